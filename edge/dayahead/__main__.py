@@ -1,0 +1,3 @@
+from dayahead.cli import main
+
+raise SystemExit(main())

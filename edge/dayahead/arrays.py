@@ -1,0 +1,56 @@
+"""Array types, and the NaN-aware reductions that numpy has only slowly or with warnings."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.int64]
+BoolArray = NDArray[np.bool_]
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike) -> FloatArray:
+    """Divide, giving NaN where the denominator is not positive."""
+    return np.divide(numerator, np.where(np.greater(denominator, 0), denominator, np.nan))
+
+
+def known_mean(values: FloatArray, axis: int = 0, weights: FloatArray | float = 1.0) -> FloatArray:
+    """Weighted mean of the values that are not NaN; NaN if there are none.
+
+    >>> known_mean(np.array([[1.0, np.nan], [3.0, np.nan]]))
+    array([ 2., nan])
+    """
+    known = np.isfinite(values)
+    return ratio((np.where(known, values, 0) * weights).sum(axis), (known * weights).sum(axis))
+
+
+def known_quantile(values: FloatArray, level: float) -> FloatArray:
+    """Each column's quantile over the values that are not NaN.
+
+    >>> known_quantile(np.array([[1.0, np.nan], [3.0, np.nan], [np.nan, np.nan]]), 0.5)
+    array([ 2., nan])
+    """
+    ordered = np.sort(values, axis=0)
+    rank = level * np.maximum(np.isfinite(values).sum(axis=0) - 1, 0)
+    columns = np.arange(values.shape[1])
+    low, high = (ordered[pick(rank).astype(int), columns] for pick in (np.floor, np.ceil))
+    return low + (high - low) * (rank % 1)
+
+
+def moving_mean(values: FloatArray, reach: int, weights: FloatArray | float = 1.0) -> FloatArray:
+    """Weighted mean of the known values within `reach` places on either side."""
+    known, window = np.isfinite(values), np.ones(2 * reach + 1)
+    total, weight = (
+        np.convolve(part * weights, window)[reach : reach + len(values)]
+        for part in (np.where(known, values, 0), known)
+    )
+    return ratio(total, weight)
+
+
+def bridged(values: FloatArray) -> FloatArray:
+    """Fill gaps by straight lines, and the ends with the nearest value."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else values
+
+
+def filled(values: FloatArray, fallback: FloatArray | float) -> FloatArray:
+    return np.where(np.isfinite(values), values, fallback)

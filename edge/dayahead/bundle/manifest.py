@@ -1,0 +1,88 @@
+"""A bundle's manifest. `models/manifest.schema.json` is generated from it."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from dayahead.kinds.pv.plant import Array
+from dayahead.members import AnyMember
+from dayahead.names import CombineName
+from dayahead.site import Site
+
+FORMAT_VERSION = 1
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class TrainedFor(Part):
+    """The site file's keys that a trained model depends on."""
+
+    id: str
+    kind: str
+    timezone: str
+    latitude: float | None
+    longitude: float | None
+    capacity_kw: float | None
+    step_minutes: int
+
+    @classmethod
+    def of(cls, site: Site) -> Self:
+        return cls.model_validate(site.site.model_dump() | site.forecast.model_dump())
+
+
+class Inputs(Part):
+    """The weather variables that the members were trained on."""
+
+    forecast: tuple[str, ...] = ()
+    observed: tuple[str, ...] = ()
+
+
+class Span(Part):
+    """Local dates, both included, and how many of the days between had enough data."""
+
+    first: date
+    last: date
+    days: int
+
+
+class Scores(Part):
+    """Errors as shares of capacity, over the slots for which there was a forecast."""
+
+    slots: int
+    mae: float
+    rmse: float
+    bias: float
+    pinball: float | None = None
+    coverage_80: float | None = None
+    skill: float | None = None
+
+
+class Validation(Part):
+    """Next-day scores of the same ensemble, fitted without these days."""
+
+    span: Span
+    scores: dict[str, Scores]
+
+
+class Manifest(Part):
+    format_version: Literal[1] = 1
+    written_by: str
+    site: TrainedFor
+    array: Array
+    members: dict[str, AnyMember]
+    method: str | None = None
+    combine: CombineName
+    inputs: Inputs
+    training: Span
+    validation: Validation | None = None
+    simulated_forecast_noise: float | None = None
+    sha256: dict[str, str] = {}
+
+    @model_validator(mode="after")
+    def _can_always_forecast(self) -> Self:
+        if not any(member.type == "physical" for member in self.members.values()):
+            raise ValueError("there is no physical member to fall back on")
+        return self

@@ -1,0 +1,1 @@
+"""Score the members, weigh them, and blend their curves into one."""

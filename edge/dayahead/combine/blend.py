@@ -1,0 +1,57 @@
+"""Blend the members that are present in each slot into one set of quantiles."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dayahead.arrays import BoolArray, FloatArray
+from dayahead.facts import Regime
+from dayahead.quantiles import LEVELS, MEDIAN, median_of
+
+Weigher = Callable[[list[str], Regime], FloatArray]
+
+# For each level, how far its quantile lies from a point forecast toward zero or toward the
+# envelope. It serves when no member has quantiles; calibration then fits it to the plant.
+_DEFAULT_REACH = np.array(
+    [-0.97, -0.85, -0.7, -0.45, -0.26, -0.11, 0, 0.15, 0.33, 0.55, 0.8, 1.0, 1.3]
+)
+
+
+def default_spread(point: FloatArray, scale: FloatArray) -> FloatArray:
+    """Each level's distance from a point forecast."""
+    below = np.maximum(point, 0.05 * scale)
+    above = np.maximum(1.05 * scale - point, 0.12 * scale)
+    return _DEFAULT_REACH * np.where(_DEFAULT_REACH < 0, below[:, None], above[:, None])
+
+
+def blend(
+    curves: dict[str, FloatArray],
+    live: BoolArray,
+    informed: BoolArray,
+    scale: FloatArray,
+    weigher: Weigher,
+) -> tuple[FloatArray, FloatArray]:
+    """Quantiles for each slot, and the weight that each member had in it.
+
+    The median is the weighted mean of the members' medians. The spread around it comes from
+    the members that have quantiles.
+    """
+    names = list(curves)
+    medians = np.column_stack([median_of(curve) for curve in curves.values()])
+    states = np.column_stack([np.isfinite(medians), informed])
+    weights = np.zeros(medians.shape)
+    for state in np.unique(states[live], axis=0):
+        slots, present = live & (states == state).all(axis=1), np.flatnonzero(state[:-1])
+        regime: Regime = "weather" if state[-1] else "any"
+        weights[np.ix_(slots, present)] = weigher([names[i] for i in present], regime)
+    median = (weights * np.nan_to_num(medians)).sum(axis=1)
+
+    spread, total = np.zeros((len(median), len(LEVELS))), np.zeros((len(median), 1))
+    for weight, curve in zip(weights.T, curves.values(), strict=True):
+        if curve.shape[1] > 1:
+            # Even an unweighted member knows the spread better than the default does.
+            say = ((weight + 1e-6) * np.isfinite(curve[:, MEDIAN]))[:, None]
+            spread += say * np.nan_to_num(curve - curve[:, [MEDIAN]])
+            total += say
+    spread = np.where(total > 0, spread / np.maximum(total, 1e-12), default_spread(median, scale))
+    return median[:, None] + spread, weights

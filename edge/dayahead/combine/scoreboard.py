@@ -1,0 +1,56 @@
+"""Running errors over the last days."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from river import stats, utils
+
+from dayahead.facts import Outcome, Regime
+
+
+class Scoreboard:
+    """Takes outcomes in order of day. Only finite numbers get in: river never forgets a NaN."""
+
+    def __init__(self, days: int, outcomes: Iterable[Outcome] = ()) -> None:
+        self.days = days
+        self._means: dict[tuple[str, ...], Any] = defaultdict(
+            lambda: utils.Rolling(stats.Mean, window_size=days)
+        )
+        for outcome in outcomes:
+            self.add(outcome)
+
+    def add(self, outcome: Outcome) -> None:
+        for regime, errors in outcome.errors_kw.items():
+            for name, (own, ensemble) in errors.items():
+                self._update((regime, name, "own"), own)
+                self._update((regime, name, "ensemble"), ensemble)
+        self._update(("mae",), outcome.day_ahead_mae_kw)
+        self._update(("bias",), outcome.day_ahead_bias_kw)
+
+    def relative_error(self, regime: Regime, name: str) -> float:
+        """The member's error over the ensemble's on the same slots; NaN if it has none yet.
+
+        As a ratio, it stays comparable with that of a member that sat out other days.
+        """
+        for tried in (regime, "any"):
+            own, ensemble = self._get((tried, name, "own")), self._get((tried, name, "ensemble"))
+            if own is not None and ensemble is not None:
+                return (max(own, 0) + 1e-9) / (max(ensemble, 0) + 1e-9)
+        return np.nan
+
+    @property
+    def day_ahead_mae_kw(self) -> float | None:
+        return self._get(("mae",))
+
+    @property
+    def day_ahead_bias_kw(self) -> float | None:
+        return self._get(("bias",))
+
+    def _update(self, key: tuple[str, ...], value: float | None) -> None:
+        if value is not None and np.isfinite(value):
+            self._means[key].update(value)
+
+    def _get(self, key: tuple[str, ...]) -> float | None:
+        return float(self._means[key].get()) if key in self._means else None

@@ -1,0 +1,51 @@
+"""Members' weights from their recent errors (Wang 2019, 5.1.2)."""
+
+import numpy as np
+
+from dayahead.arrays import FloatArray
+from dayahead.names import CombineName
+
+# Under softmax, a member that errs a tenth more than the best gets 1/e of its weight.
+SHARPNESS = 10.0
+
+
+def linear_weights(errors: FloatArray) -> FloatArray:
+    """Weights that fall in a straight line from the best member to nothing for the worst.
+
+    >>> linear_weights(np.array([1.0, 2.0, 3.0])).round(2)
+    array([0.67, 0.33, 0.  ])
+    """
+    merit = errors.max() - errors if np.ptp(errors) > 0 else np.ones(len(errors))
+    return merit / merit.sum()
+
+
+def softmax_weights(errors: FloatArray) -> FloatArray:
+    """Weights that fall exponentially with the error.
+
+    The paper's errors are in kW, so its weights depend on the plant's size. Here they are
+    relative to the best member's.
+
+    >>> softmax_weights(np.array([1.0, 1.1])).round(2)
+    array([0.73, 0.27])
+    """
+    merit = np.exp(-SHARPNESS * (errors - errors.min()) / max(errors.min(), 1e-9))
+    return merit / merit.sum()
+
+
+def weigh(errors: FloatArray, combine: CombineName, best: int) -> FloatArray:
+    """Weights that sum to one. A member with no error yet (NaN) waits until it has one.
+
+    >>> weigh(np.array([3.0, 1.0, np.nan, 2.0, 4.0]), "best-linear", best=3).round(2)
+    array([0.  , 0.67, 0.  , 0.33, 0.  ])
+    """
+    if combine == "mean":
+        return np.full(len(errors), 1 / len(errors))
+    ranked = np.argsort(errors, kind="stable")[: np.isfinite(errors).sum()]
+    weights = np.zeros(len(errors))
+    if not len(ranked):
+        weights[0] = 1
+        return weights
+    chosen = ranked[:best] if combine.startswith("best-") else ranked
+    rule = linear_weights if combine.endswith("linear") else softmax_weights
+    weights[chosen] = rule(errors[chosen])
+    return weights

@@ -1,0 +1,1 @@
+"""Turn MQTT payloads into readings and weather runs, or say why not."""

@@ -1,0 +1,144 @@
+"""The engine has no clock, socket, file or thread. It is told things, and returns forecasts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dayahead.arrays import FloatArray
+from dayahead.calibrate.limits import within_limits
+from dayahead.combine.blend import blend
+from dayahead.combine.weights import weigh
+from dayahead.engine.forecast import Forecast
+from dayahead.engine.learning import Learning
+from dayahead.engine.model import Model
+from dayahead.facts import Issue, Learned, Progress, Readings, Record, Regime, WeatherRun
+from dayahead.features.knowledge import LONGEST_OPEN_DAYS, Knowledge
+from dayahead.site import Site
+
+# After a gap in a replay, forecasts are issued for at most this many of the days in it.
+CATCH_UP_DAYS = 40
+
+
+class Engine:
+    """`sources` are the facts to start from, later ones over earlier: a bundle's, a store's."""
+
+    def __init__(self, site: Site, model: Model, sources: Sequence[Learned] = ()) -> None:
+        self.site, self.model = site, model
+        self.timeline = model.kind.timeline
+        self.knowledge = Knowledge(model.kind)
+        self.learning = Learning(model.id, self.timeline.step, site.forecast.error_days, [*sources])
+        self.issues = {issue.day: issue for source in sources for issue in source.issues}
+        self.now: float | None = None
+        self._facts: list[Record] = []
+        self._new_readings: dict[str, list[tuple[float, float]]] = {}
+        for source in sources:
+            self.knowledge.restore(source)
+            self.now = source.progress.now
+
+    def add_reading(self, name: str, time: float, value: float) -> bool:
+        """Take a reading that `knowledge.possible` passed. False if it is too old to count."""
+        if taken := self.knowledge.add_reading(name, time, value):
+            self._new_readings.setdefault(name, []).append((time, value))
+        return taken
+
+    def add_run(self, run: WeatherRun) -> None:
+        """Take a weather run. It counts from the moment of its `issued`."""
+        self._facts.append(self.knowledge.add_run(run))
+
+    def advance(self, now: float) -> list[Forecast]:
+        """Let time pass, and return the day-ahead forecasts that fell due on the way."""
+        since = now - 1 if self.now is None else self.now
+        today, issued = self.timeline.day_of(now), []
+        for day in range(max(self.timeline.day_of(since), today - CATCH_UP_DAYS), today + 1):
+            due = self.timeline.issue_moment(day)
+            if since < due <= now:
+                self.jump(due)
+                issued += self.issue_if_due()
+        self.jump(now)
+        return issued
+
+    def jump(self, now: float) -> None:
+        """Set the time, closing the days that have ended but issuing nothing."""
+        today = self.timeline.day_of(now)
+        before = None if self.now is None else self.timeline.day_of(self.now)
+        self.now = now
+        if before is None or today < before:
+            self.learning.forget_from(today)
+            self.issues = {day: issue for day, issue in self.issues.items() if day <= today}
+        for past, slots in self.knowledge.close_days(today):
+            self._facts += slots
+            if past:
+                issues = (self.issues.get(day) for day in (past.day - 1, past.day))
+                own = [issue for issue in issues if issue and issue.model == self.model.id]
+                self._facts += [past.record, *self.learning.close_day(past, own)]
+        if today != before:
+            self.knowledge.seal(today)
+
+    def issue_if_due(self) -> list[Forecast]:
+        """Issue today's day-ahead forecast, if its time has come and it isn't out yet."""
+        assert self.now is not None
+        today = self.timeline.day_of(self.now)
+        if today in self.issues or self.now < self.timeline.issue_moment(today):
+            return []
+        forecast = self.forecast()
+        self.issues[today] = issue = Issue(
+            day=today,
+            model=self.model.id,
+            issued=forecast.issued,
+            start=int(forecast.times[0]),
+            day_ahead=forecast.day_ahead_payload(),
+            informed=forecast.informed.astype(float),
+            scale_kw=forecast.scale_kw,
+            members_kw=forecast.members_kw,
+            blended_kw=forecast.blended_kw,
+            value_kw=forecast.value_kw,
+        )
+        self.issues = dict(sorted(self.issues.items())[-LONGEST_OPEN_DAYS - 2 :])
+        self._facts.append(issue)
+        return [forecast]
+
+    def forecast(self) -> Forecast:
+        """The forecast as of now. Asking for it changes nothing."""
+        assert self.now is not None
+        kind, situation = self.model.kind, self.knowledge.situation(self.now)
+        ahead = situation.ahead
+        live, informed = situation.clear[ahead] > 0, situation.informed[ahead]
+        scale = situation.features["scale"][ahead]
+        curves = {
+            name: within_limits(curve[ahead], live, kind.limit)
+            for name, curve in self.model.curves(situation).items()
+        }
+        blended, weights = blend(curves, live, informed, scale, self._weigh)
+        percentiles = self.learning.calibration.percentiles(blended, informed)
+        return Forecast(
+            site=self.site,
+            model=self.model,
+            issued=int(self.now),
+            times=situation.times[ahead],
+            live=live,
+            informed=informed,
+            scale_kw=scale * kind.capacity,
+            members_kw={name: curve * kind.capacity for name, curve in curves.items()},
+            weights=weights,
+            blended_kw=blended * kind.capacity,
+            percentiles_kw=within_limits(percentiles, live, kind.limit) * kind.capacity,
+            missing_weather=tuple(
+                name for name in self.model.inputs.forecast if name not in situation.weather
+            ),
+        )
+
+    def drain(self) -> list[Record]:
+        """The facts that have arisen since the last call, to be stored together."""
+        facts: list[Record] = [
+            Readings(name=name, times=pairs[:, 0], values=pairs[:, 1])
+            for name, pairs in ((name, np.array(new)) for name, new in self._new_readings.items())
+        ]
+        facts += [*self._facts, Progress(now=self.now, sealed_day=self.knowledge.sealed_day)]
+        self._facts, self._new_readings = [], {}
+        return facts
+
+    def _weigh(self, present: list[str], regime: Regime) -> FloatArray:
+        if self.model.method in present:
+            return np.array([float(name == self.model.method) for name in present])
+        errors = [self.learning.scoreboard.relative_error(regime, name) for name in present]
+        return weigh(np.array(errors), self.model.combine, self.site.forecast.best)

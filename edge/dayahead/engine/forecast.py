@@ -1,0 +1,110 @@
+"""A forecast, and its payload on the bus."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dayahead.arrays import BoolArray, FloatArray, IntArray
+from dayahead.engine.model import COLD_START, Model
+from dayahead.names import Mode
+from dayahead.site import Site
+from dayahead.timeline import HOUR, iso_day, iso_time
+
+PAYLOAD_SCHEMA = 1
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Every slot from the current one to the end of tomorrow, in kW."""
+
+    site: Site
+    model: Model
+    issued: int
+    times: IntArray
+    live: BoolArray
+    informed: BoolArray
+    scale_kw: FloatArray
+    members_kw: dict[str, FloatArray]
+    weights: FloatArray
+    blended_kw: FloatArray
+    percentiles_kw: FloatArray
+    missing_weather: tuple[str, ...]
+
+    @property
+    def value_kw(self) -> FloatArray:
+        if self.site.forecast.value == "mean":
+            return self.percentiles_kw.mean(axis=1)
+        return self.percentiles_kw[:, 49]
+
+    @property
+    def today(self) -> int:
+        return self.model.kind.timeline.day_of(self.issued)
+
+    @property
+    def tomorrow(self) -> BoolArray:
+        return self.times >= self.model.kind.timeline.day_start(self.today + 1)
+
+    @property
+    def mode(self) -> Mode:
+        """`full` takes weather for tomorrow; before the issue time, today's is enough."""
+        if self.model.id == COLD_START:
+            return "cold-start"
+        early = self.issued < self.model.kind.timeline.issue_moment(self.today)
+        counted = self._lit(self.tomorrow | early)
+        return "full" if self.informed[counted].any() else "no-weather"
+
+    def mean_weights(self) -> dict[str, float]:
+        """Each member's weight, averaged over tomorrow's daylight."""
+        slots = self.live & self.tomorrow
+        means = self.weights[slots].mean(axis=0) if slots.any() else np.zeros(len(self.members_kw))
+        return dict(zip(self.members_kw, means.tolist(), strict=True))
+
+    def rolling_payload(self) -> str:
+        return self._payload(np.ones(len(self.times), bool))
+
+    def day_ahead_payload(self) -> str:
+        late = self.issued > self.model.kind.timeline.issue_moment(self.today)
+        return self._payload(self.tomorrow, late=late)
+
+    def _lit(self, slots: BoolArray) -> BoolArray:
+        return slots & self.live if (slots & self.live).any() else slots
+
+    def _payload(self, slots: BoolArray, **extra: Any) -> str:
+        kind, step = self.model.kind, self.model.kind.timeline.step
+        # A millionth of capacity, which never rounds a value past the limit.
+        digits = max(6 - math.floor(math.log10(kind.capacity)), 0)
+        limit = math.floor(kind.limit * kind.capacity * 10**digits + 1e-6) / 10**digits
+
+        def numbers(values: FloatArray) -> list[float]:
+            return np.minimum(values[slots].round(digits), limit).tolist()
+
+        days = {self.today: slots & ~self.tomorrow, self.today + 1: slots & self.tomorrow}
+        if self.model.simulated_forecast_noise is not None:
+            extra["trained_on_simulated_weather"] = True
+        payload = {
+            "schema": PAYLOAD_SCHEMA,
+            "site": self.site.site.id,
+            "issued": iso_time(self.issued),
+            "valid_until": iso_time(self.times[-1] + step),
+            "model": self.model.id,
+            "mode": self.mode,
+            **extra,
+            "weather_coverage": round(float(self.informed[self._lit(slots)].mean()), 3),
+            "unit": kind.unit,
+            "step_minutes": self.site.forecast.step_minutes,
+            "time": [iso_time(time) for time in self.times[slots]],
+            "value": numbers(self.value_kw),
+            "quantiles": {
+                f"q{percent:02d}": numbers(self.percentiles_kw[:, percent - 1])
+                for percent in sorted(self.site.forecast.quantiles)
+            },
+            "energy_kwh": {
+                iso_day(day): round(float(self.value_kw[part].sum()) * step / HOUR, digits)
+                for day, part in days.items()
+                if part.any()
+            },
+        }
+        return json.dumps(payload, separators=(",", ":"), allow_nan=False)

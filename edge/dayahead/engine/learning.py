@@ -1,0 +1,59 @@
+"""What the engine takes from each finished day: errors, calibration and a pattern label."""
+
+from dayahead import patterns
+from dayahead.calibrate.levels import CALIBRATION_DAYS, Calibration
+from dayahead.combine.scoreboard import Scoreboard
+from dayahead.combine.scoring import score_day
+from dayahead.facts import Centroids, Issue, Label, Learned, Outcome, Record
+from dayahead.features.library import PastDay
+
+KEPT_LABELS = 60
+
+
+class Learning:
+    def __init__(self, model: str, step: int, error_days: int, sources: list[Learned]) -> None:
+        self._model, self._step, self._error_days = model, step, error_days
+        self.outcomes = {o.day: o for source in sources for o in source.outcomes}
+        self.labels = {label.day: label for source in sources for label in source.labels}
+        self.centroids = patterns.starting_centroids(model)
+        for source in sources:
+            if source.centroids:
+                self.centroids = Centroids(**dict(source.centroids) | {"model": model})
+        self._rebuild()
+
+    def close_day(self, past: PastDay, issues: list[Issue]) -> list[Record]:
+        """Learn from the day. A day revised by late readings replaces itself."""
+        facts: list[Record] = []
+        if outcome := score_day(past, issues, self._step):
+            in_order = past.day > max(self.outcomes, default=0)
+            self.outcomes[past.day] = outcome
+            if in_order:
+                self.scoreboard.add(outcome)
+                self._recalibrate()
+            else:
+                self._rebuild()
+            facts.append(outcome)
+        if past.shape is not None:
+            cluster = patterns.nearest(self.centroids, past.shape)
+            name = patterns.describe(self.centroids, cluster)
+            if past.day not in self.labels:
+                self.centroids = patterns.moved(self.centroids, cluster, past.shape)
+            label = Label(day=past.day, model=self._model, cluster=cluster, name=name)
+            self.labels = dict(sorted((self.labels | {past.day: label}).items())[-KEPT_LABELS:])
+            facts += [label, self.centroids]
+        return facts
+
+    def forget_from(self, day: int) -> None:
+        """Drop what lies in the future, as when a replay starts before the training ended."""
+        self.outcomes = {d: outcome for d, outcome in self.outcomes.items() if d < day}
+        self.labels = {d: label for d, label in self.labels.items() if d < day}
+        self._rebuild()
+
+    def _rebuild(self) -> None:
+        self.scoreboard = Scoreboard(self._error_days, self._recalibrate())
+
+    def _recalibrate(self) -> list[Outcome]:
+        self.outcomes = dict(sorted(self.outcomes.items())[-CALIBRATION_DAYS:])
+        outcomes = list(self.outcomes.values())
+        self.calibration = Calibration(outcomes)
+        return outcomes

@@ -1,0 +1,143 @@
+"""What the engine learns and the store and the bundle keep.
+
+These models are a released format: add fields with defaults, and never change or drop one.
+Power is in kW, so a fact outlives a change of `capacity_kw`.
+"""
+
+import base64
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+
+from dayahead.arrays import FloatArray
+
+
+def _packed(dtype: str) -> tuple[PlainValidator, PlainSerializer]:
+    def read(value: Any) -> FloatArray:
+        if isinstance(value, dict):
+            raw = base64.b64decode(value.get("data", ""), validate=True)
+            value = np.frombuffer(raw, dtype).reshape(value.get("shape", -1))
+        # Rounded on the way in, so that a restart finds the very numbers it left.
+        return np.asarray(value, dtype).astype(np.float64)
+
+    def write(values: FloatArray) -> dict[str, Any]:
+        data = base64.b64encode(values.astype(dtype).tobytes()).decode()
+        return {"shape": values.shape, "data": data}
+
+    return PlainValidator(read), PlainSerializer(write)
+
+
+_READ_32, _WRITE_32 = _packed("<f4")
+_READ_64, _WRITE_64 = _packed("<f8")
+Packed = Annotated[FloatArray, _READ_32, _WRITE_32]
+Exact = Annotated[FloatArray, _READ_64, _WRITE_64]
+
+# Whether a slot's forecast had a weather forecast behind it. `any` takes in both sorts.
+Regime = Literal["weather", "any"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class WeatherRun(Record):
+    """A weather forecast as it was received. Each time starts an interval."""
+
+    issued: int
+    times: Exact
+    values: dict[str, Exact]
+
+
+class Day(Record):
+    """A finished day: cleaned power by slot, and weather in 24 equal parts."""
+
+    day: int
+    power_kw: Packed
+    observed: dict[str, Packed] = {}
+    forecast: dict[str, Packed] = {}
+
+
+class Issue(Record):
+    """The forecast made at a day's issue time, from then to the end of the next day."""
+
+    day: int
+    model: str
+    issued: int
+    start: int
+    day_ahead: str
+    informed: Packed
+    scale_kw: Packed
+    members_kw: dict[str, Packed]
+    blended_kw: Packed
+    value_kw: Packed
+
+
+class Outcome(Record):
+    """How the forecasts of one day turned out.
+
+    `errors_kw` holds each member's mean absolute error and the ensemble's on the same slots.
+    The arrays are a sample of the day's slots, for calibration.
+    """
+
+    day: int
+    model: str
+    errors_kw: dict[Regime, dict[str, tuple[float, float]]]
+    day_ahead_mae_kw: float | None
+    day_ahead_bias_kw: float | None
+    actual_kw: Packed
+    informed: Packed
+    scale_kw: Packed
+    blended_kw: Packed
+
+
+class Label(Record):
+    day: int
+    model: str
+    cluster: int
+    name: str
+
+
+class Centroids(Record):
+    model: str
+    shapes: Packed
+    counts: tuple[int, ...]
+
+
+class Readings(Record):
+    """Raw samples of one series: the meter, or an observed weather variable."""
+
+    name: str
+    times: Exact
+    values: Exact
+
+
+class Slots(Record):
+    """Time-weighted means of one series, before any cleaning."""
+
+    name: str
+    times: Exact
+    values: Exact
+
+
+class Progress(Record):
+    """How far the engine has come. Raw readings before `sealed_day` have become slots for good."""
+
+    now: float | None = None
+    sealed_day: int | None = None
+
+
+class Learned(BaseModel):
+    """What an engine starts from, out of a bundle or a store."""
+
+    days: list[Day] = []
+    runs: list[WeatherRun] = []
+    issues: list[Issue] = []
+    outcomes: list[Outcome] = []
+    labels: list[Label] = []
+    centroids: Centroids | None = None
+    readings: list[Readings] = []
+    progress: Progress = Progress()
+
+
+METER = "power_kw"

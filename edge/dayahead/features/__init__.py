@@ -1,0 +1,1 @@
+"""What is known at a moment, in the forms that members read."""

@@ -1,0 +1,139 @@
+"""The day library: finished days, for the members that search the past."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, IntArray, known_mean
+from dayahead.facts import Day
+from dayahead.features.kind import Kind
+from dayahead.features.shapes import PARTS, to_shape
+from dayahead.slots.weather import Weather, resample
+from dayahead.timeline import DAY
+
+Source = Literal["observed", "forecast"]
+
+MOST_DAYS = 740
+WEATHER_PARTS = 24
+
+
+def in_parts(kind: Kind, day: int, weather: Weather) -> Weather:
+    """A day's weather in 24 equal parts, which keeps the library small at any step."""
+    # Counted in 24ths of a slot, slots and parts both have whole lengths.
+    width = len(kind.timeline.slots(day))
+    starts = np.arange(width, dtype=float) * WEATHER_PARTS
+    parts = np.arange(WEATHER_PARTS, dtype=np.int64) * width
+    return {
+        name: resample(name, starts, starts + WEATHER_PARTS, values, parts, width, lambda *_: None)
+        for name, values in weather.items()
+        if np.isfinite(values).any()
+    }
+
+
+class PastDay:
+    """A library day, with what members derive from it worked out once."""
+
+    def __init__(self, record: Day, kind: Kind) -> None:
+        self.record = record
+        self.day = record.day
+        self._kind = kind
+        self._vectors: dict[tuple[Source, tuple[str, ...]], FloatArray] = {}
+
+    @cached_property
+    def times(self) -> IntArray:
+        return self._kind.timeline.slots(self.day)
+
+    @property
+    def power(self) -> FloatArray:
+        return self.record.power_kw / self._kind.capacity
+
+    @cached_property
+    def clear(self) -> FloatArray:
+        return self._kind.clear(self.day)
+
+    @cached_property
+    def shape(self) -> FloatArray | None:
+        return to_shape(self.power, self.clear)
+
+    @cached_property
+    def modelled(self) -> FloatArray:
+        """What the physical model made of the day's weather forecast."""
+        return self._kind.modelled(self.day, self.weather("forecast"))
+
+    def weather(self, source: Source) -> Weather:
+        """The day's weather, back on its slots."""
+        step, times = self._kind.timeline.step, self.times
+        edges = np.linspace(times[0], times[-1] + step, WEATHER_PARTS + 1)
+        return {
+            name: resample(name, edges[:-1], edges[1:], values, times, step, self._kind.course)
+            for name, values in getattr(self.record, source).items()
+        }
+
+    def summary(self, source: Source) -> dict[str, float]:
+        return self._kind.summary(self.day, getattr(self.record, source))
+
+    def vector(self, source: Source, names: tuple[str, ...]) -> FloatArray:
+        if (source, names) not in self._vectors:
+            summary = self.summary(source) if names else {}
+            self._vectors[source, names] = np.array([summary.get(n, np.nan) for n in names])
+        return self._vectors[source, names]
+
+    def by_time_of_day(self, values: FloatArray) -> FloatArray:
+        """Slot values placed by UTC time of day, which clock changes don't move."""
+        step = self._kind.timeline.step
+        placed = np.full(DAY // step, np.nan)
+        placed[self.times % DAY // step] = values
+        return placed
+
+
+class DayTable:
+    """The days that are complete enough to have a shape, oldest first, as rows."""
+
+    def __init__(self, days: Iterable[PastDay]) -> None:
+        self.rows = [past for past in days if past.shape is not None]
+        self.days: IntArray = np.array([past.day for past in self.rows], np.int64)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def shapes(self) -> FloatArray:
+        return np.array([past.shape for past in self.rows]).reshape(len(self), PARTS)
+
+    def vectors(self, source: Source, names: Sequence[str]) -> FloatArray:
+        key = tuple(names)
+        rows = [past.vector(source, key) for past in self.rows]
+        return np.array(rows).reshape(len(self), len(key))
+
+    def rows_of(self, days: IntArray) -> IntArray:
+        """The row of each day, or -1."""
+        rows = np.searchsorted(self.days, days)
+        return np.where(np.append(self.days, -1)[rows] == days, rows, -1)
+
+    def pairs(self, lead: int) -> tuple[IntArray, IntArray]:
+        """The rows of every two days that lie `lead` days apart."""
+        later = self.rows_of(self.days + lead)
+        return np.flatnonzero(later >= 0), later[later >= 0]
+
+
+class DayLibrary:
+    def __init__(self, kind: Kind) -> None:
+        self._kind = kind
+        self.days: dict[int, PastDay] = {}
+
+    def add(self, record: Day) -> PastDay:
+        past = self.days[record.day] = PastDay(record, self._kind)
+        if len(self.days) > MOST_DAYS:
+            del self.days[min(self.days)]
+        return past
+
+    def before(self, day: int) -> list[PastDay]:
+        return [self.days[earlier] for earlier in sorted(self.days) if earlier < day]
+
+
+def usual_weather(days: Sequence[PastDay], name: str) -> float:
+    """A forecast variable's mean over the last two weeks that had it."""
+    having = [past.record.forecast[name] for past in days if name in past.record.forecast]
+    return float(known_mean(np.concatenate(having[-14:]))) if having else np.nan

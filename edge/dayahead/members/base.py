@@ -1,0 +1,47 @@
+"""What every member is: settings that travel in the manifest, and a way to predict."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from dayahead.arrays import FloatArray
+from dayahead.features.shapes import to_curve
+from dayahead.features.situation import Situation, Target
+
+Graphs = Mapping[str, Callable[[FloatArray], FloatArray]]
+
+LEADS = (1, 2)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Member(Settings):
+    @abstractmethod
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        """Shares of capacity for each slot of the situation, NaN where the member sits out.
+
+        One column, or one for each of `quantiles.LEVELS`.
+        """
+
+
+class WholeDayMember(Member):
+    """Predicts a day's shape from the last complete day, which lies one or two days earlier."""
+
+    @abstractmethod
+    def shape(
+        self, situation: Situation, target: Target, lead: int, graphs: Graphs
+    ) -> FloatArray | None:
+        """The target day's shape, or None to sit out."""
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        curve = np.full((len(situation.times), 1), np.nan)
+        for target in situation.targets if len(situation.table) else ():
+            lead = target.day - int(situation.table.days[-1])
+            shape = self.shape(situation, target, lead, graphs) if lead in LEADS else None
+            if shape is not None:
+                curve[target.span, 0] = to_curve(shape, target.clear)
+        return curve

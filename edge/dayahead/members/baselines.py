@@ -1,0 +1,50 @@
+"""Members that need no training."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from dayahead.arrays import FloatArray, bridged, known_mean
+from dayahead.features.situation import Situation
+from dayahead.members.base import Graphs, Member
+from dayahead.timeline import DAY, HOUR
+
+
+class Physical(Member):
+    """The physical model, corrected by recent days. It needs nothing, so never sits out."""
+
+    type: Literal["physical"] = "physical"
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        return situation.features["physical"][:, None]
+
+
+class Persistence(Member):
+    """The mean of the last complete days, slot for slot."""
+
+    type: Literal["persistence"] = "persistence"
+    days: int = Field(default=1, ge=1, le=3)
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        recent = situation.table.rows[-self.days :]
+        if not recent:
+            return np.full((len(situation.times), 1), np.nan)
+        mean = known_mean(np.array([past.by_time_of_day(past.power) for past in recent]))
+        return bridged(mean[situation.times % DAY // situation.kind.timeline.step])[:, None]
+
+
+class SmartPersistence(Member):
+    """The clear-sky index stays as it was: the last slot's for today, the last days' after."""
+
+    type: Literal["smart-persistence"] = "smart-persistence"
+    days: int = Field(default=1, ge=1, le=3)
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        recent, clear = situation.table.shapes[-self.days :], situation.clear
+        index = np.full(len(clear), recent.mean() if len(recent) else np.nan)
+        fresh = situation.times >= situation.now - 2 * HOUR
+        bright = clear > 0.1 * clear.max()
+        for latest in np.flatnonzero(np.isfinite(situation.measured) & fresh & bright)[-1:]:
+            index[situation.targets[0].span] = situation.measured[latest] / clear[latest]
+        return (index * clear)[:, None]

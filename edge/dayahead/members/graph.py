@@ -1,0 +1,54 @@
+"""Learned members. Whatever the trainer fitted, here it is an ONNX graph."""
+
+from typing import Literal
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, IntArray
+from dayahead.features.situation import Situation, Target
+from dayahead.members.base import Graphs, Member, WholeDayMember
+from dayahead.quantiles import SCORES, at_scores, normal_scores
+
+
+class SlotGraph(Member):
+    """A row of features in, and that slot's output as a share of `scale` out.
+
+    A slot that lacks one of `requires` is sat out. Any other missing feature takes its value
+    from `defaults`, so a weather feed that drops a minor variable costs little.
+    """
+
+    type: Literal["slot-graph"] = "slot-graph"
+    graph: str
+    features: tuple[str, ...]
+    requires: tuple[str, ...]
+    defaults: tuple[float, ...]
+    levels: tuple[float, ...]
+
+    def inputs(self, situation: Situation) -> tuple[IntArray, FloatArray]:
+        """The slots that can be predicted, and their rows."""
+        usable = situation.ahead & (situation.clear > 0)
+        for name in self.requires:
+            usable &= np.isfinite(situation.features.get(name, np.nan))
+        rows = situation.matrix(self.features)[usable]
+        return np.flatnonzero(usable), np.where(np.isfinite(rows), rows, self.defaults)
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        slots, rows = self.inputs(situation)
+        curve = np.full((len(situation.times), len(SCORES) if len(self.levels) > 1 else 1), np.nan)
+        if len(slots):
+            shares = np.sort(graphs[self.graph](rows), axis=1)
+            if len(self.levels) > 1:
+                shares = at_scores(shares, normal_scores(np.array(self.levels)), SCORES)
+            curve[slots] = shares * situation.features["scale"][slots, None]
+        return curve
+
+
+class DayGraph(WholeDayMember):
+    """The last complete day's shape in, and a shape for each lead out."""
+
+    type: Literal["day-graph"] = "day-graph"
+    graph: str
+
+    def shape(self, situation: Situation, target: Target, lead: int, graphs: Graphs) -> FloatArray:
+        latest = situation.table.shapes[-1:]
+        return graphs[self.graph](latest).reshape(-1, latest.shape[1])[lead - 1]

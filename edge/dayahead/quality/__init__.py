@@ -1,0 +1,1 @@
+"""Rules that keep faults out of what is learned. The trainer and the daemon share them."""

@@ -1,0 +1,221 @@
+"""The keys of a site file. `docs/site-file.md` describes each."""
+
+import difflib
+import re
+from datetime import time
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictFloat,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from dayahead.names import CombineName, MethodName
+from dayahead.timeline import MINUTE, Timeline
+
+
+def did_you_mean(word: str, choices: list[str]) -> str:
+    close = difflib.get_close_matches(word, choices, n=1)
+    return f" (did you mean {close[0]}?)" if close else ""
+
+
+def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path()) / path.expanduser()
+
+
+def _plain_topic(topic: str) -> str:
+    if not topic or topic.startswith("$") or re.search(r"[+#\x00-\x1f]", topic):
+        raise ValueError("must be an MQTT topic with no + or # in it and no $ at its start")
+    return topic
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = did_you_mean(name, sorted(available_timezones()))
+        raise ValueError(f"must be an IANA zone such as Europe/Berlin{hint}") from None
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+Topic = Annotated[str, AfterValidator(_plain_topic)]
+Tilt = Annotated[StrictFloat, Field(ge=0, le=90)]
+Azimuth = Annotated[StrictFloat, Field(ge=0, le=360)]
+Power = Annotated[StrictFloat, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, table: Any) -> Any:
+        allowed = list(cls.model_fields)
+        if isinstance(table, dict) and (unknown := [key for key in table if key not in allowed]):
+            named = ", ".join(f"{key}{did_you_mean(key, allowed)}" for key in unknown)
+            raise ValueError(f"unknown key {named}. Allowed: {', '.join(allowed)}")
+        return table
+
+
+class Plane(Section):
+    """Panels that face one way, or follow the sun about a level north-south axis."""
+
+    tilt: Tilt = 0.0
+    azimuth: Azimuth = 180.0
+    share: Annotated[StrictFloat, Field(gt=0)] = 1.0
+    tracker: bool = False
+    max_rotation: Tilt = 55.0
+    ground_cover: Annotated[StrictFloat, Field(gt=0, lt=1)] = 0.35
+
+
+class PlantSection(Section):
+    id: str
+    kind: Literal["pv", "wind", "load", "price"] = "pv"
+    timezone: Zone
+    latitude: Annotated[StrictFloat, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[StrictFloat, Field(ge=-180, le=180)] | None = None
+    altitude_m: Annotated[StrictFloat, Field(ge=-500, le=6000)] = 0.0
+    capacity_kw: Power | None = None
+    limit_kw: Power | None = None
+    tilt: Tilt | None = None
+    azimuth: Azimuth | None = None
+    planes: tuple[Plane, ...] = ()
+    temperature_coefficient: Annotated[StrictFloat, Field(ge=-0.01, le=0)] = -0.004
+
+    @field_validator("id")
+    @classmethod
+    def _fits_in_a_topic(cls, name: str) -> str:
+        if not name.strip() or len(name) > 64 or re.search(r"[/+#\x00-\x1f]", name):
+            raise ValueError("is part of MQTT topics, so needs 1 to 64 characters and no /, + or #")
+        return name
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needed = ("latitude", "longitude", "capacity_kw") if self.kind == "pv" else ()
+        if missing := [key for key in needed if getattr(self, key) is None]:
+            raise ValueError(f"a pv site needs {' and '.join(missing)}")
+        if self.planes and (self.tilt is not None or self.azimuth is not None):
+            raise ValueError("give either tilt and azimuth, or [[site.planes]], not both")
+        return self
+
+
+class ForecastSection(Section):
+    step_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] = 15
+    issue_time: time = time(10)
+    quantiles: tuple[Annotated[StrictInt, Field(ge=1, le=99)], ...] = (10, 50, 90)
+    value: Literal["median", "mean"] = "median"
+    method: MethodName | None = None
+    members: tuple[MethodName, ...] = ()
+    combine: CombineName | None = None
+    best: Annotated[StrictInt, Field(ge=1)] = 3
+    error_days: Annotated[StrictInt, Field(ge=1, le=60)] = 7
+
+    @field_validator("issue_time", mode="before")
+    @classmethod
+    def _local_clock_time(cls, clock: Any) -> Any:
+        if isinstance(clock, time):
+            return clock
+        if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:00)?", str(clock)):
+            raise ValueError('must be a local time from "00:00" to "23:59"')
+        hour, minute, *_ = clock.split(":")
+        return time(int(hour), int(minute))
+
+    @model_validator(mode="after")
+    def _one_way_to_choose(self) -> Self:
+        if self.method and self.members:
+            raise ValueError("give either method or members, not both")
+        return self
+
+
+class HistorySection(Section):
+    meter: SitePath | None = None
+    forecast: SitePath | None = None
+    observed: SitePath | None = None
+    meter_unit: Literal["W", "kW", "MW"] | None = None
+    timezone: Zone | None = None
+
+
+class TopicsSection(Section):
+    meter: Topic | None = None
+    weather_observed: Topic | None = None
+    weather_forecast: Topic | None = None
+    forecast: Topic | None = None
+    day_ahead: Topic | None = None
+    status: Topic | None = None
+
+
+class MqttSection(Section):
+    host: Annotated[str, Field(min_length=1)] = "localhost"
+    port: Annotated[StrictInt, Field(ge=1, le=65535)] = 1883
+    client_id: Annotated[str, Field(min_length=1)] | None = None
+    username: str | None = None
+    password_file: SitePath | None = None
+    prefix: Topic | None = None
+    topics: TopicsSection = TopicsSection()
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password_file and not self.username:
+            raise ValueError("password_file needs a username")
+        return self
+
+
+class DaemonSection(Section):
+    model: SitePath | None = None
+    state: SitePath | None = None
+    clock: Literal["system", "data"] = "system"
+
+
+_DEFAULT_TOPICS = {
+    "meter": "meter",
+    "weather_observed": "weather/observed",
+    "weather_forecast": "weather/forecast",
+    "forecast": "forecast",
+    "day_ahead": "forecast/day-ahead",
+    "status": "status",
+}
+
+
+class Site(Section):
+    site: PlantSection
+    forecast: ForecastSection = ForecastSection()
+    history: HistorySection = HistorySection()
+    mqtt: MqttSection = MqttSection()
+    daemon: DaemonSection = DaemonSection()
+
+    @property
+    def timeline(self) -> Timeline:
+        step = self.forecast.step_minutes * MINUTE
+        return Timeline(ZoneInfo(self.site.timezone), step, self.forecast.issue_time)
+
+    @property
+    def topics(self) -> dict[str, str]:
+        """Each topic in full, by its key in `[mqtt.topics]`."""
+        prefix = (self.mqtt.prefix or f"dayahead/{self.site.id}").rstrip("/")
+        return {
+            key: getattr(self.mqtt.topics, key) or f"{prefix}/{suffix}"
+            for key, suffix in _DEFAULT_TOPICS.items()
+        }
+
+    def replacing(self, section: str, **keys: Any) -> Self:
+        """A copy in which the keys that are not None replace the section's, as flags do."""
+        given = {key: value for key, value in keys.items() if value is not None}
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=given)})
+
+    @model_validator(mode="after")
+    def _topics_differ(self) -> Self:
+        topics = list(self.topics.values())
+        if shared := {topic for topic in topics if topics.count(topic) > 1}:
+            raise ValueError(f"mqtt.topics: {shared.pop()} is used twice; each needs its own")
+        return self

@@ -1,0 +1,1 @@
+"""Readings and weather runs, brought onto the site's slots."""

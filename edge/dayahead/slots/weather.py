@@ -1,0 +1,159 @@
+"""Bring weather runs onto slots, and tell which run speaks for each slot."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, IntArray, filled, ratio
+from dayahead.facts import WeatherRun
+from dayahead.slots.readings import interval_means, is_angle
+from dayahead.timeline import DAY, HOUR, Timeline
+
+Weather = dict[str, FloatArray]
+# A variable's clear-sky course over some slots, or None if it doesn't follow the sun.
+Course = Callable[[str, IntArray], FloatArray | None]
+
+LONGEST_INTERVAL = 6 * HOUR
+FARTHEST_LEAD = 10 * DAY
+MOST_RUNS = 200
+
+
+def base_name(name: str) -> str:
+    """
+    >>> base_name("ghi.ecmwf")
+    'ghi'
+    """
+    return name.partition(".")[0]
+
+
+def interval_ends(times: FloatArray, step: int) -> FloatArray:
+    """Each value lasts until the next stamp, unless rows are missing in between."""
+    if len(times) < 2:
+        return times + step
+    gaps = np.diff(times)
+    before = np.concatenate([gaps[1:2] if len(gaps) > 1 else gaps, gaps[:-1]])
+    after = np.append(gaps[1:], before[-1])
+    lengths = np.minimum(gaps, np.maximum(before, after))
+    return times + np.minimum(np.append(lengths, lengths[-1]), LONGEST_INTERVAL)
+
+
+def resample(
+    name: str, starts: FloatArray, ends: FloatArray, values: FloatArray, slots: IntArray,
+    step: int, course: Course,
+) -> FloatArray:  # fmt: skip
+    """Interval values as slot values.
+
+    Shorter intervals are averaged. Longer ones are interpolated: irradiance through its
+    clear-sky index, which keeps sunrise in its place, and rain as a rate.
+    """
+    if is_angle(name):
+        east, north = (
+            resample("", starts, ends, part(np.radians(values)), slots, step, course)
+            for part in (np.sin, np.cos)
+        )
+        return np.degrees(np.arctan2(east, north)) % 360
+    edges = np.append(slots, slots[-1] + step).astype(float)
+    if base_name(name) == "precipitation":
+        return interval_means(starts, ends, values * step / (ends - starts), edges)
+    means = interval_means(starts, ends, values, edges)
+    known = np.isfinite(values)
+    if (ends - starts).max() <= step or not known.any():
+        return means
+    starts, ends, values = starts[known], ends[known], values[known]
+    centres, middles = (starts + ends) / 2, slots + step / 2
+    clear = course(name, slots)
+    if clear is None:
+        return np.where(np.isfinite(means), np.interp(middles, centres, values), np.nan)
+    total = np.append(0, np.cumsum(clear * step))
+    clear_means = (np.interp(ends, edges, total) - np.interp(starts, edges, total)) / (
+        ends - starts
+    )
+    lit = clear_means > 5
+    if not lit.any():
+        return means
+    index = np.clip(ratio(values, clear_means)[lit], 0, 2)
+    return np.where(np.isfinite(means), np.interp(middles, centres[lit], index) * clear, np.nan)
+
+
+def merged(old: WeatherRun, new: WeatherRun) -> WeatherRun:
+    """One run from two messages with the same issue time; the later wins where both speak."""
+    times = np.union1d(old.times, new.times)
+    values: Weather = {}
+    for run in (old, new):
+        at = np.searchsorted(times, run.times)
+        for name, column in run.values.items():
+            whole = values.setdefault(name, np.full(len(times), np.nan))
+            whole[at] = filled(column, whole[at])
+    return WeatherRun(issued=new.issued, times=times, values=values)
+
+
+class RunBook:
+    """The weather runs that still matter."""
+
+    def __init__(self, timeline: Timeline, course: Course) -> None:
+        self._step = timeline.step
+        self._course = course
+        self.runs: dict[int, WeatherRun] = {}
+        self._on_slots: dict[int, tuple[int, Weather]] = {}
+
+    def add(self, run: WeatherRun) -> WeatherRun:
+        if run.issued in self.runs:
+            run = merged(self.runs[run.issued], run)
+        self.runs[run.issued] = run
+        self._on_slots.pop(run.issued, None)
+        if len(self.runs) > MOST_RUNS:
+            self._drop(min(self.runs))
+        return run
+
+    def newest(self, now: float) -> int | None:
+        return max((issued for issued in self.runs if issued <= now), default=None)
+
+    def as_of(self, moment: float, slots: IntArray) -> Weather:
+        """For each variable and slot, the value of the newest run issued by `moment`."""
+        weather: Weather = {}
+        for issued, run in sorted(self.runs.items()):
+            if issued > moment or run.times[-1] + LONGEST_INTERVAL <= slots[0]:
+                continue
+            start, columns = self._slotted(run)
+            places = (slots - start) // self._step
+            for name, column in columns.items():
+                inside = (places >= 0) & (places < len(column))
+                whole = weather.setdefault(name, np.full(len(slots), np.nan))
+                whole[inside] = filled(column[places[inside]], whole[inside])
+        return {name: column for name, column in weather.items() if np.isfinite(column).any()}
+
+    def forget_before(self, moment: float) -> None:
+        """Drop runs that ended before `moment`, or that another had replaced by then."""
+        earlier = sorted(issued for issued in self.runs if issued < moment)
+        last = self.runs[earlier[-1]] if earlier else None
+        for issued in earlier:
+            run = self.runs[issued]
+            replaced = (
+                last is not None
+                and run is not last
+                and last.times[0] <= moment
+                and run.times[-1] <= last.times[-1]
+                and run.values.keys() <= last.values.keys()
+            )
+            if replaced or run.times[-1] + LONGEST_INTERVAL < moment:
+                self._drop(issued)
+
+    def _drop(self, issued: int) -> None:
+        del self.runs[issued]
+        self._on_slots.pop(issued, None)
+
+    def _slotted(self, run: WeatherRun) -> tuple[int, Weather]:
+        if run.issued not in self._on_slots:
+            first = max(run.times[0], run.issued - 2 * DAY)
+            start = int(first // self._step) * self._step
+            end = min(run.times[-1] + LONGEST_INTERVAL, run.issued + FARTHEST_LEAD)
+            slots = np.arange(start, max(end, start + 1), self._step).astype(np.int64)
+            ends = interval_ends(run.times, self._step)
+            self._on_slots[run.issued] = (
+                start,
+                {
+                    name: resample(name, run.times, ends, values, slots, self._step, self._course)
+                    for name, values in run.values.items()
+                },
+            )
+        return self._on_slots[run.issued]

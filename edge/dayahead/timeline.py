@@ -1,0 +1,59 @@
+"""Slots and local days. Times are seconds since 1970 in UTC; days are `date.toordinal()`."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from dayahead.arrays import IntArray
+
+MINUTE = 60
+HOUR = 3600
+DAY = 86400
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Slots lie on the UTC grid, and each belongs to the local day in which it starts."""
+
+    zone: ZoneInfo
+    step: int
+    issue_time: time
+
+    def slot_of(self, moment: float) -> int:
+        return int(moment // self.step) * self.step
+
+    def day_of(self, moment: float) -> int:
+        return datetime.fromtimestamp(self.slot_of(moment), self.zone).toordinal()
+
+    def day_start(self, day: int) -> int:
+        """The start of the day's first slot."""
+        return -self.slot_of(-self._at(day, time()))
+
+    def slots(self, day: int, days: int = 1) -> IntArray:
+        return np.arange(self.day_start(day), self.day_start(day + days), self.step, dtype=np.int64)
+
+    def issue_moment(self, day: int) -> int:
+        """When the day-ahead forecast is due on `day`.
+
+        A time that a clock change repeats counts at its first occurrence; one that it skips
+        comes as much later as the clocks moved.
+        """
+        last = self.day_start(day + 1) - 1
+        return min(max(self._at(day, self.issue_time), self.day_start(day)), last)
+
+    def _at(self, day: int, clock: time) -> int:
+        return int(datetime.combine(date.fromordinal(day), clock, self.zone).timestamp())
+
+
+def iso_time(moment: float) -> str:
+    """
+    >>> iso_time(1551398400)
+    '2019-03-01T00:00:00Z'
+    """
+    return datetime.fromtimestamp(int(moment), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def iso_day(day: int) -> str:
+    return date.fromordinal(day).isoformat()
