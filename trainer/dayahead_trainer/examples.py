@@ -1,0 +1,83 @@
+"""Training examples: what was known at each past issue time, and what came of it."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from dayahead.arrays import FloatArray
+from dayahead.facts import WeatherRun
+from dayahead.features.knowledge import Knowledge
+from dayahead.features.library import DayTable, PastDay, Source
+from dayahead.features.situation import Situation
+from dayahead.kinds.pv import Pv
+from dayahead_trainer.history import History
+from dayahead_trainer.history.feed import Feed
+from dayahead_trainer.progress import Progress
+
+# A weather variable is used if this many days have it, and half as many as have the commonest.
+MIN_WEATHER_DAYS = 10
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Everything before the day `end`. `runs` are the weather runs still in force then."""
+
+    kind: Pv
+    end: int
+    situations: list[Situation]
+    days: dict[int, PastDay]
+    runs: list[WeatherRun]
+
+    @cached_property
+    def table(self) -> DayTable:
+        return DayTable(self.days.values())
+
+    def before(self, end: int, history: History) -> Self:
+        start = self.kind.timeline.day_start(end)
+        return replace(
+            self,
+            end=end,
+            situations=[situation for situation in self.situations if situation.today < end],
+            days={day: past for day, past in self.days.items() if day < end},
+            runs=_runs_in_force(history, start, self.kind.timeline.day_start(end - 2)),
+        )
+
+    def actual(self, situation: Situation) -> FloatArray:
+        """What the meter went on to read in the situation's slots, cleaned."""
+        actual = np.full(len(situation.times), np.nan)
+        for target in situation.targets:
+            if target.day in self.days:
+                actual[target.span] = self.days[target.day].power
+        return actual
+
+    def variables(self, source: Source) -> tuple[str, ...]:
+        counts = Counter(name for past in self.table.rows for name in getattr(past.record, source))
+        enough = max(MIN_WEATHER_DAYS, max(counts.values(), default=0) / 2)
+        return tuple(sorted(name for name, count in counts.items() if count >= enough))
+
+
+def collect_examples(kind: Pv, history: History, end: int, progress: Progress) -> Examples:
+    """Replay the history before `end` through the code that the daemon runs."""
+    timeline, knowledge = kind.timeline, Knowledge(kind)
+    feed = Feed(history, timeline.step)
+    situations = []
+    days: dict[int, PastDay] = {}
+    metered = history.meter.days(timeline)
+    # Only days with readings are visited, so a stray stamp from 1970 costs nothing.
+    visits = sorted({day + offset for day in metered for offset in (0, 1) if day + offset <= end})
+    for day in progress.over(visits, "Building features"):
+        feed.deliver(knowledge, timeline.day_start(day))
+        days |= {past.day: past for past, _ in knowledge.close_days(day) if past}
+        knowledge.seal(day)
+        if day < end:
+            feed.deliver(knowledge, timeline.issue_moment(day))
+            situations.append(knowledge.situation(timeline.issue_moment(day)))
+    return Examples(kind, end, situations, dict(sorted(days.items())), []).before(end, history)
+
+
+def _runs_in_force(history: History, moment: int, since: int) -> list[WeatherRun]:
+    runs = [run for run in history.runs if run.issued < moment <= run.times[-1]]
+    return [run for run in runs if run.issued >= since] or runs[-1:]

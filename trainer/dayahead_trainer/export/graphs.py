@@ -1,0 +1,61 @@
+"""Build a graph from `features` to `output`, and check it against the model it came from."""
+
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.typing import ArrayLike, DTypeLike
+from onnx import TensorProto, helper, numpy_helper
+
+from dayahead.arrays import FloatArray
+from dayahead.bundle.runtime import Graph
+from dayahead.errors import BundleError
+
+INPUT = "features"
+# Pinned, because onnx's defaults run ahead of what onnxruntime accepts.
+OPSET, ML_OPSET, IR_VERSION = 17, 3, 8
+# In shares of a slot's clear-sky output.
+TOLERANCE = 1e-4
+
+
+class GraphBuilder:
+    def __init__(self, inputs: int) -> None:
+        self._inputs = inputs
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: list[TensorProto] = []
+
+    def constant(self, values: ArrayLike, dtype: DTypeLike = np.float32) -> str:
+        name = f"c{len(self._constants)}"
+        self._constants.append(numpy_helper.from_array(np.asarray(values, dtype), name))
+        return name
+
+    def node(self, operator: str, *inputs: str, **attributes: Any) -> str:
+        name = f"n{len(self._nodes)}"
+        self._nodes.append(helper.make_node(operator, inputs, [name], **attributes))
+        return name
+
+    def finish(self, output: str) -> bytes:
+        graph = helper.make_graph(
+            [*self._nodes, helper.make_node("Identity", [output], ["output"])],
+            "member",
+            [helper.make_tensor_value_info(INPUT, TensorProto.FLOAT, [None, self._inputs])],
+            [helper.make_tensor_value_info("output", TensorProto.FLOAT, [None, None])],
+            self._constants,
+        )
+        opsets = [helper.make_opsetid("", OPSET), helper.make_opsetid("ai.onnx.ml", ML_OPSET)]
+        model = helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION)
+        onnx.checker.check_model(model)
+        return model.SerializeToString()
+
+
+def check_parity(name: str, graph: bytes, rows: FloatArray, expected: FloatArray) -> None:
+    """Fail unless the controller's runtime gives what the fitted model gave for these rows."""
+    runtime = Graph(name, graph)
+    found = np.concatenate([runtime(rows[at : at + 512]) for at in range(0, len(rows), 512)])
+    worst = np.abs(found - expected).max()
+    if not worst <= TOLERANCE:
+        raise BundleError(
+            f"{name}: the ONNX graph and the fitted model differ by up to {worst:.3g} on "
+            f"{len(rows)} training rows, so no bundle was written. This is a fault in dayahead "
+            "or its libraries; forecast.members can leave the method out."
+        )

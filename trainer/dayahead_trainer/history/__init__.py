@@ -1,0 +1,6 @@
+"""A site's past: read from files, and fed to the engine as it would have arrived."""
+
+from dayahead_trainer.history.loading import load_history
+from dayahead_trainer.history.series import History, Series
+
+__all__ = ["History", "Series", "load_history"]

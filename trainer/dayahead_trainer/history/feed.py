@@ -1,0 +1,45 @@
+"""Hand history over in the order in which it became known."""
+
+from bisect import bisect_right
+from typing import Protocol
+
+import numpy as np
+
+from dayahead.facts import METER, WeatherRun
+from dayahead_trainer.history.series import History
+
+
+class Listener(Protocol):
+    def add_reading(self, name: str, time: float, value: float) -> object: ...
+
+    def add_run(self, run: WeatherRun) -> object: ...
+
+
+class Feed:
+    def __init__(self, history: History, step: int, start: float = -np.inf) -> None:
+        self._history = history
+        # A reading longer than a slot is not known until its own interval is nearly over.
+        self._known_at = {
+            name: series.times + max(series.cadence - step, 0)
+            for name, series in history.series.items()
+        }
+        self._next = {
+            name: int(np.searchsorted(series.times, start))
+            for name, series in history.series.items()
+        }
+        self._next_run = bisect_right(history.runs, start - 1, key=lambda run: run.issued)
+
+    def deliver(self, listener: Listener, until: float, meter: bool = True) -> None:
+        """Deliver what has become known by `until`. Without `meter`, its readings are lost."""
+        for name, series in self._history.series.items():
+            new = slice(self._next[name], np.searchsorted(self._known_at[name], until))
+            self._next[name] = max(int(new.stop), new.start)
+            if meter or name != METER:
+                for time, value in zip(
+                    series.times[new].tolist(), series.values[new].tolist(), strict=True
+                ):
+                    listener.add_reading(name, time, value)
+        runs = self._history.runs
+        while self._next_run < len(runs) and runs[self._next_run].issued <= until:
+            listener.add_run(runs[self._next_run])
+            self._next_run += 1

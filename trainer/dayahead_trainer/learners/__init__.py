@@ -1,0 +1,1 @@
+"""General fitting routines that the methods share."""

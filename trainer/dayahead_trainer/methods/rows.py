@@ -1,0 +1,94 @@
+"""One row a slot, for the members that predict slot by slot."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, filled, known_quantile
+from dayahead.members.graph import SlotGraph
+from dayahead_trainer.examples import Examples
+from dayahead_trainer.methods.base import Export, Fitted, Unsuitable, graph_file
+
+MIN_ROWS = 50
+MOST_ROWS = 60_000
+HIGHEST_SHARE = 3.0
+_COMMON = ("sun.up", "sun.east", "clear", "envelope", "usual", "recent.level")
+_METER_ONLY = ("recent.hours", "recent.day", "recent.week", "lead")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`target` is output as a share of `scale`, so weighing by `scale` gives errors in power."""
+
+    names: tuple[str, ...]
+    requires: tuple[str, ...]
+    defaults: FloatArray
+    values: FloatArray
+    target: FloatArray
+    scale: FloatArray
+    days: FloatArray
+
+
+def slot_rows(examples: Examples, weather: bool) -> Rows:
+    names, requires = _feature_names(examples) if weather else ((*_COMMON, *_METER_ONLY), ())
+    blocks = []
+    for situation in examples.situations:
+        actual = examples.actual(situation)
+        block = np.column_stack(
+            [
+                situation.matrix((*names, "scale", *requires)),
+                actual,
+                np.full(len(actual), situation.today),
+            ]
+        )
+        usable = (
+            situation.ahead & (situation.clear > 0) & np.isfinite(block[:, len(names) :]).all(1)
+        )
+        blocks.append(block[usable])
+    table = np.concatenate(blocks)
+    if len(table) < MIN_ROWS:
+        raise Unsuitable(f"it needs {MIN_ROWS} daylight slots, and there are {len(table)}")
+    table = table[np.sort(np.random.default_rng(0).permutation(len(table))[:MOST_ROWS])]
+    # Rounded as the controller will round them, so that both see the same splits.
+    values, scale = table[:, : len(names)].astype(np.float32).astype(float), table[:, len(names)]
+    defaults = filled(known_quantile(values, 0.5), 0.0).astype(np.float32).astype(float)
+    target = np.minimum(table[:, -2] / scale, HIGHEST_SHARE)
+    return Rows(names, requires, defaults, filled(values, defaults), target, scale, table[:, -1])
+
+
+def fit_slot_method(
+    name: str, examples: Examples, levels: tuple[float, ...], fit: Callable[[Rows], Export]
+) -> Fitted:
+    """The member, and at a site with weather forecasts its twin for when they stop coming."""
+    variants = {name: False}
+    if examples.variables("forecast"):
+        variants = {name: True, f"{name}-meter": False}
+    fitted = Fitted()
+    for variant, weather in variants.items():
+        rows = slot_rows(examples, weather)
+        member = SlotGraph(
+            graph=graph_file(variant),
+            features=rows.names,
+            requires=rows.requires,
+            defaults=tuple(rows.defaults),
+            levels=levels,
+        )
+        fitted |= Fitted.with_graph(variant, member, fit(rows))
+    return fitted
+
+
+def _feature_names(examples: Examples) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The features that the site's weather gives, and the one that can't be done without."""
+    variables = examples.variables("forecast")
+    names = sorted(
+        {
+            name
+            for situation in examples.situations
+            for name, values in situation.features.items()
+            if name.startswith("wx.")
+            and (":" not in name or name[3:].rpartition(":")[0] in variables)
+            and np.isfinite(values).any()
+        }
+    )
+    return (*_COMMON, *names), ("wx.index" if "wx.index" in names else names[0],)

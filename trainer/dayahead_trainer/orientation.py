@@ -1,0 +1,51 @@
+"""Fit the physical model to what the plant has made in good weather."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from dayahead.arrays import FloatArray
+from dayahead.kinds import kind_of
+from dayahead.kinds.pv.plant import Array
+from dayahead.site import Site
+from dayahead.site.schema import Plane
+from dayahead_trainer.history import Series
+
+# The clear-sky curve should lie above this share of the readings.
+CLEAR_LEVEL = 0.85
+LONGEST_DAYS = 730
+MOST_SLOTS = 4000
+
+
+def fit_array(site: Site, meter: Series) -> Array:
+    """Fit the gain, and also the tilt and azimuth where the site file leaves them open."""
+    kind, plant = kind_of(site), site.site
+    last = kind.timeline.day_of(meter.times[-1])
+    slots = kind.timeline.slots(last - LONGEST_DAYS, LONGEST_DAYS + 1)
+    share = meter.measured(slots, kind.timeline.step) / kind.capacity
+    usable = np.flatnonzero(np.isfinite(share) & kind.sky_over(slots).live)
+    if not len(usable):
+        return kind.array
+    chosen = np.random.default_rng(0).permutation(usable)[:MOST_SLOTS]
+    sky, share, start = kind.sky_over(slots[chosen]), share[chosen], kind.array
+
+    def array(values: FloatArray) -> Array:
+        gain, tilt, azimuth = values.tolist()
+        fitted = Plane(
+            tilt=tilt * 100 if plant.tilt is None else plant.tilt,
+            azimuth=azimuth * 100 % 360 if plant.azimuth is None else plant.azimuth,
+        )
+        return start.model_copy(update={"gain": gain, "planes": plant.planes or (fitted,)})
+
+    def loss(values: FloatArray) -> float:
+        error = share - np.minimum(array(values).output(sky, np.ones(len(share))), kind.limit)
+        return float(np.maximum(CLEAR_LEVEL * error, (CLEAR_LEVEL - 1) * error).mean())
+
+    first = np.array([start.gain, start.planes[0].tilt / 100, start.planes[0].azimuth / 100])
+    best = minimize(
+        loss,
+        first,
+        method="Nelder-Mead",
+        bounds=[(0.05, 2.5), (0, 0.9), (first[2] - 1.8, first[2] + 1.8)],
+        options={"initial_simplex": first + 0.15 * np.eye(4, 3), "xatol": 1e-3},
+    )
+    return array(best.x.round(3))
