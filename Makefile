@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Debian puts mosquitto in /usr/sbin, which is not on an ordinary user's path.
+export PATH := $(PATH):/usr/sbin
+
+.PHONY: install demo test
+
+install: .venv/.train
+
+demo: .venv/.train
+	$(BIN)/dayahead demo $(if $(BROKER),--broker $(BROKER))
+
+test: .venv/.dev
+	@scripts/need-packages mosquitto:mosquitto
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -n 2 --dist loadfile
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dayahead needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/need-packages :python3-venv
+	$(PYTHON) -m venv .venv
+
+.venv/.train: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[train]"
+	@$(BIN)/python -c 'import lightgbm' 2>/dev/null || scripts/need-packages :libgomp1
+	@touch $@
+
+.venv/.dev: .venv/.train
+	$(BIN)/pip install --quiet --editable ".[train,dev]"
+	@touch $@

@@ -1,0 +1,133 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dayahead.facts import METER, WeatherRun
+from dayahead_trainer.backtest import Plan, backtest
+from dayahead_trainer.history import History, Series
+from dayahead_trainer.scores import Comparison
+from tests.support.processes import dayahead
+from tests.support.sites import assert_sound, make_history, make_site
+
+QUICK = {"members": ["smart-persistence", "dwknn"]}
+
+
+def altered_from(history, moment):
+    """Every reading stamped from the moment on, and every run issued after it, is changed."""
+    series = {
+        name: Series(
+            each.times, np.where(each.times >= moment, 0.4 * each.values + 0.2, each.values)
+        )
+        for name, each in history.series.items()
+    }
+    runs = [
+        WeatherRun(issued=r.issued, times=r.times, values={n: v / 2 for n, v in r.values.items()})
+        if r.issued > moment
+        else r
+        for r in history.runs
+    ]
+    return History(series, runs)
+
+
+def same(one, other):
+    return np.array_equal(one.percentiles_kw, other.percentiles_kw)
+
+
+def test_nothing_from_the_future_reaches_a_forecast(plant):
+    plan = Plan(plant.until, plant.until + timedelta(8))
+    honest = backtest(plant.site, plant.history, plan)
+    for last_untouched in (0, 4):
+        history = altered_from(plant.history, honest[last_untouched].issued)
+        unchanged = list(map(same, honest, backtest(plant.site, history, plan)))
+        assert unchanged == [index <= last_untouched for index in range(8)]
+
+
+def test_a_meter_slower_than_the_step_leaks_nothing():
+    history = make_history(make_site(60), "2024-05-01", 30)
+    site, plan = make_site(15, QUICK), Plan(date(2024, 5, 28), date(2024, 5, 29), intraday=True)
+    noon = site.timeline.day_start(plan.start.toordinal()) + 12 * 3600
+    altered = replace(altered_from(history, noon), runs=history.runs)
+    unchanged = list(map(same, backtest(site, history, plan), backtest(site, altered, plan)))
+    assert unchanged.index(False) == 13 * 4
+
+
+@pytest.mark.parametrize(
+    ("zone", "latitude", "longitude", "change", "hours"),
+    [
+        ("Europe/Berlin", 52.5, 13.4, date(2024, 3, 31), 23),
+        ("Europe/Berlin", 52.5, 13.4, date(2024, 10, 27), 25),
+        ("Pacific/Auckland", -36.8, 174.8, date(2024, 4, 7), 25),
+        ("Pacific/Auckland", -36.8, 174.8, date(2024, 9, 29), 23),
+        ("Australia/Adelaide", -34.9, 138.6, date(2024, 10, 6), 23),
+        ("Pacific/Kiritimati", 1.9, -157.4, date(2024, 10, 6), 24),
+    ],
+)
+def test_clock_changes_and_far_eastern_zones(zone, latitude, longitude, change, hours):
+    site = make_site(30, timezone=zone, latitude=latitude, longitude=longitude)
+    history = make_history(site, str(change - timedelta(40)), 46)
+    forecasts = backtest(site, history, Plan(change - timedelta(3), change + timedelta(3)))
+    for offset, forecast in enumerate(forecasts, -3):
+        assert_sound(forecast)
+        message = json.loads(forecast.day_ahead_payload())
+        local = pd.to_datetime(message["time"]).tz_convert(zone)
+        assert f"{pd.Timestamp(message['issued']).tz_convert(zone):%H:%M}" == "10:00"
+        assert set(local.date) == {change + timedelta(offset + 1)}
+        assert len(local) == 2 * (hours if offset == -1 else 24)
+        assert 11 <= np.average(local.hour + local.minute / 60, weights=message["value"]) <= 14
+    assert Comparison.of(forecasts, history.meter, "next-day").scores()["ensemble"].mae < 0.02
+
+
+def test_no_feedback_hides_the_meter_until_the_refit():
+    site = make_site(forecast=QUICK)
+    history = make_history(site, "2024-05-01", 66)
+    plan = Plan(date(2024, 6, 27), date(2024, 7, 3), refit_monthly=True, feedback=False)
+    meter = altered_from(history, site.timeline.day_start(plan.start.toordinal())).meter
+    other = replace(history, series=history.series | {METER: meter})
+    forecasts = backtest(site, history, plan)
+    assert list(map(same, forecasts, backtest(site, other, plan))) == [True] * 4 + [False] * 2
+    assert [f.model.id[:10] for f in forecasts] == ["2024-06-26"] * 4 + ["2024-06-30"] * 2
+
+
+def test_command_with_one_method_on_simulated_weather(plant, tmp_path):
+    result = dayahead(
+        "backtest", plant.path, "--from", "2013-03-04", "--to", "2013-03-06", "--out", tmp_path,
+        "--method", "persistence", "--simulate-forecast", "0.1",
+    )  # fmt: skip
+    assert "SIMULATED" in result.stdout
+    assert "persistence fell back on other members in 0.0%" in result.stdout
+    rows = pd.read_csv(tmp_path / "forecasts.csv")
+    assert list(rows)[:102] == ["issued", "time", "value", *(f"q{p:02d}" for p in range(1, 100))]
+    assert (rows.simulated_forecast_noise == 0.1).all()
+    assert list(rows.groupby("issued").time.agg(["first", "last"]).iloc[0]) == [
+        "2013-03-04T17:00:00Z",
+        "2013-03-06T06:30:00Z",
+    ]
+    scores = json.loads((tmp_path / "scores.json").read_text())["scores"]
+    assert scores["ensemble"]["mae"] == pytest.approx(scores["persistence"]["mae"])
+
+
+def test_real_plant_meets_its_target_by_the_independent_scorer(shared, tmp_path):
+    data = shared / "data" / "pvod-01"
+    dayahead(
+        "backtest",
+        data / "site.toml",
+        "--from",
+        "2019-03-01",
+        "--to",
+        "2019-06-09",
+        "--out",
+        tmp_path,
+    )
+    command = [sys.executable, shared / "tools" / "score.py", data, tmp_path / "forecasts.csv"]
+    theirs = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    ours = json.loads((tmp_path / "scores.json").read_text())["scores"]["ensemble"]
+    ours["pinball_deciles"] = ours["pinball"]
+    for name in ("slots", "mae", "rmse", "bias", "pinball_deciles", "coverage_80"):
+        assert ours[name] == pytest.approx(theirs[name], abs=1e-5)
+    assert theirs["mae"] <= 0.043

@@ -1,0 +1,80 @@
+from dataclasses import replace
+from datetime import date
+
+import lightgbm
+import numpy as np
+import pytest
+
+from dayahead.bundle import write_bundle
+from dayahead.errors import BundleError, HistoryError
+from dayahead.facts import METER
+from dayahead_trainer.export import trees
+from dayahead_trainer.export.graphs import check_parity
+from dayahead_trainer.history import History, Series
+from dayahead_trainer.orientation import fit_array
+from dayahead_trainer.training import train
+from tests.support.sites import assert_sound, make_engine, make_history, make_site, run_days
+
+
+def test_manifest_describes_the_training(plant, bundle):
+    manifest = bundle.manifest
+    assert {"physical", "persistence", "gbm"} <= manifest.members.keys()
+    assert manifest.inputs.forecast == manifest.inputs.observed == ("ghi", "temp_air")
+    assert manifest.training.last == manifest.validation.span.last == date(2013, 3, 3)
+    scores = manifest.validation.scores
+    assert scores["ensemble"].mae < 0.8 * scores["persistence"].mae
+
+
+def test_same_inputs_give_the_same_bytes(plant, bundle_path, tmp_path):
+    write_bundle(train(plant.site, plant.history, plant.until), tmp_path / "again")
+    assert (tmp_path / "again").read_bytes() == bundle_path.read_bytes()
+
+
+def test_a_meter_alone_will_do(plant):
+    history = History({METER: plant.history.meter}, [])
+    bundle = train(plant.site, history, plant.until)
+    (forecast,) = run_days(make_engine(plant.site, bundle), history, plant.until.toordinal(), 1)
+    assert_sound(forecast)
+    assert forecast.mode == "no-weather"
+    assert np.isfinite(forecast.members_kw["gbm"]).all()
+    with pytest.raises(HistoryError, match=r"psf2 .* needs weather forecasts \(history.forecast\)"):
+        train(plant.site.replacing("forecast", method="psf2"), history, plant.until)
+
+
+def test_two_weeks_are_the_least():
+    site = make_site()
+    assert train(site, make_history(site, "2024-06-01", 14)).manifest.training.days == 14
+    with pytest.raises(HistoryError, match="has 13 complete days, and training needs 14"):
+        train(site, make_history(site, "2024-06-01", 13))
+
+
+def test_export_fails_if_the_graph_disagrees(plant, monkeypatch):
+    monkeypatch.setattr(trees, "rounded_down", lambda threshold: threshold + 0.05)
+    with pytest.raises(BundleError, match="gbm: the ONNX graph and the fitted model differ"):
+        train(plant.site.replacing("forecast", method="gbm"), plant.history, plant.until)
+
+
+def test_trees_split_neighbouring_floats_as_lightgbm_does():
+    values = (np.float32(1000).view(np.int32) + np.arange(8, dtype=np.int32)).view(np.float32)
+    rows, target = np.tile(values, 30).astype(float)[:, None], np.tile([0.0, 1.0], 120)
+    booster = lightgbm.train({"verbose": -1, "num_threads": 1}, lightgbm.Dataset(rows, target), 20)
+    expected = booster.predict(rows)[:, None]
+    assert np.ptp(expected) > 0.5
+    check_parity("trees", trees.boosters_graph([booster]), rows, expected)
+
+
+def test_orientation_is_recovered():
+    truth = make_site(tilt=40.0, azimuth=130.0)
+    kind, days = make_engine(truth).model.kind, range(739000, 739200)
+    times = np.concatenate([truth.timeline.slots(day) for day in days]).astype(float)
+    power = np.concatenate([kind.clear(day) * (80 if day % 3 else 30) for day in days])
+    (plane,) = fit_array(make_site(), Series(times, power)).planes
+    assert (plane.tilt, plane.azimuth) == pytest.approx((40, 130), abs=1.5)
+
+
+def test_a_stray_stamp_from_1970_does_no_harm():
+    site = make_site(forecast={"method": "smart-persistence"})
+    history = make_history(site, "2024-06-01", 20, weather=False)
+    stray = Series(np.append(40_000, history.meter.times), np.append(5, history.meter.values))
+    bundle = train(site, replace(history, series={METER: stray}))
+    assert bundle.manifest.training.first == date(2024, 6, 1)
