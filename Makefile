@@ -11,7 +11,7 @@ demo: .venv/.train
 	$(BIN)/dayahead demo $(if $(BROKER),--broker $(BROKER))
 
 test: .venv/.dev
-	@scripts/need-packages mosquitto:mosquitto
+	@scripts/need-packages mosquitto:mosquitto chromium:chromium
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -50,26 +50,38 @@ class WeatherRun(Record):
 
 
 class Day(Record):
-    """A finished day: cleaned power by slot, and weather in 24 equal parts."""
+    """A finished day: cleaned power by slot, and weather in 24 equal parts.
+
+    `set_aside` counts the slots that cleaning took out, by reason.
+    """
 
     day: int
     power_kw: Packed
     observed: dict[str, Packed] = {}
     forecast: dict[str, Packed] = {}
+    set_aside: dict[str, int] = {}
 
 
 class Issue(Record):
-    """The forecast made at a day's issue time, from then to the end of the next day."""
+    """The forecast made at a day's issue time, from then to the end of the next day.
+
+    `blended_kw` is before the `level` and calibration, and `quantiles_kw` after. Both have a
+    column for each of `quantiles.LEVELS`. `day_ahead` is the payload, as it was published.
+    """
 
     day: int
     model: str
     issued: int
     start: int
     day_ahead: str
+    context: Packed
+    weights: dict[str, float]
+    level: float
     informed: Packed
     scale_kw: Packed
     members_kw: dict[str, Packed]
     blended_kw: Packed
+    quantiles_kw: Packed
     value_kw: Packed
 
 
@@ -77,7 +89,8 @@ class Outcome(Record):
     """How the forecasts of one day turned out.
 
     `errors_kw` holds each member's mean absolute error and the ensemble's on the same slots.
-    The arrays are a sample of the day's slots, for calibration.
+    `context` and `energy_kwh`, the summed quantiles, are of the day-ahead issue, and empty if
+    there was none. The arrays from `actual_kw` on are a sample of the day's slots.
     """
 
     day: int
@@ -85,9 +98,16 @@ class Outcome(Record):
     errors_kw: dict[Regime, dict[str, tuple[float, float]]]
     day_ahead_mae_kw: float | None
     day_ahead_bias_kw: float | None
+    context: Packed
+    energy_kwh: Packed
+    energy_informed: bool
+    actual_kwh: float
     actual_kw: Packed
+    hours: Packed
     informed: Packed
+    level: Packed
     scale_kw: Packed
+    members_kw: dict[str, Packed]
     blended_kw: Packed
 
 

@@ -3,16 +3,18 @@
 from typing import Literal, get_args
 
 MethodName = Literal[
-    "physical",
-    "persistence",
-    "smart-persistence",
-    "gbm",
-    "en3",
-    "dwknn",
-    "psf",
-    "psf2",
-]
-CombineName = Literal["mean", "linear", "softmax", "best-linear", "best-softmax"]
+    "physical", "persistence", "smart-persistence", "climatology",
+    "knn", "dwknn", "psf", "psf1", "psf2",
+    "cluster-knn", "cluster-nn", "cluster-svr", "cluster-persistence",
+    "pair-nn", "pair-svr", "pair-persistence",
+    "en1", "en2", "en3", "nn", "svr", "forest", "bagging", "gbm", "ets", "sarima",
+    "markov", "naive-bayes", "nar", "narx", "poly", "kde",
+    "qknn", "qrf", "qr", "qnn", "lube", "scenarios",
+]  # fmt: skip
+CombineName = Literal[
+    "steady", "mean", "linear", "softmax", "best-linear", "best-softmax",
+    "meta-knn", "meta-nn", "qws", "qra", "qrm",
+]  # fmt: skip
 Mode = Literal["full", "no-weather", "cold-start"]
 
 METHODS: tuple[MethodName, ...] = get_args(MethodName)

@@ -79,8 +79,8 @@ def test_heat_lowers_output():
 def test_frozen_meter_is_missing_but_clipping_is_output():
     kind, today = kind_of(make_site()), day("2024-06-01")
     clipped = np.minimum(kind.clear(today), 0.5)
-    assert_allclose(kind.clean(today, clipped), clipped)
+    assert_allclose(kind.clean(today, clipped)[0], clipped)
     stuck = np.where(np.arange(24) >= 15, 0.5, clipped * 0.9)
-    cleaned = kind.clean(today, stuck)
+    cleaned, _ = kind.clean(today, stuck)
     assert np.isnan(cleaned[15:21]).all()
     assert cleaned[23] == 0

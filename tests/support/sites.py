@@ -11,7 +11,7 @@ from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead.timeline import iso_time
 from dayahead_trainer.history import History, Series
-from dayahead_trainer.replay import feed_from, replay_day
+from dayahead_trainer.replay import Replay
 
 BERLIN = {"timezone": "Europe/Berlin", "latitude": 52.5, "longitude": 13.4}
 
@@ -73,8 +73,7 @@ def make_engine(site, bundle=None):
 
 def run_days(engine, history, first, days):
     """The day-ahead forecasts of these days."""
-    feed = feed_from(history, engine, first)
-    return [f for today in range(first, first + days) for f in replay_day(engine, feed, today)]
+    return list(Replay(engine, history, first).run(range(first, first + days)))
 
 
 def write_runs(runs, path):
@@ -96,3 +95,20 @@ def assert_sound(forecast):
     assert quantiles.max() <= kind.limit * kind.capacity + 1e-9
     assert (quantiles[~forecast.live] == 0).all()
     assert np.allclose(forecast.weights[forecast.live].sum(axis=1), 1)
+
+
+def altered_from(history, moment):
+    """Every reading stamped from the moment on, and every run issued after it, is changed."""
+    series = {
+        name: Series(
+            each.times, np.where(each.times >= moment, 0.4 * each.values + 0.2, each.values)
+        )
+        for name, each in history.series.items()
+    }
+    runs = [
+        WeatherRun(issued=r.issued, times=r.times, values={n: v / 2 for n, v in r.values.items()})
+        if r.issued > moment
+        else r
+        for r in history.runs
+    ]
+    return History(series, runs)

@@ -8,31 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dayahead.facts import METER, WeatherRun
-from dayahead_trainer.backtest import Plan, backtest
-from dayahead_trainer.history import History, Series
-from dayahead_trainer.scores import Comparison
+from dayahead.facts import METER
+from dayahead_trainer.backtest import Plan
+from dayahead_trainer.backtest import backtest as run_backtest
 from tests.support.processes import dayahead
-from tests.support.sites import assert_sound, make_history, make_site
+from tests.support.sites import altered_from, assert_sound, make_history, make_site
 
 QUICK = {"members": ["smart-persistence", "dwknn"]}
 
 
-def altered_from(history, moment):
-    """Every reading stamped from the moment on, and every run issued after it, is changed."""
-    series = {
-        name: Series(
-            each.times, np.where(each.times >= moment, 0.4 * each.values + 0.2, each.values)
-        )
-        for name, each in history.series.items()
-    }
-    runs = [
-        WeatherRun(issued=r.issued, times=r.times, values={n: v / 2 for n, v in r.values.items()})
-        if r.issued > moment
-        else r
-        for r in history.runs
-    ]
-    return History(series, runs)
+def backtest(*arguments):
+    return run_backtest(*arguments).forecasts
 
 
 def same(one, other):
@@ -69,10 +55,12 @@ def test_a_meter_slower_than_the_step_leaks_nothing():
     ],
 )
 def test_clock_changes_and_far_eastern_zones(zone, latitude, longitude, change, hours):
-    site = make_site(30, timezone=zone, latitude=latitude, longitude=longitude)
+    site = make_site(
+        30, {"members": ["gbm", "dwknn"]}, timezone=zone, latitude=latitude, longitude=longitude
+    )
     history = make_history(site, str(change - timedelta(40)), 46)
-    forecasts = backtest(site, history, Plan(change - timedelta(3), change + timedelta(3)))
-    for offset, forecast in enumerate(forecasts, -3):
+    result = run_backtest(site, history, Plan(change - timedelta(3), change + timedelta(3)))
+    for offset, forecast in enumerate(result.forecasts, -3):
         assert_sound(forecast)
         message = json.loads(forecast.day_ahead_payload())
         local = pd.to_datetime(message["time"]).tz_convert(zone)
@@ -80,7 +68,7 @@ def test_clock_changes_and_far_eastern_zones(zone, latitude, longitude, change, 
         assert set(local.date) == {change + timedelta(offset + 1)}
         assert len(local) == 2 * (hours if offset == -1 else 24)
         assert 11 <= np.average(local.hour + local.minute / 60, weights=message["value"]) <= 14
-    assert Comparison.of(forecasts, history.meter, "next-day").scores()["ensemble"].mae < 0.02
+    assert result.comparison("next-day").scores()["ensemble"].mae < 0.02
 
 
 def test_no_feedback_hides_the_meter_until_the_refit():

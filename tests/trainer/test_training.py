@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 from dayahead.bundle import write_bundle
+from dayahead.bundle.runtime import Graph
 from dayahead.errors import BundleError, HistoryError
 from dayahead.facts import METER
 from dayahead_trainer.export import trees
-from dayahead_trainer.export.graphs import check_parity
+from dayahead_trainer.export.graphs import checked_graph
 from dayahead_trainer.history import History, Series
-from dayahead_trainer.orientation import fit_array
+from dayahead_trainer.learners.trees import Boosted
 from dayahead_trainer.training import train
+from dayahead_trainer.training.orientation import fit_array
 from tests.support.sites import assert_sound, make_engine, make_history, make_site, run_days
 
 
@@ -57,10 +59,27 @@ def test_export_fails_if_the_graph_disagrees(plant, monkeypatch):
 def test_trees_split_neighbouring_floats_as_lightgbm_does():
     values = (np.float32(1000).view(np.int32) + np.arange(8, dtype=np.int32)).view(np.float32)
     rows, target = np.tile(values, 30).astype(float)[:, None], np.tile([0.0, 1.0], 120)
-    booster = lightgbm.train({"verbose": -1, "num_threads": 1}, lightgbm.Dataset(rows, target), 20)
-    expected = booster.predict(rows)[:, None]
-    assert np.ptp(expected) > 0.5
-    check_parity("trees", trees.boosters_graph([booster]), rows, expected)
+    booster = lightgbm.train({"verbose": -1, "num_threads": 1}, lightgbm.Dataset(rows, target), 40)
+    graph = Graph("trees", checked_graph("trees", [Boosted([booster])], rows))
+    assert graph(rows)[:, 0] == pytest.approx(target, abs=0.02)
+
+
+def test_training_says_what_it_kept_and_why(bundle):
+    choices = bundle.manifest.choices
+    assert [name for name, choice in choices.items() if choice.kept] == list(
+        bundle.manifest.members
+    )
+    assert {"kde", "climatology"} <= choices.keys()
+    assert all("the best" in choice.why for choice in choices.values())
+    assert next(iter(bundle.manifest.validation.importance)) == "forecast irradiance"
+
+
+def test_the_size_budget_holds(plant, bundle_path, tmp_path):
+    site = plant.site.replacing("forecast", max_bundle_mb=0.2)
+    small = train(site, plant.history, plant.until)
+    write_bundle(small, tmp_path / "small")
+    assert (tmp_path / "small").stat().st_size <= 200_000 < bundle_path.stat().st_size
+    assert any("max_bundle_mb" in choice.why for choice in small.manifest.choices.values())
 
 
 def test_orientation_is_recovered():

@@ -1,24 +1,25 @@
 """Score what the plant would have published, by driving the daemon's own engine."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dayahead.bundle import Bundle
 from dayahead.engine import Engine, Forecast, Model
 from dayahead.errors import HistoryError
+from dayahead.facts import Record
 from dayahead.files import replacing
 from dayahead.quantiles import PERCENTS
 from dayahead.site import Site
-from dayahead.timeline import iso_time
+from dayahead.timeline import HOUR, iso_time
 from dayahead_trainer.history import History
 from dayahead_trainer.progress import SILENT, Progress
-from dayahead_trainer.replay import feed_from, replay_day
-from dayahead_trainer.scores import Comparison, Window, in_window
+from dayahead_trainer.replay import Replay
+from dayahead_trainer.scores import INTRADAY_SPAN, Comparison, Window, pinball
 from dayahead_trainer.training import train
 
 
@@ -32,59 +33,101 @@ class Plan:
     feedback: bool = True
     intraday: bool = False
 
+    def check(self, site: Site, history: History) -> None:
+        if self.end <= self.start:
+            raise HistoryError(f"--to ({self.end}) must be later than --from ({self.start}).")
+        last = date.fromordinal(site.timeline.day_of(history.meter.times[-1]))
+        if self.start > last:
+            raise HistoryError(f"--from is {self.start}, but history.meter ends on {last}.")
 
-def backtest(
-    site: Site, history: History, plan: Plan, progress: Progress = SILENT
-) -> list[Forecast]:
-    if plan.end <= plan.start:
-        raise HistoryError(f"--to ({plan.end}) must be later than --from ({plan.start}).")
-    last = date.fromordinal(site.timeline.day_of(history.meter.times[-1]))
-    if plan.start > last:
-        raise HistoryError(f"--from is {plan.start}, but history.meter ends on {last}.")
+
+@dataclass
+class Backtest:
+    """The forecasts, what the engine learned on the way, and the last bundle that it ran."""
+
+    site: Site
+    history: History
+    forecasts: list[Forecast] = field(default_factory=list)
+    facts: list[Record] = field(default_factory=list)
+    bundle: Bundle | None = None
+
+    def run(
+        self, bundle: Bundle | None, days: range, plan: Plan, progress: Progress = SILENT
+    ) -> None:
+        """Issue on these days from this bundle, or from a cold start."""
+        model = Model.from_bundle(self.site, bundle) if bundle else Model.untrained(self.site)
+        engine = Engine(self.site, model, [bundle.learned()] if bundle else [])
+        replay = Replay(engine, self.history, days.start, plan.feedback)
+        task = f"Issuing from {date.fromordinal(days.start)}"
+        issued = replay.run(progress.over(days, task), plan.intraday)
+        self.forecasts += map(_first_hours, issued) if plan.intraday else issued
+        replay.finish()
+        self.facts, self.bundle = self.facts + replay.facts, bundle
+
+    def comparison(self, window: Window) -> Comparison:
+        issues = [forecast.as_issue() for forecast in self.forecasts]
+        return Comparison.of(issues, self.forecasts[0].model.kind, self.history.meter, window)
+
+    def pinball_99(self, comparison: Comparison) -> float:
+        percentiles = np.concatenate([forecast.percentiles_kw for forecast in self.forecasts])
+        shares = percentiles[comparison.source] / self.forecasts[0].model.kind.capacity
+        return pinball(shares, comparison.actual, PERCENTS / 100)
+
+    def energy_coverage(self) -> float | None:
+        """How often tomorrow's energy fell between q10 and q90, over the fully measured days."""
+        step, inside = self.site.timeline.step, []
+        for forecast in self.forecasts:
+            times = forecast.times[forecast.tomorrow]
+            if len(times) == len(self.site.timeline.slots(forecast.today + 1)):
+                power = self.history.meter.measured(times, step)[forecast.live[forecast.tomorrow]]
+                low, high = forecast.energy_percentiles_kwh(forecast.tomorrow)[[9, 89]]
+                if len(power) and np.isfinite(power).all():
+                    inside.append(low <= power.sum() * step / HOUR <= high)
+        return float(np.mean(inside)) if inside else None
+
+    def write_forecasts(self, path: Path) -> None:
+        """A backtest on simulated weather gets a last column that says so."""
+        header = ["issued", "time", "value", *(f"q{percent:02d}" for percent in PERCENTS)]
+        row = ",".join(["%s,%s", *["%.8g"] * (len(PERCENTS) + 1)])
+        if (noise := self.history.simulated_forecast_noise) is not None:
+            header, row = [*header, "simulated_forecast_noise"], f"{row},{noise}"
+        with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+            print(",".join(header), file=file)
+            for forecast in self.forecasts:
+                issued = iso_time(forecast.issued)
+                numbers = np.column_stack([forecast.value_kw, forecast.percentiles_kw]).tolist()
+                for time, values in zip(forecast.times, numbers, strict=True):
+                    print(row % (issued, iso_time(time), *values), file=file)
+
+    def write_scores(self, comparison: Comparison, window: Window, path: Path) -> None:
+        summary = {
+            "window": window,
+            "simulated_forecast_noise": self.history.simulated_forecast_noise,
+            "pinball_99": self.pinball_99(comparison),
+            "energy_coverage_80": self.energy_coverage(),
+            "scores": {name: scores.model_dump() for name, scores in comparison.scores().items()},
+        }
+        with replacing(path) as draft:
+            draft.write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")
+
+
+def backtest(site: Site, history: History, plan: Plan, progress: Progress = SILENT) -> Backtest:
+    plan.check(site, history)
     days = range(plan.start.toordinal(), plan.end.toordinal())
     refits = [day for day in days[1:] if plan.refit_monthly and date.fromordinal(day).day == 1]
-    forecasts: list[Forecast] = []
+    result = Backtest(site, history)
     for first, end in zip([days.start, *refits], [*refits, days.stop], strict=True):
         bundle = train(site, history, date.fromordinal(first), progress)
-        engine = Engine(site, Model.from_bundle(site, bundle), [bundle.learned()])
-        feed = feed_from(history, engine, first)
-        for day in progress.over(range(first, end), f"Issuing from {date.fromordinal(first)}"):
-            issued = replay_day(engine, feed, day, feedback=plan.feedback, intraday=plan.intraday)
-            forecasts += map(_first_hours, issued) if plan.intraday else issued
-    return forecasts
+        result.run(bundle, range(first, end), plan, progress)
+    return result
 
 
 def _first_hours(forecast: Forecast) -> Forecast:
-    kept = in_window(forecast, "intraday")
+    kept = forecast.times < forecast.issued + INTRADAY_SPAN
     arrays: dict[str, Any] = {
-        name: v[kept] for name, v in vars(forecast).items() if isinstance(v, np.ndarray)
+        name: values[kept]
+        for name, values in vars(forecast).items()
+        if isinstance(values, np.ndarray) and name != "context"
     }
     members = {name: curve[kept] for name, curve in forecast.members_kw.items()}
     return replace(forecast, members_kw=members, **arrays)
-
-
-def write_forecasts(forecasts: Sequence[Forecast], path: Path) -> None:
-    """A backtest on simulated weather gets a last column that says so."""
-    noise = forecasts[0].model.simulated_forecast_noise
-    header = ["issued", "time", "value", *(f"q{percent:02d}" for percent in PERCENTS)]
-    row = ",".join(["%s,%s", *["%.8g"] * (len(PERCENTS) + 1)])
-    if noise is not None:
-        header, row = [*header, "simulated_forecast_noise"], f"{row},{noise}"
-    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        print(",".join(header), file=file)
-        for forecast in forecasts:
-            issued = iso_time(forecast.issued)
-            numbers = np.column_stack([forecast.value_kw, forecast.percentiles_kw]).tolist()
-            for time, values in zip(forecast.times, numbers, strict=True):
-                print(row % (issued, iso_time(time), *values), file=file)
-
-
-def write_scores(comparison: Comparison, window: Window, noise: float | None, path: Path) -> None:
-    summary: dict[str, Any] = {
-        "window": window,
-        "simulated_forecast_noise": noise,
-        "pinball_99": comparison.pinball_99(),
-        "scores": {name: scores.model_dump() for name, scores in comparison.scores().items()},
-    }
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")

@@ -4,16 +4,21 @@ from argparse import Namespace
 
 import numpy as np
 
-from dayahead.bundle import write_bundle
+from dayahead.bundle import read_bundle, write_bundle
 from dayahead.errors import HistoryError
 from dayahead.kinds import kind_of
+from dayahead.names import METHODS
 from dayahead.site import Site, load_site
 from dayahead_trainer import backtest as backtesting
+from dayahead_trainer import compare as comparing
 from dayahead_trainer import training
-from dayahead_trainer.history import load_history
+from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.progress import Progress
-from dayahead_trainer.scores import Comparison, Window, score_table
+from dayahead_trainer.report import Evidence, write_report
+from dayahead_trainer.scores import Window, aligned, score_rows
+
+_UNITS = "Errors are shares of capacity. Skill is 1 - MAE / persistence's MAE."
 
 
 def train(arguments: Namespace) -> None:
@@ -22,25 +27,20 @@ def train(arguments: Namespace) -> None:
         raise HistoryError(f"--out {arguments.out} is a folder. Name the bundle's file.")
     bundle = training.train(site, load_history(site), arguments.until, Progress(shown=True))
     write_bundle(bundle, arguments.out)
-    manifest = bundle.manifest
-    span = manifest.training
-    print(
-        f"Trained on {span.days} days, {span.first} to {span.last}: {', '.join(manifest.members)}"
-    )
+    manifest, span = bundle.manifest, bundle.manifest.training
+    print(f"Trained on {span.days} days, {span.first} to {span.last}.")
     if validation := manifest.validation:
-        span = validation.span
-        print(f"\nNext-day errors as shares of capacity, {span.first} to {span.last} held out:")
-        print(score_table(validation.scores))
-    print(
-        f"\nWrote {arguments.out} ({arguments.out.stat().st_size / 1e6:.2f} MB), model {bundle.id}"
-    )
+        print(f"\nNext-day errors with {validation.span.first} to {validation.span.last} held out.")
+        print(f"{_UNITS}\n\n{aligned(score_rows(validation.scores))}\n")
+    for name, choice in sorted(manifest.choices.items(), key=lambda item: not item[1].kept):
+        print(f"{'Kept' if choice.kept else 'Left out'} {name}: {choice.why}.")
+    size = arguments.out.stat().st_size / 1e6
+    print(f"\nWrote {arguments.out} ({size:.2f} MB), model {bundle.id}")
 
 
 def backtest(arguments: Namespace) -> None:
     site = _site(arguments).replacing("forecast", combine=arguments.combine)
-    history, noise = load_history(site), arguments.simulate_forecast
-    if noise is not None:
-        history = with_simulated_forecast(history, site.timeline, noise)
+    history, out = _history(site, arguments), arguments.out
     plan = backtesting.Plan(
         arguments.start,
         arguments.end,
@@ -48,26 +48,56 @@ def backtest(arguments: Namespace) -> None:
         feedback=not arguments.no_feedback,
         intraday=arguments.intraday,
     )
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    forecasts = backtesting.backtest(site, history, plan, Progress(shown=True))
-    backtesting.write_forecasts(forecasts, arguments.out / "forecasts.csv")
+    out.mkdir(parents=True, exist_ok=True)
+    result = backtesting.backtest(site, history, plan, Progress(shown=True))
+    result.write_forecasts(out / "forecasts.csv")
     window: Window = "intraday" if plan.intraday else arguments.window
-    comparison = Comparison.of(forecasts, history.meter, window)
-    print(f"{site.site.id}, issued {plan.start} up to {plan.end}, window {window}")
-    if noise is not None:
-        print(f"The weather forecast is SIMULATED: observations with {noise:.0%} noise.")
-    if comparison.live.any():
-        backtesting.write_scores(comparison, window, noise, arguments.out / "scores.json")
-        print("Errors are shares of capacity. Skill is 1 - MAE / persistence's MAE.\n")
-        print(score_table(comparison.scores()))
-        if method := site.forecast.method:
-            absent = np.isnan(comparison.members[method][comparison.live, 0])
-            print(
-                f"\n{method} fell back on other members in {absent.mean():.1%} of daylight slots."
-            )
-    else:
-        print("The meter has no daylight readings for these forecasts, so they are not scored.")
-    print(f"\nWrote {arguments.out / 'forecasts.csv'}")
+    evidence = Evidence.of_backtest(result, window)
+    comparison = evidence.comparison
+    _announce(site, history, plan, window)
+    if not comparison.live.any():
+        print(f"The meter has no daylight readings to score by.\n\nWrote {out / 'forecasts.csv'}")
+        return
+    print(aligned(score_rows(comparison.scores())))
+    if (coverage := result.energy_coverage()) is not None:
+        print(f"\nTomorrow's energy fell within its 80% band on {coverage:.0%} of days.")
+    if method := site.forecast.method:
+        absent = np.isnan(comparison.members[method][comparison.live, 0]).mean()
+        print(f"\n{method} fell back on other members in {absent:.1%} of daylight slots.")
+    result.write_scores(comparison, window, out / "scores.json")
+    write_report(evidence, out / "report.html")
+    print(f"\nWrote forecasts.csv, scores.json and report.html in {out}")
+
+
+def compare(arguments: Namespace) -> None:
+    site = _site(arguments)
+    history, window = _history(site, arguments), arguments.window
+    plan = comparing.usual_plan(site, history, arguments.start, arguments.end)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    methods = arguments.methods or METHODS
+    ranking = comparing.compare(site, history, plan, methods, window, Progress(shown=True))
+    _announce(site, history, plan, window)
+    print(aligned(ranking.rows()))
+    for name, why in ranking.unsuitable.items():
+        print(f"Left out {name}: {why}.")
+    write_report(
+        Evidence.of_backtest(ranking.default, window), arguments.out / "report.html", ranking
+    )
+    print(
+        "\nA yes means that the gap is significant at 5%, paired by day; p is in brackets.\n"
+        "ensemble is what `dayahead train` makes. For one method alone, add --method NAME.\n"
+        f"Wrote {arguments.out / 'report.html'}"
+    )
+
+
+def report(arguments: Namespace) -> None:
+    site = load_site(arguments.site)
+    installed = site.daemon.model if site.daemon.model and site.daemon.model.exists() else None
+    model = arguments.model or installed
+    manifest = read_bundle(model).manifest if model else None
+    path = arguments.out if arguments.out.suffix == ".html" else arguments.out / "report.html"
+    write_report(Evidence.of_state(site, site.state_folder(arguments.state), manifest), path)
+    print(f"Wrote {path}")
 
 
 def demo(arguments: Namespace) -> None:
@@ -77,6 +107,20 @@ def demo(arguments: Namespace) -> None:
 
 
 def _site(arguments: Namespace) -> Site:
-    site = load_site(arguments.site).replacing("forecast", method=arguments.method)
+    site = load_site(arguments.site).replacing(
+        "forecast", method=getattr(arguments, "method", None)
+    )
     kind_of(site)  # refuses a kind that can't be forecast, before any history is read
     return site
+
+
+def _history(site: Site, arguments: Namespace) -> History:
+    history, noise = load_history(site), arguments.simulate_forecast
+    return history if noise is None else with_simulated_forecast(history, site.timeline, noise)
+
+
+def _announce(site: Site, history: History, plan: backtesting.Plan, window: Window) -> None:
+    print(f"{site.site.id}, issued {plan.start} up to {plan.end}, window {window}")
+    if (noise := history.simulated_forecast_noise) is not None:
+        print(f"The weather forecast is SIMULATED: observations with {noise:.0%} noise.")
+    print(f"{_UNITS}\n")

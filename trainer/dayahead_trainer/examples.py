@@ -13,6 +13,7 @@ from dayahead.features.knowledge import Knowledge
 from dayahead.features.library import DayTable, PastDay, Source
 from dayahead.features.situation import Situation
 from dayahead.kinds.pv import Pv
+from dayahead.site import Site
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
 from dayahead_trainer.progress import Progress
@@ -25,6 +26,7 @@ MIN_WEATHER_DAYS = 10
 class Examples:
     """Everything before the day `end`. `runs` are the weather runs still in force then."""
 
+    site: Site
     kind: Pv
     end: int
     situations: list[Situation]
@@ -45,6 +47,11 @@ class Examples:
             runs=_runs_in_force(history, start, self.kind.timeline.day_start(end - 2)),
         )
 
+    def work_out_features(self) -> None:
+        """Fill the situations' caches now, so that forked workers don't each do it."""
+        for situation in self.situations:
+            situation.matrix(("scale",))
+
     def actual(self, situation: Situation) -> FloatArray:
         """What the meter went on to read in the situation's slots, cleaned."""
         actual = np.full(len(situation.times), np.nan)
@@ -53,13 +60,20 @@ class Examples:
                 actual[target.span] = self.days[target.day].power
         return actual
 
+    def summary_names(self, source: Source) -> set[str]:
+        """Every statistic that the days' weather summaries have, judged from a spread of days."""
+        sample = self.table.rows[:: max(len(self.table) // 40, 1)]
+        return {name for past in sample for name in past.summary(source)}
+
     def variables(self, source: Source) -> tuple[str, ...]:
         counts = Counter(name for past in self.table.rows for name in getattr(past.record, source))
         enough = max(MIN_WEATHER_DAYS, max(counts.values(), default=0) / 2)
         return tuple(sorted(name for name, count in counts.items() if count >= enough))
 
 
-def collect_examples(kind: Pv, history: History, end: int, progress: Progress) -> Examples:
+def collect_examples(
+    site: Site, kind: Pv, history: History, end: int, progress: Progress
+) -> Examples:
     """Replay the history before `end` through the code that the daemon runs."""
     timeline, knowledge = kind.timeline, Knowledge(kind)
     feed = Feed(history, timeline.step)
@@ -75,7 +89,9 @@ def collect_examples(kind: Pv, history: History, end: int, progress: Progress) -
         if day < end:
             feed.deliver(knowledge, timeline.issue_moment(day))
             situations.append(knowledge.situation(timeline.issue_moment(day)))
-    return Examples(kind, end, situations, dict(sorted(days.items())), []).before(end, history)
+    return Examples(site, kind, end, situations, dict(sorted(days.items())), []).before(
+        end, history
+    )
 
 
 def _runs_in_force(history: History, moment: int, since: int) -> list[WeatherRun]:

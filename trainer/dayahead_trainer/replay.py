@@ -1,26 +1,46 @@
 """Drive an engine through history, and keep what it would have published."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from dayahead.engine import Engine, Forecast
+from dayahead.facts import Progress, Readings, Record, Slots, WeatherRun
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
 
 
-def replay_day(
-    engine: Engine, feed: Feed, day: int, *, feedback: bool = True, intraday: bool = False
-) -> Iterator[Forecast]:
-    """The day's forecast at the issue time, or with `intraday` one at every slot."""
-    timeline = engine.timeline
-    moments = timeline.slots(day).tolist() if intraday else [timeline.issue_moment(day)]
-    for moment in moments:
-        feed.deliver(engine, moment, feedback)
-        issued = engine.advance(moment)
-        yield engine.forecast() if intraday else issued[-1]
-    end = timeline.day_start(day + 1)
-    feed.deliver(engine, end - 1, feedback)
-    engine.drain()
+class Replay:
+    """`facts` gathers what the engine learned on the way."""
 
+    def __init__(
+        self, engine: Engine, history: History, first_day: int, feedback: bool = True
+    ) -> None:
+        self.engine, self._feedback = engine, feedback
+        self._feed = Feed(history, engine.timeline.step, engine.timeline.day_start(first_day))
+        self.facts: list[Record] = []
 
-def feed_from(history: History, engine: Engine, day: int) -> Feed:
-    return Feed(history, engine.timeline.step, engine.timeline.day_start(day))
+    def run(self, days: Iterable[int], intraday: bool = False) -> Iterator[Forecast]:
+        """Each day's forecast at the issue time, or with `intraday` one at every slot."""
+        timeline = self.engine.timeline
+        for day in days:
+            for moment in (
+                timeline.slots(day).tolist() if intraday else [timeline.issue_moment(day)]
+            ):
+                issued = self._advance(moment)
+                yield self.engine.forecast() if intraday else issued[-1]
+            self._advance(timeline.day_start(day + 1) - 1)
+
+    def finish(self) -> None:
+        """Close the last day."""
+        assert self.engine.now is not None
+        self.engine.jump(self.engine.now + 1)
+        self._keep_facts()
+
+    def _advance(self, moment: int) -> list[Forecast]:
+        self._feed.deliver(self.engine, moment, self._feedback)
+        issued = self.engine.advance(moment)
+        self._keep_facts()
+        return issued
+
+    def _keep_facts(self) -> None:
+        inputs = Readings | Slots | WeatherRun | Progress
+        self.facts += [fact for fact in self.engine.drain() if not isinstance(fact, inputs)]

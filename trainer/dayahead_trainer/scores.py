@@ -8,9 +8,10 @@ import numpy as np
 
 from dayahead.arrays import BoolArray, FloatArray, IntArray
 from dayahead.bundle.manifest import Scores
-from dayahead.engine import Forecast
-from dayahead.quantiles import LEVELS, PERCENTS, median_of
-from dayahead.timeline import DAY, HOUR
+from dayahead.facts import Issue
+from dayahead.features.kind import Kind
+from dayahead.quantiles import LEVELS, median_of
+from dayahead.timeline import DAY, HOUR, Timeline
 from dayahead_trainer.history import Series
 
 Window = Literal["next-day", "24h", "intraday"]
@@ -22,12 +23,13 @@ DECILES = np.arange(1, 10) / 10
 LIT_SHARE = 0.05
 
 
-def in_window(forecast: Forecast, window: Window) -> BoolArray:
+def in_window(issue: Issue, timeline: Timeline, window: Window) -> BoolArray:
+    times = issue.start + timeline.step * np.arange(len(issue.value_kw))
     if window == "next-day":
-        return forecast.tomorrow
+        return times >= timeline.day_start(issue.day + 1)
     if window == "intraday":
-        return forecast.times < forecast.issued + INTRADAY_SPAN
-    return (forecast.times >= forecast.issued) & (forecast.times < forecast.issued + DAY)
+        return times < issue.issued + INTRADAY_SPAN
+    return (times >= issue.issued) & (times < issue.issued + DAY)
 
 
 def pinball(quantiles: FloatArray, actual: FloatArray, levels: FloatArray) -> float:
@@ -48,43 +50,42 @@ class Comparison:
     live: BoolArray
     actual: FloatArray
     value: FloatArray
-    percentiles: FloatArray
+    quantiles: FloatArray
     members: dict[str, FloatArray]
+    # Where each row came from, among all the issues' slots laid end to end.
+    source: IntArray
 
     @classmethod
-    def of(cls, forecasts: Sequence[Forecast], meter: Series, window: Window) -> Self:
-        kind = forecasts[0].model.kind
+    def of(cls, issues: Sequence[Issue], kind: Kind, meter: Series, window: Window) -> Self:
         step = kind.timeline.step
-        slots = np.arange(forecasts[0].times[0], forecasts[-1].times[-1] + step, step)
-        measured = meter.measured(slots, step)
-        parts = [
-            (each, in_window(each, window) & np.isfinite(measured[(each.times - slots[0]) // step]))
-            for each in forecasts
-        ]
-        times = np.concatenate([each.times[kept] for each, kept in parts])
-        widths = {n: curve.shape[1] for each in forecasts for n, curve in each.members_kw.items()}
+        times = np.concatenate([i.start + step * np.arange(len(i.value_kw)) for i in issues])
+        measured = meter.measured(np.arange(times.min(), times.max() + 1, step), step)
+        actual = measured[(times - times.min()) // step]
+        wanted = np.concatenate([in_window(issue, kind.timeline, window) for issue in issues])
+        source = np.flatnonzero(wanted & np.isfinite(actual))
+        widths = {name: curve.shape[1] for i in issues for name, curve in i.members_kw.items()}
 
-        def member(each: Forecast, name: str) -> FloatArray:
-            absent = np.full((len(each.times), widths[name]), np.nan)
-            return np.broadcast_to(each.members_kw.get(name, absent), absent.shape)
+        def member(issue: Issue, name: str) -> FloatArray:
+            return issue.members_kw.get(name, np.full((len(issue.value_kw), widths[name]), np.nan))
 
         def shares(pieces: list[FloatArray]) -> FloatArray:
-            return np.concatenate(pieces) / kind.capacity
+            return np.concatenate(pieces)[source] / kind.capacity
 
         return cls(
-            issued=np.concatenate([np.full(kept.sum(), each.issued) for each, kept in parts]),
-            times=times,
-            live=np.concatenate([each.live[kept] for each, kept in parts]),
-            actual=measured[(times - slots[0]) // step] / kind.capacity,
-            value=shares([each.value_kw[kept] for each, kept in parts]),
-            percentiles=shares([each.percentiles_kw[kept] for each, kept in parts]),
-            members={n: shares([member(each, n)[kept] for each, kept in parts]) for n in widths},
+            issued=np.concatenate([np.full(len(i.value_kw), i.issued) for i in issues])[source],
+            times=times[source],
+            live=shares([issue.scale_kw for issue in issues]) > 0,
+            actual=shares([actual]),
+            value=shares([issue.value_kw for issue in issues]),
+            quantiles=shares([issue.quantiles_kw for issue in issues]),
+            members={name: shares([member(issue, name) for issue in issues]) for name in widths},
+            source=source,
         )
 
     def scores(self) -> dict[str, Scores]:
         """The ensemble's scores, then each member's on the slots that it didn't sit out."""
         deciles = np.isin(LEVELS, DECILES)
-        curves = {ENSEMBLE: (self.value, self.percentiles[:, 9::10])} | {
+        curves = {ENSEMBLE: (self.value, self.quantiles[:, deciles])} | {
             name: (median_of(curve), curve[:, deciles] if curve.shape[1] > 1 else None)
             for name, curve in self.members.items()
         }
@@ -94,8 +95,11 @@ class Comparison:
             if np.isfinite(value[self.live]).any()
         }
 
-    def pinball_99(self) -> float:
-        return pinball(self.percentiles, self.actual, PERCENTS / 100)
+    def daily_errors(self, name: str) -> FloatArray:
+        """The mean absolute error of each issue, for the ensemble or a member."""
+        value = self.value if name == ENSEMBLE else median_of(self.members[name])
+        issue = np.unique(self.issued, return_inverse=True)[1]
+        return np.bincount(issue, np.abs(value - self.actual)) / np.bincount(issue)
 
     def _score(self, value: FloatArray, deciles: FloatArray | None) -> Scores:
         present, error = np.isfinite(value), value - self.actual
@@ -120,17 +124,18 @@ class Comparison:
         )
 
 
-def score_table(scores: dict[str, Scores]) -> str:
-    def cell(value: float | None, form: str) -> str:
-        return "-" if value is None else format(value, form)
+def cell(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
 
+
+def score_rows(scores: dict[str, Scores]) -> list[list[str]]:
     rows = [["", "slots", "MAE", "RMSE", "bias", "pinball", "coverage 80", "skill"]]
     for name, s in scores.items():
         errors = [f"{s.mae:.5f}", f"{s.rmse:.5f}", f"{s.bias:+.5f}", cell(s.pinball, ".5f")]
         rows.append(
             [name, str(s.slots), *errors, cell(s.coverage_80, ".3f"), cell(s.skill, "+.3f")]
         )
-    return aligned(rows)
+    return rows
 
 
 def aligned(rows: list[list[str]]) -> str:

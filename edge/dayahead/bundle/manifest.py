@@ -61,10 +61,19 @@ class Scores(Part):
 
 
 class Validation(Part):
-    """Next-day scores of the same ensemble, fitted without these days."""
+    """Next-day scores of the same ensemble, fitted without these days.
+
+    `importance` is how much the error grows, as a share, when an input is shuffled.
+    """
 
     span: Span
     scores: dict[str, Scores]
+    importance: dict[str, float] = {}
+
+
+class Choice(Part):
+    kept: bool
+    why: str
 
 
 class Manifest(Part):
@@ -78,6 +87,7 @@ class Manifest(Part):
     inputs: Inputs
     training: Span
     validation: Validation | None = None
+    choices: dict[str, Choice] = {}
     simulated_forecast_noise: float | None = None
     sha256: dict[str, str] = {}
 

@@ -1,10 +1,10 @@
 """Blend the members that are present in each slot into one set of quantiles."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray
+from dayahead.arrays import BoolArray, FloatArray, IntArray
 from dayahead.facts import Regime
 from dayahead.quantiles import LEVELS, MEDIAN, median_of
 
@@ -24,6 +24,16 @@ def default_spread(point: FloatArray, scale: FloatArray) -> FloatArray:
     return _DEFAULT_REACH * np.where(_DEFAULT_REACH < 0, below[:, None], above[:, None])
 
 
+def presence_groups(
+    curves: dict[str, FloatArray], live: BoolArray, informed: BoolArray
+) -> Iterator[tuple[BoolArray, IntArray, Regime]]:
+    """The live slots, grouped by which members are present and whether there is weather."""
+    states = np.column_stack([*(np.isfinite(curve[:, 0]) for curve in curves.values()), informed])
+    for state in np.unique(states[live], axis=0):
+        slots = live & (states == state).all(axis=1)
+        yield slots, np.flatnonzero(state[:-1]), "weather" if state[-1] else "any"
+
+
 def blend(
     curves: dict[str, FloatArray],
     live: BoolArray,
@@ -38,11 +48,8 @@ def blend(
     """
     names = list(curves)
     medians = np.column_stack([median_of(curve) for curve in curves.values()])
-    states = np.column_stack([np.isfinite(medians), informed])
     weights = np.zeros(medians.shape)
-    for state in np.unique(states[live], axis=0):
-        slots, present = live & (states == state).all(axis=1), np.flatnonzero(state[:-1])
-        regime: Regime = "weather" if state[-1] else "any"
+    for slots, present, regime in presence_groups(curves, live, informed):
         weights[np.ix_(slots, present)] = weigher([names[i] for i in present], regime)
     median = (weights * np.nan_to_num(medians)).sum(axis=1)
 

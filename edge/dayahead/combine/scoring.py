@@ -1,55 +1,75 @@
 """Score the forecasts of a finished day."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from dayahead.arrays import BoolArray, FloatArray
 from dayahead.facts import Issue, Outcome, Regime
 from dayahead.features.library import PastDay
 from dayahead.quantiles import median_of
+from dayahead.timeline import DAY, HOUR
 
 # A member is scored only where it stood for most of the slots, so that errors compare fairly.
 MIN_PRESENCE = 0.9
-SAMPLE_SLOTS = 32
+SAMPLE_SLOTS = 24
 
 
 def score_day(past: PastDay, issues: list[Issue], step: int) -> Outcome | None:
     """Judge the day by the issues that covered it: the day before's, and its own."""
-    live = (past.clear > 0) & np.isfinite(past.record.power_kw)
-    parts = []
-    for issue in issues:
-        places = (past.times - issue.start) // step
-        covered = live & (places >= 0) & (places < len(issue.value_kw))
-        parts.append((issue, places[covered], past.record.power_kw[covered]))
-    if not sum(len(places) for _, places, _ in parts):
+    power, live = past.record.power_kw, past.clear > 0
+    places = [(past.times - issue.start) // step for issue in issues]
+    covered = [
+        live & np.isfinite(power) & (at >= 0) & (at < len(issue.value_kw))
+        for issue, at in zip(issues, places, strict=True)
+    ]
+    if not any(slots.any() for slots in covered):
         return None
 
-    def gather(field: str) -> FloatArray:
-        return np.concatenate([getattr(issue, field)[places] for issue, places, _ in parts])
+    def gather(part: Callable[[Issue], FloatArray]) -> FloatArray:
+        pieces = zip(issues, places, covered, strict=True)
+        return np.concatenate([part(issue)[at[slots]] for issue, at, slots in pieces])
 
-    actual = np.concatenate([power for _, _, power in parts])
-    informed, ensemble = gather("informed"), gather("value_kw") - actual
-    members = {
-        name: np.concatenate([median_of(issue.members_kw[name])[at] for issue, at, _ in parts])
-        - actual
-        for name in issues[0].members_kw
-    }
+    actual = np.concatenate([power[slots] for slots in covered])
+    times = np.concatenate([past.times[slots] for slots in covered])
+    informed, error = (
+        gather(lambda issue: issue.informed),
+        gather(lambda issue: issue.value_kw) - actual,
+    )
+    level = gather(lambda issue: np.full(len(issue.value_kw), issue.level))
+    blended = gather(lambda issue: issue.blended_kw)
+    curves = {name: gather(partial(_member, name)) for name in issues[0].members_kw}
+    members = {name: median_of(curve) - actual for name, curve in curves.items()}
     regimes: dict[Regime, BoolArray] = {"weather": informed > 0, "any": informed >= 0}
-    ahead = [issue.value_kw[at] - power for issue, at, power in parts if issue.day < past.day]
+
+    ahead = slice(covered[0].sum() if issues[0].day < past.day else 0)
     # Per slot of the whole day, nights included, as the backtest reports it.
-    slots = np.isfinite(past.record.power_kw).sum()
-    known = bool(ahead) and len(ahead[0]) > 0
+    per_slot = 1 / np.isfinite(power).sum()
+    whole = ahead.stop >= MIN_PRESENCE * live.sum()
     sample = np.linspace(0, len(actual) - 1, min(len(actual), SAMPLE_SLOTS)).round().astype(int)
     return Outcome(
         day=past.day,
         model=issues[0].model,
-        errors_kw={regime: _errors(members, ensemble, at) for regime, at in regimes.items()},
-        day_ahead_mae_kw=np.abs(ahead[0]).sum() / slots if known else None,
-        day_ahead_bias_kw=ahead[0].sum() / slots if known else None,
+        errors_kw={regime: _errors(members, error, at) for regime, at in regimes.items()},
+        day_ahead_mae_kw=np.abs(error[ahead]).sum() * per_slot if ahead.stop else None,
+        day_ahead_bias_kw=error[ahead].sum() * per_slot if ahead.stop else None,
+        context=issues[0].context if ahead.stop else np.empty(0),
+        energy_kwh=level[ahead] @ blended[ahead] * step / HOUR if whole else np.empty(0),
+        energy_informed=bool(whole and informed[ahead].mean() > 0.5),
+        actual_kwh=actual[ahead].sum() * step / HOUR,
         actual_kw=actual[sample],
+        hours=(times % DAY // HOUR)[sample].astype(float),
         informed=informed[sample],
-        scale_kw=gather("scale_kw")[sample],
-        blended_kw=gather("blended_kw")[sample],
+        level=level[sample],
+        scale_kw=gather(lambda issue: issue.scale_kw)[sample],
+        members_kw={name: curve[sample] for name, curve in curves.items()},
+        blended_kw=blended[sample],
     )
+
+
+def _member(name: str, issue: Issue) -> FloatArray:
+    return issue.members_kw[name]
 
 
 def _errors(

@@ -7,6 +7,10 @@ from dayahead.names import CombineName
 
 # Under softmax, a member that errs a tenth more than the best gets 1/e of its weight.
 SHARPNESS = 10.0
+# A week of errors is mostly luck. The default rule, `steady`, is softmax over a season, in which
+# the slot-level models start this much ahead: they led at every plant on validation days.
+STEADY_DAYS = 90
+STEADY_HEAD_START = 0.1
 
 
 def linear_weights(errors: FloatArray) -> FloatArray:

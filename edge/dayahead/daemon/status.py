@@ -8,6 +8,7 @@ from dayahead.daemon.intake import Intake
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.forecast import PAYLOAD_SCHEMA
 from dayahead.facts import METER
+from dayahead.features.library import DayTable
 from dayahead.timeline import iso_day, iso_time
 
 SHOWN_LABELS = 14
@@ -34,6 +35,7 @@ def online_status(
         "combine": engine.model.combine,
         "method": engine.model.method,
         "weights": {name: round(weight, 6) for name, weight in weights.items()},
+        "level": round(engine.learning.level, 4),
         "labels": [
             {"date": iso_day(day), "cluster": label.cluster, "pattern": label.name}
             for day, label in labels[-SHOWN_LABELS:]
@@ -43,7 +45,7 @@ def online_status(
             "mae_kw": _rounded(scoreboard.day_ahead_mae_kw),
             "bias_kw": _rounded(scoreboard.day_ahead_bias_kw),
         },
-        "library_days": len(engine.knowledge.library.days),
+        "library_days": len(DayTable(engine.knowledge.library.days.values())),
         "inputs": _inputs(engine, intake),
         "missing_weather": forecast.missing_weather if forecast else (),
         "rejected": intake.rejected.total(),

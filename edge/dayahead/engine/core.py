@@ -4,16 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
 from dayahead.calibrate.limits import within_limits
-from dayahead.combine.blend import blend
-from dayahead.combine.weights import weigh
+from dayahead.combine.meta import day_context
+from dayahead.combine.regression import Slots
+from dayahead.engine.combining import Combiner
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.learning import Learning
 from dayahead.engine.model import Model
-from dayahead.facts import Issue, Learned, Progress, Readings, Record, Regime, WeatherRun
+from dayahead.facts import Learned, Progress, Readings, Record, WeatherRun
 from dayahead.features.knowledge import LONGEST_OPEN_DAYS, Knowledge
 from dayahead.site import Site
+from dayahead.timeline import DAY, HOUR
 
 # After a gap in a replay, forecasts are issued for at most this many of the days in it.
 CATCH_UP_DAYS = 40
@@ -81,18 +82,7 @@ class Engine:
         if today in self.issues or self.now < self.timeline.issue_moment(today):
             return []
         forecast = self.forecast()
-        self.issues[today] = issue = Issue(
-            day=today,
-            model=self.model.id,
-            issued=forecast.issued,
-            start=int(forecast.times[0]),
-            day_ahead=forecast.day_ahead_payload(),
-            informed=forecast.informed.astype(float),
-            scale_kw=forecast.scale_kw,
-            members_kw=forecast.members_kw,
-            blended_kw=forecast.blended_kw,
-            value_kw=forecast.value_kw,
-        )
+        self.issues[today] = issue = forecast.as_issue(forecast.day_ahead_payload())
         self.issues = dict(sorted(self.issues.items())[-LONGEST_OPEN_DAYS - 2 :])
         self._facts.append(issue)
         return [forecast]
@@ -108,13 +98,21 @@ class Engine:
             name: within_limits(curve[ahead], live, kind.limit)
             for name, curve in self.model.curves(situation).items()
         }
-        blended, weights = blend(curves, live, informed, scale, self._weigh)
-        percentiles = self.learning.calibration.percentiles(blended, informed)
+        context, times = day_context(situation), situation.times[ahead]
+        combiner = Combiner(self.site, self.model, self.learning, context)
+        slots = Slots(curves, scale, (times % DAY // HOUR).astype(float))
+        blended, weights = combiner.combine(slots, live, informed)
+        # A named method's forecast is its own, uncorrected.
+        level = 1.0 if self.model.method else self.learning.level
+        percentiles = self.learning.calibration.percentiles(level * blended, informed)
         return Forecast(
             site=self.site,
             model=self.model,
             issued=int(self.now),
-            times=situation.times[ahead],
+            context=context,
+            level=level,
+            calibration=self.learning.calibration,
+            times=times,
             live=live,
             informed=informed,
             scale_kw=scale * kind.capacity,
@@ -136,9 +134,3 @@ class Engine:
         facts += [*self._facts, Progress(now=self.now, sealed_day=self.knowledge.sealed_day)]
         self._facts, self._new_readings = [], {}
         return facts
-
-    def _weigh(self, present: list[str], regime: Regime) -> FloatArray:
-        if self.model.method in present:
-            return np.array([float(name == self.model.method) for name in present])
-        errors = [self.learning.scoreboard.relative_error(regime, name) for name in present]
-        return weigh(np.array(errors), self.model.combine, self.site.forecast.best)

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from dayahead.arrays import BoolArray, FloatArray, IntArray
+from dayahead.calibrate.bands import Calibration
 from dayahead.engine.model import COLD_START, Model
+from dayahead.facts import Issue
 from dayahead.names import Mode
+from dayahead.quantiles import LEVELS
 from dayahead.site import Site
 from dayahead.timeline import HOUR, iso_day, iso_time
 
@@ -23,6 +26,9 @@ class Forecast:
     site: Site
     model: Model
     issued: int
+    context: FloatArray
+    level: float
+    calibration: Calibration
     times: IntArray
     live: BoolArray
     informed: BoolArray
@@ -62,6 +68,36 @@ class Forecast:
         means = self.weights[slots].mean(axis=0) if slots.any() else np.zeros(len(self.members_kw))
         return dict(zip(self.members_kw, means.tolist(), strict=True))
 
+    def energy_percentiles_kwh(self, slots: BoolArray) -> FloatArray:
+        """The quantiles at 1 to 99% of the energy in these slots."""
+        kind, lit = self.model.kind, self._lit(slots)
+        hours = kind.timeline.step / HOUR
+        summed = self.level * self.blended_kw[slots & self.live].sum(axis=0) * hours
+        found = self.calibration.energy_percentiles(summed, bool(self.informed[lit].mean() > 0.5))
+        # Centred on what is published, which the plant's limit may have cut.
+        found += self.percentiles_kw[slots, 49].sum() * hours - found[49]
+        return np.clip(
+            np.sort(found), 0, (slots & self.live).sum() * hours * kind.limit * kind.capacity
+        )
+
+    def as_issue(self, day_ahead: str = "") -> Issue:
+        return Issue(
+            day=self.today,
+            model=self.model.id,
+            issued=self.issued,
+            start=int(self.times[0]),
+            day_ahead=day_ahead,
+            context=self.context,
+            weights=self.mean_weights(),
+            level=self.level,
+            informed=self.informed.astype(float),
+            scale_kw=self.scale_kw,
+            members_kw=self.members_kw,
+            blended_kw=self.blended_kw,
+            quantiles_kw=self.percentiles_kw[:, np.round(100 * LEVELS).astype(int) - 1],
+            value_kw=self.value_kw,
+        )
+
     def rolling_payload(self) -> str:
         return self._payload(np.ones(len(self.times), bool))
 
@@ -82,6 +118,11 @@ class Forecast:
             return np.minimum(values[slots].round(digits), limit).tolist()
 
         days = {self.today: slots & ~self.tomorrow, self.today + 1: slots & self.tomorrow}
+        days = {day: part for day, part in days.items() if part.any()}
+        energy = {
+            day: self.energy_percentiles_kwh(part).round(digits) for day, part in days.items()
+        }
+        asked = {f"q{percent:02d}": percent - 1 for percent in sorted(self.site.forecast.quantiles)}
         if self.model.simulated_forecast_noise is not None:
             extra["trained_on_simulated_weather"] = True
         payload = {
@@ -97,14 +138,14 @@ class Forecast:
             "step_minutes": self.site.forecast.step_minutes,
             "time": [iso_time(time) for time in self.times[slots]],
             "value": numbers(self.value_kw),
-            "quantiles": {
-                f"q{percent:02d}": numbers(self.percentiles_kw[:, percent - 1])
-                for percent in sorted(self.site.forecast.quantiles)
-            },
+            "quantiles": {name: numbers(self.percentiles_kw[:, at]) for name, at in asked.items()},
             "energy_kwh": {
                 iso_day(day): round(float(self.value_kw[part].sum()) * step / HOUR, digits)
                 for day, part in days.items()
-                if part.any()
+            },
+            "energy_quantiles_kwh": {
+                iso_day(day): {name: float(found[at]) for name, at in asked.items()}
+                for day, found in energy.items()
             },
         }
         return json.dumps(payload, separators=(",", ":"), allow_nan=False)

@@ -1,13 +1,17 @@
 """What the engine takes from each finished day: errors, calibration and a pattern label."""
 
 from dayahead import patterns
-from dayahead.calibrate.levels import CALIBRATION_DAYS, Calibration
+from dayahead.calibrate.bands import Calibration
+from dayahead.calibrate.level import recent_level
+from dayahead.calibrate.track import Track
 from dayahead.combine.scoreboard import Scoreboard
 from dayahead.combine.scoring import score_day
+from dayahead.combine.weights import STEADY_DAYS
 from dayahead.facts import Centroids, Issue, Label, Learned, Outcome, Record
 from dayahead.features.library import PastDay
 
 KEPT_LABELS = 60
+KEPT_OUTCOMES = 120
 
 
 class Learning:
@@ -29,6 +33,7 @@ class Learning:
             self.outcomes[past.day] = outcome
             if in_order:
                 self.scoreboard.add(outcome)
+                self.season.add(outcome)
                 self._recalibrate()
             else:
                 self._rebuild()
@@ -50,10 +55,13 @@ class Learning:
         self._rebuild()
 
     def _rebuild(self) -> None:
-        self.scoreboard = Scoreboard(self._error_days, self._recalibrate())
+        outcomes = self._recalibrate()
+        self.scoreboard = Scoreboard(self._error_days, outcomes)
+        self.season = Scoreboard(STEADY_DAYS, outcomes)
 
     def _recalibrate(self) -> list[Outcome]:
-        self.outcomes = dict(sorted(self.outcomes.items())[-CALIBRATION_DAYS:])
+        self.outcomes = dict(sorted(self.outcomes.items())[-KEPT_OUTCOMES:])
         outcomes = list(self.outcomes.values())
-        self.calibration = Calibration(outcomes)
+        track = Track.of(outcomes)
+        self.calibration, self.level = Calibration(track, outcomes), recent_level(track)
         return outcomes

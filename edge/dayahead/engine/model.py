@@ -10,6 +10,7 @@ from dayahead.arrays import FloatArray
 from dayahead.bundle import Bundle
 from dayahead.bundle.manifest import Inputs
 from dayahead.bundle.runtime import Graph
+from dayahead.combine.meta import META_GRAPH
 from dayahead.errors import BundleError
 from dayahead.features.situation import Situation
 from dayahead.kinds import kind_of
@@ -20,7 +21,7 @@ from dayahead.names import CombineName
 from dayahead.site import Site
 
 COLD_START = "cold-start"
-DEFAULT_COMBINE: CombineName = "best-softmax"
+DEFAULT_COMBINE: CombineName = "steady"
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +55,8 @@ class Model:
                 f'forecast.method is "{method}", but bundle {bundle.id} holds only '
                 f"{', '.join(manifest.members)}. Train a bundle from this site file."
             )
+        if site.forecast.combine == "meta-nn" and META_GRAPH not in bundle.files:
+            log.warning("bundle %s was not trained for meta-nn, so meta-knn stands in", bundle.id)
         return cls(
             bundle.id,
             kind_of(site, manifest.array),
@@ -75,5 +78,5 @@ class Model:
                 if member.type == "physical":
                     raise
                 log.exception("member %s failed, and sits out", name)
-                curves[name] = np.full((len(situation.times), 1), np.nan)
+                curves[name] = np.full((len(situation.times), member.width), np.nan)
         return curves

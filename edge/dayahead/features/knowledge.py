@@ -29,6 +29,7 @@ class Knowledge:
         self.sealed_day: int | None = None
         self._changed_days: set[int] = set()
         self._latest_span = (0, 0, 0)
+        self._looked_at = 0
 
     def restore(self, learned: Learned) -> None:
         for record in learned.days:
@@ -70,9 +71,13 @@ class Knowledge:
     def close_days(self, today: int) -> list[tuple[PastDay | None, list[Slots]]]:
         """Finish each earlier day that has new readings.
 
-        Gives its slots, and its entry in the library unless the meter gave nothing usable.
+        Gives its slots, and its entry in the library unless nothing usable is known of it.
         """
         closed = []
+        # A day without readings still joins the library, for the sake of its weather forecast.
+        if today - 1 not in self.library.days and today - 1 != self._looked_at:
+            self._looked_at = today - 1
+            self._changed_days.add(today - 1)
         for day in sorted(day for day in self._changed_days if day < today):
             self._changed_days.remove(day)
             end = self.timeline.day_start(day + 1)
@@ -80,7 +85,7 @@ class Knowledge:
             times = self.timeline.slots(day).astype(float)
             slots = [Slots(name=name, times=times, values=means[name]) for name in means]
             record = self._record(day, means, end)
-            usable = np.isfinite(record.power_kw[self.kind.clear(day) > 0]).any()
+            usable = record.forecast or np.isfinite(record.power_kw[self.kind.clear(day) > 0]).any()
             closed.append((self.library.add(record) if usable else None, slots))
         return closed
 
@@ -129,9 +134,11 @@ class Knowledge:
         forecast = self.runs.as_of(min(until, self.timeline.day_start(day + 1) - 1), slots)
         for name, values in self.runs.as_of(self.timeline.issue_moment(day - 1), slots).items():
             forecast[name] = filled(values, forecast[name])
+        cleaned, faults = self.kind.clean(day, share)
         return Day(
             day=day,
-            power_kw=self.kind.clean(day, share) * self.kind.capacity,
+            power_kw=cleaned * self.kind.capacity,
             observed=in_parts(self.kind, day, observed),
             forecast=in_parts(self.kind, day, forecast),
+            set_aside={reason: int(slots.sum()) for reason, slots in faults.items() if slots.any()},
         )

@@ -1,16 +1,16 @@
 """The day library: finished days, for the members that search the past."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray, known_mean
+from dayahead.arrays import FloatArray, IntArray
 from dayahead.facts import Day
 from dayahead.features.kind import Kind
-from dayahead.features.shapes import PARTS, to_shape
-from dayahead.slots.weather import Weather, resample
+from dayahead.features.shapes import DAWN_SHARE, PARTS, to_shape
+from dayahead.slots.weather import Weather, base_name, resample
 from dayahead.timeline import DAY
 
 Source = Literal["observed", "forecast"]
@@ -39,7 +39,7 @@ class PastDay:
         self.record = record
         self.day = record.day
         self._kind = kind
-        self._vectors: dict[tuple[Source, tuple[str, ...]], FloatArray] = {}
+        self._vectors: dict[tuple[str, tuple[str, ...]], FloatArray] = {}
 
     @cached_property
     def times(self) -> IntArray:
@@ -60,15 +60,16 @@ class PastDay:
     @cached_property
     def modelled(self) -> FloatArray:
         """What the physical model made of the day's weather forecast."""
-        return self._kind.modelled(self.day, self.weather("forecast"))
+        return self._kind.modelled(self.day, self.forecast(self._kind.modelled_from))
 
-    def weather(self, source: Source) -> Weather:
-        """The day's weather, back on its slots."""
+    def forecast(self, variables: Container[str]) -> Weather:
+        """These variables of the day's weather forecast, from every source, back on its slots."""
         step, times = self._kind.timeline.step, self.times
         edges = np.linspace(times[0], times[-1] + step, WEATHER_PARTS + 1)
         return {
             name: resample(name, edges[:-1], edges[1:], values, times, step, self._kind.course)
-            for name, values in getattr(self.record, source).items()
+            for name, values in self.record.forecast.items()
+            if base_name(name) in variables
         }
 
     def summary(self, source: Source) -> dict[str, float]:
@@ -79,6 +80,17 @@ class PastDay:
             summary = self.summary(source) if names else {}
             self._vectors[source, names] = np.array([summary.get(n, np.nan) for n in names])
         return self._vectors[source, names]
+
+    def cases(self, names: tuple[str, ...]) -> FloatArray:
+        """A row for each lit part of the day: the named conditions, then the clear-sky index."""
+        if ("cases", names) not in self._vectors:
+            middles = (np.arange(0.5, WEATHER_PARTS) * len(self.clear) / WEATHER_PARTS).astype(int)
+            conditions = self._kind.conditions(self.day, self.record.forecast, WEATHER_PARTS)
+            columns = [conditions.get(name, np.full(WEATHER_PARTS, np.nan)) for name in names]
+            rows = np.column_stack([*columns, (self.power / (self.clear + DAWN_SHARE))[middles]])
+            kept = np.isfinite(rows).all(axis=1) & (self.clear[middles] > 0)
+            self._vectors["cases", names] = rows[kept]
+        return self._vectors["cases", names]
 
     def by_time_of_day(self, values: FloatArray) -> FloatArray:
         """Slot values placed by UTC time of day, which clock changes don't move."""
@@ -98,7 +110,7 @@ class DayTable:
     def __len__(self) -> int:
         return len(self.rows)
 
-    @property
+    @cached_property
     def shapes(self) -> FloatArray:
         return np.array([past.shape for past in self.rows]).reshape(len(self), PARTS)
 
@@ -131,9 +143,3 @@ class DayLibrary:
 
     def before(self, day: int) -> list[PastDay]:
         return [self.days[earlier] for earlier in sorted(self.days) if earlier < day]
-
-
-def usual_weather(days: Sequence[PastDay], name: str) -> float:
-    """A forecast variable's mean over the last two weeks that had it."""
-    having = [past.record.forecast[name] for past in days if name in past.record.forecast]
-    return float(known_mean(np.concatenate(having[-14:]))) if having else np.nan

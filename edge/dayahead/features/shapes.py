@@ -13,6 +13,8 @@ from dayahead.slots.readings import interval_means
 PARTS = 20
 HIGHEST_INDEX = 2.0
 MIN_COVERAGE = 0.7
+# Added to clear-sky output before dividing a slot by it, which keeps the ratio sane at dawn.
+DAWN_SHARE = 0.02
 
 
 def _progress(clear: FloatArray) -> FloatArray:

@@ -4,13 +4,30 @@ from typing import Annotated
 
 from pydantic import Field
 
-from dayahead.members.baselines import Persistence, Physical, SmartPersistence
+from dayahead.members.analogues import Analogues
+from dayahead.members.baselines import Climatology, Persistence, Physical, SmartPersistence
+from dayahead.members.chains import Chain
 from dayahead.members.graph import DayGraph, SlotGraph
+from dayahead.members.groups import Groups
 from dayahead.members.neighbours import Neighbours
+from dayahead.members.recurrent import Recurrent
+from dayahead.members.scenarios import Scenarios
 from dayahead.members.sequences import Sequences
 
 AnyMember = Annotated[
-    Physical | Persistence | SmartPersistence | SlotGraph | DayGraph | Neighbours | Sequences,
+    Physical
+    | Persistence
+    | SmartPersistence
+    | Climatology
+    | SlotGraph
+    | DayGraph
+    | Neighbours
+    | Sequences
+    | Groups
+    | Chain
+    | Analogues
+    | Recurrent
+    | Scenarios,
     Field(discriminator="type"),
 ]
 

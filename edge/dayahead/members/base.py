@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from dayahead.arrays import FloatArray
 from dayahead.features.shapes import to_curve
 from dayahead.features.situation import Situation, Target
+from dayahead.quantiles import LEVELS
 
 Graphs = Mapping[str, Callable[[FloatArray], FloatArray]]
 
@@ -20,12 +21,28 @@ class Settings(BaseModel):
 
 
 class Member(Settings):
+    @property
+    def width(self) -> int:
+        """The number of columns that `predict` gives."""
+        return 1
+
+    @property
+    def needs_forecast(self) -> bool:
+        """Whether it sits out when there is no weather forecast."""
+        return False
+
     @abstractmethod
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         """Shares of capacity for each slot of the situation, NaN where the member sits out.
 
         One column, or one for each of `quantiles.LEVELS`.
         """
+
+
+class QuantileMember(Member):
+    @property
+    def width(self) -> int:
+        return len(LEVELS)
 
 
 class WholeDayMember(Member):

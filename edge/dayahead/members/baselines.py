@@ -6,9 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from dayahead.arrays import FloatArray, bridged, known_mean
+from dayahead.features.shapes import to_curve
 from dayahead.features.situation import Situation
-from dayahead.members.base import Graphs, Member
+from dayahead.members.base import Graphs, Member, QuantileMember
+from dayahead.quantiles import LEVELS
 from dayahead.timeline import DAY, HOUR
+
+YEAR_DAYS = 365.2425
 
 
 class Physical(Member):
@@ -32,6 +36,23 @@ class Persistence(Member):
             return np.full((len(situation.times), 1), np.nan)
         mean = known_mean(np.array([past.by_time_of_day(past.power) for past in recent]))
         return bridged(mean[situation.times % DAY // situation.kind.timeline.step])[:, None]
+
+
+class Climatology(QuantileMember):
+    """The quantiles of the library days that lie nearest in the year."""
+
+    type: Literal["climatology"] = "climatology"
+    days: int = Field(default=45, ge=1)
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        table = situation.table
+        curve = np.full((len(situation.times), len(LEVELS)), np.nan)
+        for target in situation.targets if len(table) else ():
+            apart = np.abs((table.days - target.day + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
+            nearest = table.shapes[np.argsort(apart, kind="stable")[: self.days]]
+            shapes = np.quantile(nearest, LEVELS, axis=0)
+            curve[target.span] = np.column_stack([to_curve(each, target.clear) for each in shapes])
+        return curve
 
 
 class SmartPersistence(Member):

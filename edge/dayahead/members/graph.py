@@ -5,12 +5,14 @@ from typing import Literal
 import numpy as np
 
 from dayahead.arrays import FloatArray, IntArray
+from dayahead.features.library import DayTable
+from dayahead.features.shapes import PARTS
 from dayahead.features.situation import Situation, Target
-from dayahead.members.base import Graphs, Member, WholeDayMember
+from dayahead.members.base import Graphs, QuantileMember, WholeDayMember
 from dayahead.quantiles import SCORES, at_scores, normal_scores
 
 
-class SlotGraph(Member):
+class SlotGraph(QuantileMember):
     """A row of features in, and that slot's output as a share of `scale` out.
 
     A slot that lacks one of `requires` is sat out. Any other missing feature takes its value
@@ -24,6 +26,10 @@ class SlotGraph(Member):
     defaults: tuple[float, ...]
     levels: tuple[float, ...]
 
+    @property
+    def needs_forecast(self) -> bool:
+        return bool(self.requires)
+
     def inputs(self, situation: Situation) -> tuple[IntArray, FloatArray]:
         """The slots that can be predicted, and their rows."""
         usable = situation.ahead & (situation.clear > 0)
@@ -34,21 +40,30 @@ class SlotGraph(Member):
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         slots, rows = self.inputs(situation)
-        curve = np.full((len(situation.times), len(SCORES) if len(self.levels) > 1 else 1), np.nan)
+        curve = np.full((len(situation.times), len(SCORES)), np.nan)
         if len(slots):
             shares = np.sort(graphs[self.graph](rows), axis=1)
-            if len(self.levels) > 1:
-                shares = at_scores(shares, normal_scores(np.array(self.levels)), SCORES)
+            shares = at_scores(shares, normal_scores(np.array(self.levels)), SCORES)
             curve[slots] = shares * situation.features["scale"][slots, None]
         return curve
 
 
 class DayGraph(WholeDayMember):
-    """The last complete day's shape in, and a shape for each lead out."""
+    """The shapes of the last complete days in, and a shape for each lead out."""
 
     type: Literal["day-graph"] = "day-graph"
     graph: str
+    days: int = 1
 
     def shape(self, situation: Situation, target: Target, lead: int, graphs: Graphs) -> FloatArray:
-        latest = situation.table.shapes[-1:]
-        return graphs[self.graph](latest).reshape(-1, latest.shape[1])[lead - 1]
+        return graphs[self.graph](last_shapes(situation.table, self.days)).reshape(-1, PARTS)[
+            lead - 1
+        ]
+
+
+def last_shapes(table: DayTable, days: int, end: int = -1) -> FloatArray:
+    """One row: the days up to the table's row `end`. A missing day gets the others' mean."""
+    rows = table.rows_of(table.days[end] + np.arange(1 - days, 1))
+    shapes = table.shapes[rows]
+    shapes[rows < 0] = shapes[rows >= 0].mean(axis=0)
+    return shapes.reshape(1, -1)

@@ -27,6 +27,10 @@ class Neighbours(WholeDayMember):
     spaces: tuple[Space, ...]
     by_lead: tuple[NeighbourChoice, NeighbourChoice]
 
+    @property
+    def needs_forecast(self) -> bool:
+        return any(space.source == "forecast" for space in self.spaces)
+
     def shape(
         self, situation: Situation, target: Target, lead: int, graphs: Graphs
     ) -> FloatArray | None:

@@ -38,6 +38,10 @@ class Sequences(WholeDayMember):
     outlook: Grouping | None = None
     window_by_lead: tuple[int, int]
 
+    @property
+    def needs_forecast(self) -> bool:
+        return self.outlook is not None
+
     def shape(
         self, situation: Situation, target: Target, lead: int, graphs: Graphs
     ) -> FloatArray | None:

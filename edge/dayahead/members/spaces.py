@@ -20,15 +20,20 @@ def squared_distances(points: FloatArray, others: FloatArray) -> FloatArray:
 
 
 class Space(Settings):
-    """A day's output shape, or a summary of its observed or forecast weather, scaled."""
+    """A day's output, or the named parts of its observed or forecast weather summary, scaled.
+
+    The output is the whole shape, or its mean if `names` is ("mean",).
+    """
 
     source: Literal["meter", "observed", "forecast"]
     names: tuple[str, ...] = ()
     factors: tuple[float, ...]
 
     def points(self, table: DayTable) -> FloatArray:
-        raw = table.shapes if self.source == "meter" else table.vectors(self.source, self.names)
-        return raw * self.factors
+        if self.source != "meter":
+            return table.vectors(self.source, self.names) * self.factors
+        shapes = table.shapes
+        return (shapes.mean(axis=1, keepdims=True) if self.names else shapes) * self.factors
 
     def outlook(self, situation: Situation, target: Target) -> FloatArray | None:
         """The target day's point by its weather forecast; None if there is none."""

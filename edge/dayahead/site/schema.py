@@ -119,6 +119,7 @@ class ForecastSection(Section):
     members: tuple[MethodName, ...] = ()
     combine: CombineName | None = None
     best: Annotated[StrictInt, Field(ge=1)] = 3
+    max_bundle_mb: Annotated[StrictFloat, Field(ge=0.1)] = 3.0
     error_days: Annotated[StrictInt, Field(ge=1, le=60)] = 7
 
     @field_validator("issue_time", mode="before")
@@ -136,6 +137,34 @@ class ForecastSection(Section):
         if self.method and self.members:
             raise ValueError("give either method or members, not both")
         return self
+
+
+Representation = Literal[
+    "irradiance-mean",
+    "irradiance-profile",
+    "temperature-mean",
+    "temperature-range",
+    "temperature-profile",
+]
+States = Literal["k-means", "bins"]
+WindowRule = Literal["fixed", "entropy", "support"]
+
+
+class MethodsSection(Section):
+    """Settings of single methods. Training chooses those left out, on validation days."""
+
+    persistence_days: Annotated[StrictInt, Field(ge=1, le=3)] | None = None
+    representation: Representation | None = None
+    states: States | None = None
+    window_rule: WindowRule | None = None
+    window_days: Annotated[StrictInt, Field(ge=1, le=10)] | None = None
+    predictors: tuple[str, ...] | None = None
+    meta_weighting: Literal["linear", "softmax", "best-linear", "best-softmax"] = "softmax"
+    qws_hourly: bool = False
+    qws_weights: Literal["free", "sum-to-one", "lasso", "ridge"] = "sum-to-one"
+    calibration_windows: Annotated[
+        tuple[Annotated[StrictInt, Field(ge=7, le=120)], ...], Field(min_length=1)
+    ] = (14, 21, 28, 120)
 
 
 class HistorySection(Section):
@@ -190,6 +219,7 @@ _DEFAULT_TOPICS = {
 class Site(Section):
     site: PlantSection
     forecast: ForecastSection = ForecastSection()
+    methods: MethodsSection = MethodsSection()
     history: HistorySection = HistorySection()
     mqtt: MqttSection = MqttSection()
     daemon: DaemonSection = DaemonSection()
@@ -207,6 +237,9 @@ class Site(Section):
             key: getattr(self.mqtt.topics, key) or f"{prefix}/{suffix}"
             for key, suffix in _DEFAULT_TOPICS.items()
         }
+
+    def state_folder(self, flag: Path | None = None) -> Path:
+        return flag or self.daemon.state or Path("state") / self.site.id
 
     def replacing(self, section: str, **keys: Any) -> Self:
         """A copy in which the keys that are not None replace the section's, as flags do."""

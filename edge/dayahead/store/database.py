@@ -11,8 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dayahead.calibrate.levels import CALIBRATION_DAYS
-from dayahead.engine.learning import KEPT_LABELS
+from dayahead.engine.learning import KEPT_LABELS, KEPT_OUTCOMES
 from dayahead.errors import StateError
 from dayahead.facts import (
     Centroids,
@@ -107,7 +106,7 @@ class Store:
             days=list(self.records("day", Day, newest=MOST_DAYS)),
             runs=[run for run in runs if run.times[-1] > horizon - 2 * DAY],
             issues=list(self.records("issue", Issue, newest=LONGEST_OPEN_DAYS + 2)),
-            outcomes=list(self.records("outcome", Outcome, model, CALIBRATION_DAYS)),
+            outcomes=list(self.records("outcome", Outcome, model, KEPT_OUTCOMES)),
             labels=list(self.records("label", Label, model, KEPT_LABELS)),
             centroids=next(self.records("centroids", Centroids, model), None),
             readings=list(self.readings()),

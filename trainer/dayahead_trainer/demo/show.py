@@ -43,11 +43,13 @@ def run_demo(broker: tuple[str, int] | None) -> None:
         # A fresh id keeps clear of whatever else is on the user's broker.
         path = write_site(folder, "2012-09-01", "2013-06-30", f"demo-{secrets.token_hex(3)}")
         site = load_site(path)
-        host, port = stack.enter_context(nullcontext(broker) if broker else embedded_broker())
-        plant = stack.enter_context(closing(ReplayedPlant(site, host, port)))
+        if broker:
+            ReplayedPlant(site, *broker).close()  # a wrong address should fail before training
         history = with_simulated_forecast(load_history(site), site.timeline, NOISE)
         bundle = train(site, history, FIRST_DAY, progress)
         write_bundle(bundle, folder / "demo.bundle")
+        host, port = stack.enter_context(nullcontext(broker) if broker else embedded_broker())
+        plant = stack.enter_context(closing(ReplayedPlant(site, host, port)))
         print(
             f"Trained on {bundle.manifest.training.days} days. Broker at {host}:{port}.", flush=True
         )

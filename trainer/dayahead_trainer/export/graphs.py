@@ -1,6 +1,7 @@
 """Build a graph from `features` to `output`, and check it against the model it came from."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import onnx
@@ -34,6 +35,10 @@ class GraphBuilder:
         self._nodes.append(helper.make_node(operator, inputs, [name], **attributes))
         return name
 
+    def affine(self, signal: str, weights: ArrayLike, biases: ArrayLike) -> str:
+        product = self.node("MatMul", signal, self.constant(weights))
+        return self.node("Add", product, self.constant(biases))
+
     def finish(self, output: str) -> bytes:
         graph = helper.make_graph(
             [*self._nodes, helper.make_node("Identity", [output], ["output"])],
@@ -48,7 +53,25 @@ class GraphBuilder:
         return model.SerializeToString()
 
 
-def check_parity(name: str, graph: bytes, rows: FloatArray, expected: FloatArray) -> None:
+class Exportable(Protocol):
+    """A fitted model that can write itself into a graph."""
+
+    def predict(self, rows: FloatArray) -> FloatArray: ...
+
+    def build(self, graph: GraphBuilder) -> str:
+        """Add nodes that compute `predict` from `INPUT`, and return the last one's name."""
+
+
+def checked_graph(name: str, models: Sequence[Exportable], rows: FloatArray) -> bytes:
+    """One graph with the models' outputs side by side, proved equal to them on these rows."""
+    rows = rows.astype(np.float32).astype(float)
+    builder = GraphBuilder(rows.shape[1])
+    graph = builder.finish(builder.node("Concat", *(m.build(builder) for m in models), axis=1))
+    _check_parity(name, graph, rows, np.hstack([model.predict(rows) for model in models]))
+    return graph
+
+
+def _check_parity(name: str, graph: bytes, rows: FloatArray, expected: FloatArray) -> None:
     """Fail unless the controller's runtime gives what the fitted model gave for these rows."""
     runtime = Graph(name, graph)
     found = np.concatenate([runtime(rows[at : at + 512]) for at in range(0, len(rows), 512)])

@@ -1,13 +1,27 @@
-"""Any number of boosted models as one ONNX node."""
+"""Any number of decision trees as one ONNX node."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from lightgbm import Booster
 
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
+
+
+@dataclass(frozen=True)
+class Split:
+    """Rows go left if their feature is at most the threshold. Children are places in the tree."""
+
+    feature: int
+    threshold: float
+    left: int
+    right: int
+
+
+# Each node is a split or a leaf's value, and the root is first.
+Tree = Sequence[Split | float]
 
 
 def rounded_down(threshold: float) -> float:
@@ -20,44 +34,37 @@ def rounded_down(threshold: float) -> float:
     return float(nearest if float(nearest) <= threshold else np.nextafter(nearest, -np.inf))
 
 
-def boosters_graph(boosters: Sequence[Booster]) -> bytes:
-    """A graph with one output column for each booster. Its input must hold no NaN."""
+def tree_sums(graph: GraphBuilder, trees: Iterable[tuple[int, Tree]]) -> str:
+    """A node that adds each tree's leaf to the output column it is paired with.
+
+    The input must hold no NaN.
+    """
     columns: dict[str, list[Any]] = defaultdict(list)
 
     def append(**attributes: Any) -> None:
         for name, value in attributes.items():
             columns[name].append(value)
 
-    trees = [
-        (target, tree["tree_structure"])
-        for target, booster in enumerate(boosters)
-        for tree in booster.dump_model()["tree_info"]
-    ]
-    for tree, (target, root) in enumerate(trees):
-        nodes = [root]
-        for number, node in enumerate(nodes):
-            leaf = "leaf_value" in node
+    for number, (target, tree) in enumerate(trees):
+        for place, node in enumerate(tree):
+            split = node if isinstance(node, Split) else Split(0, 0.0, 0, 0)
             append(
-                nodes_treeids=tree,
-                nodes_nodeids=number,
-                nodes_modes="LEAF" if leaf else "BRANCH_LEQ",
-                nodes_featureids=node.get("split_feature", 0),
-                nodes_values=rounded_down(node.get("threshold", 0.0)),
-                nodes_truenodeids=0 if leaf else len(nodes),
-                nodes_falsenodeids=0 if leaf else len(nodes) + 1,
+                nodes_treeids=number,
+                nodes_nodeids=place,
+                nodes_modes="BRANCH_LEQ" if node is split else "LEAF",
+                nodes_featureids=split.feature,
+                nodes_values=rounded_down(split.threshold),
+                nodes_truenodeids=split.left,
+                nodes_falsenodeids=split.right,
             )
-            if leaf:
+            if node is not split:
                 append(
-                    target_treeids=tree,
-                    target_nodeids=number,
+                    target_treeids=number,
+                    target_nodeids=place,
                     target_ids=target,
-                    target_weights=float(node["leaf_value"]),
+                    target_weights=node,
                 )
-            else:
-                nodes += [node["left_child"], node["right_child"]]
-    graph = GraphBuilder(boosters[0].num_feature())
-    return graph.finish(
-        graph.node(
-            "TreeEnsembleRegressor", INPUT, domain="ai.onnx.ml", n_targets=len(boosters), **columns
-        )
+    count = max(columns["target_ids"]) + 1
+    return graph.node(
+        "TreeEnsembleRegressor", INPUT, domain="ai.onnx.ml", n_targets=count, **columns
     )

@@ -25,13 +25,15 @@ def load_history(site: Site) -> History:
     files, zone = site.history, site.history.timezone
     if files.meter is None:
         raise HistoryError('The site file names no history. Set history.meter = "meter.csv".')
-    series = {METER: _meter(site, read_table(files.meter, "history.meter"))}
+    meter = _meter(site, read_table(files.meter, "history.meter"))
+    real = possible(meter.values / (site.site.capacity_kw or 1))
+    series = {METER: meter.where(real)}
     if files.observed:
         table = read_table(files.observed, "history.observed")
         times = table.times("time", zone)
         series |= {name: _series(times, values) for name, values in _weather(table).items()}
     runs = _runs(read_table(files.forecast, "history.forecast"), zone) if files.forecast else []
-    return History(series, runs)
+    return History(series, runs, impossible_readings=int((~real).sum()))
 
 
 def _series(times: FloatArray, values: FloatArray) -> Series:
@@ -57,7 +59,7 @@ def _meter(site: Site, table: Table) -> Series:
         )
     assert site.site.capacity_kw
     _check_scale(table.path, meter, site.site.capacity_kw, unit)
-    return meter.where(possible(meter.values / site.site.capacity_kw))
+    return meter
 
 
 def _check_scale(path: Path, meter: Series, capacity_kw: float, unit: str) -> None:

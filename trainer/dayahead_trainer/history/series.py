@@ -45,6 +45,7 @@ class History:
     series: dict[str, Series]
     runs: list[WeatherRun]
     simulated_forecast_noise: float | None = None
+    impossible_readings: int = 0
 
     @property
     def meter(self) -> Series:

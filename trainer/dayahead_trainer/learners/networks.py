@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dayahead.arrays import FloatArray
+from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 
 Single = NDArray[np.float32]
 Layer = tuple[Single, Single]
@@ -21,6 +22,17 @@ Loss = Callable[[Single], tuple[Single, Single]]
 
 def squared_loss(error: Single) -> tuple[Single, Single]:
     return np.square(error), error
+
+
+def pinball_loss(levels: Sequence[float]) -> Loss:
+    """The quantile loss, with one output for each level."""
+    level = np.array(levels, np.float32)
+
+    def loss(error: Single) -> tuple[Single, Single]:
+        slope = (error > 0).astype(np.float32) - level
+        return slope * error, slope
+
+    return loss
 
 
 @dataclass(frozen=True)
@@ -45,6 +57,14 @@ class Committee:
     def predict(self, rows: FloatArray) -> FloatArray:
         return self.each(rows).mean(axis=0)
 
+    def build(self, graph: GraphBuilder) -> str:
+        signal = graph.node("Sub", INPUT, graph.constant(self.centre))
+        signal = graph.node("Div", signal, graph.constant(self.spread))
+        signal = graph.node("Clip", signal, *map(graph.constant, self.INPUT_RANGE))
+        for depth, layer in enumerate(self.layers):
+            signal = graph.affine(graph.node("Relu", signal) if depth else signal, *layer)
+        return graph.node("ReduceMean", signal, axes=[0], keepdims=0)
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -52,6 +72,8 @@ class Schedule:
     batch: int
     rate: float
     decay: float
+    # Noise added to the standardised inputs, against learning single days by heart.
+    jitter: float = 0.0
 
 
 def fit_committee(
@@ -88,13 +110,15 @@ def fit_committee(
 
     inputs, wanted = committee.standardised(rows), targets.astype(np.float32)
     share = (say / say.mean(axis=1, keepdims=True)).astype(np.float32)
+    shaken = random.standard_normal((4096, rows.shape[1]), np.float32)
     parameters = [parameter for layer in layers for parameter in layer]
     optimiser = _Adam(parameters)
     best, lowest = [parameter.copy() for parameter in parameters], np.full(count, np.inf)
     for step in range(schedule.steps):
         if schedule.batch < len(rows):
             picked = random.integers(len(rows), size=(count, schedule.batch))
-            signals, target = _forward(layers, inputs[picked]), wanted[picked]
+            noise = schedule.jitter * shaken[random.integers(len(shaken), size=picked.shape)]
+            signals, target = _forward(layers, inputs[picked] + noise), wanted[picked]
             weight = np.take_along_axis(share, picked, axis=1)
         else:
             signals, target, weight = _forward(layers, inputs), wanted, share

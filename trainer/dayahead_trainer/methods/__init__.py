@@ -2,22 +2,34 @@
 
 from collections.abc import Callable
 
-from dayahead.members import UNTRAINED
 from dayahead_trainer.examples import Examples
+from dayahead_trainer.methods import baselines, slot_models, time_series
+from dayahead_trainer.methods.analogues import fit_analogues
 from dayahead_trainer.methods.base import Fitted
-from dayahead_trainer.methods.boosting import fit_gbm
-from dayahead_trainer.methods.committees import fit_en3
-from dayahead_trainer.methods.neighbours import fit_dwknn
-from dayahead_trainer.methods.sequences import fit_psf, fit_psf2
+from dayahead_trainer.methods.chains import fit_chain
+from dayahead_trainer.methods.day_models import REGRESSORS, fit_day_model
+from dayahead_trainer.methods.groups import fit_groups
+from dayahead_trainer.methods.neighbours import fit_neighbours
+from dayahead_trainer.methods.recurrent import fit_recurrent
+from dayahead_trainer.methods.sequences import fit_sequences
 
-FITTERS: dict[str, Callable[[Examples], Fitted]] = {
-    "gbm": fit_gbm,
-    "en3": fit_en3,
-    "dwknn": fit_dwknn,
-    "psf": fit_psf,
-    "psf2": fit_psf2,
+_GROUPS = ("cluster-knn", "cluster-nn", "cluster-svr", "cluster-persistence")
+_PAIRS = ("pair-nn", "pair-svr", "pair-persistence")
+
+FITTERS: dict[str, Callable[[str, Examples], Fitted]] = {
+    "physical": baselines.fit_physical,
+    "persistence": baselines.fit_persistence,
+    "smart-persistence": baselines.fit_smart_persistence,
+    "climatology": baselines.fit_climatology,
+    "scenarios": baselines.fit_scenarios,
+    "ets": time_series.fit_ets,
+    "sarima": time_series.fit_sarima,
+    **dict.fromkeys(("knn", "dwknn"), fit_neighbours),
+    **dict.fromkeys(("psf", "psf1", "psf2"), fit_sequences),
+    **dict.fromkeys((*_GROUPS, *_PAIRS), fit_groups),
+    **dict.fromkeys(REGRESSORS, fit_day_model),
+    **dict.fromkeys(("markov", "naive-bayes"), fit_chain),
+    **dict.fromkeys(("nar", "narx", "poly"), fit_recurrent),
+    **dict.fromkeys(("kde", "qknn"), fit_analogues),
+    **dict.fromkeys(slot_models.LEARNERS, slot_models.fit_slot_model),
 }
-
-
-def fit_method(name: str, examples: Examples) -> Fitted:
-    return Fitted({name: UNTRAINED[name]}) if name in UNTRAINED else FITTERS[name](examples)

@@ -1,29 +1,25 @@
 """What fitting a method gives."""
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, TypeVar
+
+import numpy as np
 
 from dayahead.arrays import FloatArray, IntArray
 from dayahead.errors import HistoryError
 from dayahead.members import AnyMember
 from dayahead_trainer.examples import Examples
-from dayahead_trainer.export.graphs import check_parity
+from dayahead_trainer.export.graphs import Exportable, checked_graph
 
 MIN_PAIRS = 8
 VALIDATION_SHARE = 0.3
 
+T = TypeVar("T")
+
 
 class Unsuitable(HistoryError):
     """The site lacks what a method needs. The message says what."""
-
-
-@dataclass(frozen=True)
-class Export:
-    """A graph, with real rows and what the fitted model made of them."""
-
-    graph: bytes
-    rows: FloatArray
-    expected: FloatArray
 
 
 @dataclass(frozen=True)
@@ -34,10 +30,15 @@ class Fitted:
     graphs: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
-    def with_graph(cls, name: str, member: AnyMember, export: Export) -> Self:
-        """The one way for a graph into a bundle, so none gets there unchecked."""
-        check_parity(name, export.graph, export.rows, export.expected)
-        return cls({name: member}, {graph_file(name): export.graph})
+    def with_graph(
+        cls, name: str, member: AnyMember, models: Sequence[Exportable], rows: FloatArray
+    ) -> Self:
+        """The member with its models as one graph, checked against them on these real rows."""
+        return cls({name: member}, {graph_file(name): checked_graph(name, models, rows)})
+
+    def only(self, names: Sequence[str]) -> Self:
+        graphs = {file: self.graphs[file] for file in map(graph_file, names) if file in self.graphs}
+        return type(self)({name: self.members[name] for name in names}, graphs)
 
     def __or__(self, other: Self) -> Self:
         return type(self)(self.members | other.members, self.graphs | other.graphs)
@@ -57,3 +58,19 @@ def day_pairs(examples: Examples, lead: int) -> tuple[IntArray, IntArray]:
 def validation_start(count: int) -> int:
     """Where the rows that choose a method's settings begin."""
     return round(count * (1 - VALIDATION_SHARE))
+
+
+def best_setting(
+    settings: Iterable[T],
+    fit: Callable[[FloatArray, FloatArray, T], Exportable],
+    inputs: FloatArray,
+    targets: FloatArray,
+) -> T:
+    """The setting that, fitted to the earlier rows, has the least absolute error on the later."""
+    split = validation_start(len(inputs))
+
+    def error(setting: T) -> float:
+        model = fit(inputs[:split], targets[:split], setting)
+        return float(np.abs(model.predict(inputs[split:]) - targets[split:]).mean())
+
+    return min(settings, key=error)

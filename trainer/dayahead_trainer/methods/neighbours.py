@@ -1,4 +1,4 @@
-"""`dwknn`: search for the weights of the data sources, and for k (Wang 2019, 3.1.1.1)."""
+"""`knn` and `dwknn`: search for k, and for the weights of the data sources (Wang 2019, 3.1.1.1)."""
 
 from itertools import product
 
@@ -16,7 +16,7 @@ MOST_NEIGHBOURS = 10
 WEIGHT_STEPS = 10
 
 
-def fit_dwknn(examples: Examples) -> Fitted:
+def fit_neighbours(name: str, examples: Examples) -> Fitted:
     sources: tuple[Source, ...] = ("observed", "forecast")
     spaces = [meter_space(examples)]
     spaces += [weather_space(examples, source) for source in sources if examples.variables(source)]
@@ -25,8 +25,11 @@ def fit_dwknn(examples: Examples) -> Fitted:
         for parts in product(range(WEIGHT_STEPS + 1), repeat=len(spaces))
         if sum(parts) == WEIGHT_STEPS
     ]
+    if name == "knn":
+        # Unweighted, a source counts by how many coordinates it has.
+        grid = [np.sqrt([len(space.factors) for space in spaces])]
     by_lead = _search(examples, spaces, grid, 1), _search(examples, spaces, grid, 2)
-    return Fitted({"dwknn": Neighbours(spaces=tuple(spaces), by_lead=by_lead)})
+    return Fitted({name: Neighbours(spaces=tuple(spaces), by_lead=by_lead)})
 
 
 def _search(

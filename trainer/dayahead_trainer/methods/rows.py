@@ -8,13 +8,14 @@ import numpy as np
 from dayahead.arrays import FloatArray, filled, known_quantile
 from dayahead.members.graph import SlotGraph
 from dayahead_trainer.examples import Examples
-from dayahead_trainer.methods.base import Export, Fitted, Unsuitable, graph_file
+from dayahead_trainer.export.graphs import Exportable
+from dayahead_trainer.methods.base import Fitted, Unsuitable, graph_file
 
 MIN_ROWS = 50
 MOST_ROWS = 60_000
 HIGHEST_SHARE = 3.0
-_COMMON = ("sun.up", "sun.east", "clear", "envelope", "usual", "recent.level")
-_METER_ONLY = ("recent.hours", "recent.day", "recent.week", "lead")
+_COMMON = ("sun.up", "sun.east", "clear", "lead")
+_METER_ONLY = ("recent.hours", "recent.day", "recent.week", "usual")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Rows:
     target: FloatArray
     scale: FloatArray
     days: FloatArray
+
+    @property
+    def per_day(self) -> int:
+        """A day's slots are much alike, so sizes are best counted in days."""
+        return round(len(self.days) / len(np.unique(self.days)))
 
 
 def slot_rows(examples: Examples, weather: bool) -> Rows:
@@ -58,7 +64,7 @@ def slot_rows(examples: Examples, weather: bool) -> Rows:
 
 
 def fit_slot_method(
-    name: str, examples: Examples, levels: tuple[float, ...], fit: Callable[[Rows], Export]
+    name: str, examples: Examples, levels: tuple[float, ...], fit: Callable[[Rows], Exportable]
 ) -> Fitted:
     """The member, and at a site with weather forecasts its twin for when they stop coming."""
     variants = {name: False}
@@ -74,7 +80,7 @@ def fit_slot_method(
             defaults=tuple(rows.defaults),
             levels=levels,
         )
-        fitted |= Fitted.with_graph(variant, member, fit(rows))
+        fitted |= Fitted.with_graph(variant, member, [fit(rows)], rows.values)
     return fitted
 
 
@@ -91,4 +97,6 @@ def _feature_names(examples: Examples) -> tuple[tuple[str, ...], tuple[str, ...]
             and np.isfinite(values).any()
         }
     )
-    return (*_COMMON, *names), ("wx.index" if "wx.index" in names else names[0],)
+    return (*_COMMON, *names), (
+        "wx.index" if "wx.index" in names else next(n for n in names if n.endswith(":now")),
+    )

@@ -1,11 +1,14 @@
 """Choose the coordinates in which days are compared, and cluster days in them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dayahead.arrays import filled, known_mean, ratio
 from dayahead.features.library import Source
 from dayahead.features.shapes import PARTS
 from dayahead.members.spaces import Grouping, Space
+from dayahead.slots.weather import base_name
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.clusters import voted_centres
 from dayahead_trainer.methods.base import Unsuitable
@@ -18,17 +21,26 @@ def meter_space(examples: Examples) -> Space:
     return Space(source="meter", factors=(round(1 / spread, 6),) * PARTS)
 
 
-def weather_space(examples: Examples, source: Source) -> Space:
-    """Each coordinate is standardised, then weighed by its correlation with the day's output.
+def weather_space(
+    examples: Examples,
+    source: Source,
+    variable: str | None = None,
+    statistics: tuple[str, ...] = ("min", "mean", "max", "third"),
+) -> Space:
+    """The statistics whose names start so, of one variable or of all.
 
-    Otherwise a feed's many minor variables would drown the few that matter.
+    Each is standardised, then weighed by its correlation with the day's output. Otherwise a
+    feed's many minor variables would drown the few that matter.
     """
-    table, variables = examples.table, examples.variables(source)
-    summaries = {name for past in table.rows for name in past.summary(source)}
-    names = sorted(name for name in summaries if name.rpartition(":")[0] in variables)
+    table = examples.table
+    variables = [v for v in examples.variables(source) if variable in (None, v, base_name(v))]
+    starts = tuple(f"{name}:{statistic}" for name in variables for statistic in statistics)
+    names = sorted({name for name in examples.summary_names(source) if name.startswith(starts)})
     if not names:
         what = "weather forecasts" if source == "forecast" else "observed weather"
-        raise Unsuitable(f"it needs {what} (history.{source})")
+        raise Unsuitable(
+            f"it needs {what}{f' of {variable}' if variable else ''} (history.{source})"
+        )
     points, output = table.vectors(source, names), table.shapes.mean(axis=1, keepdims=True)
     points, output = points - known_mean(points), output - output.mean()
     spread = np.sqrt(known_mean(points**2))
@@ -40,6 +52,6 @@ def weather_space(examples: Examples, source: Source) -> Space:
     return Space(source=source, names=tuple(names), factors=tuple(factors))
 
 
-def grouping(examples: Examples, space: Space) -> Grouping:
-    centres = voted_centres(space.points(examples.table), CLUSTER_COUNTS)
+def grouping(examples: Examples, space: Space, counts: Sequence[int] = CLUSTER_COUNTS) -> Grouping:
+    centres = voted_centres(space.points(examples.table), counts)
     return Grouping(space=space, centres=centres.tolist())

@@ -27,17 +27,28 @@ def across_sources(weather: Weather, variable: str, count: int) -> FloatArray:
     return known_mean(np.array(columns).reshape(len(columns), count))
 
 
+def _in_parts(by_slot_and_moment: FloatArray, parts: int) -> FloatArray:
+    edges = np.linspace(0, 1, by_slot_and_moment.size + 1)
+    values = by_slot_and_moment.ravel()
+    return interval_means(edges[:-1], edges[1:], values, np.linspace(0, 1, parts + 1))
+
+
 class Pv:
     unit = "kW"
+    modelled_from: tuple[str, ...] = ("ghi", "cloud_cover", "temp_air", "wind_speed")
     default_members: tuple[MethodName, ...] = (
         "physical",
         "persistence",
         "smart-persistence",
         "gbm",
+        "qnn",
+        "qr",
         "en3",
         "dwknn",
         "psf2",
     )
+    # These join the ensemble only if they do well on validation days.
+    candidates: tuple[MethodName, ...] = ("kde", "climatology")
 
     def __init__(self, site: Site, array: Array) -> None:
         plant = site.site
@@ -58,10 +69,14 @@ class Pv:
     def possible(self, share: FloatArray) -> BoolArray:
         return meter.possible(share)
 
-    def clean(self, day: int, share: FloatArray) -> FloatArray:
+    def clean(self, day: int, share: FloatArray) -> tuple[FloatArray, dict[str, BoolArray]]:
         live = self.sky(day).live
-        share = np.where(meter.frozen(share, live, self.timeline.step), np.nan, share)
-        return np.where(live, np.maximum(share, 0), 0)
+        faults = {
+            "missing": live & np.isnan(share),
+            "frozen": meter.frozen(share, live, self.timeline.step),
+            "power at night": ~live & (share > meter.IDLE_SHARE),
+        }
+        return np.where(live, np.where(faults["frozen"], np.nan, np.maximum(share, 0)), 0), faults
 
     def clear(self, day: int) -> FloatArray:
         return self._clear(day)
@@ -84,22 +99,37 @@ class Pv:
         return self.sky_over(slots).ghi.mean(axis=1) if base_name(name) in IRRADIANCE else None
 
     def summary(self, day: int, weather: Weather) -> dict[str, float]:
-        """Irradiance as each third of the day's clear-sky index; the rest as range and mean."""
+        """Irradiance is given as its clear-sky index, so that days of any season compare."""
         summary: dict[str, float] = {}
         for name, values in weather.items():
             known = values[np.isfinite(values)]
             if base_name(name) in IRRADIANCE:
-                ghi = self.sky(day).ghi.mean(axis=1)
-                slots = np.linspace(0, 1, len(ghi) + 1)
-                clear = interval_means(
-                    slots[:-1], slots[1:], ghi, np.linspace(0, 1, len(values) + 1)
-                )
-                thirds = to_parts(values, clear, 3)
-                summary |= {f"{name}:third{i + 1}": float(thirds[i]) for i in range(3)}
+                clear = _in_parts(self.sky(day).ghi, len(values))
+                profile = to_parts(values, clear, 9)
+                thirds = known_mean(profile.reshape(3, 3), axis=1)
+                summary |= {f"{name}:third{i + 1}": third for i, third in enumerate(thirds)}
+                summary[f"{name}:mean"] = float(known_mean(profile))
             elif len(known) and not is_angle(name):
+                profile = values
                 summary[f"{name}:min"], summary[f"{name}:max"] = known.min(), known.max()
                 summary[f"{name}:mean"] = known.mean()
+            else:
+                continue
+            summary |= {f"{name}:@{i:02d}": value for i, value in enumerate(profile.tolist())}
         return summary
+
+    def conditions(self, day: int, weather: Weather, parts: int) -> Weather:
+        sky = self.sky(day)
+        conditions = {
+            "sun.up": _in_parts(sky.up, parts),
+            "sun.east": _in_parts(sky.east, parts),
+            "sun.noon": np.full(parts, sky.up.max()),
+        }
+        clear = _in_parts(sky.ghi, parts) + 2 * _DAWN_W_M2
+        for name, values in weather.items():
+            if not is_angle(name):
+                conditions[name] = values / clear if base_name(name) in IRRADIANCE else values
+        return conditions
 
     def features(self, situation: Situation) -> dict[str, FloatArray]:
         days = [(target.day, situation.weather_of(target)) for target in situation.targets]

@@ -4,31 +4,27 @@ Bundles ask for features by name, so a released name keeps its meaning for good.
 with `wx.` need a weather forecast.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from dayahead.arrays import (
     FloatArray,
     bridged,
     filled,
-    known_mean,
     known_quantile,
     moving_mean,
     ratio,
 )
 from dayahead.features.library import PastDay
+from dayahead.features.shapes import DAWN_SHARE
 from dayahead.features.situation import Situation
 from dayahead.kinds.pv.sun import Sky
-from dayahead.quality.weather import IRRADIANCE
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import base_name
+from dayahead.kinds.pv.weather_features import Features, weather_features
 from dayahead.timeline import DAY, HOUR
-
-Features = dict[str, FloatArray]
 
 ENVELOPE_DAYS = 21
 ENVELOPE_LEVEL = 0.85
-# Added to clear-sky output before dividing by it, which keeps ratios sane at dawn.
-DAWN_SHARE = 0.02
 # The clear-sky index assumed of a plant that has no history yet.
 USUAL_INDEX = 0.7
 
@@ -39,10 +35,13 @@ def pv_features(
     recent = situation.table.rows[-ENVELOPE_DAYS:]
     features = _sun(skies) | _envelope(situation, recent)
     features |= _recent_output(situation, recent, features["scale"])
-    features |= _weather(situation, skies, sky_index, modelled, features["scale"])
-    corrected = modelled * _model_gain(situation, recent)
+    clear_ghi = np.concatenate([sky.ghi.mean(axis=1) for sky in skies])
+    features |= weather_features(situation, sky_index, clear_ghi)
+    features |= _surprises(situation, recent, modelled)
+    features["wx.modelled"] = modelled / (situation.clear + DAWN_SHARE)
+    features["gain"] = _model_gain(situation, recent)
+    corrected = modelled * features["gain"]
     features["physical"] = filled(corrected, features["usual"] * features["scale"])
-    features["wx.physical"] = corrected / np.maximum(features["scale"], DAWN_SHARE)
     return features
 
 
@@ -84,7 +83,8 @@ def _envelope(situation: Situation, recent: list[PastDay]) -> Features:
             )
         )
     high = np.maximum(high, 0.15)
-    return {"clear": clear, "scale": base * high, "envelope": high, "usual": usual / high}
+    # The envelope also follows the weather of the last weeks, so it is only half believed.
+    return {"clear": clear, "scale": base * np.sqrt(high), "usual": usual / np.sqrt(high)}
 
 
 def _recent_output(situation: Situation, recent: list[PastDay], scale: FloatArray) -> Features:
@@ -110,7 +110,6 @@ def _recent_output(situation: Situation, recent: list[PastDay], scale: FloatArra
         "recent.hours": index(slice(-4 * HOUR // step, None)),
         "recent.day": index(slice(None)),
         "recent.week": float(daily[-7:].mean()) if len(daily) else usual,
-        "recent.level": level,
     }
     lead = (situation.times - situation.now) / HOUR
     return {name: np.full(count, value) for name, value in values.items()} | {"lead": lead}
@@ -132,44 +131,31 @@ def _model_gain(situation: Situation, recent: list[PastDay]) -> FloatArray:
     return (measured + 0.3 * overall) / (modelled + 0.3)
 
 
-def _weather(
-    situation: Situation,
-    skies: list[Sky],
-    sky_index: FloatArray,
-    modelled: FloatArray,
-    scale: FloatArray,
-) -> Features:
-    hour = HOUR // situation.kind.timeline.step
-    clear_ghi = np.concatenate([sky.ghi.mean(axis=1) for sky in skies])
-    light = clear_ghi + 1.0
+def _surprises(situation: Situation, recent: list[PastDay], modelled: FloatArray) -> Features:
+    """Output over what the weather forecast promised, against its usual ratio.
 
-    def daily(values: FloatArray) -> FloatArray:
-        means = np.empty(len(values))
-        for target in situation.targets:
-            means[target.span] = known_mean(values[target.span], weights=light[target.span])
-        return means
+    Haze, fog and snow last for hours or days, and forecasts tend to miss them.
+    """
+    doubt = 0.2 * HOUR / situation.kind.timeline.step
 
-    def shifted(values: FloatArray, hours: int) -> FloatArray:
-        places = np.clip(np.arange(len(values)) + hours * hour, 0, len(values) - 1)
-        return filled(np.where(clear_ghi > 20, values, np.nan)[places], values)
+    def gain(days: Iterable[tuple[FloatArray, FloatArray]], prior: float) -> float:
+        measured, promised = doubt * prior, doubt
+        for power, model in days:
+            both = np.isfinite(power + model)
+            measured, promised = measured + power[both].sum(), promised + model[both].sum()
+        return measured / promised
 
-    features = {
-        "wx.index": sky_index,
-        "wx.index.before": shifted(sky_index, -1),
-        "wx.index.after": shifted(sky_index, 1),
-        "wx.index.near": moving_mean(sky_index, 2 * hour, light),
-        "wx.index.day": daily(sky_index),
-        "wx.index.swing": moving_mean(np.abs(np.diff(sky_index, prepend=np.nan)), 3 * hour, light),
-        "wx.modelled": ratio(modelled, situation.clear + DAWN_SHARE),
+    def since(days: int) -> list[tuple[FloatArray, FloatArray]]:
+        return [
+            (p.power, p.modelled)
+            for p in recent
+            if situation.today - days <= p.day < situation.today
+        ]
+
+    usual = max(gain(((past.power, past.modelled) for past in recent), 1.0), 0.05)
+    spans = {"today": [(situation.measured, modelled)], "yesterday": since(1), "3days": since(3)}
+    count = len(modelled)
+    return {
+        f"wx.surprise.{name}": np.full(count, gain(days, usual) / usual)
+        for name, days in spans.items()
     }
-    for name, values in situation.weather.items():
-        if is_angle(name):
-            features[f"wx.{name}:sin"] = np.sin(np.radians(values))
-            features[f"wx.{name}:cos"] = np.cos(np.radians(values))
-        elif name != "ghi":
-            if base_name(name) in IRRADIANCE:
-                values = values / (clear_ghi + 20)
-            features[f"wx.{name}:now"] = values
-            features[f"wx.{name}:near"] = moving_mean(values, 2 * hour)
-            features[f"wx.{name}:day"] = daily(values)
-    return features

@@ -1,0 +1,58 @@
+"""Read the blended quantiles at the levels where the outcomes have really been falling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dayahead.arrays import BoolArray, FloatArray
+from dayahead.calibrate.level import weighted_quantile
+from dayahead.calibrate.track import Track
+from dayahead.facts import Outcome
+from dayahead.quantiles import PERCENTS, SCORES, at_scores, normal_scores, score_of
+
+HALF_LIFE_DAYS = 20.0
+# The blended quantiles are taken as right with the weight of this many days of outcomes.
+PRIOR_DAYS = 4.0
+# A day gives one energy outcome but many slots, so its calibration must remember longer.
+ENERGY_HALF_LIFE_DAYS, ENERGY_PRIOR_DAYS = 60.0, 12.0
+# Errors partly cancel within a day, so its energy varies less than summed quantiles say.
+ENERGY_PRIOR_WIDTH = 0.8
+_NOMINAL = normal_scores(PERCENTS / 100)
+
+
+class Calibration:
+    """One mapping for forecasts that had weather behind them, and one for those that had none."""
+
+    def __init__(self, track: Track, outcomes: Sequence[Outcome]) -> None:
+        scores = score_of(track.blended * track.level[:, None], track.actual)
+        weights = track.fading(HALF_LIFE_DAYS)
+        self._slots, self._energy = {}, {}
+        for informed in (True, False):
+            same = track.informed == informed
+            self._slots[informed] = _calibrated(scores[same], weights[same], _NOMINAL, PRIOR_DAYS)
+            days = [o for o in outcomes if len(o.energy_kwh) and o.energy_informed == informed]
+            summed = np.array([day.energy_kwh for day in days]).reshape(-1, len(SCORES))
+            self._energy[informed] = _calibrated(
+                score_of(summed, np.array([day.actual_kwh for day in days])),
+                0.5 ** (np.arange(len(days))[::-1] / ENERGY_HALF_LIFE_DAYS),
+                ENERGY_PRIOR_WIDTH * _NOMINAL,
+                ENERGY_PRIOR_DAYS,
+            )
+
+    def percentiles(self, blended: FloatArray, informed: BoolArray) -> FloatArray:
+        """The quantiles at 1 to 99%, for each slot."""
+        with_weather, without = (at_scores(blended, SCORES, self._slots[x]) for x in (True, False))
+        return np.where(informed[:, None], with_weather, without)
+
+    def energy_percentiles(self, summed: FloatArray, informed: bool) -> FloatArray:
+        """A day's energy at 1 to 99%, read off the sum of its slots' blended quantiles."""
+        return at_scores(summed[None], SCORES, self._energy[informed])[0]
+
+
+def _calibrated(
+    scores: FloatArray, weights: FloatArray, prior: FloatArray, prior_days: float
+) -> FloatArray:
+    weights = np.append(weights, np.full(len(prior), prior_days / len(prior)))
+    found = weighted_quantile(np.append(scores, prior), weights, PERCENTS / 100)
+    # The median is left where it is: only the band is stretched or drawn in.
+    return np.where(PERCENTS < 50, np.minimum(found, 0), np.maximum(found, 0)) * (PERCENTS != 50)

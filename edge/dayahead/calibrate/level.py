@@ -1,0 +1,43 @@
+"""Scale the forecast by how the plant has lately done against it."""
+
+import numpy as np
+
+from dayahead.arrays import FloatArray
+from dayahead.calibrate.track import Track
+from dayahead.quantiles import MEDIAN
+
+HALF_LIFE_DAYS = 10.0
+# The forecast is taken as right with this weight. A day of sure forecasts weighs about 3.
+PRIOR_WEIGHT = 12.0
+PRIOR_SPREAD = 0.02
+LOWEST, HIGHEST = 0.4, 1.6
+
+
+def weighted_quantile(
+    values: FloatArray, weights: FloatArray, levels: FloatArray | float
+) -> FloatArray:
+    """
+    >>> float(weighted_quantile(np.array([1.0, 2.0, 9.0]), np.array([1.0, 2.0, 1.0]), 0.5))
+    2.0
+    """
+    order = np.argsort(values, kind="stable")
+    reached = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    return np.asarray(np.interp(levels, reached, values[order]))
+
+
+def recent_level(track: Track) -> float:
+    """The median of output over forecast. As a median, it is not moved far by one odd day.
+
+    Slots count for more the surer their forecast was: a shortfall under a sky that was certain
+    to be clear is the plant's doing, not the weather's.
+    """
+    median = track.blended[:, MEDIAN]
+    sureness = median / (track.blended[:, MEDIAN + 3] - track.blended[:, MEDIAN - 3] + 0.05)
+    weights, bright = sureness * track.fading(HALF_LIFE_DAYS), median > 0.15
+    prior = 1 + PRIOR_SPREAD * np.linspace(-1, 1, 21)
+    level = weighted_quantile(
+        np.append(track.actual[bright] / median[bright], prior),
+        np.append(weights[bright], np.full(len(prior), PRIOR_WEIGHT / len(prior))),
+        0.5,
+    )
+    return float(np.clip(level, LOWEST, HIGHEST))

@@ -1,0 +1,41 @@
+"""The command line. Each command imports what it needs only when it runs."""
+
+import importlib
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+
+from dayahead.cli.parser import ON_WORKSTATION, build_parser
+from dayahead.errors import DayaheadError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    # The arrays are small: BLAS threads would only cost memory, and make sums vary by machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return _dispatch(arguments) or 0
+    except DayaheadError as error:
+        print(f"dayahead: {error}", file=sys.stderr)
+    except OSError as error:
+        place = f"{error.filename2 or error.filename}: " if error.filename else ""
+        print(f"dayahead: {place}{error.strerror or error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return 130
+    return 1
+
+
+def _dispatch(arguments: Namespace) -> int | None:
+    if arguments.command not in ON_WORKSTATION:
+        return getattr(importlib.import_module("dayahead.cli.commands"), arguments.command)(
+            arguments
+        )
+    try:
+        commands = importlib.import_module("dayahead_trainer.commands")
+        return getattr(commands, arguments.command)(arguments)
+    except ModuleNotFoundError as error:
+        raise DayaheadError(
+            f"{arguments.command} needs the trainer's packages, and {error.name} is missing. "
+            'In a checkout of dayahead, run: pip install ".[train]"'
+        ) from None

@@ -1,0 +1,109 @@
+"""Every command and flag."""
+
+import argparse
+import re
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from dayahead import __version__
+from dayahead.names import COMBINES, METHODS
+
+ON_WORKSTATION = ("demo", "train", "backtest", "compare", "report")
+
+
+class _Command:
+    def __init__(self, group: Any, name: str, summary: str, site: bool = True) -> None:
+        self.parser: argparse.ArgumentParser = group.add_parser(
+            name, help=summary, description=summary
+        )
+        if site:
+            self.parser.add_argument("site", type=Path, metavar="SITE.toml", help="the site file")
+
+    def value(self, flag: str, metavar: str, text: str, read: Any = Path, **more: Any) -> None:
+        self.parser.add_argument(flag, metavar=metavar, help=text, type=read, **more)
+
+    def switch(self, flag: str, text: str) -> None:
+        self.parser.add_argument(flag, action="store_true", help=text)
+
+    def choice(self, flag: str, text: str, *choices: str, default: str | None = None) -> None:
+        self.parser.add_argument(flag, choices=choices, default=default, help=text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dayahead", description="Day-ahead solar forecasts on the plant's own controller."
+    )
+    parser.add_argument("--version", action="version", version=f"dayahead {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+    _workstation_commands(commands)
+    _controller_commands(commands)
+    return parser
+
+
+def _workstation_commands(commands: Any) -> None:
+    demo = _Command(commands, "demo", "train on a real array, replay it over MQTT, and plot", False)
+    demo.value("--broker", "HOST:PORT", "use this broker, not an embedded one", _broker)
+
+    train = _Command(commands, "train", "fit an ensemble to the site's history, and write a bundle")
+    train.value("--out", "BUNDLE", "the file to write", required=True)
+    train.value("--until", "DATE", "use only the days before this one", _date)
+
+    backtest = _Command(commands, "backtest", "score what would have been published")
+    compare = _Command(commands, "compare", "backtest every method, and rank them")
+    for test, needed in ((backtest, True), (compare, False)):
+        test.value(
+            "--from", "DATE", "the first day to issue on", _date, required=needed, dest="start"
+        )
+        test.value("--to", "DATE", "the day after the last", _date, required=needed, dest="end")
+        test.value("--out", "DIR", "where the results go", required=needed, default=Path("out"))
+        text = "make the weather forecast from observations plus noise (0.1 is 10%%)"
+        test.value("--simulate-forecast", "NOISE", text, _noise)
+        text = "the slots to score: tomorrow's, or the 24 hours from the issue time"
+        test.choice("--window", text, "next-day", "24h", default="next-day")
+    for fitting in (train, backtest):
+        fitting.value(
+            "--method", "NAME", f"one alone, of: {', '.join(METHODS)}", str, choices=METHODS
+        )
+    backtest.value("--combine", "NAME", f"one of: {', '.join(COMBINES)}", str, choices=COMBINES)
+    backtest.choice("--refit", "when to train again", "never", "monthly", default="never")
+    backtest.switch("--no-feedback", "hide the meter between refits")
+    backtest.switch("--intraday", "issue at every slot, and keep the first 4 hours of each")
+    compare.value("--methods", "NAME", "only these methods", str, nargs="+", choices=METHODS)
+
+    report = _Command(commands, "report", "draw a page from a controller's state")
+    report.value("--state", "DIR", "the daemon's state folder, or a copy of it")
+    report.value("--model", "BUNDLE", "its bundle, to show members and inputs too")
+    report.value("--out", "PATH", "an .html file, or a folder for report.html", default=Path("out"))
+
+
+def _controller_commands(commands: Any) -> None:
+    run = _Command(commands, "run", "listen to the meter and weather topics, and publish forecasts")
+    run.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
+    run.value("--model", "BUNDLE", "a trained bundle; without one, a cold start")
+    run.choice("--clock", "data takes the time from the meter's stamps", "system", "data")
+
+    export = _Command(commands, "export", "write what the daemon has seen as history files")
+    export.value("--out", "DIR", "where the three CSV files go", required=True)
+    for stateful in (run, export):
+        stateful.value("--state", "DIR", "the daemon's state folder")
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2019-03-01") from None
+
+
+def _noise(text: str) -> float:
+    if not re.fullmatch(r"0?\.\d+|0|1(\.0*)?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to 1, such as 0.1")
+    return float(text)
+
+
+def _broker(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:mqtt://|tcp://)?(?:\[(.+)\]|([^:/\s]+))(?::(\d+))?", text)
+    if not match or not 0 < int(match[3] or 1883) < 65536:
+        raise argparse.ArgumentTypeError(f"{text!r} is not HOST:PORT, such as localhost:1883")
+    return match[1] or match[2], int(match[3] or 1883)

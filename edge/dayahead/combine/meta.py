@@ -1,0 +1,44 @@
+"""Predict each member's error from the sort of day that is coming (Wang 2019, 5.2)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, filled, known_mean, ratio
+from dayahead.facts import Outcome, Regime
+from dayahead.features.shapes import PARTS
+from dayahead.features.situation import Situation
+
+NEIGHBOURS = 10
+META_GRAPH = "meta-nn.onnx"
+REGIMES: tuple[Regime, ...] = ("weather", "any")
+
+
+def day_context(situation: Situation) -> FloatArray:
+    """The last complete day's shape, then tomorrow's expected clear-sky index.
+
+    The index is scaled so that it weighs as much in a distance as the whole shape.
+    """
+    tomorrow, shapes = situation.targets[1], situation.table.shapes
+    index = ratio(situation.features["physical"][tomorrow.span].sum(), tomorrow.clear.sum())
+    return filled(
+        np.append(shapes[-1] if len(shapes) else np.zeros(PARTS), index * PARTS**0.5), 0.0
+    )
+
+
+def past_errors(outcomes: Sequence[Outcome], regime: Regime, names: Sequence[str]) -> FloatArray:
+    """Days by members, in kW; NaN where a member was not scored."""
+    errors = [
+        [outcome.errors_kw[regime].get(name, (np.nan,))[0] for name in names]
+        for outcome in outcomes
+    ]
+    return np.array(errors).reshape(len(outcomes), len(names))
+
+
+def errors_of_neighbours(
+    outcomes: Sequence[Outcome], context: FloatArray, regime: Regime, names: Sequence[str]
+) -> FloatArray:
+    """Each member's mean error on the days whose context was most like this one."""
+    scored = [outcome for outcome in outcomes if len(outcome.context) and outcome.errors_kw[regime]]
+    scored.sort(key=lambda outcome: float(np.square(outcome.context - context).sum()))
+    return known_mean(past_errors(scored[:NEIGHBOURS], regime, names))

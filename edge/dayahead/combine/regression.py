@@ -1,0 +1,149 @@
+"""Combine members by quantile regression on recent outcomes.
+
+`qws` is Bracale's quantile weighted sum (section 4). `qra` and `qrm` are Serafin's regression
+averaging and regression machine (3.3), averaged over calibration windows (3.4).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dayahead.arrays import FloatArray
+from dayahead.facts import Outcome
+from dayahead.quantiles import LEVELS, PERCENTS, SCORES, at_scores, median_of, normal_scores
+from dayahead.site.schema import MethodsSection
+
+ITERATIONS = 25
+MIN_ROWS = 40
+PENALTIES = (1e-4, 1e-3, 1e-2)
+FOLDS = 5
+
+
+def quantile_regression(
+    design: FloatArray, target: FloatArray, ridge: float = 1e-7, lasso: float = 0.0
+) -> FloatArray:
+    """Weights that minimise the mean pinball loss at every level, by reweighted least squares.
+
+    `design` is levels by rows by inputs, and `target` is rows or levels by rows.
+    """
+    count, inputs = design.shape[1:]
+    target = np.broadcast_to(target, design.shape[:2])
+    say, weights = np.ones(design.shape[:2]), np.ones((len(LEVELS), inputs))
+    for _ in range(ITERATIONS):
+        weighted = (design * say[..., None]).swapaxes(1, 2) / count
+        penalty = 2 * ridge + lasso / np.maximum(np.abs(weights), 1e-4)
+        normal = weighted @ design + penalty[..., None] * np.eye(inputs)
+        weights = np.linalg.solve(normal, weighted @ target[..., None])[..., 0]
+        error = target - (design @ weights[..., None])[..., 0]
+        slope = np.where(error > 0, LEVELS[:, None], 1 - LEVELS[:, None])
+        say = slope / np.maximum(np.abs(error), 1e-3)
+    return weights
+
+
+def average_probabilities(curves: Sequence[FloatArray]) -> FloatArray:
+    """The quantiles of an equal mixture of the distributions, which is wider than their mean."""
+    fine = [at_scores(np.sort(c, axis=1), SCORES, normal_scores(PERCENTS / 100)) for c in curves]
+    return np.quantile(np.hstack(fine), LEVELS, axis=1, method="weibull").T
+
+
+@dataclass(frozen=True)
+class Slots:
+    """Members' curves over some slots, as shares of capacity."""
+
+    curves: dict[str, FloatArray]
+    scale: FloatArray
+    hours: FloatArray
+
+    def design(self, combine: str) -> FloatArray:
+        if combine == "qws":
+            banded = [curve for curve in self.curves.values() if curve.shape[1] > 1]
+            shape = (len(self.scale), len(LEVELS))
+            return np.stack(
+                [np.broadcast_to(c, shape).T for c in banded or self.curves.values()], 2
+            )
+        points = np.column_stack([median_of(curve) for curve in self.curves.values()])
+        points = points.mean(axis=1, keepdims=True) if combine == "qrm" else points
+        # The intercept follows the envelope: a constant one would be as wide at dawn as at noon.
+        columns = np.column_stack([self.scale, points])
+        return np.broadcast_to(columns, (len(LEVELS), *columns.shape))
+
+
+@dataclass(frozen=True)
+class Sample(Slots):
+    actual: FloatArray
+
+    @classmethod
+    def of(cls, outcomes: Sequence[Outcome], names: Sequence[str], capacity: float) -> Self | None:
+        """The past slots in which all of these members were present, if there are enough."""
+        outcomes = [outcome for outcome in outcomes if outcome.members_kw.keys() >= set(names)]
+        if not outcomes:
+            return None
+        curves = {n: np.concatenate([o.members_kw[n] for o in outcomes]) / capacity for n in names}
+        kept = np.isfinite([curve[:, 0] for curve in curves.values()]).all(axis=0)
+        scale, hours, actual = (
+            np.concatenate([getattr(outcome, field) for outcome in outcomes])[kept]
+            for field in ("scale_kw", "hours", "actual_kw")
+        )
+        curves = {name: curve[kept] for name, curve in curves.items()}
+        return (
+            cls(curves, scale / capacity, hours, actual / capacity)
+            if len(actual) >= MIN_ROWS
+            else None
+        )
+
+
+def regressed(
+    combine: str,
+    slots: Slots,
+    outcomes: Sequence[Outcome],
+    options: MethodsSection,
+    capacity: float,
+) -> FloatArray | None:
+    """The slots' quantiles, or None until there are outcomes enough."""
+    windows = [len(outcomes)] if combine == "qws" else options.calibration_windows
+    design, curves = slots.design(combine), []
+    for days in sorted({min(days, len(outcomes)) for days in windows}):
+        if sample := Sample.of(outcomes[-days:], list(slots.curves), capacity):
+            if combine == "qws":
+                weights = _qws_weights(sample, slots.hours, options)
+            else:
+                weights = quantile_regression(sample.design(combine), sample.actual, 1e-4)[:, None]
+            curves.append(np.sort((design * weights).sum(axis=2).T, axis=1))
+    return average_probabilities(curves) if len(curves) > 1 else next(iter(curves), None)
+
+
+def _qws_weights(sample: Sample, hours: FloatArray, options: MethodsSection) -> FloatArray:
+    """Levels by slots by members. An hour with few outcomes takes the whole day's weights."""
+    design, rule = sample.design("qws"), options.qws_weights
+    penalty = (
+        {rule: _best_penalty(design, sample.actual, rule)} if rule in ("lasso", "ridge") else {}
+    )
+
+    def fit(rows: FloatArray, actual: FloatArray) -> FloatArray:
+        if rule != "sum-to-one":
+            return quantile_regression(rows, actual, **penalty)
+        # Departures from equal weights that sum to zero.
+        mean = rows.mean(axis=2)
+        free = quantile_regression(rows - mean[..., None], actual - mean, ridge=1e-5)
+        return free - free.mean(axis=1, keepdims=True) + 1 / rows.shape[2]
+
+    weights = np.repeat(fit(design, sample.actual)[:, None], len(hours), axis=1)
+    for hour in np.unique(hours) if options.qws_hourly else ():
+        if (same := sample.hours == hour).sum() >= MIN_ROWS:
+            weights[:, hours == hour] = fit(design[:, same], sample.actual[same])[:, None]
+    return weights
+
+
+def _best_penalty(design: FloatArray, actual: FloatArray, rule: str) -> float:
+    def loss(penalty: float) -> float:
+        total = 0.0
+        for fold in np.array_split(np.arange(len(actual)), FOLDS):
+            rest = np.delete(design, fold, axis=1)
+            weights = quantile_regression(rest, np.delete(actual, fold), **{rule: penalty})
+            error = actual[fold, None] - (design[:, fold] * weights[:, None]).sum(axis=2).T
+            total += np.maximum(LEVELS * error, (LEVELS - 1) * error).sum()
+        return total
+
+    return min(PENALTIES, key=loss)

@@ -1,0 +1,76 @@
+"""Features of the weather forecast. Those of one variable are named `wx.<variable>:<what>`."""
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, filled, known_mean, moving_mean
+from dayahead.features.library import WEATHER_PARTS
+from dayahead.features.situation import Situation
+from dayahead.quality.weather import IRRADIANCE
+from dayahead.slots.readings import is_angle
+from dayahead.slots.weather import base_name
+from dayahead.timeline import HOUR
+
+Features = dict[str, FloatArray]
+
+NORMAL_DAYS = 14
+# These drift with the seasons. Their departure from the last weeks' normal means the same in a
+# season that the training data lacks; their level does not.
+_SEASONAL = ("pressure", "temp_air", "relative_humidity")
+# Mostly zero, now and then large.
+_SKEWED = ("precipitation", "cloud_liquid_water", "cloud_ice_water")
+
+
+def weather_features(
+    situation: Situation, sky_index: FloatArray, clear_ghi: FloatArray
+) -> Features:
+    hour, light = HOUR // situation.kind.timeline.step, clear_ghi + 1.0
+
+    def daily(values: FloatArray) -> FloatArray:
+        means = np.empty(len(values))
+        for target in situation.targets:
+            means[target.span] = known_mean(values[target.span], weights=light[target.span])
+        return means
+
+    features = {
+        "wx.index": sky_index,
+        "wx.index.near": moving_mean(sky_index, 2 * hour, light),
+        "wx.index.day": daily(sky_index),
+        "wx.index.swing": moving_mean(np.abs(np.diff(sky_index, prepend=np.nan)), 3 * hour, light),
+    }
+    for hours in (-3, -2, -1, 1, 2, 3):
+        places = np.clip(np.arange(len(sky_index)) + hours * hour, 0, len(sky_index) - 1)
+        shifted = np.where(clear_ghi > 20, sky_index, np.nan)[places]
+        features[f"wx.index{hours:+d}h"] = filled(shifted, sky_index)
+    for name, values in situation.weather.items():
+        variable, made = base_name(name), {}
+        if is_angle(name):
+            speed = situation.weather.get(name.replace("direction", "speed"), 1.0)
+            for part, project in (("east", np.sin), ("north", np.cos)):
+                flow = project(np.radians(values)) * speed
+                made[part] = moving_mean(flow, 2 * hour)
+                made[f"{part}24h"] = moving_mean(flow, 12 * hour)
+        elif name != "ghi":
+            if variable in _SEASONAL:
+                made["anomaly"] = values - _normal(situation, name)
+                made["anomaly24h"] = moving_mean(made["anomaly"], 12 * hour)
+            if variable in IRRADIANCE:
+                values = values / (clear_ghi + 20)
+            elif variable in _SKEWED:
+                values = np.sqrt(np.maximum(values, 0))
+            if variable != "pressure":
+                made |= {"now": values, "near": moving_mean(values, 2 * hour), "day": daily(values)}
+            if variable in ("relative_humidity", "precipitation"):
+                made["24h"] = moving_mean(values, 12 * hour)
+        features |= {f"wx.{name}:{what}": column for what, column in made.items()}
+    return features
+
+
+def _normal(situation: Situation, name: str) -> FloatArray:
+    """The variable's mean course through the day, over the last weeks' forecasts."""
+    recent = (past.record.forecast for past in situation.past[-NORMAL_DAYS:])
+    courses = np.array([day[name] for day in recent if name in day]).reshape(-1, WEATHER_PARTS)
+    middles = np.arange(0.5, WEATHER_PARTS) / WEATHER_PARTS
+    counts = (len(target.clear) for target in situation.targets)
+    return np.concatenate(
+        [np.interp(np.arange(0.5, count) / count, middles, known_mean(courses)) for count in counts]
+    )

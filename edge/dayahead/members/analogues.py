@@ -1,0 +1,68 @@
+"""Forecast each slot from the past hours most like it: Lotfi's `kde` and Bracale's `qknn`."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from dayahead.arrays import FloatArray
+from dayahead.features.shapes import DAWN_SHARE
+from dayahead.features.situation import Situation
+from dayahead.members.base import Graphs, QuantileMember
+from dayahead.quantiles import LEVELS, MEDIAN
+
+# Distances are worked out for this many slots at a time, to bound the memory.
+_BLOCK = 16
+
+
+def most_similar(
+    queries: FloatArray, cases: FloatArray, outcomes: FloatArray, k: int
+) -> FloatArray:
+    """The outcomes of each query's k nearest cases, in no order.
+
+    A product of Gaussian kernels falls with the Euclidean distance measured in bandwidths, so
+    the nearest cases are those with the highest similarity index.
+    """
+    k, centre = min(k, len(cases)), cases.mean(axis=0)
+    queries, cases = queries - centre, cases - centre
+    sizes = (cases**2).sum(axis=1)
+    blocks = (
+        sizes - 2 * queries[at : at + _BLOCK] @ cases.T for at in range(0, len(queries), _BLOCK)
+    )
+    return np.concatenate([outcomes[np.argpartition(b, k - 1, axis=1)[:, :k]] for b in blocks])
+
+
+class Analogues(QuantileMember):
+    """The quantiles of the chosen cases. `centre` says what stands in the middle of them."""
+
+    type: Literal["analogues"] = "analogues"
+    names: tuple[str, ...]
+    bandwidths: tuple[float, ...]
+    k: int = Field(ge=1)
+    centre: Literal["median", "mean"]
+
+    @property
+    def needs_forecast(self) -> bool:
+        return True
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        curve = np.full((len(situation.times), len(LEVELS)), np.nan)
+        known = [
+            situation.kind.conditions(target.day, situation.weather_of(target), len(target.clear))
+            for target in situation.targets
+        ]
+        if not situation.past or not known[0].keys() >= set(self.names):
+            return curve
+        queries = np.column_stack([np.concatenate([day[n] for day in known]) for n in self.names])
+        cases = np.concatenate([past.cases(self.names) for past in situation.past])
+        slots = situation.ahead & (situation.clear > 0) & np.isfinite(queries).all(axis=1)
+        if slots.any() and len(cases):
+            scaled = queries[slots] / self.bandwidths, cases[:, :-1] / self.bandwidths
+            chosen = most_similar(*scaled, cases[:, -1], self.k)
+            quantiles = np.quantile(chosen, LEVELS, axis=1).T
+            if self.centre == "mean":
+                mean = chosen.mean(axis=1, keepdims=True)
+                quantiles[:, : MEDIAN + 1] = np.minimum(quantiles[:, : MEDIAN + 1], mean)
+                quantiles[:, MEDIAN:] = np.maximum(quantiles[:, MEDIAN:], mean)
+            curve[slots] = quantiles * (situation.clear[slots, None] + DAWN_SHARE)
+        return curve

@@ -1,0 +1,64 @@
+"""Quantiles from several possible weathers (Sharma 2018, 3.6, 5.3 and 6.4)."""
+
+from typing import Literal
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, bridged, ratio
+from dayahead.features.situation import Situation
+from dayahead.members.base import Graphs, QuantileMember
+from dayahead.quantiles import LEVELS
+from dayahead.slots.weather import base_name
+from dayahead.timeline import DAY
+
+FEWEST_ENSEMBLE_MEMBERS = 3
+SHIFTED_DAYS = 4
+# As in the paper, three of the seven scenarios have the weather where it was forecast.
+UNSHIFTED_COPIES = 3
+
+
+class Scenarios(QuantileMember):
+    """Each scenario goes through the physical model, and the quantiles are their mid-ranks.
+
+    Three or more sources of `ghi` are taken as an ensemble forecast's members. Otherwise the
+    forecasts of the latest days are shifted onto the target day.
+    """
+
+    type: Literal["scenarios"] = "scenarios"
+
+    @property
+    def needs_forecast(self) -> bool:
+        return True
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        sources = [name for name in situation.weather if base_name(name) == "ghi"]
+        if len(sources) >= FEWEST_ENSEMBLE_MEMBERS:
+            outputs = [_modelled(situation, set(sources) - {source}) for source in sources]
+        else:
+            outputs = [_modelled(situation, set())] * UNSHIFTED_COPIES + _shifted(situation)
+        scenarios = np.array(outputs) * situation.features["gain"]
+        curve = np.full((len(situation.times), len(LEVELS)), np.nan)
+        known = np.isfinite(scenarios)
+        for present in np.unique(known[:, np.isfinite(situation.features["wx.index"])], axis=1).T:
+            slots = (present == known.T).all(axis=1) & np.isfinite(situation.features["wx.index"])
+            curve[slots] = np.quantile(scenarios[present][:, slots], LEVELS, 0, method="hazen").T
+        return curve
+
+
+def _modelled(situation: Situation, without: set[str]) -> FloatArray:
+    days = [
+        situation.kind.modelled(
+            target.day, {n: v for n, v in situation.weather_of(target).items() if n not in without}
+        )
+        for target in situation.targets
+    ]
+    return np.concatenate(days)
+
+
+def _shifted(situation: Situation) -> list[FloatArray]:
+    places = situation.times % DAY // situation.kind.timeline.step
+    return [
+        bridged(np.minimum(past.by_time_of_day(ratio(past.modelled, past.clear)), 1.5)[places])
+        * situation.clear
+        for past in situation.past[-SHIFTED_DAYS:]
+    ]

@@ -1,0 +1,99 @@
+"""Each learner finds a relation that is known."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.svm import SVR
+from statsmodels.regression.quantile_regression import QuantReg
+
+from dayahead.combine.regression import average_probabilities, quantile_regression
+from dayahead.errors import BundleError
+from dayahead.quantiles import LEVELS, MEDIAN, SCORES
+from dayahead_trainer.export.graphs import checked_graph
+from dayahead_trainer.learners.kernels import SupportVectors
+from dayahead_trainer.learners.linear import LinearFilter, Polynomial
+from dayahead_trainer.methods.day_models import REGRESSORS, draw_samples
+from dayahead_trainer.methods.rows import Rows
+from dayahead_trainer.methods.slot_models import LEARNERS
+from dayahead_trainer.significance import paired_p_value
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_slot_models_find_the_quantiles_of_a_uniform_spread(name, random):
+    x = random.random(4000)
+    target = 0.3 * x + 0.6 * random.random(4000)
+    rows = Rows(
+        ("x",), ("x",), np.zeros(1), x[:, None], target, np.ones(4000), np.arange(4000) // 10
+    )
+    levels, fit = LEARNERS[name]
+    assert_allclose(
+        fit(rows).predict(np.array([[0.5]]))[0], 0.15 + 0.6 * np.array(levels), atol=0.06
+    )
+
+
+@pytest.mark.parametrize("name", REGRESSORS)
+def test_day_models_learn_that_days_alternate(name, random):
+    level = random.choice([0.2, 0.9], (300, 1))
+    today, following = level + random.normal(0, 0.03, (300, 20)), np.repeat(1.1 - level, 20, axis=1)
+    regressor = REGRESSORS[name]
+    model = regressor.fit(today, following, regressor.best(today, following))
+    assert_allclose(
+        model.predict(np.repeat([[0.2], [0.9]], 20, axis=1)).mean(axis=1), [0.9, 0.2], atol=0.05
+    )
+
+
+def test_committees_sample_days_inputs_or_both():
+    say, holdout, used = draw_samples(400, 20, 0.5, [None])
+    assert (say.sum(), holdout.sum(), used.sum()) == (140, 60, 20)
+    assert (say + holdout).max() > 1, "with replacement"
+    say, holdout, used = draw_samples(400, 20, None, [0.25, 0.75])
+    assert (say + holdout == 1).all()
+    assert used[0].sum() <= 5 < used[1].sum() <= 15
+
+
+def test_shared_kernel_is_the_librarys_svr(random):
+    rows, targets = random.random((60, 4)), random.random((60, 2))
+    expected = SVR(C=1.0, gamma=0.3, epsilon=0.03).fit(rows, targets[:, 1]).predict(rows)
+    assert_allclose(
+        SupportVectors(rows, targets, 1.0, 0.3).predict(rows)[:, 1], expected, atol=5e-3
+    )
+
+
+def test_polynomial_picks_the_true_terms(random):
+    rows = random.uniform(-1, 1, (300, 48))
+    targets = (1 + 2 * rows[:, 24] - 3 * rows[:, 47] ** 2)[:, None]
+    model = Polynomial.best_terms(rows, targets, degree=2)
+    assert {*zip(model.columns[:2], model.powers[:2], strict=True)} == {(24, 1), (47, 2)}
+    assert_allclose(model.predict(rows), targets, atol=1e-8)
+
+
+def test_only_a_filter_that_is_really_linear_is_exported(random):
+    rows = random.random((5, 3))
+    assert checked_graph("ets", [LinearFilter(lambda window: 1 + window[-2:] / 2, 3)], rows)
+    with pytest.raises(BundleError, match="differ"):
+        checked_graph("ets", [LinearFilter(lambda window: window[-2:] ** 2, 3)], rows)
+
+
+def test_controllers_quantile_regression_agrees_with_statsmodels(random):
+    design = np.column_stack([np.ones(2000), random.random(2000)])
+    target = design[:, 1] * (0.5 + 0.2 * random.normal(size=2000))
+    found = quantile_regression(np.broadcast_to(design, (len(LEVELS), 2000, 2)), target)
+    for place in (2, MEDIAN, -3):
+        assert_allclose(found[place], QuantReg(target, design).fit(LEVELS[place]).params, atol=0.01)
+
+
+def test_averaging_probabilities_is_wider_than_averaging_quantiles():
+    mixed = average_probabilities([SCORES[None] - 5, SCORES[None] + 5])[0]
+    # The mixture's 10% point is the lower part's 20% point.
+    assert mixed[[2, -3]] == pytest.approx([-5.84, 5.84], abs=0.03)
+
+
+def test_significance_has_its_stated_false_alarm_rate_and_finds_a_real_gap(random):
+    noise = random.normal(size=(400, 100))
+    assert 0.02 < np.mean([paired_p_value(row, 0 * row) < 0.05 for row in noise]) < 0.1
+    assert paired_p_value(noise[0] + 0.6, 0 * noise[0]) < 0.001

@@ -1,0 +1,56 @@
+"""Models that are linear in their inputs, or in powers of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, IntArray
+from dayahead_trainer.export.graphs import INPUT, GraphBuilder
+
+
+@dataclass(frozen=True)
+class LinearFilter:
+    """A library's forecast from a fixed window, where that is an affine function of the window."""
+
+    forecast: Callable[[FloatArray], FloatArray]
+    width: int
+
+    def predict(self, rows: FloatArray) -> FloatArray:
+        return np.array([self.forecast(row) for row in rows])
+
+    def build(self, graph: GraphBuilder) -> str:
+        offset = self.forecast(np.zeros(self.width))
+        return graph.affine(INPUT, self.predict(np.eye(self.width)) - offset, offset)
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """A constant, plus a few inputs that are each raised to a power."""
+
+    columns: IntArray
+    powers: IntArray
+    weights: FloatArray
+
+    @classmethod
+    def best_terms(cls, rows: FloatArray, targets: FloatArray, degree: int, terms: int = 4) -> Self:
+        """Add, one at a time, the term that most lowers the squared error."""
+        columns = np.tile(np.arange(rows.shape[1]), degree)
+        powers = np.repeat(np.arange(1, degree + 1), rows.shape[1])
+        candidates = rows[:, columns] ** powers
+        left, chosen = candidates - candidates.mean(axis=0), []
+        for _ in range(terms):
+            sizes = (left**2).sum(axis=0) + 1e-9
+            chosen.append(best := int(((targets[:, 0] @ left) ** 2 / sizes).argmax()))
+            left = left - np.outer(left[:, best], left[:, best] @ left / sizes[best])
+        design = np.column_stack([candidates[:, chosen], np.ones(len(rows))])
+        return cls(columns[chosen], powers[chosen], np.linalg.lstsq(design, targets, rcond=1e-6)[0])
+
+    def predict(self, rows: FloatArray) -> FloatArray:
+        return rows[:, self.columns] ** self.powers @ self.weights[:-1] + self.weights[-1]
+
+    def build(self, graph: GraphBuilder) -> str:
+        picked = graph.node("Gather", INPUT, graph.constant(self.columns, np.int64), axis=1)
+        raised = graph.node("Pow", picked, graph.constant(self.powers))
+        return graph.affine(raised, self.weights[:-1], self.weights[-1])

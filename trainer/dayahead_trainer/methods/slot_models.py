@@ -1,0 +1,120 @@
+"""Quantile models of each slot: `gbm`, Bracale's `qnn`, `qr` and `qrf`, and Li's `lube`."""
+
+from collections.abc import Callable, Sequence
+
+import lightgbm
+import numpy as np
+from sklearn.ensemble import RandomForestRegressor
+
+from dayahead.quantiles import LEVELS
+from dayahead_trainer.examples import Examples
+from dayahead_trainer.export.graphs import Exportable
+from dayahead_trainer.learners.bounds import NOMINAL, Bounds, coverage_width, fit_bounds
+from dayahead_trainer.learners.networks import Committee, Schedule, fit_committee, pinball_loss
+from dayahead_trainer.learners.trees import Boosted, QuantileForest
+from dayahead_trainer.methods.base import Fitted, validation_start
+from dayahead_trainer.methods.rows import Rows, fit_slot_method
+
+ALL_LEVELS = tuple(LEVELS.tolist())
+# Each level costs a whole boosted model, in time and in the controller's memory.
+BOOSTED_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
+BOOSTING = {
+    "objective": "quantile",
+    "extra_trees": True,
+    "feature_fraction": 0.5,
+    "max_bin": 63,
+    "seed": 0,
+    "deterministic": True,
+    "force_col_wise": True,
+    "num_threads": 1,
+    "verbose": -1,
+}
+NETWORKS, HIDDEN = 8, (32, 32)
+SCHEDULE = Schedule(steps=600, batch=128, rate=0.004, decay=1.5, jitter=0.35)
+
+
+def fit_slot_model(name: str, examples: Examples) -> Fitted:
+    return fit_slot_method(name, examples, *LEARNERS[name])
+
+
+def boost(rows: Rows) -> Boosted:
+    settings = BOOSTING | {"min_data_in_leaf": max(2 * rows.per_day, 20)}
+    data = lightgbm.Dataset(rows.values, rows.target, weight=rows.scale, params=settings)
+
+    def boosted(level: float) -> lightgbm.Booster:
+        # The meter alone says little, so more trees would only learn its noise.
+        size = (
+            (80, 8, 0.07)
+            if not rows.requires
+            else (220, 20, 0.04)
+            if level == 0.5
+            else (90, 12, 0.09)
+        )
+        shape = {"alpha": level, "num_leaves": size[1], "learning_rate": size[2]}
+        return lightgbm.train(settings | shape, data, size[0])
+
+    return Boosted([boosted(level) for level in BOOSTED_LEVELS])
+
+
+def networks(rows: Rows, count: int, hidden: Sequence[int]) -> Committee:
+    """Networks trained on the pinball loss. With no hidden layer, that is quantile regression."""
+    return fit_committee(
+        rows.values,
+        rows.target[:, None],
+        say=np.tile(rows.scale, (count, 1)),
+        units=[np.ones((count, width)) for width in (len(rows.names), *hidden)],
+        start=np.quantile(rows.target, LEVELS),
+        loss=pinball_loss(ALL_LEVELS),
+        schedule=SCHEDULE,
+    )
+
+
+def _forest(rows: Rows) -> QuantileForest:
+    def grown(part: slice, leaves: int, trees: int) -> QuantileForest:
+        values, target = rows.values[part], rows.target[part]
+        forest = RandomForestRegressor(
+            trees,
+            max_leaf_nodes=leaves,
+            min_samples_leaf=max(rows.per_day // 4, 5),
+            max_features=0.3,
+            max_samples=min(len(target), 5000),
+            random_state=0,
+        )
+        return QuantileForest(
+            forest.fit(values, target, rows.scale[part]), values, target, ALL_LEVELS
+        )
+
+    split = validation_start(len(rows.target))
+
+    def loss(leaves: int) -> float:
+        error = rows.target[split:, None] - grown(slice(split), leaves, 10).predict(
+            rows.values[split:]
+        )
+        return float(
+            (np.maximum(LEVELS * error, (LEVELS - 1) * error).T * rows.scale[split:]).mean()
+        )
+
+    return grown(slice(None), min((16, 64), key=loss), 40)
+
+
+def _bounds(rows: Rows) -> Bounds:
+    split = validation_start(len(rows.target))
+
+    def criterion(units: int) -> float:
+        low, _, high = (
+            fit_bounds(rows.values[:split], rows.target[:split], units)
+            .predict(rows.values[split:])
+            .T
+        )
+        return float(coverage_width(low, high, rows.target[split:], NOMINAL))
+
+    return fit_bounds(rows.values, rows.target, min((20, 60), key=criterion))
+
+
+LEARNERS: dict[str, tuple[tuple[float, ...], Callable[[Rows], Exportable]]] = {
+    "gbm": (BOOSTED_LEVELS, boost),
+    "qnn": (ALL_LEVELS, lambda rows: networks(rows, NETWORKS, HIDDEN)),
+    "qr": (ALL_LEVELS, lambda rows: networks(rows, 1, ())),
+    "qrf": (ALL_LEVELS, _forest),
+    "lube": ((0.05, 0.5, 0.95), _bounds),
+}

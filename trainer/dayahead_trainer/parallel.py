@@ -1,0 +1,39 @@
+"""Spread independent jobs over the cores."""
+
+import multiprocessing
+import os
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, TypeVar
+
+from dayahead_trainer.progress import SILENT, Progress
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Workers are forked, so they inherit the job and its data without pickling either.
+_job: Callable[[int], Any] | None = None
+
+
+def in_parallel(
+    job: Callable[[T], R], items: Sequence[T], task: str = "", progress: Progress = SILENT
+) -> list[R]:
+    """The job's result for each item. A worker, or a system with no safe fork, works alone."""
+    global _job
+    workers = min(len(os.sched_getaffinity(0)), len(items)) if sys.platform == "linux" else 1
+    if workers < 2 or _job is not None:
+        return [job(item) for item in progress.over(items, task)]
+    _job = lambda place: job(items[place])  # noqa: E731
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
+    try:
+        futures = [pool.submit(_run, place) for place in range(len(items))]
+        return [future.result() for future in progress.over(futures, task)]
+    finally:
+        pool.shutdown(cancel_futures=True)
+        _job = None
+
+
+def _run(place: int) -> Any:
+    assert _job is not None
+    return _job(place)

@@ -1,0 +1,84 @@
+"""What a report is drawn from."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from dayahead.bundle.manifest import Manifest
+from dayahead.errors import StateError
+from dayahead.facts import METER, Centroids, Day, Issue, Label, Record
+from dayahead.kinds import kind_of
+from dayahead.site import Site
+from dayahead.store.database import open_store
+from dayahead_trainer.backtest import Backtest
+from dayahead_trainer.history import Series
+from dayahead_trainer.scores import Comparison, Window
+
+MOST_STATE_DAYS = 730
+
+
+@dataclass
+class Evidence:
+    site: Site
+    source: str
+    comparison: Comparison
+    manifest: Manifest | None
+    simulated_forecast_noise: float | None = None
+    impossible_readings: int = 0
+    weights: dict[int, dict[str, float]] = field(default_factory=dict)
+    labels: dict[int, Label] = field(default_factory=dict)
+    centroids: Centroids | None = None
+    set_aside: dict[int, Counter[str]] = field(default_factory=dict)
+
+    @classmethod
+    def of_backtest(cls, result: Backtest, window: Window) -> Self:
+        bundle, first, last = result.bundle, result.forecasts[0].today, result.forecasts[-1].today
+        evidence = cls(
+            result.site,
+            f"Backtest of {last - first + 1} days, scored on the {window} window",
+            result.comparison(window),
+            bundle.manifest if bundle else None,
+            result.history.simulated_forecast_noise,
+            result.history.impossible_readings,
+        )
+        learned = bundle.learned() if bundle else None
+        if learned:
+            evidence.centroids = learned.centroids
+        return evidence._with([*(learned.days if learned else ()), *result.facts])
+
+    @classmethod
+    def of_state(cls, site: Site, state: Path, manifest: Manifest | None) -> Self:
+        with open_store(state, site, write=False) as store:
+            issues = list(store.records("issue", Issue, newest=MOST_STATE_DAYS))
+            meter = np.array([(t, value) for t, name, value in store.slots() if name == METER])
+            facts: list[Record] = [*issues, *store.records("day", Day, newest=MOST_STATE_DAYS)]
+            for model in dict.fromkeys(issue.model for issue in issues):
+                facts += [*store.records("label", Label, model)]
+                facts += [*store.records("centroids", Centroids, model)]
+        comparison = None
+        if issues and len(meter):
+            comparison = Comparison.of(issues, kind_of(site), Series(*meter.T), "next-day")
+        if comparison is None or not comparison.live.any():
+            raise StateError(
+                f"{state}: no day-ahead forecast has had its day measured yet, so there is "
+                "nothing to report. Try again after two days."
+            )
+        source = f"The controller's last {len(issues)} day-ahead forecasts"
+        return cls(site, source, comparison, manifest)._with(facts)
+
+    def _with(self, facts: Iterable[Record]) -> Self:
+        for fact in facts:
+            match fact:
+                case Issue():
+                    self.weights[fact.day] = fact.weights
+                case Label():
+                    self.labels[fact.day] = fact
+                case Centroids():
+                    self.centroids = fact
+                case Day() if fact.set_aside:
+                    self.set_aside[fact.day] = Counter(fact.set_aside)
+        return self

@@ -1,0 +1,73 @@
+"""Put fitted members and the starting facts into a bundle."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from dayahead import __version__, patterns
+from dayahead.bundle import Bundle
+from dayahead.bundle.manifest import Inputs, Manifest, Span, TrainedFor
+from dayahead.engine.model import DEFAULT_COMBINE
+from dayahead.facts import Centroids, Learned, Outcome
+from dayahead.features.library import MOST_DAYS
+from dayahead_trainer.examples import Examples
+from dayahead_trainer.learners.clusters import voted_centres
+from dayahead_trainer.methods.base import Fitted
+from dayahead_trainer.training.selection import packed_size
+
+PATTERN_COUNTS = range(4, 8)
+# The share of the size budget that the starting facts may take. The rest is for graphs.
+FACTS_SHARE = 0.7
+FEWEST_DAYS = 30
+
+
+def starting_facts(examples: Examples, outcomes: Sequence[Outcome] = ()) -> Learned:
+    """The day library loses its oldest days, and the outcomes theirs, if they are too large."""
+    learned = Learned(
+        days=[past.record for past in examples.days.values()][-MOST_DAYS:],
+        runs=examples.runs,
+        outcomes=list(outcomes),
+        centroids=_day_patterns(examples),
+    )
+    room = FACTS_SHARE * examples.site.forecast.max_bundle_mb * 1e6
+    while facts_size(learned) > room and (len(learned.days) > FEWEST_DAYS or learned.outcomes):
+        learned.days = learned.days[-max(len(learned.days) * 9 // 10, FEWEST_DAYS) :]
+        learned.outcomes = learned.outcomes[len(learned.outcomes) // 20 + 1 :]
+    return learned
+
+
+def facts_size(learned: Learned) -> int:
+    return packed_size(learned.model_dump_json().encode())
+
+
+def pack(examples: Examples, fitted: Fitted, learned: Learned, **described: Any) -> Bundle:
+    """`described` holds further keys of the manifest."""
+    forecast = examples.site.forecast
+    manifest = Manifest(
+        written_by=f"dayahead {__version__}",
+        site=TrainedFor.of(examples.site),
+        array=examples.kind.array,
+        members=fitted.members,
+        method=forecast.method if forecast.method in fitted.members else None,
+        combine=forecast.combine or DEFAULT_COMBINE,
+        inputs=Inputs(
+            forecast=examples.variables("forecast"), observed=examples.variables("observed")
+        ),
+        training=span_of(examples.table.days.tolist()),
+        **described,
+    )
+    return Bundle.of(manifest, fitted.graphs, learned)
+
+
+def span_of(days: Sequence[int]) -> Span:
+    return Span(first=date.fromordinal(days[0]), last=date.fromordinal(days[-1]), days=len(days))
+
+
+def _day_patterns(examples: Examples) -> Centroids:
+    shapes = examples.table.shapes
+    centroids = Centroids(model="", shapes=voted_centres(shapes, PATTERN_COUNTS), counts=())
+    labels = [patterns.nearest(centroids, shape) for shape in shapes]
+    counts = np.bincount(labels, minlength=len(centroids.shapes))
+    return centroids.model_copy(update={"counts": tuple(counts.tolist())})
