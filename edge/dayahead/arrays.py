@@ -1,5 +1,7 @@
 """Array types, and the NaN-aware reductions that numpy has only slowly or with warnings."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -39,11 +41,31 @@ def known_quantile(values: FloatArray, level: float) -> FloatArray:
 def moving_mean(values: FloatArray, reach: int, weights: FloatArray | float = 1.0) -> FloatArray:
     """Weighted mean of the known values within `reach` places on either side."""
     known, window = np.isfinite(values), np.ones(2 * reach + 1)
-    total, weight = (
-        np.convolve(part * weights, window)[reach : reach + len(values)]
-        for part in (np.where(known, values, 0), known)
-    )
-    return ratio(total, weight)
+    middle = slice(reach, reach + len(values))
+    total = np.correlate(np.where(known, values, 0) * weights, window, "full")[middle]
+    return ratio(total, np.correlate(known * weights, window, "full")[middle])
+
+
+def overlaps(edges: FloatArray, parts: int) -> FloatArray:
+    """The share of each of some equal parts of 0 to 1 that each interval between edges covers.
+
+    >>> overlaps(np.array([0.0, 0.25, 1.0]), 2)
+    array([[0.5, 0. ],
+           [0.5, 1. ]])
+    """
+    return np.diff(np.clip(parts * edges[:, None] - np.arange(parts), 0, 1), axis=0)
+
+
+@cache
+def even_overlaps(count: int, parts: int) -> FloatArray:
+    return overlaps(np.arange(count + 1) / count, parts)
+
+
+def regrouped(values: FloatArray, shares: FloatArray) -> FloatArray:
+    """The last axis as means over the parts of `overlaps`; NaN where under half is known."""
+    known = np.isfinite(values)
+    covered = known @ shares
+    return np.where(known, values, 0) @ shares / np.where(covered > 0.499, covered, np.nan)
 
 
 def bridged(values: FloatArray) -> FloatArray:

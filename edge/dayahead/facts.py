@@ -60,6 +60,7 @@ class Day(Record):
     observed: dict[str, Packed] = {}
     forecast: dict[str, Packed] = {}
     set_aside: dict[str, int] = {}
+    snow: bool = False
 
 
 class Issue(Record):
@@ -101,6 +102,7 @@ class Outcome(Record):
     context: Packed
     energy_kwh: Packed
     energy_informed: bool
+    snow: bool = False
     actual_kwh: float
     actual_kw: Packed
     hours: Packed
@@ -119,9 +121,25 @@ class Label(Record):
 
 
 class Centroids(Record):
+    """The day patterns, as they stood after `day`."""
+
+    day: int = 0
     model: str
     shapes: Packed
     counts: tuple[int, ...]
+
+
+class Period(Record):
+    start: float
+    end: float
+    limit_kw: float | None = None
+    available: float = 1.0
+
+
+class Schedule(Record):
+    """Planned limits and maintenance."""
+
+    periods: tuple[Period, ...] = ()
 
 
 class Readings(Record):
@@ -145,6 +163,9 @@ class Progress(Record):
 
     now: float | None = None
     sealed_day: int | None = None
+    open_days: tuple[int, ...] = ()
+    # Readings that `--clock data` holds until it believes their stamps: series, time and value.
+    doubted: tuple[tuple[str, float, float], ...] = ()
 
 
 class Learned(BaseModel):
@@ -156,8 +177,10 @@ class Learned(BaseModel):
     outcomes: list[Outcome] = []
     labels: list[Label] = []
     centroids: Centroids | None = None
+    schedule: Schedule = Schedule()
     readings: list[Readings] = []
     progress: Progress = Progress()
 
 
-METER = "power_kw"
+# The series that are about the plant. Any other name is an observed weather variable.
+METER, COUNTER, LIMIT, AVAILABLE = PLANT_SERIES = "power_kw", "energy_kwh", "limit_kw", "available"

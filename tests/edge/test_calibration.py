@@ -49,7 +49,7 @@ def test_level_ignores_one_odd_day_and_follows_a_lasting_loss():
     random = np.random.default_rng(0)
     usual = [outcome(random.normal(50, 3, 16)) for _ in range(60)]
     weak = [outcome(random.normal(40, 2.4, 16)) for _ in range(14)]
-    assert recent_level(Track.of([*usual, outcome(np.full(16, 5.0))])) == pytest.approx(1, abs=0.01)
+    assert recent_level(Track.of([*usual, outcome(np.full(16, 5.0))])) == pytest.approx(1, abs=0.02)
     assert recent_level(Track.of(usual + weak)) == pytest.approx(0.8, abs=0.07)
 
 

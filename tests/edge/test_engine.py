@@ -125,11 +125,8 @@ def test_a_day_with_no_readings_teaches_nothing():
     engine = make_engine(site)
     for forecast in run_days(engine, history, day("2024-06-01"), 6):
         assert_sound(forecast)
-    for learned in (
-        engine.learning.outcomes,
-        engine.learning.labels,
-        engine.knowledge.library.days,
-    ):
+    complete = engine.knowledge.situation(engine.now).table.days
+    for learned in (engine.learning.outcomes, engine.learning.labels, complete):
         assert day("2024-06-03") not in learned
         assert day("2024-06-04") in learned
 

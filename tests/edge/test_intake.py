@@ -17,7 +17,7 @@ TOPICS = make_site().topics
 
 def started():
     engine = make_engine(make_site())
-    intake = Intake(engine, DataClock(engine))
+    intake = Intake(DataClock(engine))
     intake.take(TOPICS["meter"], reading(NOON, 5))
     engine.drain()
     return engine, intake
@@ -32,7 +32,7 @@ def reading(time, power):
     [
         ("meter", "", "not JSON"),
         ("meter", "\udcff", "not JSON"),
-        ("meter", "[" * 5000, "not JSON"),
+        ("meter", "[" * 5000, "nested more than 16"),
         ("meter", "NaN", "finite"),
         ("meter", "1e999", "finite"),
         ("meter", "9" * 400, "finite"),
@@ -43,8 +43,11 @@ def reading(time, power):
         ("meter", f'{{{LATER}, "power_kw": 5000}}', "capacity_kw = 100"),
         ("meter", '{"time": "2024-06-01T13:00:00", "power_kw": 1}', "no zone"),
         ("meter", '{"time": "1970-01-01T00:00:00Z", "power_kw": 1}', "clock"),
-        ("meter", '{"time": "2191-01-01T00:00:00Z", "power_kw": 1}', "future"),
-        ("meter", '{"time": "2020-01-01T00:00:00Z", "power_kw": 1}', "no longer takes"),
+        ("meter", '{"time": "2091-01-01T00:00:00Z", "power_kw": 1}', "clock"),
+        ("limit", "-5", "0 or more"),
+        ("availability", "80", "from 0 to 1"),
+        ("schedule", '{"periods": [{"start": "2024-06-01T10:00Z"}]}', "end"),
+        ("weather_forecast", f'{{{RUN}, "ghi": [0, 0], "temp_air": [9, 9]}}', "outage"),
         ("weather_observed", "[1]", "object"),
         ("weather_observed", f'{{{LATER}, "ghi": -9999}}', "impossible"),
         ("weather_observed", f'{{{LATER}, "ghi": 1, "power_kw": 2}}', "name"),
@@ -72,7 +75,10 @@ keys = st.sampled_from(["time", "issued", "power_kw", "ghi", "wind_direction"]) 
 documents = st.recursive(scalars, lambda inner: st.lists(inner) | st.dictionaries(keys, inner))
 
 
-@given(st.sampled_from(["meter", "weather_observed", "weather_forecast"]), documents)
+@given(
+    st.sampled_from(["meter", "weather_observed", "weather_forecast", "limit", "schedule"]),
+    documents,
+)
 def test_no_payload_stops_the_forecast(topic, document):
     engine, intake = started()
     intake.take(TOPICS[topic], json.dumps(document).encode())
@@ -82,7 +88,7 @@ def test_no_payload_stops_the_forecast(topic, document):
 
 def test_a_bare_number_is_stamped_on_arrival_unless_retained():
     engine, intake = started()
-    intake.take(TOPICS["meter"], b"7.5", retained=True)
+    intake.take(TOPICS["meter"], b"7.5", old=True)
     intake.take(TOPICS["meter"], b" 8.5\n")
     readings, _ = engine.drain()
     assert (readings.name, *readings.times, *readings.values) == (METER, at(NOON), 8.5)

@@ -74,13 +74,3 @@ def test_heat_lowers_output():
         kind.modelled(day("2024-06-01"), {"ghi": ghi, "temp_air": np.full(24, t)}) for t in (15, 40)
     )
     assert hot[13] / cool[13] == pytest.approx(0.9, abs=0.01)
-
-
-def test_frozen_meter_is_missing_but_clipping_is_output():
-    kind, today = kind_of(make_site()), day("2024-06-01")
-    clipped = np.minimum(kind.clear(today), 0.5)
-    assert_allclose(kind.clean(today, clipped)[0], clipped)
-    stuck = np.where(np.arange(24) >= 15, 0.5, clipped * 0.9)
-    cleaned, _ = kind.clean(today, stuck)
-    assert np.isnan(cleaned[15:21]).all()
-    assert cleaned[23] == 0

@@ -6,18 +6,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dayahead.facts import WeatherRun
 from dayahead.kinds import kind_of
-from dayahead.slots.readings import Stream
+from dayahead.slots.streams import Streams
 from dayahead.slots.weather import RunBook
 from tests.support.sites import day, make_site
 
 nan = np.nan
 
 
-def means(readings, count=3, name="power_kw", until=np.inf):
-    stream = Stream(name, 900)
+def means(readings, count=3, name="power_kw", until=np.inf, on_change=False):
+    streams = Streams(900, 100, on_change)
     for minute, value in readings:
-        stream.add(minute * 60, value)
-    return stream.means(np.arange(count) * 900, min(until, count * 15) * 60)
+        streams[name].add(minute * 60, value)
+    found = streams.means(np.arange(count) * 900, min(until, count * 15) * 60)
+    return next(iter(found.values()), np.full(count, nan))
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,27 @@ def test_slot_means(readings, expected):
 
 def test_a_slot_is_unknown_until_it_ends():
     assert_array_equal(means([(0, 1), (15, 2), (29, 2)], until=29.5), [1, nan, nan])
+
+
+def test_a_meter_that_publishes_on_change_is_not_silent():
+    readings = [(0, 1), (1, 4), (2, 4.0001)]
+    assert_allclose(means(readings, on_change=True), [3.8, 4, 4], atol=1e-3)
+    assert np.isnan(means(readings)).all()
+
+
+@pytest.mark.parametrize(
+    ("kwh", "expected"),
+    [
+        pytest.param([10, 15, 25, 25], [20, 40, 0], id="plain"),
+        pytest.param([500, 505, 0, 10], [20, nan, 40], id="reset"),
+        pytest.param([4294960, 4294965, 2.704, 7.704], [20, 20, 20], id="32 bits of Wh roll over"),
+        pytest.param([500, 0, 510, 515], [nan, nan, 20], id="a zero while it restarts"),
+    ],
+)
+def test_counters(kwh, expected):
+    assert_allclose(
+        means(zip((0, 15, 30, 45), kwh, strict=True), name="energy_kwh"), expected, atol=1e-6
+    )
 
 
 def test_wind_direction_averages_across_north():

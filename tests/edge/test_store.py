@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dayahead.engine import Engine, Model
 from dayahead.errors import StateError
-from dayahead.store.database import FILE_NAME, open_store
 from dayahead.store.export import export_history
+from dayahead.store.opening import FILE_NAME, open_store
 from dayahead_trainer.history import load_history
 from dayahead_trainer.history.feed import Feed
 from tests.support.sites import day, make_history, make_site

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.facts import Day
-from dayahead.features.library import PastDay
+from dayahead.features.library import DayTable, PastDay
 from dayahead.features.situation import Situation
 from dayahead.kinds import kind_of
 from dayahead.members.analogues import Analogues, most_similar
@@ -40,7 +40,7 @@ def situation(indices, forecast=None, observed=None, weather=None):
         past.append(PastDay(Day(day=date, power_kw=100 * index * KIND.clear(date), **known), KIND))
     weather = weather or ({"x": np.full(48, float(forecast[-1]))} if forecast else {})
     now = KIND.timeline.day_start(TODAY) + 22 * 3600
-    return Situation(KIND, now, TODAY, np.full(48, np.nan), weather, past)
+    return Situation(KIND, now, TODAY, np.full(48, np.nan), weather, DayTable(past))
 
 
 def tomorrow(member, known, graphs=None):

@@ -9,7 +9,7 @@ import pytest
 
 from dayahead.engine import Engine, Model
 from dayahead.site import load_site
-from dayahead.store.database import open_store
+from dayahead.store.opening import open_store
 from dayahead_trainer.history.feed import Feed
 from tests.support.processes import dayahead
 from tests.support.sites import day, make_history, site_file

@@ -103,7 +103,7 @@ def report(arguments: Namespace) -> None:
 def demo(arguments: Namespace) -> None:
     from dayahead_trainer.demo.show import run_demo
 
-    run_demo(arguments.broker)
+    run_demo(arguments.broker and (arguments.broker[0], arguments.broker[1] or 1883))
 
 
 def _site(arguments: Namespace) -> Site:

@@ -75,7 +75,7 @@ def collect_examples(
     site: Site, kind: Pv, history: History, end: int, progress: Progress
 ) -> Examples:
     """Replay the history before `end` through the code that the daemon runs."""
-    timeline, knowledge = kind.timeline, Knowledge(kind)
+    timeline, knowledge = kind.timeline, Knowledge(site, kind)
     feed = Feed(history, timeline.step)
     situations = []
     days: dict[int, PastDay] = {}

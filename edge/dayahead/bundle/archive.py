@@ -1,6 +1,7 @@
 """Read and write the bundle file: a zip of the manifest, ONNX graphs and the starting facts."""
 
 import hashlib
+import re
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from dayahead.site import Site
 MANIFEST = "manifest.json"
 SEAL = "manifest.sha256"
 LIBRARY = "library.json"
-LARGEST_UNPACKED_BYTES = 200_000_000
+LARGEST_UNPACKED_BYTES = 50_000_000
 
 
 class _Header(BaseModel):
@@ -85,6 +86,8 @@ def read_bundle(path: Path | str) -> Bundle:
                 )
             _verify(MANIFEST, text, archive.read(SEAL).decode())
             manifest = Manifest.model_validate_json(text)
+            if strange := [n for n in manifest.sha256 if not re.fullmatch(r"\w[\w.-]*", n)]:
+                raise ValueError(f"it names {strange[0]!r:.60}, which is not a file inside it")
             files = {name: archive.read(name) for name in manifest.sha256}
             for name, content in files.items():
                 _verify(name, content, manifest.sha256[name])

@@ -10,9 +10,11 @@ from dayahead.calibrate.track import Track
 from dayahead.facts import Outcome
 from dayahead.quantiles import PERCENTS, SCORES, at_scores, normal_scores, score_of
 
-HALF_LIFE_DAYS = 20.0
+HALF_LIFE_DAYS = 30.0
 # The blended quantiles are taken as right with the weight of this many days of outcomes.
-PRIOR_DAYS = 4.0
+PRIOR_DAYS = 5.0
+# Calibration trails the seasons, which cost about two points of coverage on validation days.
+ALLOWANCE = 1.04
 # A day gives one energy outcome but many slots, so its calibration must remember longer.
 ENERGY_HALF_LIFE_DAYS, ENERGY_PRIOR_DAYS = 60.0, 12.0
 # Errors partly cancel within a day, so its energy varies less than summed quantiles say.
@@ -53,6 +55,6 @@ def _calibrated(
     scores: FloatArray, weights: FloatArray, prior: FloatArray, prior_days: float
 ) -> FloatArray:
     weights = np.append(weights, np.full(len(prior), prior_days / len(prior)))
-    found = weighted_quantile(np.append(scores, prior), weights, PERCENTS / 100)
+    found = ALLOWANCE * weighted_quantile(np.append(scores, prior), weights, PERCENTS / 100)
     # The median is left where it is: only the band is stretched or drawn in.
     return np.where(PERCENTS < 50, np.minimum(found, 0), np.maximum(found, 0)) * (PERCENTS != 50)

@@ -6,9 +6,9 @@ from dayahead.arrays import FloatArray
 from dayahead.calibrate.track import Track
 from dayahead.quantiles import MEDIAN
 
-HALF_LIFE_DAYS = 10.0
+HALF_LIFE_DAYS = 4.0
 # The forecast is taken as right with this weight. A day of sure forecasts weighs about 3.
-PRIOR_WEIGHT = 12.0
+PRIOR_WEIGHT = 4.0
 PRIOR_SPREAD = 0.02
 LOWEST, HIGHEST = 0.4, 1.6
 
@@ -33,7 +33,7 @@ def recent_level(track: Track) -> float:
     """
     median = track.blended[:, MEDIAN]
     sureness = median / (track.blended[:, MEDIAN + 3] - track.blended[:, MEDIAN - 3] + 0.05)
-    weights, bright = sureness * track.fading(HALF_LIFE_DAYS), median > 0.15
+    weights, bright = sureness * track.fading(HALF_LIFE_DAYS), (median > 0.15) & ~track.snow
     prior = 1 + PRIOR_SPREAD * np.linspace(-1, 1, 21)
     level = weighted_quantile(
         np.append(track.actual[bright] / median[bright], prior),

@@ -25,6 +25,7 @@ class Track:
     blended: FloatArray
     level: FloatArray
     informed: BoolArray
+    snow: BoolArray
     age: FloatArray
     weight: FloatArray
 
@@ -42,6 +43,7 @@ class Track:
             blended=joined("blended_kw", len(LEVELS))[bright] / peak[:, None],
             level=joined("level")[bright],
             informed=joined("informed")[bright] > 0,
+            snow=np.array([outcome.snow for outcome in outcomes], bool)[day],
             age=len(outcomes) - 1.0 - day,
             weight=1 / np.bincount(day)[day],
         )

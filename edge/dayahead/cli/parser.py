@@ -85,7 +85,25 @@ def _controller_commands(commands: Any) -> None:
 
     export = _Command(commands, "export", "write what the daemon has seen as history files")
     export.value("--out", "DIR", "where the three CSV files go", required=True)
-    for stateful in (run, export):
+
+    status = _Command(commands, "status", "show the daemon's health; exit 1 on alarms, 2 if down")
+    status.switch("--json", "print the status payload")
+    watch = _Command(commands, "watch", "plot the forecast from the bus, live")
+    watch.switch("--once", "draw it once, and exit")
+    for listener in (status, watch):
+        listener.value("--broker", "HOST:PORT", "ask this MQTT broker", _broker)
+
+    reset = _Command(commands, "reset", "forget what was learned since a date, and keep the data")
+    reset.value("--since", "DATE", "the first day to forget", _date, required=True)
+
+    model = _Command(commands, "model", "install, list or roll back bundles", site=False)
+    actions = model.parser.add_subparsers(required=True, metavar="ACTION", dest="action")
+    install = _Command(actions, "install", "check a bundle, and make it the one that runs")
+    install.value("bundle", "BUNDLE", "the file that train wrote")
+    listing = _Command(actions, "list", "show the installed bundles, newest first")
+    rollback = _Command(actions, "rollback", "go back to the bundle before the current one")
+
+    for stateful in (run, export, status, reset, install, listing, rollback):
         stateful.value("--state", "DIR", "the daemon's state folder")
 
 
@@ -102,8 +120,8 @@ def _noise(text: str) -> float:
     return float(text)
 
 
-def _broker(text: str) -> tuple[str, int]:
+def _broker(text: str) -> tuple[str, int | None]:
     match = re.fullmatch(r"(?:mqtt://|tcp://)?(?:\[(.+)\]|([^:/\s]+))(?::(\d+))?", text)
     if not match or not 0 < int(match[3] or 1883) < 65536:
         raise argparse.ArgumentTypeError(f"{text!r} is not HOST:PORT, such as localhost:1883")
-    return match[1] or match[2], int(match[3] or 1883)
+    return match[1] or match[2], int(match[3]) if match[3] else None

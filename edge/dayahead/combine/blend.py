@@ -29,8 +29,11 @@ def presence_groups(
 ) -> Iterator[tuple[BoolArray, IntArray, Regime]]:
     """The live slots, grouped by which members are present and whether there is weather."""
     states = np.column_stack([*(np.isfinite(curve[:, 0]) for curve in curves.values()), informed])
-    for state in np.unique(states[live], axis=0):
-        slots = live & (states == state).all(axis=1)
+    left = live.copy()
+    while left.any():
+        state = states[left.argmax()]
+        slots = left & (states == state).all(axis=1)
+        left &= ~slots
         yield slots, np.flatnonzero(state[:-1]), "weather" if state[-1] else "any"
 
 

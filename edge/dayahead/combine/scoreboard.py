@@ -40,6 +40,10 @@ class Scoreboard:
                 return (max(own, 0) + 1e-9) / (max(ensemble, 0) + 1e-9)
         return np.nan
 
+    def scored_days(self, regime: Regime, name: str) -> int:
+        keys = (key for key in ((regime, name, "own"), ("any", name, "own")) if key in self._means)
+        return next((round(self._means[key].n) for key in keys), 0)
+
     @property
     def day_ahead_mae_kw(self) -> float | None:
         return self._get(("mae",))

@@ -57,6 +57,7 @@ def score_day(past: PastDay, issues: list[Issue], step: int) -> Outcome | None:
         context=issues[0].context if ahead.stop else np.empty(0),
         energy_kwh=level[ahead] @ blended[ahead] * step / HOUR if whole else np.empty(0),
         energy_informed=bool(whole and informed[ahead].mean() > 0.5),
+        snow=past.record.snow,
         actual_kwh=actual[ahead].sum() * step / HOUR,
         actual_kw=actual[sample],
         hours=(times % DAY // HOUR)[sample].astype(float),

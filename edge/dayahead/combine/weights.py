@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.arrays import BoolArray, FloatArray
 from dayahead.names import CombineName
 
 # Under softmax, a member that errs a tenth more than the best gets 1/e of its weight.
 SHARPNESS = 10.0
 # A week of errors is mostly luck. The default rule, `steady`, is softmax over a season, in which
-# the slot-level models start this much ahead: they led at every plant on validation days.
+# the slot-level models start this much ahead where there is weather: on validation days they
+# then led at every plant.
 STEADY_DAYS = 90
 STEADY_HEAD_START = 0.1
+# Until the record is long, the others are taken to err this much more, with this many days' weight.
+STEADY_PRIOR_ERROR, STEADY_PRIOR_DAYS = 1.4, 5
 
 
 def linear_weights(errors: FloatArray) -> FloatArray:
@@ -34,6 +37,19 @@ def softmax_weights(errors: FloatArray) -> FloatArray:
     """
     merit = np.exp(-SHARPNESS * (errors - errors.min()) / max(errors.min(), 1e-9))
     return merit / merit.sum()
+
+
+def steady_weights(
+    errors: FloatArray, days: FloatArray, favoured: BoolArray, head_start: float = 0.0
+) -> FloatArray:
+    """Softmax on errors relative to the ensemble's, which rest on `days` scored days each.
+
+    >>> steady_weights(np.array([np.nan, 0.5]), np.array([0, 1]), np.array([True, False])).round(2)
+    array([0.92, 0.08])
+    """
+    prior = STEADY_PRIOR_DAYS * np.where(favoured, 1, STEADY_PRIOR_ERROR)
+    believed = (days * np.nan_to_num(errors) + prior) / (days + STEADY_PRIOR_DAYS)
+    return softmax_weights(believed / (1 + head_start * favoured))
 
 
 def weigh(errors: FloatArray, combine: CombineName, best: int) -> FloatArray:

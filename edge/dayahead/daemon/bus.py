@@ -1,49 +1,50 @@
-"""The MQTT connection, driven from the daemon's one thread."""
+"""An MQTT connection, driven from the daemon's one thread."""
 
 import logging
 import select
 import socket
+import ssl
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-from dayahead.errors import SiteError
-from dayahead.site import Site
+from dayahead.daemon.connection import make_client
+from dayahead.site.schema import MqttSection
 
 KEEPALIVE_SECONDS = 30
 LONGEST_RETRY_SECONDS = 15.0
-LARGEST_BATCH = 500
+LARGEST_BATCH = 1000
+LARGEST_BATCH_BYTES = 2_000_000
+# A backlog is over at the first pause this long, or at the latest after the longer time.
+BACKLOG_PAUSE_SECONDS, LONGEST_BACKLOG_SECONDS = 0.2, 10.0
+# If the loop was held up this long, what waited in the socket is a backlog too.
+STALL_SECONDS = 30.0
 
 log = logging.getLogger(__name__)
 
 
 class Bus:
-    """A persistent session, so the broker holds QoS 1 messages while the daemon is away.
+    """With a `client_id` the session persists, and the broker holds messages while we are away.
 
-    A message stays the broker's until `acknowledge` is called for it.
+    A QoS 1 message then stays the broker's until `acknowledge` is called.
     """
 
-    def __init__(
-        self, site: Site, inputs: list[str], last_will: str, on_ready: Callable[[], None]
-    ) -> None:
-        self._settings, self._inputs, self._on_ready = site.mqtt, inputs, on_ready
+    def __init__(self, settings: MqttSection, inputs: Sequence[str], client_id: str = "") -> None:
+        self._address, self._inputs, self._qos = settings.address, inputs, int(bool(client_id))
         self._inbox: list[MQTTMessage] = []
         self._unacknowledged: list[int] = []
-        self._retry_at, self._retry_after = 0.0, 0.5
+        self._retry_at, self._retry_after = 0.0, 0.25
         self._last_sent: MQTTMessageInfo | None = None
-        self.ready = False
-        self._client = client = Client(
-            CallbackAPIVersion.VERSION2,
-            client_id=site.mqtt.client_id or f"dayahead-{site.site.id}",
-            clean_session=False,
-            manual_ack=True,
+        self._polled_at = self._heard_at = self._backlog_since = time.monotonic()
+        self.ready = self.in_backlog = False
+        self.problem: str | None = None
+        self.before_connecting: Callable[[], None] = lambda: None
+        self.on_ready: Callable[[], None] = lambda: None
+        self._client = client = make_client(
+            settings, client_id=client_id, clean_session=not client_id, manual_ack=True
         )
-        if site.mqtt.username:
-            client.username_pw_set(site.mqtt.username, _password(site))
-        client.will_set(site.topics["status"], last_will, qos=1, retain=True)
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
         client.on_disconnect = self._disconnected
         client.on_message = lambda _client, _data, message: self._inbox.append(message)
@@ -52,21 +53,39 @@ class Bus:
     def unacknowledged(self) -> int:
         return len(self._unacknowledged)
 
-    def receive(self, timeout: float) -> list[MQTTMessage]:
-        """Wait for traffic, then take what has arrived."""
-        if self._client.socket() is None:
-            self._connect(timeout)
+    def set_will(self, topic: str, payload: str | bytes, retain: bool = True) -> None:
+        self._client.will_set(topic, payload, qos=1, retain=retain)
+
+    def receive(self) -> list[MQTTMessage]:
+        """What has arrived, without waiting. `in_backlog` says whether it may be old."""
+        client, now = self._client, time.monotonic()
+        if now - self._polled_at > STALL_SECONDS:
+            self.expect_backlog()
+        self._polled_at = now
+        if client.socket() is None:
+            self._connect()
             return []
-        status = self._client.loop(timeout)
-        while status == MQTTErrorCode.MQTT_ERR_SUCCESS and len(self._inbox) < LARGEST_BATCH:
-            connection = self._client.socket()
-            if connection is None or not select.select([connection], [], [], 0)[0]:
+        inbox, size = self._inbox, 0
+        while len(inbox) < LARGEST_BATCH and size < LARGEST_BATCH_BYTES:
+            count = len(inbox)
+            if client.loop_read() or len(inbox) == count:
                 break
-            status = self._client.loop_read()
-        messages, self._inbox = self._inbox, []
-        if self._client.socket() is not None:
-            self._unacknowledged += [message.mid for message in messages if message.qos]
-        return messages
+            size += len(inbox[-1].payload)
+        client.loop_write()
+        client.loop_misc()
+        self._inbox = []
+        if client.socket() is not None:
+            self._unacknowledged += [message.mid for message in inbox if message.qos]
+        if inbox or self._unacknowledged:
+            self._heard_at = now
+        paused = self.ready and now - self._heard_at > BACKLOG_PAUSE_SECONDS
+        if paused or now - self._backlog_since > LONGEST_BACKLOG_SECONDS:
+            self.in_backlog = False
+        return inbox
+
+    def expect_backlog(self) -> None:
+        self.in_backlog = True
+        self._heard_at = self._backlog_since = time.monotonic()
 
     def acknowledge(self) -> None:
         """Tell the broker that everything received so far is safe."""
@@ -74,10 +93,10 @@ class Bus:
         for mid in mids:
             self._client.ack(mid, 1)
 
-    def publish(self, topic: str, payload: str) -> None:
+    def publish(self, topic: str, payload: str | bytes, retain: bool = True, qos: int = 1) -> None:
         """Nothing is queued while the broker is away: `on_ready` sends what is current."""
         if self.ready:
-            self._last_sent = self._client.publish(topic, payload, qos=1, retain=True)
+            self._last_sent = self._client.publish(topic, payload, qos, retain)
 
     def close(self) -> None:
         deadline = time.monotonic() + 3
@@ -88,49 +107,57 @@ class Bus:
         self._client.on_disconnect = None
         self._client.disconnect()
 
-    def _connect(self, timeout: float) -> None:
-        if (wait := self._retry_at - time.monotonic()) > 0:
-            time.sleep(min(wait, timeout))
+    def _connect(self) -> None:
+        if time.monotonic() < self._retry_at:
             return
         self._retry_at = time.monotonic() + self._retry_after
         self._retry_after = min(2 * self._retry_after, LONGEST_RETRY_SECONDS)
-        host, port = self._settings.host, self._settings.port
+        self.before_connecting()
         try:
-            self._client.connect(host, port, KEEPALIVE_SECONDS)
+            self._client.connect(*self._address, KEEPALIVE_SECONDS)
         except (OSError, UnicodeError) as error:
-            log.warning("can't reach the broker at %s:%d, and will retry: %s", host, port, error)
+            self._complain("can't reach the broker at %s:%d: %s", *self._address, error)
         if isinstance(connection := self._client.socket(), socket.socket):
             # Acknowledgements are tiny, and Nagle's algorithm would sit on them.
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
-    def _connected(self, client: Client, _data: Any, _flags: Any, reason: Any, _props: Any) -> None:
-        if reason.is_failure:
-            log.error("the broker refused the connection: %s. Check [mqtt].", reason)
-        else:
-            client.subscribe([(topic, 1) for topic in self._inputs])
+    def _complain(self, form: str, *values: object) -> None:
+        if form % values != self.problem:
+            log.warning(form, *values)
+        self.problem = form % values
 
-    def _subscribed(
-        self, _client: Client, _data: Any, _mid: int, reasons: Any, _props: Any
-    ) -> None:
+    def _connected(self, client: Client, _data: Any, flags: Any, reason: Any, _props: Any) -> None:
+        if reason.is_failure:
+            self._complain("the broker refused the connection: %s. Check [mqtt].", reason)
+            return
+        if flags.session_present:
+            self.expect_backlog()
+        if self._inputs:
+            client.subscribe([(topic, self._qos) for topic in self._inputs])
+        else:
+            self._subscribed(client, None, 0, [], None)
+
+    def _subscribed(self, _client: Client, _data: Any, _mid: int, reasons: Any, _: Any) -> None:
+        log.info("connected to %s:%d", *self._address)
+        self.ready, self.problem, self._retry_after = True, None, 0.25
         for topic, reason in zip(self._inputs, reasons, strict=False):
             if reason.is_failure:
-                log.error("the broker refused the subscription to %s. Check its ACL.", topic)
-        log.info("connected to %s:%d", self._settings.host, self._settings.port)
-        self.ready, self._retry_after = True, 0.5
-        self._on_ready()
+                self._complain("the broker refused the subscription to %s. Check its ACL.", topic)
+        self.on_ready()
 
     def _disconnected(self, _client: Client, _data: Any, _flags: Any, reason: Any, _: Any) -> None:
-        if self.ready:
-            log.warning("lost the broker, and will retry: %s", reason)
+        if self.ready or not self.problem:
+            self._complain("lost the broker: %s", reason)
         # The broker sends these again, and may by then have given their ids to others.
         self.ready, self._unacknowledged = False, []
 
 
-def _password(site: Site) -> str | None:
-    if (path := site.mqtt.password_file) is None:
-        return None
-    try:
-        return path.read_text(encoding="utf-8").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-        raise SiteError(f"mqtt.password_file: can't read {path}: {cause}.") from None
+def wait_for_traffic(buses: Iterable[Bus], seconds: float) -> None:
+    clients = [(bus._client, bus._client.socket()) for bus in buses]
+    readers: list[Any] = [connection for _, connection in clients if connection is not None]
+    writers: list[Any] = [
+        each for client, each in clients if each is not None and client.want_write()
+    ]
+    # TLS may hold decrypted bytes that select can't see.
+    if not any(isinstance(each, ssl.SSLSocket) and each.pending() for each in readers):
+        select.select(readers, writers, [], seconds)

@@ -1,98 +1,140 @@
-"""Where the engine's time comes from: the system, or the meter's stamps."""
+"""Where the engine's time comes from: the system, or the meter's stamps. Either can be wrong."""
 
+import logging
 import time
-from datetime import UTC, datetime
-from typing import Protocol
 
+from dayahead.decode.payloads import EARLIEST, LATEST
 from dayahead.engine import Engine, Forecast
 from dayahead.errors import MessageError
-from dayahead.facts import METER
 from dayahead.timeline import DAY, HOUR, MINUTE, iso_time
 
-# No correct clock is earlier than this release.
-_RELEASED = datetime(2026, 12, 1, tzinfo=UTC).timestamp()
-
-
-class Clock(Protocol):
-    def now(self) -> float | None:
-        """The time, if it is known."""
-
-    def check(self, stamp: float, what: str) -> None:
-        """Refuse a stamp that lies too far ahead."""
-
-    def add_meter(self, stamp: float, power_kw: float) -> bool:
-        """Give the engine a meter reading; False if it is too old."""
-
-    def tick(self, settled: bool) -> list[Forecast]:
-        """Bring the engine up to date, and return the day-ahead forecasts that it issued.
-
-        A missed issue is made up only when `settled`: the broker's backlog has had time to come.
-        """
-
-
-def _refuse_after(latest: float, stamp: float, what: str) -> None:
-    if stamp > latest:
-        raise MessageError(f"{what} {iso_time(stamp)} is in the future; check the clocks")
-
-
-class SystemClock:
-    MOST_SKEW = HOUR
-    # A longer step than this means that the daemon was not running, or the clock was set.
-    LONGEST_STEP = 2 * MINUTE
-
-    def __init__(self, engine: Engine) -> None:
-        self._engine = engine
-
-    def now(self) -> float:
-        return time.time()
-
-    def check(self, stamp: float, what: str) -> None:
-        _refuse_after(self.now() + self.MOST_SKEW, stamp, what)
-
-    def add_meter(self, stamp: float, power_kw: float) -> bool:
-        return self._engine.add_reading(METER, stamp, power_kw)
-
-    def tick(self, settled: bool) -> list[Forecast]:
-        engine, now = self._engine, self.now()
-        if settled and engine.now is not None and 0 <= now - engine.now <= self.LONGEST_STEP:
-            return engine.advance(now) + engine.issue_if_due()
-        engine.jump(now)
-        return engine.issue_if_due() if settled else []
+log = logging.getLogger(__name__)
 
 
 class DataClock:
     """Time is the newest meter stamp, so a replay runs as fast as it is sent."""
 
-    # A stamp further ahead than this is believed only once the next reading follows it.
-    LONGEST_STEP = 36 * HOUR
+    # A stamp this far ahead is believed once the next reading follows it.
+    LONGEST_STEP = 26 * HOUR
+    # One this far off takes many readings in a row.
+    LEAP, READINGS_FOR_A_LEAP = 30 * DAY, 12
 
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+        self.engine = engine
+        self.alarm: str | None = None
         self._issued: list[Forecast] = []
-        self._doubted: tuple[float, float] | None = None
 
     def now(self) -> float | None:
-        return self._engine.now
+        return self.engine.now
 
     def check(self, stamp: float, what: str) -> None:
-        _refuse_after(max(time.time(), _RELEASED) + 5 * 365 * DAY, stamp, what)
+        """Refuse a stamp that lies too far ahead. Here, the meter's own are judged as they come."""
 
-    def add_meter(self, stamp: float, power_kw: float) -> bool:
-        doubted, self._doubted = self._doubted, None
-        if self._engine.now is not None and stamp > self._engine.now + self.LONGEST_STEP:
-            if doubted is None or not 0 < stamp - doubted[0] <= 30 * DAY:
-                self._doubted = stamp, power_kw
-                return True
-            self._take(*doubted)
-        return self._take(stamp, power_kw)
+    def add_meter(self, name: str, stamp: float, value: float) -> bool:
+        """Give the engine a meter reading; False if it is too old."""
+        engine, now = self.engine, self.engine.now
+        # Time may go back only at the very start, when the first stamp may have been the stray.
+        back = now is not None and stamp < now - self.LEAP and engine.knowledge.sealed_day is None
+        if now is None or not (back or stamp > now + self.LONGEST_STEP):
+            if engine.doubted and (now is None or stamp > now):
+                self._drop_doubted()
+            return self._take(name, stamp, value)
+        if engine.doubted and not 0 <= stamp - engine.doubted[-1][1] <= self.LEAP:
+            self._drop_doubted()
+        if not engine.doubted or stamp > engine.doubted[-1][1]:
+            engine.doubted.append((name, stamp, value))
+        first = engine.doubted[0][1]
+        if len(engine.doubted) >= (self.READINGS_FOR_A_LEAP if abs(first - now) > self.LEAP else 2):
+            believed, engine.doubted = engine.doubted, []
+            if back:
+                engine.jump(first)
+            for reading in believed:
+                self._take(*reading)
+        return True
 
     def tick(self, settled: bool) -> list[Forecast]:
-        if self._engine.now is not None:
-            self._engine.jump(self._engine.now)  # closes again any day that late readings changed
+        """Bring the engine up to date, and return the day-ahead forecasts that it issued."""
         issued, self._issued = self._issued, []
         return issued
 
-    def _take(self, stamp: float, power_kw: float) -> bool:
-        if self._engine.now is None or stamp > self._engine.now:
-            self._issued += self._engine.advance(stamp) + self._engine.issue_if_due()
-        return self._engine.add_reading(METER, stamp, power_kw)
+    def _take(self, name: str, stamp: float, value: float) -> bool:
+        taken = self.engine.add_reading(name, stamp, value)
+        if self.engine.now is None or stamp > self.engine.now:
+            self._issued += self.engine.advance(stamp)
+        return taken
+
+    def _drop_doubted(self) -> None:
+        log.warning("dropped stray readings from %s", iso_time(self.engine.doubted[0][1]))
+        self.engine.doubted = []
+
+
+class SystemClock(DataClock):
+    """The system's time, unless it is absurd or has just jumped.
+
+    Meanwhile time runs on from the last good moment, or if there was none since the start,
+    follows the meter's stamps.
+    """
+
+    SKEW = HOUR
+    # Readings from ahead of the clock are kept, since it may be the clock that is behind.
+    FARTHEST_AHEAD = 45 * DAY
+    # How long a jump must last to be believed with no stamp to agree: a short one, a long one.
+    PATIENCE = MINUTE, HOUR
+    # A longer step means that the daemon was not running, or that the clock was set.
+    SMOOTH_STEP = 2 * MINUTE
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(engine)
+        # The believed time less the monotonic clock's.
+        self._offset: float | None = None
+        self._doubt_since: float | None = None
+        self._resumed = False
+        self._judge()
+
+    def now(self) -> float | None:
+        return None if self._offset is None else time.monotonic() + self._offset
+
+    def check(self, stamp: float, what: str) -> None:
+        """A sender's stamp also speaks for or against a jump that is in doubt."""
+        if self._doubt_since is not None:
+            if abs(stamp - time.time()) <= self.SKEW:
+                self._believe()
+            elif abs(stamp - (self.now() or self.engine.now or 0)) <= self.SKEW:
+                self._doubt_since = time.monotonic()
+        if self.alarm is None and stamp > time.time() + self.FARTHEST_AHEAD:
+            raise MessageError(f"{what} {iso_time(stamp)} is in the future; check the clocks")
+
+    def add_meter(self, name: str, stamp: float, value: float) -> bool:
+        if self._offset is None:
+            return super().add_meter(name, stamp, value)
+        return self.engine.add_reading(name, stamp, value)
+
+    def tick(self, settled: bool) -> list[Forecast]:
+        """A missed issue is made up only when `settled`: the broker's backlog has come in."""
+        self._judge()
+        engine, issued, now = self.engine, super().tick(settled), self.now()
+        if now is None:
+            return issued
+        smooth = engine.now is not None and -1 <= now - engine.now <= self.SMOOTH_STEP
+        if settled and smooth and self._resumed:
+            return issued + engine.advance(max(now, engine.now or now))
+        engine.jump(now)
+        self._resumed = settled
+        return issued + (engine.issue_if_due() if settled else [])
+
+    def _judge(self) -> None:
+        wall, believed = time.time(), self.now()
+        # At the start, only a clock that is behind the saved state is suspect.
+        jump = wall - believed if believed is not None else min(wall - (self.engine.now or 0), 0)
+        if EARLIEST <= wall <= LATEST:
+            waited = 0 if self._doubt_since is None else time.monotonic() - self._doubt_since
+            if abs(jump) <= self.SKEW or waited >= self.PATIENCE[abs(jump) > self.LONGEST_STEP]:
+                self._believe()
+                return
+        if self.alarm is None:
+            self._doubt_since = time.monotonic()
+            self.alarm = f"the system clock says {iso_time(wall)}, which is not believed"
+            log.warning("%s", self.alarm)
+
+    def _believe(self) -> None:
+        self._offset, self._doubt_since, self.alarm = time.time() - time.monotonic(), None, None

@@ -1,145 +1,167 @@
-"""The daemon's loop: receive, learn, save, acknowledge, publish."""
+"""One plant's turn of the loop: receive, learn, save, acknowledge, publish."""
 
+import gc
 import logging
-import signal
 import time
+from datetime import date
 from pathlib import Path
-from types import FrameType
 
-from dayahead.bundle import read_bundle
+from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.bus import Bus
-from dayahead.daemon.clocks import Clock, DataClock, SystemClock
+from dayahead.daemon.choosing import Loaded, first_model
+from dayahead.daemon.clocks import DataClock, SystemClock
 from dayahead.daemon.intake import Intake
-from dayahead.daemon.notify import Notifier
-from dayahead.daemon.saving import Saver
-from dayahead.daemon.status import offline_status, online_status
-from dayahead.engine import Engine, Forecast, Model
+from dayahead.daemon.publisher import Publisher
+from dayahead.engine import Engine
 from dayahead.errors import BundleError
-from dayahead.facts import Learned
 from dayahead.site import Site
-from dayahead.store.database import Store, open_store
+from dayahead.store.keeper import Keeper
+from dayahead.store.models import Shelf
 
-POLL_SECONDS = 0.25
-# How long retained and queued messages get to arrive before a missed issue is made up.
-SETTLE_SECONDS = 2.0
-STATUS_SECONDS = 60.0
-FASTEST_STATUS_SECONDS = 1.0
+RESET_REQUEST = "reset.request"
+# How long retained weather gets to arrive before a missed issue is made up.
+SETTLE_SECONDS = 1.0
+# With no broker for this long, forecasts are issued all the same, to go out when it is back.
+LONGEST_WAIT_SECONDS = 600.0
 # mosquitto stops sending at 20 unacknowledged messages.
-MOST_UNACKNOWLEDGED = 16
+MOST_UNACKNOWLEDGED = 20
+MOST_UNSAVED = 20_000
+# Messages that come now and then are saved at once. A steady stream uses up the allowance, and
+# is then saved in batches, which spares the flash.
+COMMIT_BURST, COMMITS_A_SECOND = 200, 1 / 30
 
 log = logging.getLogger(__name__)
 
 
 class Service:
-    def __init__(self, engine: Engine, store: Store, alarms: dict[str, str]) -> None:
-        site = engine.site
-        self._engine, self._topics, self._alarms = engine, site.topics, alarms
-        self._clock: Clock = (DataClock if site.daemon.clock == "data" else SystemClock)(engine)
-        self._intake = Intake(engine, self._clock)
-        self._saver = Saver(store)
-        self._offline = offline_status(site.site.id)
-        self._bus = Bus(site, self._intake.topics, self._offline, self._on_ready)
-        self._forecast: Forecast | None = None
-        self._published_for: tuple[object, ...] | None = None
-        self._settled_at = self._status_at = float("inf")
-        self._republish = self._unsaved = self._status_stale = self._stopping = False
+    def __init__(self, site: Site, state: Path, model_required: bool = False) -> None:
+        self._site, self._state = site, state
+        self._keeper, self._shelf = Keeper(state, site), Shelf(state)
+        self._keeper.claim()
+        loaded = first_model(site, self._shelf, model_required)
+        self._shelf_seen = self._shelf.changed_at()
+        self._alarms = {"model": loaded.problem} if loaded.problem else {}
+        self._clock = (DataClock if site.daemon.clock == "data" else SystemClock)(
+            self._engine_for(loaded)
+        )
+        self._intake = Intake(self._clock)
+        self._bus = Bus(
+            site.mqtt, self._intake.topics, site.mqtt.client_id or f"dayahead-{site.site.id}"
+        )
+        self._bus.on_ready = self._on_ready
+        self._publisher = Publisher(site, state, self._bus, self._intake)
+        self._listener: Bus | None = None
+        self._commits = Allowance(COMMIT_BURST, COMMITS_A_SECOND)
+        self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
+        self._look_at, self._unsaved = 0.0, 0
 
-    def run(self) -> None:
-        notifier = Notifier()
-        for stop in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(stop, self._stop)
-        # Ready even without a broker: waiting for one is part of the job.
-        notifier.send("READY=1")
-        while not self._stopping:
+    @property
+    def buses(self) -> list[Bus]:
+        return [self._bus, self._listener] if self._listener else [self._bus]
+
+    def turn(self) -> bool:
+        """False if something unforeseen went wrong, which the watchdog should get to know."""
+        try:
             self._turn()
-            notifier.feed_watchdog()
-        notifier.send("STOPPING=1")
-        self._commit()
-        self._bus.publish(self._topics["status"], self._offline)
-        self._bus.close()
-        log.info("stopped")
+        except Exception as error:
+            log.exception("the loop failed")
+            self._alarms["fault"] = repr(error)
+            return False
+        self._alarms.pop("fault", None)
+        return True
 
-    def _stop(self, _signal: int, _frame: FrameType | None) -> None:
-        self._stopping = True
+    def close(self) -> None:
+        self._commit()
+        self._publisher.close()
+        for bus in self.buses:
+            bus.close()
+        self._keeper.tidy(stopping=True)
+        self._keeper.close()
+
+    def _engine_for(self, loaded: Loaded) -> Engine:
+        log.info("site %s, model %s, state in %s", self._site.site.id, loaded.model.id, self._state)
+        return Engine(
+            self._site, loaded.model, [*loaded.sources, self._keeper.load(loaded.model.id)]
+        )
 
     def _on_ready(self) -> None:
-        self._republish = True
+        self._publisher.republish()
         self._settled_at = time.monotonic() + SETTLE_SECONDS
 
     def _turn(self) -> None:
-        rejected = self._intake.rejected.total()
-        for message in self._bus.receive(POLL_SECONDS):
-            self._intake.take(message.topic, bytes(message.payload), bool(message.retain))
-            self._unsaved = True
-        self._status_stale |= self._intake.rejected.total() > rejected
-        issued = self._clock.tick(self._bus.ready and time.monotonic() >= self._settled_at)
-        crowded = self._bus.unacknowledged >= MOST_UNACKNOWLEDGED
-        # An issue is saved before it is published, so that a crash can't unfreeze it.
-        if issued or crowded or (self._unsaved and self._saver.has_allowance()):
+        bus, keeper, now = self._bus, self._keeper, time.monotonic()
+        for source in self.buses:
+            messages = source.receive()
+            # While the listener has the live messages, the session's own are the same ones, later.
+            old = source.in_backlog or (source is bus and self._listener is not None)
+            for message in messages:
+                self._intake.take(
+                    message.topic, bytes(message.payload), old or message.retain or message.dup
+                )
+            self._unsaved += len(messages)
+        issued = self._clock.tick(now >= self._settled_at and not bus.in_backlog)
+        urgent = (
+            bus.unacknowledged >= (1 if bus.in_backlog else MOST_UNACKNOWLEDGED)
+            or self._unsaved > MOST_UNSAVED
+        )
+        if keeper.failing:
+            due = keeper.may_try
+        else:
+            # An issue is saved before it is published, so that a crash can't unfreeze it.
+            due = bool(issued or urgent or (self._unsaved and self._commits.spend()))
+        if due:
             self._commit()
-        if self._bus.ready:
-            self._publish(issued)
+        if now >= self._look_at:
+            self._look_at = now + 1
+            keeper.tidy()
+            self._follow_requests()
+        others = {"clock": self._clock.alarm, "broker": bus.problem}
+        alarms = (
+            self._alarms | keeper.alarms | {name: text for name, text in others.items() if text}
+        )
+        self._publisher.update(self._clock.engine, issued, alarms)
 
     def _commit(self) -> None:
-        failure = self._saver.failure
-        self._saver.save(self._engine.drain())
-        # Acknowledged even if the disk failed, or the broker would soon send nothing more.
-        self._bus.acknowledge()
-        self._unsaved = self._saver.failure is not None
-        self._status_stale |= failure != self._saver.failure
+        """While the disk refuses, nothing is acknowledged, so the broker keeps it all.
 
-    def _publish(self, issued: list[Forecast]) -> None:
-        engine = self._engine
-        for forecast in issued:
-            log.info("issued tomorrow's forecast (%s)", forecast.mode)
-            self._bus.publish(self._topics["day_ahead"], forecast.day_ahead_payload())
-            self._bus.publish(self._topics["forecast"], forecast.rolling_payload())
-        if self._republish and engine.issues and not issued:
-            self._bus.publish(
-                self._topics["day_ahead"], engine.issues[max(engine.issues)].day_ahead
-            )
-        changed = self._republish or bool(issued)
-        if engine.now is not None:
-            inputs = (
-                engine.timeline.slot_of(engine.now),
-                engine.knowledge.runs.newest(engine.now),
-                self._intake.accepted["weather_forecast"],
-            )
-            if changed or inputs != self._published_for:
-                self._forecast, self._published_for, changed = engine.forecast(), inputs, True
-                if not issued or issued[-1].issued != self._forecast.issued:
-                    self._bus.publish(self._topics["forecast"], self._forecast.rolling_payload())
-        wait = FASTEST_STATUS_SECONDS if self._status_stale else STATUS_SECONDS
-        if changed or time.monotonic() - self._status_at >= wait:
-            alarms = self._alarms | ({"disk": self._saver.failure} if self._saver.failure else {})
-            status = online_status(engine, self._forecast, self._intake, alarms)
-            self._bus.publish(self._topics["status"], status)
-            self._status_at, self._status_stale = time.monotonic(), False
-        self._republish = False
+        The broker then soon stops sending, so a second connection, with no session, listens on.
+        """
+        if self._keeper.save(self._clock.engine.drain()):
+            self._bus.acknowledge()
+            self._unsaved = 0
+            if self._listener:
+                self._listener.close()
+                self._listener = None
+                self._bus.expect_backlog()
+        elif self._keeper.failing and not self._listener:
+            self._listener = Bus(self._site.mqtt, self._intake.topics)
 
-
-def run_daemon(site: Site, state: Path, model_required: bool) -> None:
-    """Run until SIGTERM or SIGINT.
-
-    Unless `model_required`, a bundle that is absent or unusable means a cold start.
-    """
-    alarms: dict[str, str] = {}
-    model = Model.untrained(site)
-    sources: list[Learned] = []
-    if site.daemon.model and (model_required or site.daemon.model.exists()):
+    def _follow_requests(self) -> None:
+        """Act on `dayahead model` and `dayahead reset`. Both restart the engine from the store."""
+        request, changed_at = self._state / RESET_REQUEST, self._shelf.changed_at()
+        if self._keeper.failing or (changed_at == self._shelf_seen and not request.exists()):
+            return
+        self._commit()
+        if self._unsaved or self._keeper.failing:
+            return
+        self._shelf_seen = changed_at
+        if request.exists():
+            since = request.read_text(encoding="utf-8")
+            try:
+                count = self._keeper.forget_since(date.fromisoformat(since).toordinal())
+                log.info("forgot what was learned from %d days since %s", count, since)
+            finally:
+                request.unlink()
         try:
-            model, sources = _load_model(site, site.daemon.model)
+            usable = self._shelf.record().usable
+            if usable:
+                loaded = Loaded.of(self._site, self._shelf.read(usable[-1].id))
+            else:
+                loaded = first_model(self._site, self._shelf, required=False)
         except BundleError as error:
-            if model_required:
-                raise
-            alarms["model"] = str(error)
-            log.error("%s Starting without it.", error)
-    with open_store(state, site, write=True) as store:
-        engine = Engine(site, model, [*sources, store.load(model.id)])
-        log.info("site %s, model %s, state in %s", site.site.id, model.id, state)
-        Service(engine, store, alarms).run()
-
-
-def _load_model(site: Site, path: Path) -> tuple[Model, list[Learned]]:
-    bundle = read_bundle(path)
-    return Model.from_bundle(site, bundle), [bundle.learned()]
+            self._alarms["model"] = f"{error} The running model stays."
+            return
+        self._alarms.pop("model", None)
+        self._clock.engine = self._engine_for(loaded)
+        self._publisher.republish()
+        gc.collect()

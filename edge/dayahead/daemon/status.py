@@ -1,32 +1,39 @@
-"""The payload of the `status` topic."""
+"""The daemon's health: on the `status` topic, and in files for `dayahead status` and Prometheus."""
 
 import json
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from dayahead import __version__
 from dayahead.daemon.intake import Intake
+from dayahead.daemon.metrics import prometheus_text
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.forecast import PAYLOAD_SCHEMA
-from dayahead.facts import METER
+from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER
 from dayahead.features.library import DayTable
+from dayahead.files import replacing
+from dayahead.site import Site
 from dayahead.timeline import iso_day, iso_time
 
 SHOWN_LABELS = 14
+STATUS_FILE = "status.json"
+METRICS_FILE = "dayahead.prom"
+
+Status = dict[str, Any]
 
 
-def offline_status(site_id: str) -> str:
-    return json.dumps({"state": "offline", "schema": PAYLOAD_SCHEMA, "site": site_id})
+def offline_status(site: Site) -> Status:
+    return {"state": "offline", "schema": PAYLOAD_SCHEMA, "site": site.site.id}
 
 
 def online_status(
     engine: Engine, forecast: Forecast | None, intake: Intake, alarms: dict[str, str]
-) -> str:
+) -> Status:
     scoreboard, labels = engine.learning.scoreboard, sorted(engine.learning.labels.items())
     weights = forecast.mean_weights() if forecast else {}
-    status = {
+    return offline_status(engine.site) | {
         "state": "online",
-        "schema": PAYLOAD_SCHEMA,
-        "site": engine.site.site.id,
         "version": __version__,
         "time": None if engine.now is None else iso_time(engine.now),
         "model": engine.model.id,
@@ -47,11 +54,22 @@ def online_status(
         },
         "library_days": len(DayTable(engine.knowledge.library.days.values())),
         "inputs": _inputs(engine, intake),
-        "missing_weather": forecast.missing_weather if forecast else (),
+        "missing_weather": list(forecast.missing_weather) if forecast else [],
         "rejected": intake.rejected.total(),
         "last_rejection": intake.last_rejection,
     }
-    return json.dumps(status, allow_nan=False)
+
+
+def write_status_files(status: Status, site: Site, state: Path) -> None:
+    """A disk that refuses these has its own alarm, which goes out on the bus."""
+    files = {
+        state / STATUS_FILE: json.dumps(status),
+        site.daemon.metrics_file or state / METRICS_FILE: prometheus_text(status),
+    }
+    for path, text in files.items():
+        with suppress(OSError), replacing(path, durable=False) as draft:
+            draft.write_text(text, encoding="utf-8")
+            draft.chmod(0o644)
 
 
 def _rounded(value: float | None) -> float | None:
@@ -59,16 +77,18 @@ def _rounded(value: float | None) -> float | None:
 
 
 def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
-    now, streams = engine.now, engine.knowledge.streams
-    observed = [stream.newest() or 0 for name, stream in streams.items() if name != METER]
+    now, streams = engine.now or 0, engine.knowledge.streams
     newest = {
-        "meter": streams[METER].newest() if METER in streams else None,
-        "weather_observed": max(observed, default=None),
-        "weather_forecast": engine.knowledge.runs.newest(now or 0),
+        "meter": streams.newest([METER, COUNTER], now),
+        "weather_observed": streams.newest(streams.observed(), now),
+        "weather_forecast": engine.knowledge.runs.newest(now),
+        "limit": streams.newest([LIMIT], now),
+        "availability": streams.newest([AVAILABLE], now),
+        "schedule": None,
     }
     return {
         name: {
-            "age_seconds": max(round(now - time), 0) if time and now else None,
+            "age_seconds": None if time is None else round(now - time),
             "accepted": intake.accepted[name],
             "rejected": intake.rejected[name],
         }

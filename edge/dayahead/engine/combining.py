@@ -8,7 +8,7 @@ from dayahead.arrays import BoolArray, FloatArray
 from dayahead.combine.blend import blend, presence_groups
 from dayahead.combine.meta import META_GRAPH, REGIMES, errors_of_neighbours
 from dayahead.combine.regression import Slots, regressed
-from dayahead.combine.weights import STEADY_HEAD_START, weigh
+from dayahead.combine.weights import STEADY_HEAD_START, steady_weights, weigh
 from dayahead.engine.learning import Learning
 from dayahead.engine.model import DEFAULT_COMBINE, Model
 from dayahead.facts import Regime
@@ -52,17 +52,23 @@ class Combiner:
             and np.isfinite(predicted := self._predicted(present, regime)).any()
         ):
             return weigh(predicted, self.site.methods.meta_weighting, best)
-        steady = rule in (DEFAULT_COMBINE, *REGRESSIONS) or rule.startswith("meta-")
-        board = self.learning.season if steady else self.learning.scoreboard
-        errors = np.array([board.relative_error(regime, name) for name in present])
-        if not steady:
-            return weigh(errors, rule, best)
-        favoured = np.array([self.model.members[name].type == "slot-graph" for name in present])
+        if rule not in (DEFAULT_COMBINE, *REGRESSIONS) and not rule.startswith("meta-"):
+            errors = [self.learning.scoreboard.relative_error(regime, name) for name in present]
+            return weigh(np.array(errors), rule, best)
         # A twin has nothing to add while the member that it stands in for is there.
-        spare = [name.endswith("-meter") and name.removesuffix("-meter") in present for name in present]
-        if np.isnan(errors).all():
-            errors = np.where(favoured, 1.0, np.nan)
-        return weigh(np.where(spare, np.nan, errors / (1 + STEADY_HEAD_START * favoured)), "softmax", best)
+        names = [
+            name
+            for name in present
+            if name.removesuffix("-meter") == name or name.removesuffix("-meter") not in present
+        ]
+        types, season = np.array([self.model.members[n].type for n in names]), self.learning.season
+        weights = steady_weights(
+            np.array([season.relative_error(regime, name) for name in names]),
+            np.array([season.scored_days(regime, name) for name in names]),
+            types == ("slot-graph" if "slot-graph" in types else "physical"),
+            STEADY_HEAD_START if regime == "weather" else 0,
+        )
+        return np.array([weights[names.index(name)] if name in names else 0 for name in present])
 
     def _predicted(self, present: list[str], regime: Regime) -> FloatArray:
         if self.model.combine == "meta-nn" and META_GRAPH in self.model.graphs:

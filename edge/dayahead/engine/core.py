@@ -1,23 +1,28 @@
 """The engine has no clock, socket, file or thread. It is told things, and returns forecasts."""
 
+from array import array
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.calibrate.limits import within_limits
+from dayahead.calibrate.limits import under_snow, within_limits
 from dayahead.combine.meta import day_context
 from dayahead.combine.regression import Slots
 from dayahead.engine.combining import Combiner
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.learning import Learning
 from dayahead.engine.model import Model
-from dayahead.facts import Learned, Progress, Readings, Record, WeatherRun
+from dayahead.facts import PLANT_SERIES, Learned, Progress, Readings, Record, Schedule, WeatherRun
 from dayahead.features.knowledge import LONGEST_OPEN_DAYS, Knowledge
 from dayahead.site import Site
 from dayahead.timeline import DAY, HOUR
 
 # After a gap in a replay, forecasts are issued for at most this many of the days in it.
 CATCH_UP_DAYS = 40
+KEPT_ISSUES = LONGEST_OPEN_DAYS + 2
+# The plant's series keep one reading a second, and weather one in this many. That bounds memory.
+WEATHER_RESOLUTION = 10
 
 
 class Engine:
@@ -26,28 +31,47 @@ class Engine:
     def __init__(self, site: Site, model: Model, sources: Sequence[Learned] = ()) -> None:
         self.site, self.model = site, model
         self.timeline = model.kind.timeline
-        self.knowledge = Knowledge(model.kind)
+        self.knowledge = Knowledge(site, model.kind)
         self.learning = Learning(model.id, self.timeline.step, site.forecast.error_days, [*sources])
         self.issues = {issue.day: issue for source in sources for issue in source.issues}
         self.now: float | None = None
+        self.schedule = Schedule()
+        self.doubted: list[tuple[str, float, float]] = []
+        # Until then, no slot ends and nothing falls due.
+        self._quiet_until = 0
         self._facts: list[Record] = []
-        self._new_readings: dict[str, list[tuple[float, float]]] = {}
+        self._new_readings: dict[str, array[float]] = defaultdict(lambda: array("d"))
         for source in sources:
             self.knowledge.restore(source)
-            self.now = source.progress.now
+            self.now, self.schedule = source.progress.now, source.schedule
+            self.doubted = list(source.progress.doubted)
+        if self.now is not None:
+            self._forget_future(self.timeline.day_of(self.now))
 
     def add_reading(self, name: str, time: float, value: float) -> bool:
-        """Take a reading that `knowledge.possible` passed. False if it is too old to count."""
+        """Take a possible reading. False if it is too old to count."""
+        time -= time % (1 if name in PLANT_SERIES else WEATHER_RESOLUTION)
         if taken := self.knowledge.add_reading(name, time, value):
-            self._new_readings.setdefault(name, []).append((time, value))
+            self._new_readings[name].extend((time, value))
         return taken
 
     def add_run(self, run: WeatherRun) -> None:
         """Take a weather run. It counts from the moment of its `issued`."""
-        self._facts.append(self.knowledge.add_run(run))
+        if kept := self.knowledge.add_run(run):
+            self._facts.append(kept)
+
+    def set_schedule(self, schedule: Schedule) -> None:
+        self.schedule = schedule
+        self._facts.append(schedule)
 
     def advance(self, now: float) -> list[Forecast]:
-        """Let time pass, and return the day-ahead forecasts that fell due on the way."""
+        """Let time pass, and return the day-ahead forecasts that fell due on the way.
+
+        If today's was missed earlier, it is made up now.
+        """
+        if self.now is not None and self.now <= now < self._quiet_until:
+            self.now = now
+            return []
         since = now - 1 if self.now is None else self.now
         today, issued = self.timeline.day_of(now), []
         for day in range(max(self.timeline.day_of(since), today - CATCH_UP_DAYS), today + 1):
@@ -56,16 +80,25 @@ class Engine:
                 self.jump(due)
                 issued += self.issue_if_due()
         self.jump(now)
-        return issued
+        return issued + self.issue_if_due()
 
     def jump(self, now: float) -> None:
-        """Set the time, closing the days that have ended but issuing nothing."""
+        """Set the time, forward or back. Days that have ended close, but nothing is issued."""
         today = self.timeline.day_of(now)
         before = None if self.now is None else self.timeline.day_of(self.now)
         self.now = now
         if before is None or today < before:
-            self.learning.forget_from(today)
-            self.issues = {day: issue for day, issue in self.issues.items() if day <= today}
+            self._forget_future(today)
+        if before is not None and today < before:
+            self.knowledge.reopen(today)
+        self._quiet_until = min(
+            due
+            for due in (
+                self.timeline.slot_of(now) + self.timeline.step,
+                self.timeline.issue_moment(today),
+            )
+            if due > now
+        )
         for past, slots in self.knowledge.close_days(today):
             self._facts += slots
             if past:
@@ -83,7 +116,7 @@ class Engine:
             return []
         forecast = self.forecast()
         self.issues[today] = issue = forecast.as_issue(forecast.day_ahead_payload())
-        self.issues = dict(sorted(self.issues.items())[-LONGEST_OPEN_DAYS - 2 :])
+        self.issues = dict(sorted(self.issues.items())[-KEPT_ISSUES:])
         self._facts.append(issue)
         return [forecast]
 
@@ -104,6 +137,11 @@ class Engine:
         blended, weights = combiner.combine(slots, live, informed)
         # A named method's forecast is its own, uncorrected.
         level = 1.0 if self.model.method else self.learning.level
+        if not self.model.method:
+            bare = (situation.features["physical"] * situation.features["bare"])[ahead] / level
+            blended = under_snow(
+                blended, np.where(situation.features["bare"][ahead] < 1, bare, np.inf)
+            )
         percentiles = self.learning.calibration.percentiles(level * blended, informed)
         return Forecast(
             site=self.site,
@@ -111,6 +149,7 @@ class Engine:
             issued=int(self.now),
             context=context,
             level=level,
+            schedule=self.schedule,
             calibration=self.learning.calibration,
             times=times,
             live=live,
@@ -128,9 +167,19 @@ class Engine:
     def drain(self) -> list[Record]:
         """The facts that have arisen since the last call, to be stored together."""
         facts: list[Record] = [
-            Readings(name=name, times=pairs[:, 0], values=pairs[:, 1])
-            for name, pairs in ((name, np.array(new)) for name, new in self._new_readings.items())
+            Readings(name=name, times=np.frombuffer(pairs)[::2], values=np.frombuffer(pairs)[1::2])
+            for name, pairs in self._new_readings.items()
         ]
-        facts += [*self._facts, Progress(now=self.now, sealed_day=self.knowledge.sealed_day)]
-        self._facts, self._new_readings = [], {}
+        progress = Progress(
+            now=self.now,
+            sealed_day=self.knowledge.sealed_day,
+            open_days=self.knowledge.open_days,
+            doubted=tuple(self.doubted),
+        )
+        facts, self._facts = [*facts, *self._facts, progress], []
+        self._new_readings.clear()
         return facts
+
+    def _forget_future(self, today: int) -> None:
+        self.learning.forget_from(today)
+        self.issues = {day: issue for day, issue in self.issues.items() if day <= today}

@@ -10,7 +10,8 @@ import numpy as np
 from dayahead.arrays import BoolArray, FloatArray, IntArray
 from dayahead.calibrate.bands import Calibration
 from dayahead.engine.model import COLD_START, Model
-from dayahead.facts import Issue
+from dayahead.engine.schedule import expected_export
+from dayahead.facts import Issue, Schedule
 from dayahead.names import Mode
 from dayahead.quantiles import LEVELS
 from dayahead.site import Site
@@ -28,6 +29,7 @@ class Forecast:
     issued: int
     context: FloatArray
     level: float
+    schedule: Schedule
     calibration: Calibration
     times: IntArray
     live: BoolArray
@@ -123,6 +125,10 @@ class Forecast:
             day: self.energy_percentiles_kwh(part).round(digits) for day, part in days.items()
         }
         asked = {f"q{percent:02d}": percent - 1 for percent in sorted(self.site.forecast.quantiles)}
+        export = {}
+        if any(period.end > self.issued for period in self.schedule.periods):
+            curve = expected_export(self.schedule, self.times, step, self.value_kw)
+            export["expected_export"] = numbers(curve)
         if self.model.simulated_forecast_noise is not None:
             extra["trained_on_simulated_weather"] = True
         payload = {
@@ -136,8 +142,11 @@ class Forecast:
             "weather_coverage": round(float(self.informed[self._lit(slots)].mean()), 3),
             "unit": kind.unit,
             "step_minutes": self.site.forecast.step_minutes,
-            "time": [iso_time(time) for time in self.times[slots]],
+            "time": np.datetime_as_string(
+                self.times[slots].astype("M8[s]"), timezone="UTC"
+            ).tolist(),
             "value": numbers(self.value_kw),
+            **export,
             "quantiles": {name: numbers(self.percentiles_kw[:, at]) for name, at in asked.items()},
             "energy_kwh": {
                 iso_day(day): round(float(self.value_kw[part].sum()) * step / HOUR, digits)

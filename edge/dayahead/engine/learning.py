@@ -42,7 +42,8 @@ class Learning:
             cluster = patterns.nearest(self.centroids, past.shape)
             name = patterns.describe(self.centroids, cluster)
             if past.day not in self.labels:
-                self.centroids = patterns.moved(self.centroids, cluster, past.shape)
+                moved = patterns.moved(self.centroids, cluster, past.shape)
+                self.centroids = moved.model_copy(update={"day": max(past.day, self.centroids.day)})
             label = Label(day=past.day, model=self._model, cluster=cluster, name=name)
             self.labels = dict(sorted((self.labels | {past.day: label}).items())[-KEPT_LABELS:])
             facts += [label, self.centroids]

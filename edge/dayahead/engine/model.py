@@ -38,6 +38,7 @@ class Model:
     graphs: Graphs = field(default_factory=dict)
     inputs: Inputs = field(default_factory=Inputs)
     simulated_forecast_noise: float | None = None
+    trained_until: int = 0
 
     @classmethod
     def untrained(cls, site: Site) -> Self:
@@ -66,6 +67,7 @@ class Model:
             {n: Graph(n, content) for n, content in bundle.files.items() if n.endswith(".onnx")},
             manifest.inputs,
             manifest.simulated_forecast_noise,
+            manifest.training.last.toordinal(),
         )
 
     def curves(self, situation: Situation) -> dict[str, FloatArray]:

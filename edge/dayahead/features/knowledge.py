@@ -2,29 +2,43 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, filled
-from dayahead.facts import METER, Day, Learned, Slots, WeatherRun
-from dayahead.features.kind import Kind
+from dayahead.arrays import filled
+from dayahead.facts import (
+    AVAILABLE,
+    COUNTER,
+    LIMIT,
+    METER,
+    PLANT_SERIES,
+    Day,
+    Learned,
+    Slots,
+    WeatherRun,
+)
+from dayahead.features.kind import Kind, Measured
 from dayahead.features.library import DayLibrary, PastDay, in_parts
 from dayahead.features.situation import Situation
-from dayahead.quality.weather import screened
-from dayahead.slots.readings import Stream
+from dayahead.quality.weather import usable_run
+from dayahead.site import Site
+from dayahead.slots.streams import Streams
 from dayahead.slots.weather import RunBook, Weather
-from dayahead.timeline import DAY
+from dayahead.timeline import DAY, HOUR
 
-# Raw readings stay for this many days behind the newest finished day, so late ones still count.
+# Raw readings stay for today and this many earlier days, so that late ones still count.
 OPEN_DAYS = 2
 LONGEST_OPEN_DAYS = 14
+PEAK_DAYS = 14
+# Today is judged for snow once this share of its clear-sky energy has been measured.
+_ENOUGH_OF_TODAY = 0.15
 
 
 class Knowledge:
     """The trainer builds its rows from this very class, so they match what the daemon sees."""
 
-    def __init__(self, kind: Kind) -> None:
+    def __init__(self, site: Site, kind: Kind) -> None:
         self.kind = kind
         self.timeline = kind.timeline
-        self.streams: dict[str, Stream] = {}
-        self.runs = RunBook(self.timeline, kind.course)
+        self.streams = Streams(kind.timeline.step, kind.capacity, site.meter.on_change)
+        self.runs = RunBook(self.timeline, kind.course, site.weather.max_age_hours * HOUR)
         self.library = DayLibrary(kind)
         self.sealed_day: int | None = None
         self._changed_days: set[int] = set()
@@ -37,18 +51,14 @@ class Knowledge:
         for run in learned.runs:
             self.runs.add(run)
         for readings in learned.readings:
-            for time, value in zip(readings.times, readings.values, strict=True):
-                self.add_reading(readings.name, time, value)
+            self.streams[readings.name].extend(readings.times, readings.values)
         self.sealed_day = learned.progress.sealed_day
-        # Days that were closed before the facts were saved need no closing again.
-        today = 0 if learned.progress.now is None else self.timeline.day_of(learned.progress.now)
-        self._changed_days = {day for day in self._changed_days if day >= today}
+        self._changed_days = set(learned.progress.open_days)
 
-    def possible(self, name: str, values: FloatArray) -> FloatArray:
-        """The values, with those that can't be real made NaN."""
-        if name == METER:
-            return np.where(self.kind.possible(values / self.kind.capacity), values, np.nan)
-        return screened(name, values)
+    @property
+    def open_days(self) -> tuple[int, ...]:
+        """The days with readings that have not been learned from yet."""
+        return tuple(sorted(self._changed_days))
 
     def add_reading(self, name: str, time: float, value: float) -> bool:
         """Take a possible reading; False if its day is sealed."""
@@ -56,89 +66,121 @@ class Knowledge:
         if not start <= time < end:
             day = self.timeline.day_of(time)
             self._latest_span = day, self.timeline.day_start(day), self.timeline.day_start(day + 1)
-        if self.sealed_day is not None and day < self.sealed_day:
+        # An old limit is still in force, so it is taken, though it changes no sealed day.
+        if self.sealed_day is None or day >= self.sealed_day:
+            self._changed_days.add(day)
+        elif name not in (LIMIT, AVAILABLE):
             return False
-        if name not in self.streams:
-            self.streams[name] = Stream(name, self.timeline.step)
         self.streams[name].add(time, value)
-        self._changed_days.add(day)
         return True
 
-    def add_run(self, run: WeatherRun) -> WeatherRun:
-        values = {name: screened(name, column) for name, column in run.values.items()}
-        return self.runs.add(WeatherRun(issued=run.issued, times=run.times, values=values))
+    def add_run(self, run: WeatherRun) -> WeatherRun | None:
+        """The run as it is kept, or None if it is an outage or says nothing new."""
+        usable = usable_run(run, self.kind.course)
+        return None if usable is None or self.runs.repeats(usable) else self.runs.add(usable)
 
     def close_days(self, today: int) -> list[tuple[PastDay | None, list[Slots]]]:
         """Finish each earlier day that has new readings.
 
-        Gives its slots, and its entry in the library unless nothing usable is known of it.
+        Gives its entry in the library, unless nothing new is known of it, and its slots.
         """
-        closed = []
         # A day without readings still joins the library, for the sake of its weather forecast.
         if today - 1 not in self.library.days and today - 1 != self._looked_at:
             self._looked_at = today - 1
             self._changed_days.add(today - 1)
+        closed = []
         for day in sorted(day for day in self._changed_days if day < today):
             self._changed_days.remove(day)
-            end = self.timeline.day_start(day + 1)
-            means = self._means(day, end)
-            times = self.timeline.slots(day).astype(float)
-            slots = [Slots(name=name, times=times, values=means[name]) for name in means]
+            end, slots = self.timeline.day_start(day + 1), self.timeline.slots(day)
+            means = self.streams.means(slots, end)
             record = self._record(day, means, end)
-            usable = record.forecast or np.isfinite(record.power_kw[self.kind.clear(day) > 0]).any()
-            closed.append((self.library.add(record) if usable else None, slots))
+            # A message that the broker sent twice must not teach the day twice.
+            old = self.library.days.get(day)
+            usable = (record.forecast or METER in means) and (
+                old is None or old.record.model_dump_json() != record.model_dump_json()
+            )
+            facts = [
+                Slots(name=name, times=slots.astype(float), values=means[name]) for name in means
+            ]
+            closed.append((self.library.add(record) if usable else None, facts))
         return closed
 
     def seal(self, today: int) -> None:
         """Let go of what is too old to change.
 
-        Age counts from the meter's newest reading, so its backlog after an outage still fits.
+        Age counts days that have readings, not the clock's days. So a backlog after an outage
+        still fits, and a clock that jumps expires nothing.
         """
-        newest = {
-            name: min(today, self.timeline.day_of(time))
-            for name, stream in self.streams.items()
-            if (time := stream.newest()) is not None
-        }
-        if not newest:
-            return
         # A dead meter must not make weather readings pile up without end.
-        day = max(newest.get(METER, 0) - OPEN_DAYS, max(newest.values()) - LONGEST_OPEN_DAYS)
-        self.sealed_day = day = max(day, self.sealed_day or 0)
-        for stream in self.streams.values():
-            stream.forget_before(self.timeline.day_start(day))
-        self.runs.forget_before(self.timeline.day_start(day) - DAY)
+        for names, kept in (([METER, COUNTER], OPEN_DAYS), ([*self.streams], LONGEST_OPEN_DAYS)):
+            day: int | None = today
+            for _ in range(kept):
+                time = (
+                    None
+                    if day is None
+                    else self.streams.newest(names, self.timeline.day_start(day) - 1)
+                )
+                day = None if time is None else self.timeline.day_of(time)
+            self.sealed_day = max(day or 0, self.sealed_day or 0) or None
+        if self.sealed_day:
+            self.streams.forget_before(self.timeline.day_start(self.sealed_day))
+        self.runs.forget_before(
+            self.timeline.day_start(self.sealed_day or today - LONGEST_OPEN_DAYS) - DAY
+        )
+
+    def reopen(self, today: int) -> None:
+        """The clock went back: today may have been closed too soon."""
+        self._changed_days.add(today)
+        self.sealed_day = self.sealed_day and min(self.sealed_day, today)
 
     def situation(self, now: float) -> Situation:
         today = self.timeline.day_of(now)
-        times = self.timeline.slots(today, 2)
-        means = self._means(today, now)
-        record = self._record(today, means, now)
-        past = self.library.before(today)
-        live = self.timeline.slots(today)[self.kind.clear(today) > 0]
-        if len(live) and now >= live[-1] + self.timeline.step:
+        slots, times = self.timeline.slots(today), self.timeline.slots(today, 2)
+        record = self._record(today, self.streams.means(slots, now), now)
+        past, clear = self.library.before(today), self.kind.clear(today)
+        if clear.any() and now >= slots[clear > 0][-1] + self.timeline.step:
             past.append(PastDay(record, self.kind))
         measured = np.full(len(times), np.nan)
-        measured[: len(record.power_kw)] = record.power_kw / self.kind.capacity
+        measured[: len(slots)] = record.power_kw / self.kind.capacity
         measured[times + self.timeline.step > now] = np.nan
-        return Situation(self.kind, now, today, measured, self.runs.as_of(now, times), past)
-
-    def _means(self, day: int, until: float) -> Weather:
-        slots = self.timeline.slots(day)
-        return {name: stream.means(slots, until) for name, stream in sorted(self.streams.items())}
+        judged = clear[np.isfinite(measured[: len(slots)])].sum() > _ENOUGH_OF_TODAY * clear.sum()
+        weather = self.runs.as_of(now, times)
+        return Situation(
+            self.kind,
+            now,
+            today,
+            measured,
+            weather,
+            self.library.table(past),
+            record.snow if judged else None,
+        )
 
     def _record(self, day: int, means: Weather, until: float) -> Day:
-        slots = self.timeline.slots(day)
-        observed = {name: values for name, values in means.items() if name != METER}
-        share = means.get(METER, np.full(len(slots), np.nan)) / self.kind.capacity
+        slots, capacity = self.timeline.slots(day), self.kind.capacity
+        observed = {name: values for name, values in means.items() if name not in PLANT_SERIES}
         # Analogues should carry a day-ahead forecast's errors; fresher runs only fill its holes.
         forecast = self.runs.as_of(min(until, self.timeline.day_start(day + 1) - 1), slots)
         for name, values in self.runs.as_of(self.timeline.issue_moment(day - 1), slots).items():
-            forecast[name] = filled(values, forecast[name])
-        cleaned, faults = self.kind.clean(day, share)
+            forecast[name] = filled(values, forecast.get(name, np.nan))
+        earlier = [past.record for past in self.library.before(day)[-PEAK_DAYS:]]
+        peaks = [np.nan_to_num(record.power_kw).max() / capacity for record in earlier]
+        absent = np.full(len(slots), np.nan)
+        measured = Measured(
+            share=means.get(METER, absent) / capacity,
+            limit=means.get(LIMIT, absent) / capacity,
+            available=means.get(AVAILABLE, absent),
+            weather=forecast | observed,
+            usual_peak=max(peaks, default=0.0),
+            after_snow=bool(earlier) and earlier[-1].snow,
+        )
+        cleaned = self.kind.clean(day, measured)
         return Day(
             day=day,
-            power_kw=cleaned * self.kind.capacity,
-            observed=in_parts(self.kind, day, observed),
-            forecast=in_parts(self.kind, day, forecast),
-            set_aside={reason: int(slots.sum()) for reason, slots in faults.items() if slots.any()},
+            power_kw=cleaned.share * capacity,
+            observed=in_parts(observed),
+            forecast=in_parts(forecast),
+            set_aside={
+                why: int(slots.sum()) for why, slots in cleaned.faults.items() if slots.any()
+            },
+            snow=cleaned.snow,
         )

@@ -1,35 +1,40 @@
 """The day library: finished days, for the members that search the past."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.arrays import FloatArray, IntArray, even_overlaps, regrouped
 from dayahead.facts import Day
 from dayahead.features.kind import Kind
 from dayahead.features.shapes import DAWN_SHARE, PARTS, to_shape
+from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import Weather, base_name, resample
 from dayahead.timeline import DAY
 
 Source = Literal["observed", "forecast"]
 
+T = TypeVar("T")
+
 MOST_DAYS = 740
 WEATHER_PARTS = 24
 
 
-def in_parts(kind: Kind, day: int, weather: Weather) -> Weather:
+def in_parts(weather: Weather) -> Weather:
     """A day's weather in 24 equal parts, which keeps the library small at any step."""
-    # Counted in 24ths of a slot, slots and parts both have whole lengths.
-    width = len(kind.timeline.slots(day))
-    starts = np.arange(width, dtype=float) * WEATHER_PARTS
-    parts = np.arange(WEATHER_PARTS, dtype=np.int64) * width
-    return {
-        name: resample(name, starts, starts + WEATHER_PARTS, values, parts, width, lambda *_: None)
-        for name, values in weather.items()
-        if np.isfinite(values).any()
-    }
+    parts = {}
+    for name, values in weather.items():
+        shares = even_overlaps(len(values), WEATHER_PARTS)
+        if is_angle(name):
+            east, north = regrouped(
+                np.array([np.sin(np.radians(values)), np.cos(np.radians(values))]), shares
+            )
+            parts[name] = np.degrees(np.arctan2(east, north)) % 360
+        else:
+            parts[name] = regrouped(values, shares)
+    return {name: values for name, values in parts.items() if np.isfinite(values).any()}
 
 
 class PastDay:
@@ -41,9 +46,13 @@ class PastDay:
         self._kind = kind
         self._vectors: dict[tuple[str, tuple[str, ...]], FloatArray] = {}
 
-    @cached_property
+    @property
     def times(self) -> IntArray:
-        return self._kind.timeline.slots(self.day)
+        return np.arange(len(self.record.power_kw)) * self._kind.timeline.step + self._start
+
+    @cached_property
+    def _start(self) -> int:
+        return self._kind.timeline.day_start(self.day)
 
     @property
     def power(self) -> FloatArray:
@@ -72,12 +81,12 @@ class PastDay:
             if base_name(name) in variables
         }
 
-    def summary(self, source: Source) -> dict[str, float]:
-        return self._kind.summary(self.day, getattr(self.record, source))
+    def summary(self, source: Source, profiles: bool = True) -> dict[str, float]:
+        return self._kind.summary(self.day, getattr(self.record, source), profiles)
 
     def vector(self, source: Source, names: tuple[str, ...]) -> FloatArray:
         if (source, names) not in self._vectors:
-            summary = self.summary(source) if names else {}
+            summary = self.summary(source, profiles="@" in "".join(names))
             self._vectors[source, names] = np.array([summary.get(n, np.nan) for n in names])
         return self._vectors[source, names]
 
@@ -96,7 +105,7 @@ class PastDay:
         """Slot values placed by UTC time of day, which clock changes don't move."""
         step = self._kind.timeline.step
         placed = np.full(DAY // step, np.nan)
-        placed[self.times % DAY // step] = values
+        placed[(self._start // step + np.arange(len(values))) % len(placed)] = values
         return placed
 
 
@@ -104,8 +113,10 @@ class DayTable:
     """The days that are complete enough to have a shape, oldest first, as rows."""
 
     def __init__(self, days: Iterable[PastDay]) -> None:
-        self.rows = [past for past in days if past.shape is not None]
+        self.made_from = list(days)
+        self.rows = [past for past in self.made_from if past.shape is not None]
         self.days: IntArray = np.array([past.day for past in self.rows], np.int64)
+        self._results: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -116,8 +127,18 @@ class DayTable:
 
     def vectors(self, source: Source, names: Sequence[str]) -> FloatArray:
         key = tuple(names)
-        rows = [past.vector(source, key) for past in self.rows]
-        return np.array(rows).reshape(len(self), len(key))
+        return self.once(
+            (source, key),
+            lambda: np.array([past.vector(source, key) for past in self.rows]).reshape(
+                len(self), len(key)
+            ),
+        )
+
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        """Keep the result of work that depends only on the key and on these days."""
+        if key not in self._results:
+            self._results[key] = work()
+        return self._results[key]
 
     def rows_of(self, days: IntArray) -> IntArray:
         """The row of each day, or -1."""
@@ -134,12 +155,19 @@ class DayLibrary:
     def __init__(self, kind: Kind) -> None:
         self._kind = kind
         self.days: dict[int, PastDay] = {}
+        self._table = DayTable(())
 
     def add(self, record: Day) -> PastDay:
         past = self.days[record.day] = PastDay(record, self._kind)
         if len(self.days) > MOST_DAYS:
             del self.days[min(self.days)]
         return past
+
+    def table(self, days: list[PastDay]) -> DayTable:
+        """These days as a table. It is the same from slot to slot, so the last one is kept."""
+        if days != self._table.made_from:
+            self._table = DayTable(days)
+        return self._table
 
     def before(self, day: int) -> list[PastDay]:
         return [self.days[earlier] for earlier in sorted(self.days) if earlier < day]

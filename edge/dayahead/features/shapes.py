@@ -7,8 +7,7 @@ the day's clear-sky index.
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, bridged, known_mean, ratio
-from dayahead.slots.readings import interval_means
+from dayahead.arrays import FloatArray, bridged, overlaps, ratio, regrouped
 
 PARTS = 20
 HIGHEST_INDEX = 2.0
@@ -19,18 +18,15 @@ DAWN_SHARE = 0.02
 
 def _progress(clear: FloatArray) -> FloatArray:
     """The share of the day's clear-sky energy that has come by each slot edge."""
-    return np.append(0, np.cumsum(clear)) / clear.sum()
+    return np.concatenate(([0], clear.cumsum())) / clear.sum()
 
 
 def to_parts(power: FloatArray, clear: FloatArray, parts: int = PARTS) -> FloatArray:
     """Each part's clear-sky index; NaN for a part that is mostly unknown."""
-    live = clear > 0
-    if not live.any():
-        return np.full(parts, np.nan)
-    edges = _progress(clear[live])
-    index = ratio(power[live], clear[live])
-    means = interval_means(edges[:-1], edges[1:], index, np.linspace(0, 1, parts + 1))
-    return np.clip(means, 0, HIGHEST_INDEX)
+    if not clear.any():
+        return np.full((*power.shape[:-1], parts), np.nan)
+    index = regrouped(ratio(power, clear), overlaps(_progress(clear), parts))
+    return np.minimum(np.maximum(index, 0), HIGHEST_INDEX)
 
 
 def to_shape(power: FloatArray, clear: FloatArray) -> FloatArray | None:
@@ -40,7 +36,7 @@ def to_shape(power: FloatArray, clear: FloatArray) -> FloatArray | None:
     >>> to_shape(np.array([0.0, 0.5, 0.1, 0.0]), clear)[[0, -1]].round(2)
     array([1. , 0.2])
     """
-    if not known_mean(np.isfinite(power).astype(float), weights=clear) >= MIN_COVERAGE:
+    if not np.isfinite(power) @ clear > MIN_COVERAGE * clear.sum():
         return None
     return bridged(to_parts(power, clear))
 

@@ -24,7 +24,8 @@ class Target:
 class Situation:
     """Arrays run over every slot of today and tomorrow, those already past included.
 
-    `past` ends with today once today's daylight is over. `measured` is NaN from now on.
+    `table` ends with today once today's daylight is over. `measured` is NaN from now on.
+    `snow_today` is None until there has been light enough to tell.
     """
 
     kind: Kind
@@ -32,7 +33,8 @@ class Situation:
     today: int
     measured: FloatArray
     weather: Weather
-    past: list[PastDay]
+    table: DayTable
+    snow_today: bool | None = None
 
     @cached_property
     def times(self) -> IntArray:
@@ -61,9 +63,10 @@ class Situation:
         known = [np.isfinite(values) for values in self.weather.values()]
         return np.any(known, axis=0) if known else np.zeros(len(self.times), bool)
 
-    @cached_property
-    def table(self) -> DayTable:
-        return DayTable(self.past)
+    @property
+    def past(self) -> list[PastDay]:
+        """Every library day, those too incomplete for the table's rows included."""
+        return self.table.made_from
 
     @cached_property
     def features(self) -> dict[str, FloatArray]:
@@ -79,12 +82,13 @@ class Situation:
 
     def outlook(self, target: Target, names: tuple[str, ...]) -> FloatArray:
         """The named parts of the day's weather summary, made as the library makes them."""
-        summary = self._outlooks[target.day - self.today]
-        return np.array([summary.get(name, np.nan) for name in names])
+        key = target.day, "@" in "".join(names)
+        if key not in self._summaries:
+            self._summaries[key] = self.kind.summary(
+                target.day, in_parts(self.weather_of(target)), key[1]
+            )
+        return np.array([self._summaries[key].get(name, np.nan) for name in names])
 
     @cached_property
-    def _outlooks(self) -> list[dict[str, float]]:
-        return [
-            self.kind.summary(target.day, in_parts(self.kind, target.day, self.weather_of(target)))
-            for target in self.targets
-        ]
+    def _summaries(self) -> dict[tuple[int, bool], dict[str, float]]:
+        return {}

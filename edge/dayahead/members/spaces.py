@@ -54,7 +54,7 @@ class Grouping(Settings):
         return np.where(np.isnan(distances[:, 0]), -1, np.nan_to_num(distances).argmin(axis=1))
 
     def of_days(self, table: DayTable) -> IntArray:
-        return self.labels(self.space.points(table))
+        return table.once(self, lambda: self.labels(self.space.points(table)))
 
     def of_outlook(self, situation: Situation, target: Target) -> int | None:
         point = self.space.outlook(situation, target)

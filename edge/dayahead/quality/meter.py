@@ -1,15 +1,19 @@
-"""Find meter values that can't be real output. Power is a share of capacity."""
+"""Find meter values that aren't the plant's available output. Power is a share of capacity."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from dayahead.arrays import BoolArray, FloatArray
+from dayahead.arrays import BoolArray, FloatArray, IntArray
 from dayahead.timeline import HOUR
 
 LOWEST_SHARE = -0.05
 HIGHEST_SHARE = 1.5
-FROZEN_AFTER = 2 * HOUR
+FLAT_FOR = 2 * HOUR
 # Below this, a steady value is an idle inverter rather than a stuck meter.
 IDLE_SHARE = 0.02
+DEAD_SHARE = 0.002
+# Under a clear-sky output of this share, even a black sky gives something.
+BRIGHT_SHARE = 0.2
 
 
 def possible(share: FloatArray) -> BoolArray:
@@ -19,13 +23,45 @@ def possible(share: FloatArray) -> BoolArray:
 def frozen(share: FloatArray, live: BoolArray, step: int) -> BoolArray:
     """Slots in which the meter repeats itself for hours.
 
-    A flat top at the day's peak is an inverter at its limit, unless it runs on into the night.
+    A flat top at the day's peak is a limit at work, unless it runs on into the night.
 
     >>> frozen(np.array([0.1, 0.3, 0.3, 0.3, 0.8, 0.8, 0.8]), np.full(7, True), HOUR).astype(int)
     array([0, 1, 1, 1, 0, 0, 0])
     """
-    run = np.cumsum(~(np.abs(np.diff(share, prepend=np.nan)) < 1e-9))
-    long = np.bincount(run)[run] >= max(3, FROZEN_AFTER // step)
+    run = _runs(np.abs(np.diff(share, prepend=np.nan)) < 1e-9)
+    long = np.bincount(run)[run] >= max(3, FLAT_FOR // step)
     into_night = np.bincount(run, ~live)[run] > 0
-    clipping = (share >= 0.98 * np.nan_to_num(share).max()) & ~into_night
-    return long & (share > IDLE_SHARE) & ~clipping
+    return long & (share > IDLE_SHARE) & ~(_at_peak(share) & ~into_night)
+
+
+def held_down(share: FloatArray, clear: FloatArray, usual_peak: float, step: int) -> BoolArray:
+    """A flat top that the sun doesn't explain, well under the plant's usual peak: curtailment.
+
+    At the usual peak it is the inverter's own limit, and real output.
+
+    >>> clear = np.array([0.2, 0.5, 0.7, 0.8, 0.7, 0.2])
+    >>> [held_down(np.minimum(clear, 0.4), clear, peak, HOUR).sum().item() for peak in (0.8, 0.4)]
+    [4, 0]
+    """
+    width = max(3, FLAT_FOR // step)
+    windows, sun = sliding_window_view(share, width), sliding_window_view(clear, width)
+    level = windows.mean(axis=1)
+    flat = (np.ptp(windows, axis=1) < 0.006 * level) & (np.ptp(sun, axis=1) > 0.1 * sun.max(axis=1))
+    flat &= sliding_window_view(_at_peak(share), width).all(axis=1)
+    flat &= (level > IDLE_SHARE) & (level < 0.85 * np.minimum(usual_peak, sun.max(axis=1)))
+    return share >= 0.99 * level[flat].min() if flat.any() else np.zeros(len(share), bool)
+
+
+def dead(share: FloatArray, clear: FloatArray, step: int) -> BoolArray:
+    """Runs of no output that hold at least an hour of high sun."""
+    nothing = (share < DEAD_SHARE) & (clear > 0)
+    run = _runs(nothing & np.roll(nothing, 1))
+    return nothing & (np.bincount(run, clear > BRIGHT_SHARE)[run] * step >= HOUR)
+
+
+def _at_peak(share: FloatArray) -> BoolArray:
+    return share >= 0.98 * np.nan_to_num(share).max()
+
+
+def _runs(continues: BoolArray) -> IntArray:
+    return np.cumsum(~continues)

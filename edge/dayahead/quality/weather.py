@@ -3,7 +3,9 @@
 import numpy as np
 
 from dayahead.arrays import FloatArray
-from dayahead.slots.weather import base_name
+from dayahead.facts import WeatherRun
+from dayahead.slots.weather import Course, base_name
+from dayahead.timeline import DAY
 
 IRRADIANCE = ("ghi", "dni", "dhi", "direct_horizontal")
 _RANGES = {
@@ -27,3 +29,27 @@ def screened(name: str, values: FloatArray) -> FloatArray:
     """The values, with impossible ones such as a logger's -9999 made missing."""
     low, high = possible_range(name)
     return np.where((values >= low) & (values <= high), values, np.nan)
+
+
+def usable_run(run: WeatherRun, course: Course) -> WeatherRun | None:
+    """The run without what can't be real, or None if it is really an outage of the feed.
+
+    No sky lets nothing through. Where `ghi` is zero under a high sun for a whole day, the feed
+    has filled a gap with zeros, and its other values from then are not believed either.
+    """
+    values = {name: screened(name, column) for name, column in run.values.items()}
+    for name in (name for name in values if base_name(name) == "ghi"):
+        clear = course(name, run.times.astype(np.int64))
+        high = np.flatnonzero(np.isfinite(values[name]) & (False if clear is None else clear > 150))
+        for day in np.split(high, np.flatnonzero(np.diff(run.times[high]) > DAY / 4) + 1):
+            if len(day) >= 2 and (values[name][day] <= 0).all():
+                blank = np.abs(run.times - run.times[day].mean()) <= DAY / 2
+                source = name.partition(".")[2]
+                for other in (other for other in values if other.partition(".")[2] == source):
+                    values[other][blank] = np.nan
+    values = {name: column for name, column in values.items() if np.isfinite(column).any()}
+    all_zero = not any(np.nan_to_num(column).any() for column in values.values())
+    # A lone variable may well be zero throughout: no rain, or no cloud.
+    if not values or (all_zero and (len(values) > 1 or any(base_name(n) == "ghi" for n in values))):
+        return None
+    return WeatherRun(issued=run.issued, times=run.times, values=values)

@@ -12,6 +12,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    StrictBool,
     StrictFloat,
     StrictInt,
     ValidationInfo,
@@ -175,10 +176,21 @@ class HistorySection(Section):
     timezone: Zone | None = None
 
 
+class MeterSection(Section):
+    on_change: StrictBool = False
+
+
+class WeatherSection(Section):
+    max_age_hours: Annotated[StrictFloat, Field(ge=1, le=168)] = 48.0
+
+
 class TopicsSection(Section):
     meter: Topic | None = None
     weather_observed: Topic | None = None
     weather_forecast: Topic | None = None
+    limit: Topic | None = None
+    availability: Topic | None = None
+    schedule: Topic | None = None
     forecast: Topic | None = None
     day_ahead: Topic | None = None
     status: Topic | None = None
@@ -186,17 +198,31 @@ class TopicsSection(Section):
 
 class MqttSection(Section):
     host: Annotated[str, Field(min_length=1)] = "localhost"
-    port: Annotated[StrictInt, Field(ge=1, le=65535)] = 1883
+    port: Annotated[StrictInt, Field(ge=1, le=65535)] | None = None
     client_id: Annotated[str, Field(min_length=1)] | None = None
     username: str | None = None
     password_file: SitePath | None = None
+    tls: StrictBool = False
+    ca_file: SitePath | None = None
+    cert_file: SitePath | None = None
+    key_file: SitePath | None = None
     prefix: Topic | None = None
     topics: TopicsSection = TopicsSection()
 
+    @property
+    def encrypted(self) -> bool:
+        return self.tls or bool(self.ca_file or self.cert_file)
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host, self.port or (8883 if self.encrypted else 1883)
+
     @model_validator(mode="after")
-    def _password_has_a_user(self) -> Self:
+    def _credentials_complete(self) -> Self:
         if self.password_file and not self.username:
             raise ValueError("password_file needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file")
         return self
 
 
@@ -204,12 +230,17 @@ class DaemonSection(Section):
     model: SitePath | None = None
     state: SitePath | None = None
     clock: Literal["system", "data"] = "system"
+    keep_days: Annotated[StrictInt, Field(ge=30)] = 1100
+    metrics_file: SitePath | None = None
 
 
 _DEFAULT_TOPICS = {
     "meter": "meter",
     "weather_observed": "weather/observed",
     "weather_forecast": "weather/forecast",
+    "limit": "limit",
+    "availability": "availability",
+    "schedule": "schedule",
     "forecast": "forecast",
     "day_ahead": "forecast/day-ahead",
     "status": "status",
@@ -221,6 +252,8 @@ class Site(Section):
     forecast: ForecastSection = ForecastSection()
     methods: MethodsSection = MethodsSection()
     history: HistorySection = HistorySection()
+    meter: MeterSection = MeterSection()
+    weather: WeatherSection = WeatherSection()
     mqtt: MqttSection = MqttSection()
     daemon: DaemonSection = DaemonSection()
 

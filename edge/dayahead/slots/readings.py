@@ -1,7 +1,5 @@
 """Turn readings of any rate into time-weighted slot means."""
 
-from array import array
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -11,6 +9,8 @@ from dayahead.timeline import HOUR
 # The number of earlier gaps from which a reading's cadence is judged.
 CADENCE_GAPS = 6
 MIN_COVERAGE = 0.5
+# A meter that publishes on change may rest through a winter night, but no longer.
+LONGEST_UNCHANGED = 18 * HOUR
 
 
 def is_angle(name: str) -> bool:
@@ -58,58 +58,30 @@ def interval_means(
     return np.where(coverage >= min_coverage, ratio(total, coverage), np.nan)
 
 
-class Stream:
-    """One series' recent readings. Their order of arrival doesn't matter, nor do repeats."""
+def slot_means(
+    name: str,
+    times: FloatArray,
+    values: FloatArray,
+    slots: IntArray,
+    step: int,
+    end: float,
+    hold: float | None = None,
+) -> FloatArray:
+    """The means of consecutive slots, from ordered readings before `end`.
 
-    def __init__(self, name: str, step: int) -> None:
-        self.name = name
-        self._step = step
-        self._times, self._values = array("d"), array("d")
-        self._ordered = True
-
-    def add(self, time: float, value: float) -> None:
-        if self._times and time <= self._times[-1]:
-            self._ordered = False
-        self._times.append(time)
-        self._values.append(value)
-
-    def newest(self) -> float | None:
-        self._order()
-        return self._times[-1] if self._times else None
-
-    def means(self, slots: IntArray, until: float) -> FloatArray:
-        """The mean of each slot that has ended by `until`, from the readings before then."""
-        end = min(until // self._step * self._step, slots[-1] + self._step)
-        first, last = self._context_start(slots[0]), self._count_before(end)
-        if last <= first:
-            return np.full(len(slots), np.nan)
-        times, values = np.array(self._times[first:last]), np.array(self._values[first:last])
-        ends = hold_until(times, end, self._step)
-        edges = np.append(slots, slots[-1] + self._step).astype(float)
-        if not is_angle(self.name):
-            return interval_means(times, ends, values, edges)
-        east, north = (
-            interval_means(times, ends, part(np.radians(values)), edges)
-            for part in (np.sin, np.cos)
-        )
-        return np.degrees(np.arctan2(east, north)) % 360
-
-    def forget_before(self, moment: float) -> None:
-        """Drop old readings, but for the few that later slots still depend on."""
-        first = self._context_start(moment)
-        del self._times[:first], self._values[:first]
-
-    def _context_start(self, moment: float) -> int:
-        return max(self._count_before(moment) - CADENCE_GAPS - 1, 0)
-
-    def _count_before(self, moment: float) -> int:
-        self._order()
-        return int(np.searchsorted(np.frombuffer(self._times), moment))
-
-    def _order(self) -> None:
-        if not self._ordered:
-            # Reversed, so that of two readings with one stamp the later to arrive stays.
-            times, kept = np.unique(np.array(self._times)[::-1], return_index=True)
-            self._times = array("d", times.tobytes())
-            self._values = array("d", np.array(self._values)[::-1][kept].tobytes())
-            self._ordered = True
+    `hold` is for a series that is sent only when it changes: a reading may last that long.
+    """
+    if not len(times):
+        return np.full(len(slots), np.nan)
+    ends = (
+        hold_until(times, end, step)
+        if hold is None
+        else times + np.minimum(np.diff(times, append=end), hold)
+    )
+    edges = np.append(slots, slots[-1] + step).astype(float)
+    if not is_angle(name):
+        return interval_means(times, ends, values, edges)
+    east, north = (
+        interval_means(times, ends, part(np.radians(values)), edges) for part in (np.sin, np.cos)
+    )
+    return np.degrees(np.arctan2(east, north)) % 360

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray, filled, ratio
+from dayahead.arrays import FloatArray, IntArray, filled, known_mean, ratio
 from dayahead.facts import WeatherRun
 from dayahead.slots.readings import interval_means, is_angle
 from dayahead.timeline import DAY, HOUR, Timeline
@@ -14,7 +14,7 @@ Weather = dict[str, FloatArray]
 Course = Callable[[str, IntArray], FloatArray | None]
 
 LONGEST_INTERVAL = 6 * HOUR
-FARTHEST_LEAD = 10 * DAY
+FARTHEST_LEAD = 9 * DAY
 MOST_RUNS = 200
 
 
@@ -24,6 +24,14 @@ def base_name(name: str) -> str:
     'ghi'
     """
     return name.partition(".")[0]
+
+
+def across_sources(weather: Weather, variable: str, count: int) -> FloatArray:
+    """A variable's mean over its sources, such as `ghi.a` and `ghi.b`."""
+    columns = [weather[name] for name in sorted(weather) if base_name(name) == variable]
+    if len(columns) == 1:
+        return columns[0]
+    return known_mean(np.array(columns).reshape(len(columns), count))
 
 
 def interval_ends(times: FloatArray, step: int) -> FloatArray:
@@ -46,6 +54,11 @@ def resample(
     Shorter intervals are averaged. Longer ones are interpolated: irradiance through its
     clear-sky index, which keeps sunrise in its place, and rain as a rate.
     """
+    if (ends - starts == step).all() and not (starts % step).any():
+        placed, places = np.full(len(slots), np.nan), ((starts - slots[0]) // step).astype(int)
+        inside = (places >= 0) & (places < len(slots))
+        placed[places[inside]] = values[inside]
+        return placed
     if is_angle(name):
         east, north = (
             resample("", starts, ends, part(np.radians(values)), slots, step, course)
@@ -90,7 +103,8 @@ def merged(old: WeatherRun, new: WeatherRun) -> WeatherRun:
 class RunBook:
     """The weather runs that still matter."""
 
-    def __init__(self, timeline: Timeline, course: Course) -> None:
+    def __init__(self, timeline: Timeline, course: Course, max_age: float = np.inf) -> None:
+        self._max_age = max_age
         self._step = timeline.step
         self._course = course
         self.runs: dict[int, WeatherRun] = {}
@@ -105,38 +119,48 @@ class RunBook:
             self._drop(min(self.runs))
         return run
 
+    def repeats(self, run: WeatherRun) -> bool:
+        """Whether this is the last run again under a new issue time, as a stuck feed sends."""
+        last = self.runs.get(self.newest(run.issued - 1) or -1)
+        return (
+            last is not None
+            and np.array_equal(last.times, run.times)
+            and last.values.keys() == run.values.keys()
+            and all(
+                np.array_equal(v, last.values[n], equal_nan=True) for n, v in run.values.items()
+            )
+        )
+
     def newest(self, now: float) -> int | None:
         return max((issued for issued in self.runs if issued <= now), default=None)
 
     def as_of(self, moment: float, slots: IntArray) -> Weather:
-        """For each variable and slot, the value of the newest run issued by `moment`."""
+        """Each slot's values from the newest run issued by `moment` that is not stale."""
         weather: Weather = {}
         for issued, run in sorted(self.runs.items()):
-            if issued > moment or run.times[-1] + LONGEST_INTERVAL <= slots[0]:
+            if (
+                not 0 <= moment - issued <= self._max_age
+                or run.times[-1] + LONGEST_INTERVAL <= slots[0]
+            ):
                 continue
             start, columns = self._slotted(run)
-            places = (slots - start) // self._step
+            offset = int(start - slots[0]) // self._step
             for name, column in columns.items():
-                inside = (places >= 0) & (places < len(column))
-                whole = weather.setdefault(name, np.full(len(slots), np.nan))
-                whole[inside] = filled(column[places[inside]], whole[inside])
+                first, end = max(offset, 0), min(offset + len(column), len(slots))
+                if first < end:
+                    whole = (
+                        weather[name]
+                        if name in weather
+                        else weather.setdefault(name, np.full(len(slots), np.nan))
+                    )
+                    part = column[first - offset : end - offset]
+                    np.copyto(whole[first:end], part, where=part == part)
         return {name: column for name, column in weather.items() if np.isfinite(column).any()}
 
     def forget_before(self, moment: float) -> None:
-        """Drop runs that ended before `moment`, or that another had replaced by then."""
-        earlier = sorted(issued for issued in self.runs if issued < moment)
-        last = self.runs[earlier[-1]] if earlier else None
-        for issued in earlier:
-            run = self.runs[issued]
-            replaced = (
-                last is not None
-                and run is not last
-                and last.times[0] <= moment
-                and run.times[-1] <= last.times[-1]
-                and run.values.keys() <= last.values.keys()
-            )
-            if replaced or run.times[-1] + LONGEST_INTERVAL < moment:
-                self._drop(issued)
+        """Drop the runs that were stale by `moment`."""
+        for issued in [issued for issued in self.runs if issued < moment - self._max_age]:
+            self._drop(issued)
 
     def _drop(self, issued: int) -> None:
         del self.runs[issued]

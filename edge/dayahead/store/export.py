@@ -4,16 +4,18 @@ import csv
 import heapq
 from collections.abc import Iterable, Iterator
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
-from dayahead.facts import METER, WeatherRun
+from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
 from dayahead.files import replacing
 from dayahead.site import Site
-from dayahead.slots.readings import Stream
-from dayahead.store.database import Store, open_store
-from dayahead.timeline import Timeline, iso_time
+from dayahead.slots.streams import Streams
+from dayahead.store.database import Store
+from dayahead.store.opening import open_store
+from dayahead.timeline import iso_time
 
 Slot = tuple[int, str, float]
 
@@ -21,43 +23,49 @@ Slot = tuple[int, str, float]
 def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
     """Write the three history files, and return the number of rows in each."""
     with open_store(state, site, write=False) as store:
-        recent = sorted(_open_slots(store, site.timeline))
-        observed = sorted({*store.slot_names(), *(name for _, name, _ in recent)} - {METER})
-        forecast = sorted({n for run in store.records("run", WeatherRun) for n in run.values})
+        recent = sorted(_open_slots(store))
+        names = {*store.names("slots"), *(name for _, name, _ in recent)}
+        meter = [METER, *(name for name in (LIMIT, AVAILABLE) if name in names)]
+        observed = sorted(names - set(meter))
+        forecast = sorted({name for run in store.records(WeatherRun) for name in run.values})
         tables = {
-            "meter.csv": (["time", METER], _slot_rows(store, recent, [METER])),
+            "meter.csv": (["time", *meter], _slot_rows(store, recent, meter)),
             "forecast.csv": (["issued", "time", *forecast], _run_rows(store, forecast)),
             "observed.csv": (["time", *observed], _slot_rows(store, recent, observed)),
         }
         return {name: _write(out / name, *table) for name, table in tables.items()}
 
 
-def _open_slots(store: Store, timeline: Timeline) -> Iterator[Slot]:
-    """The slots of the day that has not closed yet."""
-    now = store.progress().now
-    if now is None:
+def _open_slots(store: Store) -> Iterator[Slot]:
+    """The slots of the days whose latest readings the engine has not closed yet."""
+    progress, site = store.progress(), store.site
+    timeline = site.timeline
+    if progress.now is None:
         return
-    slots = timeline.slots(timeline.day_of(now))
+    streams = Streams(timeline.step, site.site.capacity_kw or np.inf, site.meter.on_change)
     for readings in store.readings():
-        stream = Stream(readings.name, timeline.step)
-        for time, value in zip(readings.times, readings.values, strict=True):
-            stream.add(time, value)
-        # A last reading stamped at a slot's very start is that slot's mean.
-        whole = readings.times[-1] == timeline.slot_of(now)
-        means = stream.means(slots, now + timeline.step * whole)
-        for slot in np.flatnonzero(np.isfinite(means)):
-            yield int(slots[slot]), readings.name, float(means[slot])
+        streams[readings.name].extend(readings.times, readings.values)
+    # A last reading stamped at a slot's very start is that slot's mean.
+    whole = streams.newest([METER], progress.now) == timeline.slot_of(progress.now)
+    for day in progress.open_days:
+        slots = timeline.slots(day)
+        for name, means in streams.means(slots, progress.now + timeline.step * whole).items():
+            yield from (
+                (int(slots[at]), name, means[at]) for at in np.flatnonzero(np.isfinite(means))
+            )
 
 
 def _slot_rows(store: Store, recent: list[Slot], names: list[str]) -> Iterator[list[str]]:
-    for time, group in groupby(heapq.merge(store.slots(), recent), lambda slot: slot[0]):
+    for time, group in groupby(
+        heapq.merge(store.slots(), recent, key=itemgetter(0)), itemgetter(0)
+    ):
         values = {name: value for _, name, value in group if name in names}
         if values:
             yield [iso_time(time), *(_cell(values.get(name, np.nan)) for name in names)]
 
 
 def _run_rows(store: Store, names: list[str]) -> Iterator[list[str]]:
-    for run in store.records("run", WeatherRun):
+    for run in store.records(WeatherRun):
         for row, time in enumerate(run.times):
             cells = (_cell(run.values[name][row]) if name in run.values else "" for name in names)
             yield [iso_time(run.issued), iso_time(time), *cells]

@@ -8,7 +8,7 @@ import pandas as pd
 from dayahead.arrays import FloatArray
 from dayahead.decode.payloads import is_variable_name
 from dayahead.errors import HistoryError
-from dayahead.facts import METER, WeatherRun
+from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
 from dayahead.quality.meter import HIGHEST_SHARE, LOWEST_SHARE, possible
 from dayahead.quality.weather import possible_range, screened
 from dayahead.site import Site
@@ -25,9 +25,13 @@ def load_history(site: Site) -> History:
     files, zone = site.history, site.history.timezone
     if files.meter is None:
         raise HistoryError('The site file names no history. Set history.meter = "meter.csv".')
-    meter = _meter(site, read_table(files.meter, "history.meter"))
+    table = read_table(files.meter, "history.meter")
+    meter = _meter(site, table)
     real = possible(meter.values / (site.site.capacity_kw or 1))
     series = {METER: meter.where(real)}
+    for name in (LIMIT, AVAILABLE):
+        if name in table.cells:
+            series[name] = _series(table.times("time", zone), table.numbers(name))
     if files.observed:
         table = read_table(files.observed, "history.observed")
         times = table.times("time", zone)

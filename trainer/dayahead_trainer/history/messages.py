@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dayahead.facts import METER, WeatherRun
+from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
 from dayahead.site import Site
 from dayahead.timeline import iso_time
 from dayahead_trainer.history.series import History
+
+_TOPICS = {METER: "meter", LIMIT: "limit", AVAILABLE: "availability"}
 
 
 def messages_between(
@@ -24,8 +26,8 @@ def messages_between(
     for name, series in history.series.items():
         part = series.where(slice(*np.searchsorted(series.times, [start, end])))
         for time, value in zip(part.times.tolist(), part.values.tolist(), strict=True):
-            if name == METER:
-                events.append((time, "meter", {"time": iso_time(time), METER: value}))
+            if name in _TOPICS:
+                events.append((time, _TOPICS[name], {"time": iso_time(time), name: value}))
             else:
                 observed.setdefault(time, {})[name] = value
     events += [(t, "weather_observed", {"time": iso_time(t), **row}) for t, row in observed.items()]

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from dayahead.arrays import BoolArray, FloatArray, IntArray
-from dayahead.facts import METER, WeatherRun
+from dayahead.facts import METER, PLANT_SERIES, WeatherRun
 from dayahead.slots.readings import interval_means
 from dayahead.timeline import Timeline
 
@@ -53,7 +53,7 @@ class History:
 
     @property
     def observed(self) -> dict[str, Series]:
-        return {name: series for name, series in self.series.items() if name != METER}
+        return {name: series for name, series in self.series.items() if name not in PLANT_SERIES}
 
     def before(self, moment: float) -> Self:
         return replace(

@@ -1,11 +1,13 @@
 """One row a slot, for the members that predict slot by slot."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from dayahead.arrays import FloatArray, filled, known_quantile
+from dayahead.features.situation import Situation
 from dayahead.members.graph import SlotGraph
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.export.graphs import Exportable
@@ -14,6 +16,7 @@ from dayahead_trainer.methods.base import Fitted, Unsuitable, graph_file
 MIN_ROWS = 50
 MOST_ROWS = 60_000
 HIGHEST_SHARE = 3.0
+BLIND_EVERY = 3
 _COMMON = ("sun.up", "sun.east", "clear", "lead")
 _METER_ONLY = ("recent.hours", "recent.day", "recent.week", "usual")
 
@@ -41,6 +44,8 @@ def slot_rows(examples: Examples, weather: bool) -> Rows:
     blocks = []
     for situation in examples.situations:
         actual = examples.actual(situation)
+        if weather and situation.today % BLIND_EVERY == 0:
+            situation = _blinded(situation)
         block = np.column_stack(
             [
                 situation.matrix((*names, "scale", *requires)),
@@ -61,6 +66,15 @@ def slot_rows(examples: Examples, weather: bool) -> Rows:
     defaults = filled(known_quantile(values, 0.5), 0.0).astype(np.float32).astype(float)
     target = np.minimum(table[:, -2] / scale, HIGHEST_SHARE)
     return Rows(names, requires, defaults, filled(values, defaults), target, scale, table[:, -1])
+
+
+def _blinded(situation: Situation) -> Situation:
+    """As if the meter had been silent lately, so that the models learn to do without it."""
+    blind = copy(situation)
+    neutral = np.ones(len(situation.times))
+    unknown = {name: neutral for name in situation.features if name.startswith("wx.surprise.")}
+    vars(blind)["features"] = situation.features | unknown | {"wx.surprise.seen": 0 * neutral}
+    return blind
 
 
 def fit_slot_method(

@@ -13,7 +13,7 @@ from dayahead.errors import StateError
 from dayahead.facts import METER, Centroids, Day, Issue, Label, Record
 from dayahead.kinds import kind_of
 from dayahead.site import Site
-from dayahead.store.database import open_store
+from dayahead.store.opening import open_store
 from dayahead_trainer.backtest import Backtest
 from dayahead_trainer.history import Series
 from dayahead_trainer.scores import Comparison, Window
@@ -53,12 +53,12 @@ class Evidence:
     @classmethod
     def of_state(cls, site: Site, state: Path, manifest: Manifest | None) -> Self:
         with open_store(state, site, write=False) as store:
-            issues = list(store.records("issue", Issue, newest=MOST_STATE_DAYS))
+            issues = list(store.records(Issue, newest=MOST_STATE_DAYS))
             meter = np.array([(t, value) for t, name, value in store.slots() if name == METER])
-            facts: list[Record] = [*issues, *store.records("day", Day, newest=MOST_STATE_DAYS)]
+            facts: list[Record] = [*issues, *store.records(Day, newest=MOST_STATE_DAYS)]
             for model in dict.fromkeys(issue.model for issue in issues):
-                facts += [*store.records("label", Label, model)]
-                facts += [*store.records("centroids", Centroids, model)]
+                facts += [*store.records(Label, model)]
+                facts += [*store.records(Centroids, model, newest=1)]
         comparison = None
         if issues and len(meter):
             comparison = Comparison.of(issues, kind_of(site), Series(*meter.T), "next-day")

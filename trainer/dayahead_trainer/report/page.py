@@ -46,7 +46,8 @@ def write_report(evidence: Evidence, path: Path, ranking: Ranking | None = None)
             "noise. A real forecast would make the errors larger.</p>"
         )
     page = (
-        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{site}: dayahead</title>'
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        f"<title>{site}: dayahead</title>"
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script></head><body><h1>{site}</h1>"

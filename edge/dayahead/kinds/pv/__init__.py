@@ -4,9 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray, filled, known_mean
+from dayahead.arrays import FloatArray, IntArray, even_overlaps, filled
+from dayahead.features.kind import Cleaned, Measured
+from dayahead.features.library import MOST_DAYS, WEATHER_PARTS
 from dayahead.features.shapes import to_parts
 from dayahead.features.situation import Situation
+from dayahead.kinds.pv.cleaning import clean_day
 from dayahead.kinds.pv.features import pv_features
 from dayahead.kinds.pv.plant import LIGHT_WIND, MILD_AIR_C, Array
 from dayahead.kinds.pv.sun import Sky
@@ -14,27 +17,26 @@ from dayahead.names import MethodName
 from dayahead.quality import meter
 from dayahead.quality.weather import IRRADIANCE
 from dayahead.site import Site
-from dayahead.slots.readings import interval_means, is_angle
-from dayahead.slots.weather import Weather, base_name
+from dayahead.slots.readings import is_angle
+from dayahead.slots.weather import Weather, across_sources, base_name
 
 # Added to clear-sky irradiance before dividing by it, which keeps the index sane at dawn.
 _DAWN_W_M2 = 10.0
 
 
-def across_sources(weather: Weather, variable: str, count: int) -> FloatArray:
-    """A variable's mean over its sources, such as `ghi.a` and `ghi.b`."""
-    columns = [weather[name] for name in sorted(weather) if base_name(name) == variable]
-    return known_mean(np.array(columns).reshape(len(columns), count))
+def _regrouped_sky(sky: Sky, parts: int) -> FloatArray:
+    return np.array([sky.ghi, sky.up, sky.east]).reshape(3, -1) @ even_overlaps(sky.up.size, parts)
 
 
-def _in_parts(by_slot_and_moment: FloatArray, parts: int) -> FloatArray:
-    edges = np.linspace(0, 1, by_slot_and_moment.size + 1)
-    values = by_slot_and_moment.ravel()
-    return interval_means(edges[:-1], edges[1:], values, np.linspace(0, 1, parts + 1))
+def _mean(points: list[float]) -> float:
+    """Of those that are not NaN. On so few, plain Python is several times faster than numpy."""
+    known = [point for point in points if point == point]
+    return sum(known) / len(known) if known else np.nan
 
 
 class Pv:
     unit = "kW"
+    possible = meter.LOWEST_SHARE, meter.HIGHEST_SHARE
     modelled_from: tuple[str, ...] = ("ghi", "cloud_cover", "temp_air", "wind_speed")
     default_members: tuple[MethodName, ...] = (
         "physical",
@@ -61,22 +63,19 @@ class Pv:
         self.limit = (plant.limit_kw or plant.capacity_kw) / plant.capacity_kw
         self._place = plant.latitude, plant.longitude, array.altitude_m
         self.sky = lru_cache(maxsize=8)(self._sky)
+        # Small, and wanted for every library day.
+        self._outline = lru_cache(MOST_DAYS + 8)(
+            lambda day: _regrouped_sky(self.sky(day), WEATHER_PARTS)
+        )
         self._clear = lru_cache(maxsize=8)(self._clear_output)
 
     def sky_over(self, slots: IntArray) -> Sky:
         return Sky.over(slots, self.timeline.step, *self._place)
 
-    def possible(self, share: FloatArray) -> BoolArray:
-        return meter.possible(share)
-
-    def clean(self, day: int, share: FloatArray) -> tuple[FloatArray, dict[str, BoolArray]]:
-        live = self.sky(day).live
-        faults = {
-            "missing": live & np.isnan(share),
-            "frozen": meter.frozen(share, live, self.timeline.step),
-            "power at night": ~live & (share > meter.IDLE_SHARE),
-        }
-        return np.where(live, np.where(faults["frozen"], np.nan, np.maximum(share, 0)), 0), faults
+    def clean(self, day: int, measured: Measured) -> Cleaned:
+        sky, expected = self.sky(day), self.modelled(day, measured.weather)
+        place = self._place[0], self.limit, self.timeline.step
+        return clean_day(measured, sky, self.clear(day), expected, *place)
 
     def clear(self, day: int) -> FloatArray:
         return self._clear(day)
@@ -98,37 +97,36 @@ class Pv:
     def course(self, name: str, slots: IntArray) -> FloatArray | None:
         return self.sky_over(slots).ghi.mean(axis=1) if base_name(name) in IRRADIANCE else None
 
-    def summary(self, day: int, weather: Weather) -> dict[str, float]:
+    def summary(self, day: int, weather: Weather, profiles: bool) -> dict[str, float]:
         """Irradiance is given as its clear-sky index, so that days of any season compare."""
         summary: dict[str, float] = {}
         for name, values in weather.items():
-            known = values[np.isfinite(values)]
-            if base_name(name) in IRRADIANCE:
-                clear = _in_parts(self.sky(day).ghi, len(values))
-                profile = to_parts(values, clear, 9)
-                thirds = known_mean(profile.reshape(3, 3), axis=1)
-                summary |= {f"{name}:third{i + 1}": third for i, third in enumerate(thirds)}
-                summary[f"{name}:mean"] = float(known_mean(profile))
-            elif len(known) and not is_angle(name):
-                profile = values
-                summary[f"{name}:min"], summary[f"{name}:max"] = known.min(), known.max()
-                summary[f"{name}:mean"] = known.mean()
-            else:
+            if is_angle(name):
                 continue
-            summary |= {f"{name}:@{i:02d}": value for i, value in enumerate(profile.tolist())}
+            irradiance = base_name(name) in IRRADIANCE
+            points = (
+                to_parts(values, self._sky_in_parts(day, len(values))[0], 9)
+                if irradiance
+                else values
+            ).tolist()
+            statistics = {"mean": _mean(points)}
+            if irradiance:
+                statistics |= {f"third{i + 1}": _mean(points[3 * i : 3 * i + 3]) for i in range(3)}
+            elif known := [point for point in points if point == point]:
+                statistics |= {"min": min(known), "max": max(known)}
+            if profiles:
+                statistics |= {f"@{i:02d}": point for i, point in enumerate(points)}
+            for statistic, value in statistics.items():
+                summary[f"{name}:{statistic}"] = value
         return summary
 
     def conditions(self, day: int, weather: Weather, parts: int) -> Weather:
-        sky = self.sky(day)
-        conditions = {
-            "sun.up": _in_parts(sky.up, parts),
-            "sun.east": _in_parts(sky.east, parts),
-            "sun.noon": np.full(parts, sky.up.max()),
-        }
-        clear = _in_parts(sky.ghi, parts) + 2 * _DAWN_W_M2
+        clear, up, east = self._sky_in_parts(day, parts)
+        conditions = {"sun.up": up, "sun.east": east, "sun.noon": np.full(parts, up.max())}
         for name, values in weather.items():
             if not is_angle(name):
-                conditions[name] = values / clear if base_name(name) in IRRADIANCE else values
+                irradiance = base_name(name) in IRRADIANCE
+                conditions[name] = values / (clear + 2 * _DAWN_W_M2) if irradiance else values
         return conditions
 
     def features(self, situation: Situation) -> dict[str, FloatArray]:
@@ -140,10 +138,17 @@ class Pv:
             modelled=np.concatenate([self.modelled(*day) for day in days]),
         )
 
+    def _sky_in_parts(self, day: int, parts: int) -> FloatArray:
+        """Clear-sky irradiance, and the sun's height and eastness, in equal parts of the day."""
+        if parts == WEATHER_PARTS:
+            return self._outline(day)
+        return _regrouped_sky(self.sky(day), parts)
+
     def _sky(self, day: int) -> Sky:
         return self.sky_over(self.timeline.slots(day))
 
     def _clear_output(self, day: int) -> FloatArray:
         sky = self.sky(day)
+        self._outline(day)  # while the day's sky is at hand
         output = self.array.output(sky, np.ones(len(sky.up)))
         return np.where(sky.live, np.clip(output, 1e-4, self.limit), 0)

@@ -19,6 +19,7 @@ from dayahead.arrays import (
 from dayahead.features.library import PastDay
 from dayahead.features.shapes import DAWN_SHARE
 from dayahead.features.situation import Situation
+from dayahead.kinds.pv.snow import bare_share
 from dayahead.kinds.pv.sun import Sky
 from dayahead.kinds.pv.weather_features import Features, weather_features
 from dayahead.timeline import DAY, HOUR
@@ -32,14 +33,17 @@ USUAL_INDEX = 0.7
 def pv_features(
     situation: Situation, skies: list[Sky], sky_index: FloatArray, modelled: FloatArray
 ) -> Features:
-    recent = situation.table.rows[-ENVELOPE_DAYS:]
-    features = _sun(skies) | _envelope(situation, recent)
+    once, today = situation.table.once, situation.today
+    # Snow passes, so days under it say nothing of the panels.
+    recent = [past for past in situation.table.rows if not past.record.snow][-ENVELOPE_DAYS:]
+    features = _sun(skies) | once(("envelope", today), lambda: _envelope(situation, recent))
     features |= _recent_output(situation, recent, features["scale"])
     clear_ghi = np.concatenate([sky.ghi.mean(axis=1) for sky in skies])
     features |= weather_features(situation, sky_index, clear_ghi)
     features |= _surprises(situation, recent, modelled)
     features["wx.modelled"] = modelled / (situation.clear + DAWN_SHARE)
-    features["gain"] = _model_gain(situation, recent)
+    features["bare"] = bare_share(situation)
+    features["gain"] = once(("gain", today), lambda: _model_gain(situation, recent))
     corrected = modelled * features["gain"]
     features["physical"] = filled(corrected, features["usual"] * features["scale"])
     return features
@@ -148,14 +152,15 @@ def _surprises(situation: Situation, recent: list[PastDay], modelled: FloatArray
     def since(days: int) -> list[tuple[FloatArray, FloatArray]]:
         return [
             (p.power, p.modelled)
-            for p in recent
+            for p in situation.past[-4:]
             if situation.today - days <= p.day < situation.today
         ]
 
     usual = max(gain(((past.power, past.modelled) for past in recent), 1.0), 0.05)
     spans = {"today": [(situation.measured, modelled)], "yesterday": since(1), "3days": since(3)}
-    count = len(modelled)
+    surprises = {name: gain(days, usual) / usual for name, days in spans.items()}
+    # No surprise is news only if the meter was there to see one.
+    surprises["seen"] = float((np.isfinite(situation.measured) & (situation.clear > 0.05)).any())
     return {
-        f"wx.surprise.{name}": np.full(count, gain(days, usual) / usual)
-        for name, days in spans.items()
+        f"wx.surprise.{name}": np.full(len(modelled), value) for name, value in surprises.items()
     }

@@ -1,5 +1,7 @@
 """Features of the weather forecast. Those of one variable are named `wx.<variable>:<what>`."""
 
+from functools import partial
+
 import numpy as np
 
 from dayahead.arrays import FloatArray, filled, known_mean, moving_mean
@@ -51,7 +53,9 @@ def weather_features(
                 made[f"{part}24h"] = moving_mean(flow, 12 * hour)
         elif name != "ghi":
             if variable in _SEASONAL:
-                made["anomaly"] = values - _normal(situation, name)
+                made["anomaly"] = values - situation.table.once(
+                    ("normal", name, situation.today), partial(_normal, situation, name)
+                )
                 made["anomaly24h"] = moving_mean(made["anomaly"], 12 * hour)
             if variable in IRRADIANCE:
                 values = values / (clear_ghi + 20)

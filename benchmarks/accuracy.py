@@ -1,0 +1,206 @@
+"""Print the tables of docs/accuracy.md."""
+
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+from common import parse, table  # isort: skip
+
+import numpy as np
+
+from dayahead.facts import METER
+from dayahead.quantiles import median_of
+from dayahead.site import load_site
+from dayahead.timeline import DAY
+from dayahead_trainer.backtest import Backtest, Plan, backtest
+from dayahead_trainer.history import History, Series, load_history
+from dayahead_trainer.parallel import in_parallel
+from dayahead_trainer.scores import ENSEMBLE
+from dayahead_trainer.training import train
+
+GEFCOM = Plan(date(2013, 7, 1), date(2014, 7, 1))
+PVOD = Plan(date(2019, 3, 1), date(2019, 6, 9))
+# Measured apart from this script, with default settings and monthly refits: the MAE of
+# OpenSTEF 4.7 and of pvlearn 0.5, and OpenSTEF's pinball loss over the deciles.
+RIVALS = {
+    "gefcom-solar-1": (0.0365, 0.0328, 0.01479),
+    "gefcom-solar-2": (0.0445, 0.0401, 0.01755),
+    "gefcom-solar-3": (0.0406, 0.0393, 0.01640),
+    "pvod-01": (0.0434, 0.0447, 0.01750),
+    "pvod-02": (0.0414, 0.0435, 0.01652),
+    "pvod-07": (0.0469, 0.0448, 0.01833),
+}
+BRACALE = {"gefcom-solar-1": 0.0124, "gefcom-solar-2": 0.0135, "gefcom-solar-3": 0.0130}
+LOSS_AFTER_DAYS, LOSS_WEEKS, COLD_WEEKS = 14, 4, 8
+
+
+def opened(data, name):
+    site = load_site(data / name / "site.toml")
+    plan, window = (GEFCOM, "24h") if name in BRACALE else (PVOD, "next-day")
+    return site, load_history(site), plan, window
+
+
+def replayed(site, history, bundle, plan, days=None):
+    result, first = Backtest(site, history), plan.start.toordinal()
+    result.run(bundle, range(first, first + days if days else plan.end.toordinal()), plan)
+    return result
+
+
+def by_week(rows, values, start, weeks):
+    return [np.nanmean(values[(rows.times - start) // (7 * DAY) == week]) for week in range(weeks)]
+
+
+def one_site(data, name):
+    site, history, plan, window = opened(data, name)
+    bundle = train(site, history, plan.start)
+    online = replayed(site, history, bundle, plan)
+    frozen = replayed(site, history, bundle, replace(plan, feedback=False))
+    lost_at = site.timeline.day_start(plan.start.toordinal() + LOSS_AFTER_DAYS)
+    meter = history.meter
+    weak = Series(meter.times, meter.values * np.where(meter.times >= lost_at, 0.8, 1))
+    weakened, biases = replace(history, series=history.series | {METER: weak}), []
+    for feedback in (True, False):
+        days = LOSS_AFTER_DAYS + 7 * LOSS_WEEKS
+        rows = replayed(site, weakened, bundle, replace(plan, feedback=feedback), days).comparison(
+            window
+        )
+        biases.append(by_week(rows, rows.value - rows.actual, lost_at, LOSS_WEEKS))
+    scores = [result.comparison(window).scores()[ENSEMBLE] for result in (online, frozen)]
+    return *scores, online.energy_coverage(), biases
+
+
+def rivals(data):
+    results = dict(zip(RIVALS, in_parallel(partial(one_site, data), list(RIVALS)), strict=True))
+    rows, ratios = [], []
+    for name, (ours, _, energy, _) in results.items():
+        openstef, pvlearn, pinball = RIVALS[name]
+        ratios.append((ours.mae / min(openstef, pvlearn), ours.pinball / pinball))
+        row = [name, f"{ours.mae:.4f}", f"{openstef:.4f}", f"{pvlearn:.4f}", f"{ratios[-1][0]:.3f}"]
+        row += [f"{ours.pinball:.5f}", f"{pinball:.5f}", f"{ratios[-1][1]:.3f}"]
+        rows.append([*row, f"{ours.coverage_80:.3f}", f"{energy:.2f}"])
+    mae, pinball = np.mean(ratios, axis=0)
+    rows.append(["mean", "", "", "", f"**{mae:.3f}**", "", "", f"**{pinball:.3f}**", "", ""])
+    header = ["site", "MAE", "OpenSTEF", "pvlearn", "ratio", "pinball", "OpenSTEF", "ratio"]
+    table("Against the rivals", [*header, "coverage", "energy coverage"], rows)
+    table(
+        "Online learning",
+        ["site", "MAE on", "off", "pinball on", "off", "coverage on", "off"],
+        [
+            [
+                name,
+                *(
+                    f"{getattr(s, key):.{digits}f}"
+                    for key, digits in (("mae", 4), ("pinball", 5), ("coverage_80", 2))
+                    for s in pair
+                ),
+            ]
+            for name, (*pair, _, _) in results.items()
+        ],
+    )
+    table(
+        "Bias after a 20% loss, in % of capacity",
+        [
+            "site",
+            *(f"week {week + 1}" for week in range(LOSS_WEEKS)),
+            "weeks 3 and 4",
+            "the same, learning off",
+        ],
+        [
+            [name, *(f"{100 * bias:+.1f}" for bias in (*on, np.mean(on[2:]), np.mean(off[2:])))]
+            for name, (*_, (on, off)) in results.items()
+        ],
+    )
+
+
+def competition_month(data, job):
+    name, month = job
+    site, history, plan, window = opened(data, name)
+    start, end = (
+        date(plan.start.year + (6 + m) // 12, (6 + m) % 12 + 1, 1) for m in (month, month + 1)
+    )
+    # A month on its own is what `--refit monthly` does for each.
+    result = backtest(site, history, Plan(start, end, feedback=False))
+    rows = result.comparison(window)
+    return result.pinball_99(rows), len(rows.actual)
+
+
+def competition(data):
+    jobs = [(name, month) for name in BRACALE for month in range(12)]
+    results = np.array(in_parallel(partial(competition_month, data), jobs)).reshape(3, 12, 2)
+    year, spring = (
+        np.average(results[:, m:, 0], weights=results[:, m:, 1], axis=1) for m in (0, 7)
+    )
+    rows = [
+        [n, f"{y:.5f}", f"{s:.5f}", f"{BRACALE[n]:.4f}"]
+        for n, y, s in zip(BRACALE, year, spring, strict=True)
+    ]
+    rows.append(["mean", f"**{year.mean():.5f}**", f"{spring.mean():.5f}", ""])
+    table(
+        "GEFCom2014's rules: pinball over 99 quantiles",
+        ["site", "the year", "February to June", "Bracale"],
+        rows,
+    )
+
+
+def cold_site(data, name):
+    site, history, plan, window = opened(data, name)
+    rows = replayed(site, history, None, plan, 7 * COLD_WEEKS).comparison(window)
+    start = site.timeline.day_start(plan.start.toordinal() + 1)
+    ours, persistence = (
+        by_week(rows, np.abs(value - rows.actual), start, COLD_WEEKS)
+        for value in (rows.value, median_of(rows.members["persistence"]))
+    )
+    return [name, *(f"{a:.4f} ({a / b:.2f})" for a, b in zip(ours, persistence, strict=True))]
+
+
+def cold_start(data):
+    rows = in_parallel(partial(cold_site, data), [name for name in RIVALS if name not in BRACALE])
+    table(
+        "Cold start: MAE (and its ratio to persistence's)",
+        ["site", *(f"week {w + 1}" for w in range(COLD_WEEKS))],
+        rows,
+    )
+
+
+def no_weather(data):
+    site = load_site(data / "pvdaq-50" / "site.toml")
+    history, plan = (
+        History({METER: load_history(site).meter}, []),
+        Plan(date(2013, 1, 1), date(2013, 12, 31)),
+    )
+    bundle, rows = train(site, history, plan.start), []
+    for value in ("median", "mean"):
+        scores = (
+            replayed(site.replacing("forecast", value=value), history, bundle, plan)
+            .comparison("next-day")
+            .scores()
+        )
+        ours, theirs = scores[ENSEMBLE], scores["persistence"]
+        rows.append(
+            [
+                value,
+                f"{ours.rmse:.4f}",
+                f"{theirs.rmse:.4f}",
+                f"{ours.rmse / theirs.rmse:.3f}",
+                f"{ours.mae / theirs.mae:.3f}",
+                f"{ours.coverage_80:.3f}",
+            ]
+        )
+    table(
+        "No weather: pvdaq-50 in 2013",
+        ["value", "RMSE", "persistence", "ratio", "MAE ratio", "coverage"],
+        rows,
+    )
+
+
+PARTS = {
+    "rivals": rivals,
+    "cold-start": cold_start,
+    "no-weather": no_weather,
+    "competition": competition,
+}
+
+if __name__ == "__main__":
+    folder, chosen = parse(__doc__, PARTS)
+    for part in chosen:
+        PARTS[part](folder)

@@ -1,0 +1,133 @@
+"""`dayahead status` and `dayahead watch`."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from dayahead.daemon.bus import Bus, wait_for_traffic
+from dayahead.daemon.status import STATUS_FILE, Status, offline_status
+from dayahead.errors import DayaheadError
+from dayahead.site import Site
+from dayahead.store.opening import in_use
+from dayahead.terminal_plot import plot_forecast
+
+HEALTHY, ALARMED, DOWN = 0, 1, 2
+WAIT_SECONDS = 5.0
+# The daemon rewrites its status every minute.
+STALE_SECONDS = 300
+
+
+def show_status(site: Site, state: Path | None, as_json: bool) -> int:
+    """From the state folder if there is one, else from the broker. Returns the exit code."""
+    status = _from_file(site, state) if state and state.is_dir() else _from_bus(site)
+    print(json.dumps(status, indent=1) if as_json else describe(status))
+    return DOWN if status["state"] != "online" else ALARMED if status["alarms"] else HEALTHY
+
+
+def _from_file(site: Site, state: Path) -> Status:
+    if not in_use(state):
+        return offline_status(site)
+    with suppress(OSError, ValueError):
+        if abs(time.time() - (state / STATUS_FILE).stat().st_mtime) < STALE_SECONDS:
+            return json.loads((state / STATUS_FILE).read_bytes())
+    return offline_status(site) | {
+        "state": "unknown",
+        "reason": "it runs, but its status file is stale",
+    }
+
+
+def _from_bus(site: Site) -> Status:
+    deadline, reason = time.monotonic() + WAIT_SECONDS, None
+    for heard, problem in _listen(site, ["status"]):
+        if "status" in heard:
+            return heard["status"]
+        if time.monotonic() > deadline:
+            reason = problem or f"nothing is retained on {site.topics['status']}"
+            break
+    return offline_status(site) | {"state": "unknown", "reason": reason}
+
+
+def describe(status: Status) -> str:
+    if status["state"] != "online":
+        return f"{status['site']} is {status['state']}" + (
+            f": {status['reason']}" if "reason" in status else ""
+        )
+    weights = sorted(status["weights"].items(), key=lambda item: -item[1])
+    error = status["error"]
+    rows = {
+        "Model": f"{status['model']}, mode {status['mode']}, as of {status['time']}",
+        "Error": "none scored yet"
+        if error["mae_kw"] is None
+        else f"MAE {error['mae_kw']:g} kW, bias {error['bias_kw']:+g} kW over {error['days']} days",
+        "Weights": ", ".join(f"{name} {weight:.2f}" for name, weight in weights if weight >= 0.005),
+        "Last days": ", ".join(label["pattern"] for label in status["labels"][-5:]),
+        "Inputs": ", ".join(
+            f"{name} {_age(counts['age_seconds'])} old"
+            for name, counts in status["inputs"].items()
+            if counts["age_seconds"] is not None
+        ),
+        "Dropped": f"{status['rejected']}, last {status['last_rejection']}"
+        if status["rejected"]
+        else "",
+    }
+    lines = [
+        f"{status['site']} is online",
+        *(f"{key:10} {text}" for key, text in rows.items() if text),
+    ]
+    return "\n".join(
+        lines + [f"ALARM      {name}: {text}" for name, text in status["alarms"].items()]
+    )
+
+
+def _age(seconds: int) -> str:
+    return (
+        f"{seconds} s"
+        if seconds < 120
+        else f"{seconds // 60} min"
+        if seconds < 7200
+        else f"{seconds // 3600} h"
+    )
+
+
+def watch_bus(site: Site, once: bool) -> None:
+    """Redraw whenever something new arrives, until interrupted."""
+    shown, deadline = None, time.monotonic() + WAIT_SECONDS
+    for heard, problem in _listen(site, ["forecast", "status"]):
+        if "forecast" in heard and "status" in heard:
+            screen = _screen(site, heard["forecast"], heard["status"])
+        elif once and time.monotonic() > deadline:
+            raise DayaheadError(problem or f"Nothing is retained on {site.topics['forecast']}.")
+        else:
+            screen = "" if once else f"Waiting for {site.topics['forecast']}..."
+        if screen and (screen := f"{screen}\n{problem or ''}") != shown:
+            print("\x1b[H\x1b[2J" * (sys.stdout.isatty() and not once) + screen, flush=True)
+            shown = screen
+            if once:
+                return
+
+
+def _screen(site: Site, forecast: dict[str, Any], status: Status) -> str:
+    energy = "   ".join(f"{day}: {kwh:,.1f} kWh" for day, kwh in forecast["energy_kwh"].items())
+    issued = datetime.fromisoformat(forecast["issued"]).astimezone(site.timeline.zone)
+    plot = plot_forecast(forecast, site.timeline.zone, height=13)
+    return f"Issued {issued:%Y-%m-%d %H:%M}   {energy}\n{plot}\n{describe(status)}"
+
+
+def _listen(site: Site, keys: list[str]) -> Iterator[tuple[dict[str, Any], str | None]]:
+    """The latest message on each topic, and any trouble with the broker, a few times a second."""
+    logging.getLogger("dayahead").setLevel(logging.ERROR)
+    names, heard = {site.topics[key]: key for key in keys}, {}
+    with closing(Bus(site.mqtt, list(names))) as bus:
+        while True:
+            for message in bus.receive():
+                with suppress(ValueError, TypeError, KeyError):
+                    if (content := json.loads(message.payload))["schema"] == 1:
+                        heard[names[message.topic]] = content
+            yield heard, bus.problem
+            wait_for_traffic([bus], 0.25)

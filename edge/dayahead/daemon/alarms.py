@@ -1,0 +1,38 @@
+"""Alarms about the inputs and the model. `docs/operations.md` says what to do about each."""
+
+import numpy as np
+
+from dayahead.engine import Engine, Forecast
+from dayahead.engine.model import COLD_START
+from dayahead.facts import COUNTER, METER
+from dayahead.quality.change import lasting_change
+from dayahead.timeline import HOUR, iso_time
+
+SILENT_DAYLIGHT = 2 * HOUR
+
+
+def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> dict[str, str]:
+    """`started` is the engine's time when the daemon began to listen."""
+    alarms, now, timeline = {}, engine.now, engine.timeline
+    if now is None or forecast is None:
+        return {}
+    newest = engine.knowledge.streams.newest([METER, COUNTER], now)
+    # Many inverters sleep at night, so only silence in good light counts.
+    today = timeline.day_of(now)
+    bright = np.concatenate(
+        [timeline.slots(day)[engine.model.kind.clear(day) > 0.1] for day in (today - 1, today)]
+    )
+    if ((bright > (newest or started)) & (bright < now)).sum() * timeline.step > SILENT_DAYLIGHT:
+        alarms["meter"] = f"no reading since {iso_time(newest or started)}"
+    if engine.model.inputs.forecast and forecast.mode == "no-weather":
+        alarms["weather"] = "no usable weather forecast, so the forecast is from the meter alone"
+    elif forecast.missing_weather:
+        alarms["weather"] = f"the weather forecast lacks {', '.join(forecast.missing_weather)}"
+    # Days long before the training ended are the model's business, not a change.
+    past = engine.knowledge.library.before(today)
+    days = [
+        day for day in past if day.day > engine.model.trained_until - 10 and not day.record.snow
+    ]
+    if engine.model.id != COLD_START and (change := lasting_change(days)):
+        alarms["retrain"] = f"retrain advised: the plant's best output has changed by {change:+.0%}"
+    return alarms

@@ -1,0 +1,16 @@
+"""A token bucket: bursts are free, a steady stream is held to a rate."""
+
+import time
+
+
+class Allowance:
+    def __init__(self, burst: float, per_second: float) -> None:
+        self._burst, self._per_second = burst, per_second
+        self._left, self._counted_at = burst, time.monotonic()
+
+    def spend(self) -> bool:
+        now = time.monotonic()
+        self._left = min(self._left + (now - self._counted_at) * self._per_second, self._burst)
+        self._counted_at, allowed = now, self._left >= 1
+        self._left -= allowed
+        return allowed

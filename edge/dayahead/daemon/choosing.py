@@ -1,0 +1,59 @@
+"""Choose the model to run, from the site's shelf and the bundle that it names."""
+
+import logging
+from dataclasses import dataclass
+
+from dayahead.bundle import Bundle, read_bundle
+from dayahead.engine import Model
+from dayahead.engine.trial import vet_bundle
+from dayahead.errors import BundleError
+from dayahead.facts import Learned
+from dayahead.site import Site
+from dayahead.store.models import Shelf
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Loaded:
+    model: Model
+    sources: list[Learned]
+    problem: str | None = None
+
+    @classmethod
+    def of(cls, site: Site, bundle: Bundle, problem: str | None = None) -> "Loaded":
+        return cls(Model.from_bundle(site, bundle), [bundle.learned()], problem)
+
+
+def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
+    """A bundle that `--model` or the site file names is installed when it is first seen.
+
+    So a later `model install` or `rollback` holds across restarts. Unless the named bundle is
+    `required`, one that can't be used gives way to an earlier one, or to a cold start.
+    """
+    problem, path = None, site.daemon.model
+    try:
+        if path and (required or path.exists()):
+            bundle = read_bundle(path)
+            bundle.check_fits(site)
+            if bundle.id != shelf.record().named:
+                vet_bundle(site, bundle)
+                try:
+                    shelf.install(bundle, path.read_bytes(), named=True)
+                except OSError as error:
+                    log.warning("can't keep a copy of %s: %s", path, error)
+                return Loaded.of(site, bundle)
+    except BundleError as error:
+        if required:
+            raise
+        problem = str(error)
+    try:
+        installed = shelf.record().usable
+    except BundleError as error:
+        installed, problem = [], str(error)
+    for candidate in reversed(installed):
+        try:
+            return Loaded.of(site, shelf.read(candidate.id), problem)
+        except BundleError as error:
+            problem = problem or str(error)
+    return Loaded(Model.untrained(site), [], problem)

@@ -1,0 +1,31 @@
+"""The daemon's one loop, for any number of plants."""
+
+import logging
+import signal
+from collections.abc import Sequence
+
+from dayahead.daemon.bus import wait_for_traffic
+from dayahead.daemon.notify import Notifier
+from dayahead.daemon.service import Service
+
+POLL_SECONDS = 0.25
+
+log = logging.getLogger(__name__)
+
+
+def run_services(services: Sequence[Service]) -> None:
+    """Run until SIGTERM or SIGINT."""
+    notifier, stops = Notifier(), []
+    for stop in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(stop, lambda number, _frame: stops.append(number))
+    # Ready even without a broker: waiting for one is part of the job.
+    notifier.send("READY=1")
+    while not stops:
+        healthy = [service.turn() for service in services]
+        if all(healthy):
+            notifier.feed_watchdog()
+        wait_for_traffic((bus for service in services for bus in service.buses), POLL_SECONDS)
+    notifier.send("STOPPING=1")
+    for service in services:
+        service.close()
+    log.info("stopped")

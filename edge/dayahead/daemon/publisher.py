@@ -1,0 +1,97 @@
+"""Decide what goes out, and when."""
+
+import json
+import logging
+import time
+from pathlib import Path
+
+from dayahead.daemon.alarms import input_alarms
+from dayahead.daemon.bus import Bus
+from dayahead.daemon.intake import Intake
+from dayahead.daemon.status import Status, offline_status, online_status, write_status_files
+from dayahead.engine import Engine, Forecast
+from dayahead.site import Site
+
+STATUS_SECONDS = 60.0
+FASTEST_STATUS_SECONDS = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Publisher:
+    def __init__(self, site: Site, state: Path, bus: Bus, intake: Intake) -> None:
+        self._site, self._state, self._bus, self._intake = site, state, bus, intake
+        self._topics = site.topics
+        self._forecast: Forecast | None = None
+        self._forecast_inputs: tuple[object, ...] | None = None
+        self._reported: tuple[object, ...] | None = None
+        self._unwritten: Status | None = None
+        self._alarms: dict[str, str] = {}
+        self._status_at = self._written_at = -float("inf")
+        self._started: float | None = None
+        self._republish = False
+        bus.set_will(self._topics["status"], json.dumps(offline_status(site)))
+
+    def republish(self) -> None:
+        """The broker may have lost its retained messages."""
+        self._republish = True
+
+    def update(self, engine: Engine, issued: list[Forecast], alarms: dict[str, str]) -> None:
+        for forecast in issued:
+            log.info("issued tomorrow's forecast (%s)", forecast.mode)
+            self._bus.publish(self._topics["day_ahead"], forecast.day_ahead_payload())
+            self._send(forecast)
+        # Old news would be overtaken within the second, so nothing else goes out in a backlog.
+        if self._bus.in_backlog:
+            return
+        if self._republish and engine.issues and not issued:
+            self._bus.publish(
+                self._topics["day_ahead"], engine.issues[max(engine.issues)].day_ahead
+            )
+        changed = self._refresh_forecast(engine, issued) or self._republish or bool(issued)
+        self._report(engine, alarms, changed)
+        self._republish = False
+
+    def close(self) -> None:
+        status = offline_status(self._site)
+        self._bus.publish(self._topics["status"], json.dumps(status))
+        write_status_files(status, self._site, self._state)
+
+    def _send(self, forecast: Forecast) -> None:
+        self._bus.publish(self._topics["forecast"], forecast.rolling_payload())
+
+    def _refresh_forecast(self, engine: Engine, issued: list[Forecast]) -> bool:
+        if engine.now is None:
+            return False
+        inputs = (
+            engine.model.id,
+            engine.timeline.slot_of(engine.now),
+            engine.knowledge.runs.newest(engine.now),
+            self._intake.accepted["weather_forecast"],
+            self._intake.accepted["schedule"],
+        )
+        if inputs == self._forecast_inputs and not self._republish:
+            return False
+        if issued and issued[-1].issued == int(engine.now):
+            self._forecast = issued[-1]
+        else:
+            self._forecast = engine.forecast()
+            self._send(self._forecast)
+        self._forecast_inputs, self._started = inputs, self._started or engine.now
+        return True
+
+    def _report(self, engine: Engine, alarms: dict[str, str], changed: bool) -> None:
+        now, reported = time.monotonic(), (self._intake.rejected.total(), alarms)
+        wait = STATUS_SECONDS if reported == self._reported else FASTEST_STATUS_SECONDS
+        if changed or now - self._status_at >= wait:
+            raised = alarms | input_alarms(engine, self._forecast, self._started or 0)
+            for name in raised.keys() - self._alarms.keys():
+                log.warning("alarm %s: %s", name, raised[name])
+            for name in self._alarms.keys() - raised.keys():
+                log.info("alarm %s has cleared", name)
+            self._unwritten = online_status(engine, self._forecast, self._intake, raised)
+            self._bus.publish(self._topics["status"], json.dumps(self._unwritten, allow_nan=False))
+            self._alarms, self._reported, self._status_at = raised, reported, now
+        if self._unwritten and now - self._written_at >= FASTEST_STATUS_SECONDS:
+            write_status_files(self._unwritten, self._site, self._state)
+            self._unwritten, self._written_at = None, now

@@ -1,0 +1,21 @@
+"""What the plant is expected to export under a schedule of limits and maintenance."""
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, IntArray
+from dayahead.facts import Schedule
+from dayahead.timeline import MINUTE
+
+
+def expected_export(
+    schedule: Schedule, times: IntArray, step: int, available_kw: FloatArray
+) -> FloatArray:
+    """Minute by minute, the tightest of the periods in force applies."""
+    minutes = times[:, None] + np.arange(MINUTE // 2, step, MINUTE)
+    share, limit = np.ones(minutes.shape), np.full(minutes.shape, np.inf)
+    for period in schedule.periods:
+        inside = (minutes >= period.start) & (minutes < period.end)
+        share[inside] = np.minimum(share[inside], period.available)
+        if period.limit_kw is not None:
+            limit[inside] = np.minimum(limit[inside], period.limit_kw)
+    return np.minimum(available_kw[:, None] * share, limit).mean(axis=1)

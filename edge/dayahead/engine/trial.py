@@ -1,0 +1,57 @@
+"""Try a bundle before the plant depends on it."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from dayahead.bundle import Bundle
+from dayahead.bundle.screening import screen_graph
+from dayahead.engine.core import Engine
+from dayahead.engine.model import Model
+from dayahead.errors import BundleError
+from dayahead.facts import WeatherRun
+from dayahead.features.library import WEATHER_PARTS
+from dayahead.site import Site
+from dayahead.timeline import HOUR
+
+
+def vet_bundle(site: Site, bundle: Bundle, arriving: Collection[str] = ()) -> list[str]:
+    """Raise BundleError unless the bundle is fit to run. Returns warnings.
+
+    `arriving` names the weather variables that the site has been receiving.
+    """
+    for name, content in bundle.files.items():
+        try:
+            if name.endswith(".onnx"):
+                screen_graph(content)
+        except ValueError as reason:
+            raise BundleError(f"bundle {bundle.id} is refused: {name} {reason}.") from None
+    _trial_forecast(site, bundle)
+    wanted = bundle.manifest.inputs.forecast
+    lacking = [name for name in wanted if name not in arriving]
+    if not arriving or not lacking:
+        return []
+    said = f"bundle {bundle.id} was trained on {', '.join(lacking)}, which the weather topic lacks"
+    if len(lacking) == len(wanted):
+        raise BundleError(f"{said}. It carries {', '.join(arriving)}: train on those.")
+    return [f"{said}. Forecasts will be less accurate."]
+
+
+def _trial_forecast(site: Site, bundle: Bundle) -> None:
+    """Forecast the day after training, in the library's latest weather. No member may fail."""
+    model, learned = Model.from_bundle(site, bundle), bundle.learned()
+    engine, timeline = Engine(site, model, [learned]), site.timeline
+    today = bundle.manifest.training.last.toordinal() + 1
+    try:
+        for day in [day for day in learned.days if day.forecast][-1:]:
+            times = timeline.day_start(today) + HOUR * np.arange(2.0 * WEATHER_PARTS)
+            values = {name: np.tile(parts, 2) for name, parts in day.forecast.items()}
+            engine.add_run(WeatherRun(issued=timeline.day_start(today), times=times, values=values))
+        engine.jump(timeline.issue_moment(today))
+        situation = engine.knowledge.situation(timeline.issue_moment(today))
+        for name, member in model.members.items():
+            if np.isinf(member.predict(situation, model.graphs)).any():
+                raise ValueError(f"{name} gave infinite values")
+        engine.forecast().day_ahead_payload()
+    except Exception as error:
+        raise BundleError(f"bundle {bundle.id} failed its trial forecast: {error!r}") from None

@@ -1,0 +1,99 @@
+"""The bundles installed in a state folder, and which of them is to run."""
+
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pydantic import BaseModel, Field, ValidationError
+
+from dayahead.bundle import Bundle, read_bundle
+from dayahead.errors import BundleError
+from dayahead.files import like_its_folder, replacing
+from dayahead.timeline import iso_time
+
+KEPT_MODELS = 10
+
+
+class Installed(BaseModel):
+    id: str = Field(pattern=r"^[0-9a-f-]+$")
+    installed: str
+    rolled_back: bool = False
+
+
+class Record(BaseModel):
+    """`named` is the bundle that `--model` or the site file last pointed to."""
+
+    models: list[Installed] = []
+    named: str | None = None
+
+    @property
+    def usable(self) -> list[Installed]:
+        """Those not rolled back, oldest first. The last is the one to run."""
+        return [model for model in self.models if not model.rolled_back]
+
+
+class Shelf:
+    def __init__(self, state: Path) -> None:
+        self._folder = state / "models"
+        self._record = self._folder / "history.json"
+
+    def changed_at(self) -> tuple[int, int] | None:
+        try:
+            found = self._record.stat()
+        except OSError:
+            return None
+        return found.st_ino, found.st_mtime_ns
+
+    def record(self) -> Record:
+        try:
+            return Record.model_validate_json(self._record.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            return Record()
+        except (OSError, ValidationError) as error:
+            raise BundleError(
+                f"{self._record} is unreadable; delete it, and install again: {error}"
+            ) from None
+
+    def read(self, model_id: str) -> Bundle:
+        return read_bundle(self._path(model_id))
+
+    def install(self, bundle: Bundle, content: bytes, named: bool = False) -> None:
+        """Make a vetted bundle the one to run. A crash at any point leaves the old or the new."""
+        with self._editing() as record:
+            with replacing(self._path(bundle.id)) as draft:
+                draft.write_bytes(content)
+            others = [model for model in record.models if model.id != bundle.id]
+            new = Installed(id=bundle.id, installed=iso_time(time.time()))
+            record.models = [*others, new][-KEPT_MODELS:]
+            record.named = bundle.id if named else record.named
+        for model in others[: 1 - KEPT_MODELS]:
+            self._path(model.id).unlink(missing_ok=True)
+
+    def rollback(self) -> str:
+        """Go back to the bundle before the current one, and return its id."""
+        if len(self.record().usable) < 2:
+            raise BundleError(f"{self._folder}: there is no earlier model to go back to.")
+        with self._editing() as record:
+            earlier, current = record.usable[-2:]
+            self.read(earlier.id)
+            current.rolled_back = True
+        return earlier.id
+
+    def _path(self, model_id: str) -> Path:
+        return self._folder / f"{model_id}.bundle"
+
+    @contextmanager
+    def _editing(self) -> Iterator[Record]:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        like_its_folder(self._folder)
+        lock = os.open(self._folder, os.O_RDONLY)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield (record := self.record())
+            with replacing(self._record) as draft:
+                draft.write_text(record.model_dump_json(indent=1), encoding="utf-8")
+        finally:
+            os.close(lock)

@@ -1,0 +1,116 @@
+"""Keep the database bounded and recoverable, and forget learning on request."""
+
+import shutil
+import sqlite3
+from bisect import bisect_right
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from dayahead.facts import Day, Progress, Record, WeatherRun
+from dayahead.files import replacing
+from dayahead.store.database import Store
+from dayahead.store.opening import FILE_NAME
+
+BACKUP_NAME = "state.backup.sqlite"
+# Forecasts and their scores are bulky, and serve only reports once they are this old.
+DETAIL_DAYS = 400
+EVERY_RUN_DAYS = 30
+
+
+def apply_retention(store: Store) -> None:
+    """Ages count days that the store holds, not the clock's, so no jump expires anything."""
+    db, timeline, keep = store.db, store.site.timeline, store.site.daemon.keep_days
+    days = [key for (key,) in db.execute("SELECT key FROM records WHERE type = 'day' ORDER BY key")]
+    with db:
+        if len(days) > keep:
+            start = timeline.day_start(days[-keep])
+            db.execute("DELETE FROM slots WHERE time < ?", (start,))
+            db.execute(
+                "DELETE FROM records WHERE type = 'run' AND key < ?",
+                (timeline.day_start(days[-keep] - 2),),
+            )
+            db.execute(
+                "DELETE FROM records WHERE type IN ('day', 'label') AND key < ?", (days[-keep],)
+            )
+        if len(days) > (detail := min(DETAIL_DAYS, keep)):
+            bulky = "type IN ('issue', 'outcome', 'centroids')"
+            db.execute(f"DELETE FROM records WHERE {bulky} AND key < ?", (days[-detail],))
+        if len(days) > EVERY_RUN_DAYS:
+            _thin_runs(store, days[-EVERY_RUN_DAYS])
+
+
+def _thin_runs(store: Store, day: int) -> None:
+    """Before `day`, keep for each source only the last run before each issue time."""
+    timeline = store.site.timeline
+    first, end = timeline.issue_moment(day - 15), timeline.issue_moment(day)
+    moments = [timeline.issue_moment(each) for each in range(day - 15, day + 1)]
+    latest: dict[tuple[int, tuple[str, ...]], int] = {}
+    replaced = []
+    for run in store.records(WeatherRun, since=first + 1):
+        if run.issued > end:
+            break
+        group = bisect_right(moments, run.issued - 1), tuple(sorted(run.values))
+        if group in latest:
+            replaced.append((latest[group],))
+        latest[group] = run.issued
+    store.db.executemany("DELETE FROM records WHERE type = 'run' AND key = ?", replaced)
+
+
+def check_sound(db: sqlite3.Connection) -> None:
+    if (found := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        raise sqlite3.DatabaseError(f"malformed: {found}")
+
+
+def back_up(store: Store, folder: Path) -> None:
+    """A damaged database never replaces a sound backup."""
+    check_sound(store.db)
+    with replacing(folder / BACKUP_NAME) as draft, closing(sqlite3.connect(draft)) as copy:
+        copy.execute("PRAGMA journal_mode = OFF")
+        copy.execute("PRAGMA cache_size = -512")
+        store.db.backup(copy)
+
+
+def set_aside(folder: Path) -> Path:
+    """Move the database out of the way, under a new name. Nothing is deleted."""
+    kept = next(
+        path for n in count(1) if not (path := folder / f"state.corrupt-{n}.sqlite").exists()
+    )
+    for suffix in ("-wal", "-shm", ""):
+        if (part := folder / f"{FILE_NAME}{suffix}").exists():
+            part.rename(f"{kept}{suffix}")
+    return kept
+
+
+def restore_backup(folder: Path) -> bool:
+    if not (folder / BACKUP_NAME).is_file():
+        return False
+    with replacing(folder / FILE_NAME) as draft:
+        shutil.copyfile(folder / BACKUP_NAME, draft)
+    return True
+
+
+def forget_since(store: Store, since: int) -> int:
+    """Forget what was learned from this day on, and return how many days that was.
+
+    Slots, weather runs and published forecasts stay, so `export` and `report` are unchanged.
+    """
+    days = list(store.records(Day, since=since))
+    facts: list[Record] = [
+        Day(day=day.day, power_kw=np.full(len(day.power_kw), np.nan), forecast=day.forecast)
+        for day in days
+    ]
+    progress = store.progress()
+    if days:
+        # Sealed, or the raw readings would teach the same days again.
+        sealed = max(days[-1].day + 1, progress.sealed_day or 0)
+        still_open = tuple(day for day in progress.open_days if day >= sealed)
+        facts.append(Progress(now=progress.now, sealed_day=sealed, open_days=still_open))
+    # In the one transaction that `save` commits.
+    store.db.execute(
+        "DELETE FROM records WHERE type IN ('outcome', 'label', 'centroids') AND key >= ?", (since,)
+    )
+    store.save(facts)
+    return len(days)
