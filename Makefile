@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Debian puts mosquitto in /usr/sbin, which is not on an ordinary user's path.
 export PATH := $(PATH):/usr/sbin
 
-.PHONY: install demo test
+.PHONY: install demo test wheels
 
 install: .venv/.train
 
@@ -11,12 +11,20 @@ demo: .venv/.train
 	$(BIN)/dayahead demo $(if $(BROKER),--broker $(BROKER))
 
 test: .venv/.dev
-	@scripts/need-packages mosquitto:mosquitto chromium:chromium
+	@scripts/need-packages mosquitto:mosquitto chromium:chromium systemd-analyze:systemd openssl:openssl
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# For a controller with no internet. PYTHON_VERSION is the controller's.
+PYTHON_VERSION ?= 3.11
+wheels: | $(BIN)/pip
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist/wheels .
+	$(BIN)/pip download --quiet --dest dist/wheels --only-binary=:all: \
+		--python-version $(PYTHON_VERSION) --platform manylinux_2_28_aarch64 \
+		--platform manylinux_2_27_aarch64 --platform manylinux2014_aarch64 dist/wheels/dayahead-*.whl
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dayahead needs Python 3.11 or later. Name one: make PYTHON=python3.12")'

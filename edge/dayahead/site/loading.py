@@ -23,7 +23,9 @@ def load_site(path: Path | str) -> Site:
         hint = "Text needs straight quotes, numbers a decimal point, and paths forward slashes."
         raise SiteError(f"{path}: not valid TOML: {error}. {hint}") from None
     try:
-        return Site.model_validate(table, context={"folder": path.absolute().parent})
+        return Site.model_validate(
+            table, context={"folder": path.absolute().parent, "source": path.absolute()}
+        )
     except ValidationError as error:
         lines = (f"{path}: {_explain(problem)}." for problem in error.errors())
         raise SiteError("\n".join(lines)) from None

@@ -234,6 +234,7 @@ class DaemonSection(Section):
     metrics_file: SitePath | None = None
 
 
+INSTALLED_SITE_FILE, INSTALLED_STATE = Path("/etc/dayahead/site.toml"), Path("/var/lib/dayahead")
 _DEFAULT_TOPICS = {
     "meter": "meter",
     "weather_observed": "weather/observed",
@@ -257,6 +258,11 @@ class Site(Section):
     mqtt: MqttSection = MqttSection()
     daemon: DaemonSection = DaemonSection()
 
+    _source: Path | None = None
+
+    def model_post_init(self, context: Any) -> None:
+        self._source = (context or {}).get("source")
+
     @property
     def timeline(self) -> Timeline:
         step = self.forecast.step_minutes * MINUTE
@@ -272,7 +278,13 @@ class Site(Section):
         }
 
     def state_folder(self, flag: Path | None = None) -> Path:
-        return flag or self.daemon.state or Path("state") / self.site.id
+        """The flag's, the site file's, the installed service's, or one under the current folder."""
+        installed = self._source == INSTALLED_SITE_FILE
+        return (
+            flag
+            or self.daemon.state
+            or (INSTALLED_STATE if installed else Path("state", self.site.id))
+        )
 
     def replacing(self, section: str, **keys: Any) -> Self:
         """A copy in which the keys that are not None replace the section's, as flags do."""
