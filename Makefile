@@ -11,7 +11,8 @@ demo: .venv/.train
 	$(BIN)/dayahead demo $(if $(BROKER),--broker $(BROKER))
 
 test: .venv/.dev
-	@scripts/need-packages mosquitto:mosquitto chromium:chromium systemd-analyze:systemd openssl:openssl
+	@scripts/need-packages mosquitto:mosquitto chromium:chromium systemd-analyze:systemd openssl:openssl npm:npm
+	@$(MAKE) --quiet .venv/node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -39,3 +40,7 @@ $(BIN)/pip:
 .venv/.dev: .venv/.train
 	$(BIN)/pip install --quiet --editable ".[train,dev]"
 	@touch $@
+
+# An independent Sparkplug B codec, for the tests to check ours against.
+.venv/node_modules:
+	npm install --silent --no-save --ignore-scripts --prefix .venv sparkplug-payload@1.0.3

@@ -166,6 +166,8 @@ class Progress(Record):
     open_days: tuple[int, ...] = ()
     # Readings that `--clock data` holds until it believes their stamps: series, time and value.
     doubted: tuple[tuple[str, float, float], ...] = ()
+    # Each inverter's part in the plant's output, where several are summed.
+    shares: dict[str, float] = {}
 
 
 class Learned(BaseModel):
@@ -183,4 +185,9 @@ class Learned(BaseModel):
 
 
 # The series that are about the plant. Any other name is an observed weather variable.
+# One inverter's part is `power_kw@source` or `energy_kwh@source`.
 METER, COUNTER, LIMIT, AVAILABLE = PLANT_SERIES = "power_kw", "energy_kwh", "limit_kw", "available"
+
+
+def is_metered(name: str) -> bool:
+    return name.partition("@")[0] in (METER, COUNTER)

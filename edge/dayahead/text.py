@@ -1,11 +1,12 @@
-"""Decode files as editors and spreadsheets save them."""
+"""Text as people save and type it."""
 
 import codecs
+import difflib
 
 
-def decode_text(raw: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-8, with every line ending made a newline."""
-    encoding = "utf-8-sig"
+def decode_text(raw: bytes, otherwise: str = "utf-8-sig") -> str:
+    """Decode by the byte-order mark, else as `otherwise`, with every line ending made a newline."""
+    encoding = "utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else otherwise
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -15,3 +16,8 @@ def decode_text(raw: bytes) -> str:
     elif raw[0:8:2] == bytes(4):
         encoding = "utf-16-be"
     return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def did_you_mean(word: str, choices: list[str]) -> str:
+    close = difflib.get_close_matches(word, choices, n=1)
+    return f" (did you mean {close[0]}?)" if close else ""

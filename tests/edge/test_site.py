@@ -16,12 +16,12 @@ def test_example_site_file_is_valid():
 def test_every_data_set_has_a_valid_site_file(shared):
     sites = {path.parent.name: load_site(path) for path in shared.glob("data/*/site.toml")}
     assert len(sites) > 10
-    assert all(site.history.meter.is_file() for site in sites.values())
+    assert all(site.history.meter[0].is_file() for site in sites.values())
 
 
 def test_paths_are_relative_to_the_file(tmp_path):
     site = load_site(site_file(tmp_path, '[history]\nmeter = "old/meter.csv"'))
-    assert site.history.meter == tmp_path / "old" / "meter.csv"
+    assert site.history.meter == (tmp_path / "old" / "meter.csv",)
 
 
 @pytest.mark.parametrize("written", ['"09:30"', '"9:30"', '"09:30:00"', "09:30:00"])

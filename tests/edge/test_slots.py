@@ -14,7 +14,7 @@ nan = np.nan
 
 
 def means(readings, count=3, name="power_kw", until=np.inf, on_change=False):
-    streams = Streams(900, 100, on_change)
+    streams = Streams(make_site(15).replacing("meter", on_change=on_change))
     for minute, value in readings:
         streams[name].add(minute * 60, value)
     found = streams.means(np.arange(count) * 900, min(until, count * 15) * 60)

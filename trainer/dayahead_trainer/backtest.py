@@ -127,7 +127,7 @@ def _first_hours(forecast: Forecast) -> Forecast:
     arrays: dict[str, Any] = {
         name: values[kept]
         for name, values in vars(forecast).items()
-        if isinstance(values, np.ndarray) and name != "context"
+        if isinstance(values, np.ndarray) and name not in ("context", "earlier_kw")
     }
     members = {name: curve[kept] for name, curve in forecast.members_kw.items()}
     return replace(forecast, members_kw=members, **arrays)

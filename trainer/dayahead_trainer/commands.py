@@ -1,5 +1,6 @@
 """The workstation's commands. `dayahead.cli` parses their flags, and loads this on demand."""
 
+import sys
 from argparse import Namespace
 
 import numpy as np
@@ -21,11 +22,23 @@ from dayahead_trainer.scores import Window, aligned, score_rows
 _UNITS = "Errors are shares of capacity. Skill is 1 - MAE / persistence's MAE."
 
 
+def init(arguments: Namespace) -> None:
+    from dayahead_trainer.onboarding.init import write_site_file
+
+    write_site_file(arguments)
+
+
+def check(arguments: Namespace) -> int:
+    from dayahead_trainer.onboarding.check import check_history
+
+    return int(not check_history(load_site(arguments.site), arguments.out))
+
+
 def train(arguments: Namespace) -> None:
     site = _site(arguments)
     if arguments.out.is_dir():
         raise HistoryError(f"--out {arguments.out} is a folder. Name the bundle's file.")
-    bundle = training.train(site, load_history(site), arguments.until, Progress(shown=True))
+    bundle = training.train(site, _history(site, arguments), arguments.until, Progress(shown=True))
     write_bundle(bundle, arguments.out)
     manifest, span = bundle.manifest, bundle.manifest.training
     print(f"Trained on {span.days} days, {span.first} to {span.last}.")
@@ -115,7 +128,9 @@ def _site(arguments: Namespace) -> Site:
 
 
 def _history(site: Site, arguments: Namespace) -> History:
-    history, noise = load_history(site), arguments.simulate_forecast
+    history, noise = load_history(site), getattr(arguments, "simulate_forecast", None)
+    for note in history.notes:
+        print(note, file=sys.stderr)
     return history if noise is None else with_simulated_forecast(history, site.timeline, noise)
 
 

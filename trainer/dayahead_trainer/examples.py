@@ -14,6 +14,7 @@ from dayahead.features.library import DayTable, PastDay, Source
 from dayahead.features.situation import Situation
 from dayahead.kinds.pv import Pv
 from dayahead.site import Site
+from dayahead.slots.weather import interval_ends
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
 from dayahead_trainer.progress import Progress
@@ -95,5 +96,5 @@ def collect_examples(
 
 
 def _runs_in_force(history: History, moment: int, since: int) -> list[WeatherRun]:
-    runs = [run for run in history.runs if run.issued < moment <= run.times[-1]]
+    runs = [run for run in history.runs if run.issued < moment < interval_ends(run, 1)[-1]]
     return [run for run in runs if run.issued >= since] or runs[-1:]

@@ -31,11 +31,14 @@ def _dispatch(arguments: Namespace) -> int | None:
         return getattr(importlib.import_module("dayahead.cli.commands"), arguments.command)(
             arguments
         )
+    return on_workstation(arguments.command, arguments)
+
+
+def on_workstation(command: str, arguments: Namespace) -> int | None:
     try:
-        commands = importlib.import_module("dayahead_trainer.commands")
-        return getattr(commands, arguments.command)(arguments)
+        return getattr(importlib.import_module("dayahead_trainer.commands"), command)(arguments)
     except ModuleNotFoundError as error:
         raise DayaheadError(
-            f"{arguments.command} needs the trainer's packages, and {error.name} is missing. "
+            f"{command} needs the trainer's packages, and {error.name} is missing. "
             'In a checkout of dayahead, run: pip install ".[train]"'
         ) from None

@@ -9,7 +9,7 @@ from typing import Any
 from dayahead import __version__
 from dayahead.names import COMBINES, METHODS
 
-ON_WORKSTATION = ("demo", "train", "backtest", "compare", "report")
+ON_WORKSTATION = ("init", "demo", "train", "backtest", "compare", "report")
 
 
 class _Command:
@@ -19,6 +19,11 @@ class _Command:
         )
         if site:
             self.parser.add_argument("site", type=Path, metavar="SITE.toml", help="the site file")
+
+    def sites(self) -> "_Command":
+        text = "site files, or a folder of them"
+        self.parser.add_argument("sites", type=Path, nargs="+", metavar="SITE.toml", help=text)
+        return self
 
     def value(self, flag: str, metavar: str, text: str, read: Any = Path, **more: Any) -> None:
         self.parser.add_argument(flag, metavar=metavar, help=text, type=read, **more)
@@ -36,9 +41,54 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"dayahead {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+    _setup_commands(commands)
     _workstation_commands(commands)
     _controller_commands(commands)
     return parser
+
+
+def _setup_commands(commands: Any) -> None:
+    init = _Command(
+        commands, "init", "write a site file from a history file and a few answers", False
+    )
+    init.value("file", "HISTORY", "a portal's export, or a folder of them", nargs="?")
+    init.value("--history", "HISTORY", "the same, as a flag")
+    init.value("--out", "SITE.toml", "the file to write", default=Path("site.toml"))
+    init.switch("--force", "replace the file if it exists")
+    init.value("--id", "NAME", "the plant's name in topics", str)
+    init.value("--latitude", "DEGREES", "north is positive", float)
+    init.value("--longitude", "DEGREES", "east is positive", float)
+    init.value("--timezone", "ZONE", "such as Europe/Berlin", str)
+    init.value("--capacity-kw", "KW", "estimated if left out", float)
+    init.value("--tilt", "DEGREES", "estimated if left out", float)
+    init.value("--azimuth", "DEGREES", "clockwise from north; estimated if left out", float)
+    init.value("--column", "NAME", "the meter's column; several are summed", str, action="append")
+    init.choice("--unit", "if the header doesn't say", "W", "kW", "MW", "Wh", "kWh", "MWh")
+    init.choice("--date-order", "if the dates don't show", "day-first", "month-first", "year-first")
+    init.value("--history-timezone", "ZONE", "the file's zone, if it is not the plant's", str)
+    init.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
+    init.value("--topic", "TOPIC", "where the meter publishes", str)
+    init.value("--preset", "NAME", "the meter's make; see docs/integrations.md", str)
+    init.value("--field", "PATH", "where in its payload the power is", str)
+
+    check = _Command(commands, "check", "look for mistakes in a site's history and topics")
+    check.value("--out", "PAGE.html", "also draw the days and hours on a page")
+    check.value(
+        "--broker", "HOST:PORT", "listen here, and show what each topic decodes to", _broker
+    )
+    check.value("--listen", "SECONDS", "listen this long; 15 with --broker", float)
+
+    weather = _Command(commands, "weather", "fetch forecasts from Open-Meteo", site=False)
+    actions = weather.parser.add_subparsers(required=True, metavar="ACTION", dest="action")
+    publish = _Command(actions, "publish", "put the latest forecast on the bus", False).sites()
+    publish.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
+    publish.value("--source", "NAME", "publish it as one of several sources", _word)
+    history = _Command(actions, "history", "download past forecasts for training")
+    history.value("--from", "DATE", "the first day of issue", _date, required=True, dest="start")
+    history.value("--to", "DATE", "the day after the last; today by default", _date, dest="end")
+    history.value("--out", "FILE", "forecast.csv beside the site file by default")
+    for fetching in (publish, history):
+        fetching.value("--url", "URL", "another server with the same API", _url)
 
 
 def _workstation_commands(commands: Any) -> None:
@@ -78,7 +128,9 @@ def _workstation_commands(commands: Any) -> None:
 
 
 def _controller_commands(commands: Any) -> None:
-    run = _Command(commands, "run", "listen to the meter and weather topics, and publish forecasts")
+    run = _Command(
+        commands, "run", "listen to the meter and weather topics, and publish forecasts", False
+    ).sites()
     run.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
     run.value("--model", "BUNDLE", "a trained bundle; without one, a cold start")
     run.choice("--clock", "data takes the time from the meter's stamps", "system", "data")
@@ -112,6 +164,18 @@ def _date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2019-03-01") from None
+
+
+def _word(text: str) -> str:
+    if not re.fullmatch(r"\w[\w-]{0,23}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not up to 24 letters, digits, _ or -")
+    return text
+
+
+def _url(text: str) -> str:
+    if not re.fullmatch(r"https?://[^\s?#]+", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not an http or https address with no query")
+    return text
 
 
 def _noise(text: str) -> float:

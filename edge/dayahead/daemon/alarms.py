@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from dayahead.arrays import IntArray
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.model import COLD_START
-from dayahead.facts import COUNTER, METER
 from dayahead.quality.change import lasting_change
+from dayahead.slots.parts import part_names
 from dayahead.timeline import HOUR, iso_time
 
 SILENT_DAYLIGHT = 2 * HOUR
@@ -16,7 +17,7 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     alarms, now, timeline = {}, engine.now, engine.timeline
     if now is None or forecast is None:
         return {}
-    newest = engine.knowledge.streams.newest([METER, COUNTER], now)
+    newest = engine.knowledge.streams.newest(engine.knowledge.streams.metered(), now)
     # Many inverters sleep at night, so only silence in good light counts.
     today = timeline.day_of(now)
     bright = np.concatenate(
@@ -24,6 +25,8 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     )
     if ((bright > (newest or started)) & (bright < now)).sum() * timeline.step > SILENT_DAYLIGHT:
         alarms["meter"] = f"no reading since {iso_time(newest or started)}"
+    elif silent := _silent_parts(engine, bright[bright < now]):
+        alarms["meter"] = f"no reading from {', '.join(silent)}; the others stand in"
     if engine.model.inputs.forecast and forecast.mode == "no-weather":
         alarms["weather"] = "no usable weather forecast, so the forecast is from the meter alone"
     elif forecast.missing_weather:
@@ -36,3 +39,12 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     if engine.model.id != COLD_START and (change := lasting_change(days)):
         alarms["retrain"] = f"retrain advised: the plant's best output has changed by {change:+.0%}"
     return alarms
+
+
+def _silent_parts(engine: Engine, bright: IntArray) -> list[str]:
+    streams, most = engine.knowledge.streams, SILENT_DAYLIGHT / engine.timeline.step
+    return [
+        source
+        for source in streams.shares
+        if source and (bright > (streams.newest(part_names(source)) or 0)).sum() > most
+    ]

@@ -11,7 +11,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
 
 from dayahead.daemon.connection import make_client
-from dayahead.site.schema import MqttSection
+from dayahead.site.wiring import MqttSection
 
 KEEPALIVE_SECONDS = 30
 LONGEST_RETRY_SECONDS = 15.0
@@ -31,8 +31,10 @@ class Bus:
     A QoS 1 message then stays the broker's until `acknowledge` is called.
     """
 
-    def __init__(self, settings: MqttSection, inputs: Sequence[str], client_id: str = "") -> None:
-        self._address, self._inputs, self._qos = settings.address, inputs, int(bool(client_id))
+    def __init__(
+        self, settings: MqttSection, inputs: Sequence[str], client_id: str = "", qos: int = 0
+    ) -> None:
+        self._address, self._inputs, self._qos = settings.address, inputs, 1 if client_id else qos
         self._inbox: list[MQTTMessage] = []
         self._unacknowledged: list[int] = []
         self._retry_at, self._retry_after = 0.0, 0.25
@@ -41,6 +43,7 @@ class Bus:
         self.ready = self.in_backlog = False
         self.problem: str | None = None
         self.before_connecting: Callable[[], None] = lambda: None
+        self.on_connect_sent: Callable[[], None] = lambda: None
         self.on_ready: Callable[[], None] = lambda: None
         self._client = client = make_client(
             settings, client_id=client_id, clean_session=not client_id, manual_ack=True
@@ -52,6 +55,15 @@ class Bus:
     @property
     def unacknowledged(self) -> int:
         return len(self._unacknowledged)
+
+    @property
+    def delivered(self) -> bool:
+        """Whether the broker has taken the last message that was published."""
+        return (
+            self._last_sent is not None
+            and not self._last_sent.rc
+            and self._last_sent.is_published()
+        )
 
     def set_will(self, topic: str, payload: str | bytes, retain: bool = True) -> None:
         self._client.will_set(topic, payload, qos=1, retain=retain)
@@ -115,6 +127,7 @@ class Bus:
         self.before_connecting()
         try:
             self._client.connect(*self._address, KEEPALIVE_SECONDS)
+            self.on_connect_sent()
         except (OSError, UnicodeError) as error:
             self._complain("can't reach the broker at %s:%d: %s", *self._address, error)
         if isinstance(connection := self._client.socket(), socket.socket):

@@ -3,7 +3,7 @@
 import logging
 import time
 
-from dayahead.decode.payloads import EARLIEST, LATEST
+from dayahead.decode.values import EARLIEST, LATEST
 from dayahead.engine import Engine, Forecast
 from dayahead.errors import MessageError
 from dayahead.timeline import DAY, HOUR, MINUTE, iso_time

@@ -9,7 +9,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from dayahead.errors import SiteError
-from dayahead.site.schema import MqttSection
+from dayahead.site.wiring import MqttSection
 
 PASSWORD_CREDENTIAL = "mqtt-password"
 

@@ -1,20 +1,36 @@
 """Give each message to the engine, or count, log and drop it."""
 
 import logging
+import math
+import re
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
+
+from paho.mqtt.client import topic_matches_sub
 
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.clocks import DataClock
 from dayahead.decode import payloads
+from dayahead.decode.equipment import Mapper, Sample, mapper_for
+from dayahead.decode.values import MOST_VARIABLES
 from dayahead.errors import MessageError
-from dayahead.facts import AVAILABLE, LIMIT, METER
+from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER
 from dayahead.quality.weather import possible_range, usable_run
+from dayahead.slots.parts import MOST_PARTS
 from dayahead.timeline import iso_time
 
 # For each topic, on the system clock: the burst, and then the messages a second.
 READING_RATE, DOCUMENT_RATE = (500_000, 1000.0), (200, 0.1)
+_DOCUMENTS = ("weather_forecast", "schedule")
+_INPUT_OF_SERIES = {
+    "power": "meter",
+    "energy": "meter",
+    "limit": "limit",
+    "availability": "availability",
+}
+
+Route = tuple[str, Callable[[bytes, bool], None]]
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +39,8 @@ class Intake:
     def __init__(self, clock: DataClock) -> None:
         self.clock = clock
         site = clock.engine.site
-        handlers: dict[str, Callable[[bytes, bool], None]] = {
+        self._topics = site.topics
+        self._handlers: dict[str, Callable[..., None]] = {
             "meter": self._meter,
             "weather_observed": self._observed,
             "weather_forecast": self._run,
@@ -31,12 +48,11 @@ class Intake:
             "availability": partial(self._setting, AVAILABLE),
             "schedule": self._schedule,
         }
-        self._routes = {site.topics[name]: (name, handle) for name, handle in handlers.items()}
+        self.mappers = [mapper_for(settings, site) for settings in site.inputs]
+        self._routes = lru_cache(maxsize=1024)(self._find_routes)
         self._allowances = {
-            name: Allowance(
-                *(DOCUMENT_RATE if name in ("weather_forecast", "schedule") else READING_RATE)
-            )
-            for name in (handlers if site.daemon.clock == "system" else ())
+            name: Allowance(*(DOCUMENT_RATE if name in _DOCUMENTS else READING_RATE))
+            for name in (self._handlers if site.daemon.clock == "system" else ())
         }
         self.accepted: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
@@ -44,41 +60,104 @@ class Intake:
 
     @property
     def topics(self) -> list[str]:
-        return list(self._routes)
+        """What to subscribe to. A level under a weather topic names one of several sources."""
+        own = [self._topics[name] for name in self._handlers]
+        sources = [f"{self._topics[name]}/+" for name in ("weather_observed", "weather_forecast")]
+        mapped = [each for mapper in self.mappers for each in mapper.filters]
+        return list(dict.fromkeys(own + sources + mapped))
 
     def take(self, topic: str, payload: bytes, old: bool = False) -> None:
         """`old` marks a message that was retained, queued or sent again."""
-        if topic not in self._routes:
-            return  # a subscription left in the session by an earlier site file
-        name, handle = self._routes[topic]
-        try:
-            if self._allowances and not self._allowances[name].spend():
-                raise MessageError("messages are coming faster than the limit")
-            handle(payload, old)
-        except Exception as error:
-            self.rejected[name] += 1
-            self.last_rejection = f"{topic}: {error}"
-            log.warning(
-                "dropped a message on %s",
-                self.last_rejection,
-                exc_info=not isinstance(error, MessageError),
+        for name, handle in self._routes(topic):
+            try:
+                if self._allowances and not self._allowances[name].spend():
+                    raise MessageError("messages are coming faster than the limit")
+                handle(payload, old)
+            except Exception as error:
+                self.rejected[name] += 1
+                self.last_rejection = f"{topic}: {error}"
+                unforeseen = not isinstance(error, MessageError)
+                log.warning("dropped a message on %s", self.last_rejection, exc_info=unforeseen)
+            else:
+                self.accepted[name] += 1
+
+    def _find_routes(self, topic: str) -> list[Route]:
+        """There are none for a subscription that an earlier site file left in the session."""
+        own = next((name for name, each in self._topics.items() if each == topic), None)
+        if own and own not in self._handlers:
+            return []  # our own output, come back through a wildcard
+        routes: list[Route] = [
+            (_input_of(mapper), partial(self._mapped, mapper, topic))
+            for mapper in self.mappers
+            if any(topic_matches_sub(each, topic) for each in mapper.filters)
+        ]
+        if routes or own:
+            return routes or [(str(own), self._handlers[str(own)])]
+        parent, _, source = topic.rpartition("/")
+        return [
+            (name, partial(self._handlers[name], source=source))
+            for name in ("weather_observed", "weather_forecast")
+            if self._topics[name] == parent
+        ]
+
+    def _mapped(self, mapper: Mapper, topic: str, payload: bytes, old: bool) -> None:
+        """One bad sample is no reason to lose the others that came with it."""
+        problem = None
+        for sample in mapper.decoded(topic, payload, self.clock.now()):
+            try:
+                self._add_sample(sample, old)
+            except MessageError as error:
+                problem = problem or error
+        if problem:
+            raise problem
+
+    def _add_sample(self, sample: Sample, old: bool) -> None:
+        series, source, time, value = sample
+        if series in ("limit", "availability"):
+            self._add_setting(LIMIT if series == "limit" else AVAILABLE, time, value)
+        elif series not in ("power", "energy"):
+            if value is not None:
+                self._add_observed(time, {series: value}, old)
+        elif value is not None:
+            self._add_meter(
+                time, self._part(METER if series == "power" else COUNTER, source), value, old
             )
-        else:
-            self.accepted[name] += 1
+        elif series == "power" and (time or not old):
+            self.clock.engine.add_reading(
+                self._part(METER, source), self._stamp(time, old), math.nan
+            )
+
+    def _part(self, series: str, source: str) -> str:
+        name, streams = f"{series}@{source[-120:]}", self.clock.engine.knowledge.streams
+        if name not in streams and sum(each.startswith(series) for each in streams) >= MOST_PARTS:
+            raise MessageError(f"at most {MOST_PARTS} inverters can be summed")
+        return name
 
     def _meter(self, payload: bytes, old: bool) -> None:
-        given, name, value = payloads.decode_meter(payload)
+        self._add_meter(*payloads.decode_meter(payload), old)
+
+    def _add_meter(self, given: float | None, name: str, value: float, old: bool) -> None:
         kind = self.clock.engine.model.kind
-        if name == METER and not kind.possible[0] <= value / kind.capacity <= kind.possible[1]:
-            raise MessageError(
-                f"{value:g} kW is impossible with capacity_kw = {kind.capacity:g}; "
+        if (
+            name.startswith(METER)
+            and not kind.possible[0] <= value / kind.capacity <= kind.possible[1]
+        ):
+            advice = (
                 "the topic takes kW, with generation positive"
+                if name == METER
+                else "check the input's unit and sign"
+            )
+            raise MessageError(
+                f"{value:g} kW is impossible with capacity_kw = {kind.capacity:g}; {advice}"
             )
         if not self.clock.add_meter(name, stamp := self._stamp(given, old), value):
             raise _too_old(stamp)
 
-    def _observed(self, payload: bytes, old: bool) -> None:
+    def _observed(self, payload: bytes, old: bool, source: str = "") -> None:
         given, values = payloads.decode_observed(payload)
+        self._add_observed(given, {_from_source(n, source): v for n, v in values.items()}, old)
+
+    def _add_observed(self, given: float | None, values: dict[str, float], old: bool) -> None:
         stamp, engine = self._stamp(given, old), self.clock.engine
         # One failed sensor's -9999 is a missing value, and no reason to lose the others.
         real = {
@@ -86,28 +165,31 @@ class Intake:
         }
         if not real:
             raise MessageError("every value is impossible; check the units")
-        if len({*engine.knowledge.streams.observed(), *real}) > payloads.MOST_VARIABLES:
-            raise MessageError(
-                f"a site can have at most {payloads.MOST_VARIABLES} observed variables"
-            )
+        if len({*engine.knowledge.streams.observed(), *real}) > MOST_VARIABLES:
+            raise MessageError(f"a site can have at most {MOST_VARIABLES} observed variables")
         for name, value in real.items():
             if not engine.add_reading(name, stamp, value):
                 raise _too_old(stamp)
 
-    def _run(self, payload: bytes, old: bool) -> None:
-        run, engine = payloads.decode_run(payload), self.clock.engine
+    def _run(self, payload: bytes, old: bool, source: str = "") -> None:
+        engine = self.clock.engine
+        run = payloads.decode_run(payload, engine.timeline.zone, self.clock.now(), old)
+        run = run.model_copy(
+            update={"values": {_from_source(n, source): v for n, v in run.values.items()}}
+        )
         self.clock.check(run.issued, "issued")
         if usable_run(run, engine.model.kind.course) is None:
             raise MessageError("every value is null, zero or impossible: an outage of the feed")
         engine.add_run(run)
 
     def _setting(self, name: str, payload: bytes, old: bool) -> None:
+        self._add_setting(name, *payloads.decode_setting(payload, name))
+
+    def _add_setting(self, name: str, given: float | None, value: float | None) -> None:
         """Unlike a reading, a retained setting is still in force, so it may count from now."""
-        given, value = payloads.decode_setting(payload, name)
         lifted = 1.0 if name == AVAILABLE else 2 * self.clock.engine.model.kind.capacity
-        self.clock.engine.add_reading(
-            name, self._stamp(given, False), lifted if value is None else value
-        )
+        value = lifted if value is None else payloads.checked_setting(name, value)
+        self.clock.engine.add_reading(name, self._stamp(given, False), value)
 
     def _schedule(self, payload: bytes, old: bool) -> None:
         self.clock.engine.set_schedule(payloads.decode_schedule(payload))
@@ -121,6 +203,21 @@ class Intake:
         if (now := self.clock.now()) is None:
             raise MessageError("it has no time, and the daemon doesn't know the time yet")
         return now
+
+
+def _input_of(mapper: Mapper) -> str:
+    weather = mapper.settings.preset == "weewx"
+    return (
+        "weather_observed"
+        if weather
+        else _INPUT_OF_SERIES.get(mapper.settings.series, "weather_observed")
+    )
+
+
+def _from_source(name: str, source: str) -> str:
+    if source and not re.fullmatch(r"\w[\w-]{0,23}", source):
+        raise MessageError("a source's name is up to 24 letters, digits, _ or -")
+    return f"{name}.{source}" if source and "." not in name else name
 
 
 def _too_old(stamp: float) -> MessageError:

@@ -4,13 +4,18 @@ import json
 import logging
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from dayahead import outputs
 from dayahead.daemon.alarms import input_alarms
 from dayahead.daemon.bus import Bus
 from dayahead.daemon.intake import Intake
 from dayahead.daemon.status import Status, offline_status, online_status, write_status_files
 from dayahead.engine import Engine, Forecast
 from dayahead.site import Site
+
+if TYPE_CHECKING:
+    from dayahead.daemon.edge_node import EdgeNode
 
 STATUS_SECONDS = 60.0
 FASTEST_STATUS_SECONDS = 1.0
@@ -30,6 +35,12 @@ class Publisher:
         self._status_at = self._written_at = -float("inf")
         self._started: float | None = None
         self._republish = False
+        self.node: EdgeNode | None = None
+        if site.outputs.sparkplug:
+            # Only a site that speaks Sparkplug pays for protobuf's memory.
+            from dayahead.daemon import edge_node
+
+            self.node = edge_node.EdgeNode(site, state)
         bus.set_will(self._topics["status"], json.dumps(offline_status(site)))
 
     def republish(self) -> None:
@@ -37,6 +48,8 @@ class Publisher:
         self._republish = True
 
     def update(self, engine: Engine, issued: list[Forecast], alarms: dict[str, str]) -> None:
+        if self.node:
+            self.node.turn()
         for forecast in issued:
             log.info("issued tomorrow's forecast (%s)", forecast.mode)
             self._bus.publish(self._topics["day_ahead"], forecast.day_ahead_payload())
@@ -48,7 +61,8 @@ class Publisher:
             self._bus.publish(
                 self._topics["day_ahead"], engine.issues[max(engine.issues)].day_ahead
             )
-        changed = self._refresh_forecast(engine, issued) or self._republish or bool(issued)
+        if changed := self._refresh_forecast(engine, issued) or self._republish or bool(issued):
+            self._translate(engine)
         self._report(engine, alarms, changed)
         self._republish = False
 
@@ -56,6 +70,17 @@ class Publisher:
         status = offline_status(self._site)
         self._bus.publish(self._topics["status"], json.dumps(status))
         write_status_files(status, self._site, self._state)
+        if self.node:
+            self.node.close()
+
+    def _translate(self, engine: Engine) -> None:
+        messages = [*outputs.announcements(self._site)] if self._republish else []
+        messages += outputs.translations(self._forecast) if self._forecast else ()
+        for topic, payload in messages:
+            self._bus.publish(topic, payload)
+        if self.node and self._forecast:
+            frozen = engine.issues[max(engine.issues)].day_ahead if engine.issues else "null"
+            self.node.update(self._forecast, json.loads(frozen))
 
     def _send(self, forecast: Forecast) -> None:
         self._bus.publish(self._topics["forecast"], forecast.rolling_payload())

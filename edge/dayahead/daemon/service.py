@@ -11,6 +11,7 @@ from dayahead.daemon.bus import Bus
 from dayahead.daemon.choosing import Loaded, first_model
 from dayahead.daemon.clocks import DataClock, SystemClock
 from dayahead.daemon.intake import Intake
+from dayahead.daemon.prompter import Prompter
 from dayahead.daemon.publisher import Publisher
 from dayahead.engine import Engine
 from dayahead.errors import BundleError
@@ -50,6 +51,7 @@ class Service:
         )
         self._bus.on_ready = self._on_ready
         self._publisher = Publisher(site, state, self._bus, self._intake)
+        self._prompter = Prompter(self._intake.mappers)
         self._listener: Bus | None = None
         self._commits = Allowance(COMMIT_BURST, COMMITS_A_SECOND)
         self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
@@ -57,6 +59,11 @@ class Service:
 
     @property
     def buses(self) -> list[Bus]:
+        node = self._publisher.node
+        return [*self._sources, node.bus] if node else self._sources
+
+    @property
+    def _sources(self) -> list[Bus]:
         return [self._bus, self._listener] if self._listener else [self._bus]
 
     def turn(self) -> bool:
@@ -73,7 +80,7 @@ class Service:
     def close(self) -> None:
         self._commit()
         self._publisher.close()
-        for bus in self.buses:
+        for bus in self._sources:
             bus.close()
         self._keeper.tidy(stopping=True)
         self._keeper.close()
@@ -90,7 +97,7 @@ class Service:
 
     def _turn(self) -> None:
         bus, keeper, now = self._bus, self._keeper, time.monotonic()
-        for source in self.buses:
+        for source in self._sources:
             messages = source.receive()
             # While the listener has the live messages, the session's own are the same ones, later.
             old = source.in_backlog or (source is bus and self._listener is not None)
@@ -99,6 +106,7 @@ class Service:
                     message.topic, bytes(message.payload), old or message.retain or message.dup
                 )
             self._unsaved += len(messages)
+        self._prompter.prompt(self._listener or bus)
         issued = self._clock.tick(now >= self._settled_at and not bus.in_backlog)
         urgent = (
             bus.unacknowledged >= (1 if bus.in_backlog else MOST_UNACKNOWLEDGED)

@@ -10,7 +10,7 @@ from dayahead.daemon.intake import Intake
 from dayahead.daemon.metrics import prometheus_text
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.forecast import PAYLOAD_SCHEMA
-from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER
+from dayahead.facts import AVAILABLE, LIMIT
 from dayahead.features.library import DayTable
 from dayahead.files import replacing
 from dayahead.site import Site
@@ -79,7 +79,7 @@ def _rounded(value: float | None) -> float | None:
 def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
     now, streams = engine.now or 0, engine.knowledge.streams
     newest = {
-        "meter": streams.newest([METER, COUNTER], now),
+        "meter": streams.newest(streams.metered(), now),
         "weather_observed": streams.newest(streams.observed(), now),
         "weather_forecast": engine.knowledge.runs.newest(now),
         "limit": streams.newest([LIMIT], now),

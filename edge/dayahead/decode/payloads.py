@@ -2,59 +2,53 @@
 
 import json
 import math
-import re
-from datetime import UTC, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from dayahead.decode.replies import decode_reply
+from dayahead.decode.values import (
+    LARGEST_READING_BYTES,
+    LARGEST_RUN_BYTES,
+    any_moment,
+    check_names,
+    finite_number,
+    iso_moment,
+    looks_numeric,
+    parse_json,
+    parse_object,
+)
 from dayahead.errors import MessageError
 from dayahead.facts import (
     AVAILABLE,
     COUNTER,
     LIMIT,
     METER,
-    PLANT_SERIES,
     Period,
     Schedule,
     WeatherRun,
 )
+from dayahead.timeline import iso_time
 
-LARGEST_READING_BYTES = 16_384
-LARGEST_RUN_BYTES = 1_000_000
-MOST_VARIABLES = 64
 MOST_PERIODS = 1000
-DEEPEST_NESTING = 16
-EARLIEST = datetime(1990, 1, 1, tzinfo=UTC).timestamp()
-LATEST = datetime(2070, 1, 1, tzinfo=UTC).timestamp()
-
-# No leading sign or "=", so a name stays text in a spreadsheet that opens an export.
-_VARIABLE = re.compile(r"\w[\w .:%/()°²-]{0,63}")
-
-
-_BRACKETS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
-
-
-def is_variable_name(name: str) -> bool:
-    return bool(_VARIABLE.fullmatch(name)) and name not in ("time", "issued", *PLANT_SERIES)
 
 
 def decode_meter(payload: bytes) -> tuple[float | None, str, float]:
     """The stamp or None, the series (power in kW, or a counter in kWh), and the value."""
-    message = _parse(payload, LARGEST_READING_BYTES)
+    message = parse_json(payload, LARGEST_READING_BYTES)
     if not isinstance(message, dict):
-        return None, METER, _number(message, "the payload")
+        return None, METER, finite_number(message, "the payload")
     name = COUNTER if COUNTER in message and message.get(METER) is None else METER
     if name not in message:
         raise MessageError(f"there is no {METER} or {COUNTER}")
-    return _optional_time(message), name, _number(message[name], name)
+    return _optional_time(message), name, finite_number(message[name], name)
 
 
 def decode_setting(payload: bytes, name: str) -> tuple[float | None, float | None]:
     """A limit or an availability, and its stamp. A null or empty one is lifted."""
     words = {b"": b"null", b"on": b"1", b"online": b"1", b"off": b"0", b"offline": b"0"}
-    message = _parse(words.get(payload.strip().lower(), payload), LARGEST_READING_BYTES)
+    message = parse_json(words.get(payload.strip().lower(), payload), LARGEST_READING_BYTES)
     message = message if isinstance(message, dict) else {name: message}
     if name not in message:
         raise MessageError(f"there is no {name}")
@@ -63,14 +57,14 @@ def decode_setting(payload: bytes, name: str) -> tuple[float | None, float | Non
 
 def decode_schedule(payload: bytes) -> Schedule:
     """An empty payload clears the schedule."""
-    listed = _object(payload, LARGEST_RUN_BYTES).get("periods") if payload else []
+    listed = parse_object(payload, LARGEST_RUN_BYTES).get("periods") if payload else []
     if not isinstance(listed, list) or not all(isinstance(period, dict) for period in listed):
         raise MessageError("periods must be a list of objects")
     if len(listed) > MOST_PERIODS:
         raise MessageError(f"a schedule can have at most {MOST_PERIODS} periods")
     periods = []
     for period in listed:
-        start, end = (_time(period.get(name), name) for name in ("start", "end"))
+        start, end = (iso_moment(period.get(name), name) for name in ("start", "end"))
         limit, available = _setting(period, LIMIT), _setting(period, AVAILABLE)
         if end <= start or (limit is None and available is None):
             raise MessageError(f"a period needs a start, a later end, and {LIMIT} or {AVAILABLE}")
@@ -88,7 +82,11 @@ def decode_schedule(payload: bytes) -> Schedule:
 def _setting(message: dict[str, Any], name: str) -> float | None:
     if (value := message.get(name)) is None:
         return None
-    number = float(value) if isinstance(value, bool) and name == AVAILABLE else _number(value, name)
+    switch = isinstance(value, bool) and name == AVAILABLE
+    return checked_setting(name, float(value) if switch else finite_number(value, name))
+
+
+def checked_setting(name: str, number: float) -> float:
     if number < 0 or (name == AVAILABLE and number > 1):
         raise MessageError(f"{name} must be {'from 0 to 1' if name == AVAILABLE else '0 or more'}")
     return number
@@ -96,22 +94,25 @@ def _setting(message: dict[str, Any], name: str) -> float | None:
 
 def decode_observed(payload: bytes) -> tuple[float | None, dict[str, float]]:
     """The stamp and the variables. Nulls are missing values; other text is ignored."""
-    message = _object(payload, LARGEST_READING_BYTES)
+    message = parse_object(payload, LARGEST_READING_BYTES)
     values = {
-        name: _number(value, name)
+        name: finite_number(value, name)
         for name, value in message.items()
-        if name != "time" and _looks_numeric(value)
+        if name != "time" and looks_numeric(value)
     }
-    _check_names(values)
+    check_names(values)
     return _optional_time(message), values
 
 
-def decode_run(payload: bytes) -> WeatherRun:
-    message = _object(payload, LARGEST_RUN_BYTES)
-    issued, stamps = _time(message.get("issued"), "issued"), message.get("time")
+def decode_run(payload: bytes, zone: ZoneInfo, now: float | None, old: bool = False) -> WeatherRun:
+    """Our own payload, or a weather service's reply as it is."""
+    message = parse_object(payload, LARGEST_RUN_BYTES)
+    if "issued" not in message and (reply := decode_reply(message, now, old)):
+        return reply
+    issued, stamps = iso_moment(message.get("issued"), "issued"), message.get("time")
     if not isinstance(stamps, list) or not stamps:
         raise MessageError("time must be a list of ISO 8601 times")
-    times, order = np.unique([_time(stamp, "time") for stamp in stamps], return_index=True)
+    times, order = np.unique([_start(stamp, zone) for stamp in stamps], return_index=True)
     if len(times) < len(stamps):
         raise MessageError("time holds the same moment twice")
     columns = {
@@ -121,68 +122,28 @@ def decode_run(payload: bytes) -> WeatherRun:
     for name, column in columns.items():
         if len(column) != len(stamps):
             raise MessageError(f"{name!r:.40} has {len(column)} values for {len(stamps)} times")
-        if any(_looks_numeric(value) for value in column):
-            numbers = [np.nan if value is None else _number(value, name) for value in column]
+        if any(looks_numeric(value) for value in column):
+            numbers = [np.nan if value is None else finite_number(value, name) for value in column]
             values[name] = np.array(numbers)[order]
-    _check_names(values)
+    check_names(values)
     return WeatherRun(issued=math.ceil(issued), times=times, values=values)
 
 
-def _parse(payload: bytes, largest: int) -> Any:
-    if len(payload) > largest:
-        raise MessageError(f"the payload has {len(payload):,} bytes; the limit is {largest:,}")
-    if payload.count(b"{") + payload.count(b"[") > DEEPEST_NESTING:
-        marks = np.frombuffer(payload.translate(_BRACKETS, _NOT_BRACKETS), np.int8)
-        if marks.cumsum().max() > DEEPEST_NESTING:
-            raise MessageError(f"it is nested more than {DEEPEST_NESTING} deep")
-    try:
-        return json.loads(payload.decode().removeprefix("\ufeff"))
-    except (ValueError, RecursionError):
-        raise MessageError(f"not JSON: {payload[:40]!r}") from None
+def encode_run(run: WeatherRun) -> str:
+    columns = {
+        name: [value if math.isfinite(value) else None for value in values.tolist()]
+        for name, values in run.values.items()
+    }
+    return json.dumps(
+        {"issued": iso_time(run.issued), "time": [*map(iso_time, run.times)], **columns}
+    )
 
 
-def _object(payload: bytes, largest: int) -> dict[str, Any]:
-    if not isinstance(message := _parse(payload, largest), dict):
-        raise MessageError("the payload must be a JSON object")
-    return message
-
-
-def _looks_numeric(value: Any) -> bool:
-    if isinstance(value, str):
-        return bool(re.fullmatch(r"\s*[+-]?\d+(\.\d*)?([eE][+-]?\d+)?\s*", value))
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _number(value: Any, name: str) -> float:
-    if type(value) is float and math.isfinite(value):
-        return value
-    try:
-        if _looks_numeric(value) and math.isfinite(number := float(value)):
-            return number
-    except OverflowError:
-        pass
-    raise MessageError(f"{name!r:.40} must be a finite number, not {value!r:.40}")
+def _start(stamp: Any, zone: ZoneInfo) -> float:
+    """A date alone is a whole local day."""
+    whole_day = isinstance(stamp, str) and len(stamp) == len("2024-06-01")
+    return any_moment(stamp, "iso", zone, None) if whole_day else iso_moment(stamp, "time")
 
 
 def _optional_time(message: dict[str, Any]) -> float | None:
-    return _time(message["time"], "time") if "time" in message else None
-
-
-def _time(value: Any, name: str) -> float:
-    try:
-        moment = datetime.fromisoformat(value)
-    except (TypeError, ValueError):
-        raise MessageError(f"{name} must be an ISO 8601 time, not {value!r:.40}") from None
-    if moment.tzinfo is None:
-        raise MessageError(f"{name} {value!r} has no zone; end it with Z or an offset")
-    if not EARLIEST <= (seconds := moment.timestamp()) <= LATEST:
-        raise MessageError(f"{name} {value!r} can't be right; check the sender's clock")
-    return seconds
-
-
-def _check_names(values: dict[str, Any]) -> None:
-    if not 0 < len(values) <= MOST_VARIABLES:
-        raise MessageError(f"there must be 1 to {MOST_VARIABLES} variables, not {len(values)}")
-    for name in values:
-        if not is_variable_name(name):
-            raise MessageError(f"{name!r:.40} can't be a weather variable's name")
+    return iso_moment(message["time"], "time") if "time" in message else None

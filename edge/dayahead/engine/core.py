@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dayahead.arrays import filled
 from dayahead.calibrate.limits import under_snow, within_limits
 from dayahead.combine.meta import day_context
 from dayahead.combine.regression import Slots
@@ -21,8 +22,9 @@ from dayahead.timeline import DAY, HOUR
 # After a gap in a replay, forecasts are issued for at most this many of the days in it.
 CATCH_UP_DAYS = 40
 KEPT_ISSUES = LONGEST_OPEN_DAYS + 2
-# The plant's series keep one reading a second, and weather one in this many. That bounds memory.
-WEATHER_RESOLUTION = 10
+# The plant's own series keep one reading a second; weather and single inverters one in this
+# many. That bounds memory.
+COARSE_RESOLUTION = 10
 
 
 class Engine:
@@ -50,7 +52,7 @@ class Engine:
 
     def add_reading(self, name: str, time: float, value: float) -> bool:
         """Take a possible reading. False if it is too old to count."""
-        time -= time % (1 if name in PLANT_SERIES else WEATHER_RESOLUTION)
+        time -= time % (1 if name in PLANT_SERIES else COARSE_RESOLUTION)
         if taken := self.knowledge.add_reading(name, time, value):
             self._new_readings[name].extend((time, value))
         return taken
@@ -152,6 +154,8 @@ class Engine:
             schedule=self.schedule,
             calibration=self.learning.calibration,
             times=times,
+            earlier_kw=kind.capacity
+            * filled(situation.measured, situation.features["physical"])[~ahead],
             live=live,
             informed=informed,
             scale_kw=scale * kind.capacity,
@@ -160,7 +164,11 @@ class Engine:
             blended_kw=blended * kind.capacity,
             percentiles_kw=within_limits(percentiles, live, kind.limit) * kind.capacity,
             missing_weather=tuple(
-                name for name in self.model.inputs.forecast if name not in situation.weather
+                name
+                for name in self.model.inputs.forecast
+                if not np.isfinite(
+                    situation.weather.get(name, np.nan) + np.where(ahead, 0, np.nan)
+                ).any()
             ),
         )
 
@@ -175,6 +183,7 @@ class Engine:
             sealed_day=self.knowledge.sealed_day,
             open_days=self.knowledge.open_days,
             doubted=tuple(self.doubted),
+            shares=self.knowledge.streams.shares,
         )
         facts, self._facts = [*facts, *self._facts, progress], []
         self._new_readings.clear()

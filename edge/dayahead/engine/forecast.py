@@ -32,6 +32,8 @@ class Forecast:
     schedule: Schedule
     calibration: Calibration
     times: IntArray
+    # Today's earlier slots: as measured, or as modelled where the meter was silent.
+    earlier_kw: FloatArray
     live: BoolArray
     informed: BoolArray
     scale_kw: FloatArray
@@ -129,6 +131,8 @@ class Forecast:
         if any(period.end > self.issued for period in self.schedule.periods):
             curve = expected_export(self.schedule, self.times, step, self.value_kw)
             export["expected_export"] = numbers(curve)
+        if self.missing_weather:
+            extra["missing_weather"] = self.missing_weather
         if self.model.simulated_forecast_noise is not None:
             extra["trained_on_simulated_weather"] = True
         payload = {

@@ -5,7 +5,6 @@ import numpy as np
 from dayahead.arrays import filled
 from dayahead.facts import (
     AVAILABLE,
-    COUNTER,
     LIMIT,
     METER,
     PLANT_SERIES,
@@ -37,7 +36,7 @@ class Knowledge:
     def __init__(self, site: Site, kind: Kind) -> None:
         self.kind = kind
         self.timeline = kind.timeline
-        self.streams = Streams(kind.timeline.step, kind.capacity, site.meter.on_change)
+        self.streams = Streams(site)
         self.runs = RunBook(self.timeline, kind.course, site.weather.max_age_hours * HOUR)
         self.library = DayLibrary(kind)
         self.sealed_day: int | None = None
@@ -52,7 +51,7 @@ class Knowledge:
             self.runs.add(run)
         for readings in learned.readings:
             self.streams[readings.name].extend(readings.times, readings.values)
-        self.sealed_day = learned.progress.sealed_day
+        self.sealed_day, self.streams.shares = learned.progress.sealed_day, learned.progress.shares
         self._changed_days = set(learned.progress.open_days)
 
     @property
@@ -92,7 +91,7 @@ class Knowledge:
         for day in sorted(day for day in self._changed_days if day < today):
             self._changed_days.remove(day)
             end, slots = self.timeline.day_start(day + 1), self.timeline.slots(day)
-            means = self.streams.means(slots, end)
+            means = self.streams.means(slots, end, learn=True)
             record = self._record(day, means, end)
             # A message that the broker sent twice must not teach the day twice.
             old = self.library.days.get(day)
@@ -112,7 +111,10 @@ class Knowledge:
         still fits, and a clock that jumps expires nothing.
         """
         # A dead meter must not make weather readings pile up without end.
-        for names, kept in (([METER, COUNTER], OPEN_DAYS), ([*self.streams], LONGEST_OPEN_DAYS)):
+        for names, kept in (
+            (self.streams.metered(), OPEN_DAYS),
+            ([*self.streams], LONGEST_OPEN_DAYS),
+        ):
             day: int | None = today
             for _ in range(kept):
                 time = (

@@ -8,7 +8,7 @@ from dayahead.arrays import FloatArray, bridged, ratio
 from dayahead.features.situation import Situation
 from dayahead.members.base import Graphs, QuantileMember
 from dayahead.quantiles import LEVELS
-from dayahead.slots.weather import base_name
+from dayahead.slots.weather import Weather, base_name
 from dayahead.timeline import DAY
 
 FEWEST_ENSEMBLE_MEMBERS = 3
@@ -33,9 +33,12 @@ class Scenarios(QuantileMember):
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         sources = [name for name in situation.weather if base_name(name) == "ghi"]
         if len(sources) >= FEWEST_ENSEMBLE_MEMBERS:
-            outputs = [_modelled(situation, set(sources) - {source}) for source in sources]
+            rest = {name: v for name, v in situation.weather.items() if name not in sources}
+            outputs = [_modelled(situation, rest | {"ghi": situation.weather[s]}) for s in sources]
         else:
-            outputs = [_modelled(situation, set())] * UNSHIFTED_COPIES + _shifted(situation)
+            outputs = [_modelled(situation, situation.weather)] * UNSHIFTED_COPIES + _shifted(
+                situation
+            )
         scenarios = np.array(outputs) * situation.features["gain"]
         curve = np.full((len(situation.times), len(LEVELS)), np.nan)
         known = np.isfinite(scenarios)
@@ -45,10 +48,10 @@ class Scenarios(QuantileMember):
         return curve
 
 
-def _modelled(situation: Situation, without: set[str]) -> FloatArray:
+def _modelled(situation: Situation, weather: Weather) -> FloatArray:
     days = [
         situation.kind.modelled(
-            target.day, {n: v for n, v in situation.weather_of(target).items() if n not in without}
+            target.day, {name: values[target.span] for name, values in weather.items()}
         )
         for target in situation.targets
     ]

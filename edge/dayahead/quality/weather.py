@@ -10,7 +10,7 @@ from dayahead.timeline import DAY
 IRRADIANCE = ("ghi", "dni", "dhi", "direct_horizontal")
 _RANGES = {
     **dict.fromkeys(IRRADIANCE, (-50.0, 2000.0)),
-    "temp_air": (-90.0, 65.0),
+    **dict.fromkeys(("temp_air", "temp_air_min", "temp_air_max"), (-90.0, 65.0)),
     "relative_humidity": (-5.0, 120.0),
     "cloud_cover": (-5.0, 105.0),
     "wind_speed": (0.0, 120.0),

@@ -1,72 +1,25 @@
 """The keys of a site file. `docs/site-file.md` describes each."""
 
-import difflib
 import re
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
     StrictBool,
     StrictFloat,
     StrictInt,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from dayahead.names import CombineName, MethodName
+from dayahead.site.fields import Azimuth, Power, Section, SitePath, Tilt, Zone
+from dayahead.site.history import HistorySection
+from dayahead.site.wiring import InputSection, MqttSection, OutputsSection
 from dayahead.timeline import MINUTE, Timeline
-
-
-def did_you_mean(word: str, choices: list[str]) -> str:
-    close = difflib.get_close_matches(word, choices, n=1)
-    return f" (did you mean {close[0]}?)" if close else ""
-
-
-def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / path.expanduser()
-
-
-def _plain_topic(topic: str) -> str:
-    if not topic or topic.startswith("$") or re.search(r"[+#\x00-\x1f]", topic):
-        raise ValueError("must be an MQTT topic with no + or # in it and no $ at its start")
-    return topic
-
-
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        hint = did_you_mean(name, sorted(available_timezones()))
-        raise ValueError(f"must be an IANA zone such as Europe/Berlin{hint}") from None
-    return name
-
-
-Zone = Annotated[str, AfterValidator(_known_zone)]
-SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
-Topic = Annotated[str, AfterValidator(_plain_topic)]
-Tilt = Annotated[StrictFloat, Field(ge=0, le=90)]
-Azimuth = Annotated[StrictFloat, Field(ge=0, le=360)]
-Power = Annotated[StrictFloat, Field(gt=0)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _name_unknown_keys(cls, table: Any) -> Any:
-        allowed = list(cls.model_fields)
-        if isinstance(table, dict) and (unknown := [key for key in table if key not in allowed]):
-            named = ", ".join(f"{key}{did_you_mean(key, allowed)}" for key in unknown)
-            raise ValueError(f"unknown key {named}. Allowed: {', '.join(allowed)}")
-        return table
 
 
 class Plane(Section):
@@ -168,62 +121,19 @@ class MethodsSection(Section):
     ] = (14, 21, 28, 120)
 
 
-class HistorySection(Section):
-    meter: SitePath | None = None
-    forecast: SitePath | None = None
-    observed: SitePath | None = None
-    meter_unit: Literal["W", "kW", "MW"] | None = None
-    timezone: Zone | None = None
-
-
 class MeterSection(Section):
     on_change: StrictBool = False
 
 
+WebAddress = Annotated[str, Field(pattern=r"^https?://[^\s?#]+$")]
+
+
 class WeatherSection(Section):
     max_age_hours: Annotated[StrictFloat, Field(ge=1, le=168)] = 48.0
-
-
-class TopicsSection(Section):
-    meter: Topic | None = None
-    weather_observed: Topic | None = None
-    weather_forecast: Topic | None = None
-    limit: Topic | None = None
-    availability: Topic | None = None
-    schedule: Topic | None = None
-    forecast: Topic | None = None
-    day_ahead: Topic | None = None
-    status: Topic | None = None
-
-
-class MqttSection(Section):
-    host: Annotated[str, Field(min_length=1)] = "localhost"
-    port: Annotated[StrictInt, Field(ge=1, le=65535)] | None = None
-    client_id: Annotated[str, Field(min_length=1)] | None = None
-    username: str | None = None
-    password_file: SitePath | None = None
-    tls: StrictBool = False
-    ca_file: SitePath | None = None
-    cert_file: SitePath | None = None
-    key_file: SitePath | None = None
-    prefix: Topic | None = None
-    topics: TopicsSection = TopicsSection()
-
-    @property
-    def encrypted(self) -> bool:
-        return self.tls or bool(self.ca_file or self.cert_file)
-
-    @property
-    def address(self) -> tuple[str, int]:
-        return self.host, self.port or (8883 if self.encrypted else 1883)
-
-    @model_validator(mode="after")
-    def _credentials_complete(self) -> Self:
-        if self.password_file and not self.username:
-            raise ValueError("password_file needs a username")
-        if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs a cert_file")
-        return self
+    model: Annotated[str, Field(pattern=r"^\w+$")] | None = None
+    api_key_file: SitePath | None = None
+    url: WebAddress | None = None
+    archive_url: WebAddress | None = None
 
 
 class DaemonSection(Section):
@@ -256,6 +166,8 @@ class Site(Section):
     meter: MeterSection = MeterSection()
     weather: WeatherSection = WeatherSection()
     mqtt: MqttSection = MqttSection()
+    inputs: tuple[InputSection, ...] = ()
+    outputs: OutputsSection = OutputsSection()
     daemon: DaemonSection = DaemonSection()
 
     _source: Path | None = None
@@ -269,22 +181,27 @@ class Site(Section):
         return Timeline(ZoneInfo(self.site.timezone), step, self.forecast.issue_time)
 
     @property
+    def prefix(self) -> str:
+        return (self.mqtt.prefix or f"dayahead/{self.site.id}").rstrip("/")
+
+    @property
+    def inputs_on_change(self) -> bool:
+        return any(each.sent_on_change for each in self.inputs if each.series == "power")
+
+    @property
     def topics(self) -> dict[str, str]:
         """Each topic in full, by its key in `[mqtt.topics]`."""
-        prefix = (self.mqtt.prefix or f"dayahead/{self.site.id}").rstrip("/")
         return {
-            key: getattr(self.mqtt.topics, key) or f"{prefix}/{suffix}"
+            key: getattr(self.mqtt.topics, key) or f"{self.prefix}/{suffix}"
             for key, suffix in _DEFAULT_TOPICS.items()
         }
 
     def state_folder(self, flag: Path | None = None) -> Path:
         """The flag's, the site file's, the installed service's, or one under the current folder."""
-        installed = self._source == INSTALLED_SITE_FILE
-        return (
-            flag
-            or self.daemon.state
-            or (INSTALLED_STATE if installed else Path("state", self.site.id))
-        )
+        usual = Path("state", self.site.id)
+        if self._source and self._source.is_relative_to(INSTALLED_SITE_FILE.parent):
+            usual = INSTALLED_STATE / ("" if self._source == INSTALLED_SITE_FILE else self.site.id)
+        return flag or self.daemon.state or usual
 
     def replacing(self, section: str, **keys: Any) -> Self:
         """A copy in which the keys that are not None replace the section's, as flags do."""

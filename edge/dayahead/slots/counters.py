@@ -24,6 +24,7 @@ def counter_power(times: FloatArray, kwh: FloatArray, step: int, highest_kw: flo
     array([ 8.,  8., nan,  5., nan])
     """
     seconds, rise = np.diff(times), np.diff(kwh)
+    rise = np.where(np.abs(rise) < 1e-9, 0, rise)  # a sum of floats may wobble
     # A coarse counter ticks in lumps, so a rise is judged over at least a slot.
     most = highest_kw * np.maximum(seconds, step) / HOUR
     wrap = _WRAPS[np.minimum(np.searchsorted(_WRAPS, kwh[:-1], "right"), len(_WRAPS) - 1)]

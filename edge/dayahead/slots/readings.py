@@ -65,7 +65,7 @@ def slot_means(
     slots: IntArray,
     step: int,
     end: float,
-    hold: float | None = None,
+    hold: FloatArray | float | None = None,
 ) -> FloatArray:
     """The means of consecutive slots, from ordered readings before `end`.
 

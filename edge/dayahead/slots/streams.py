@@ -6,12 +6,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from dayahead.arrays import FloatArray, IntArray, filled
-from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PLANT_SERIES
+from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PLANT_SERIES, is_metered
+from dayahead.site import Site
 from dayahead.slots.counters import LONGEST_GAP, counter_power
+from dayahead.slots.parts import LONGEST_ABSENCE, part_names, summed
 from dayahead.slots.readings import CADENCE_GAPS, LONGEST_UNCHANGED, interval_means, slot_means
+from dayahead.timeline import HOUR
 
 # A counter that rises faster than this many times the capacity has glitched.
 FASTEST_RISE = 1.5
+QUIET_PART = HOUR // 2
 
 
 class Stream:
@@ -68,11 +72,10 @@ class Stream:
 class Streams(dict[str, Stream]):
     """Streams by name, made as they are first asked for."""
 
-    def __init__(self, step: int, capacity_kw: float, meter_on_change: bool = False) -> None:
-        self._step, self._capacity_kw = step, capacity_kw
-        self._holds = {LIMIT: np.inf, AVAILABLE: np.inf}
-        if meter_on_change:
-            self._holds[METER] = LONGEST_UNCHANGED
+    def __init__(self, site: Site) -> None:
+        self._step, self._capacity_kw = site.timeline.step, site.site.capacity_kw or np.inf
+        self._on_change, self._parts_on_change = site.meter.on_change, site.inputs_on_change
+        self.shares: dict[str, float] = {}
 
     def __missing__(self, name: str) -> Stream:
         return self.setdefault(name, Stream())
@@ -81,32 +84,61 @@ class Streams(dict[str, Stream]):
         times = (self[name].newest(until) for name in names if name in self)
         return max((time for time in times if time is not None), default=None)
 
-    def observed(self) -> list[str]:
-        return [name for name in self if name not in PLANT_SERIES]
+    def metered(self) -> list[str]:
+        return [name for name in self if is_metered(name)]
 
-    def means(self, slots: IntArray, until: float) -> dict[str, FloatArray]:
-        """The mean of each slot that has ended by `until`, for each series that has any."""
+    def observed(self) -> list[str]:
+        return [name for name in self if name not in PLANT_SERIES and not is_metered(name)]
+
+    def means(self, slots: IntArray, until: float, learn: bool = False) -> dict[str, FloatArray]:
+        """The mean of each slot that has ended by `until`, for each series that has any.
+
+        With `learn`, the inverters' shares in these slots are kept for when one goes silent.
+        """
         end = min(until // self._step * self._step, slots[-1] + self._step)
-        means = {
-            name: slot_means(
-                name,
-                *self[name].between(slots[0], end),
-                slots,
-                self._step,
-                end,
-                self._holds.get(name),
+        means: dict[str, FloatArray] = {}
+        parts: dict[str, FloatArray] = {}
+        # In this order a counter comes before its power, which then has the last word.
+        for name in sorted(self):
+            series, _, source = name.partition("@")
+            if series == COUNTER:
+                parts[source] = self._counted(name, slots, until, end)
+                continue
+            times, values = self[name].between(slots[0], end)
+            found = slot_means(
+                name, times, values, slots, self._step, end, self._hold(name, values)
             )
-            for name in sorted(self.keys() - {COUNTER})
-        }
-        if COUNTER in self:
-            times, kwh = self[COUNTER].between(
-                slots[0], min(np.nextafter(until, np.inf), end + LONGEST_GAP)
-            )
-            power = counter_power(times, kwh, self._step, FASTEST_RISE * self._capacity_kw)
-            edges = np.append(slots, slots[-1] + self._step).astype(float)
-            counted = interval_means(times[:-1], np.minimum(times[1:], end), power, edges)
-            means[METER] = filled(means[METER], counted) if METER in means else counted
-        return {name: values for name, values in means.items() if np.isfinite(values).any()}
+            if series == METER:
+                parts[source] = filled(found, parts.get(source, np.nan))
+            else:
+                means[name] = found
+        if parts:
+            recent = {
+                source: share
+                for source, share in self.shares.items()
+                if (self.newest(part_names(source)) or 0) > slots[0] - LONGEST_ABSENCE
+            }
+            means[METER], shares = summed(parts, recent)
+            self.shares = shares if learn else self.shares
+        return {name: values for name, values in sorted(means.items()) if np.isfinite(values).any()}
+
+    def _hold(self, name: str, values: FloatArray) -> FloatArray | float | None:
+        if name in (LIMIT, AVAILABLE):
+            return np.inf
+        if self._on_change and is_metered(name):
+            return LONGEST_UNCHANGED
+        if self._parts_on_change and name.startswith(f"{METER}@"):
+            # Only an idle inverter rests for long. One that was producing has gone silent.
+            return np.where(values == 0, LONGEST_UNCHANGED, max(QUIET_PART, self._step))
+        return None
+
+    def _counted(self, name: str, slots: IntArray, until: float, end: float) -> FloatArray:
+        times, kwh = self[name].between(
+            slots[0], min(np.nextafter(until, np.inf), end + LONGEST_GAP)
+        )
+        power = counter_power(times, kwh, self._step, FASTEST_RISE * self._capacity_kw)
+        edges = np.append(slots, slots[-1] + self._step).astype(float)
+        return interval_means(times[:-1], np.minimum(times[1:], end), power, edges)
 
     def forget_before(self, moment: float) -> None:
         for stream in self.values():

@@ -14,7 +14,7 @@ Weather = dict[str, FloatArray]
 Course = Callable[[str, IntArray], FloatArray | None]
 
 LONGEST_INTERVAL = 6 * HOUR
-FARTHEST_LEAD = 9 * DAY
+_SHORTEST_DAY = 23 * HOUR
 MOST_RUNS = 200
 
 
@@ -26,19 +26,28 @@ def base_name(name: str) -> str:
     return name.partition(".")[0]
 
 
+def is_ensemble_member(name: str) -> bool:
+    """Members such as `ghi.member01` serve as scenarios, and are not sources in their own right."""
+    return ".member" in name
+
+
 def across_sources(weather: Weather, variable: str, count: int) -> FloatArray:
     """A variable's mean over its sources, such as `ghi.a` and `ghi.b`."""
-    columns = [weather[name] for name in sorted(weather) if base_name(name) == variable]
+    names = (name for name in sorted(weather) if not is_ensemble_member(name))
+    columns = [weather[name] for name in names if base_name(name) == variable]
     if len(columns) == 1:
         return columns[0]
     return known_mean(np.array(columns).reshape(len(columns), count))
 
 
-def interval_ends(times: FloatArray, step: int) -> FloatArray:
+def interval_ends(run: WeatherRun, step: int) -> FloatArray:
     """Each value lasts until the next stamp, unless rows are missing in between."""
+    times, gaps = run.times, np.diff(run.times)
+    extremes = any(base_name(name).endswith(("_min", "_max")) for name in run.values)
+    if (gaps >= _SHORTEST_DAY).all() and (len(gaps) or extremes):
+        return times + np.where(np.append(gaps, DAY) <= DAY + HOUR, np.append(gaps, DAY), DAY)
     if len(times) < 2:
         return times + step
-    gaps = np.diff(times)
     before = np.concatenate([gaps[1:2] if len(gaps) > 1 else gaps, gaps[:-1]])
     after = np.append(gaps[1:], before[-1])
     lengths = np.minimum(gaps, np.maximum(before, after))
@@ -75,6 +84,8 @@ def resample(
     starts, ends, values = starts[known], ends[known], values[known]
     centres, middles = (starts + ends) / 2, slots + step / 2
     clear = course(name, slots)
+    if clear is None and (ends - starts).min() >= _SHORTEST_DAY:
+        return means
     if clear is None:
         return np.where(np.isfinite(means), np.interp(middles, centres, values), np.nan)
     total = np.append(0, np.cumsum(clear * step))
@@ -103,7 +114,7 @@ def merged(old: WeatherRun, new: WeatherRun) -> WeatherRun:
 class RunBook:
     """The weather runs that still matter."""
 
-    def __init__(self, timeline: Timeline, course: Course, max_age: float = np.inf) -> None:
+    def __init__(self, timeline: Timeline, course: Course, max_age: float = 7 * DAY) -> None:
         self._max_age = max_age
         self._step = timeline.step
         self._course = course
@@ -115,6 +126,16 @@ class RunBook:
             run = merged(self.runs[run.issued], run)
         self.runs[run.issued] = run
         self._on_slots.pop(run.issued, None)
+        if members := set(filter(is_ensemble_member, run.values)):
+            # An ensemble is bulky, and only its latest runs are of use.
+            for earlier in [
+                r
+                for r in self.runs.values()
+                if r.issued < run.issued - DAY and members & r.values.keys()
+            ]:
+                values = {name: v for name, v in earlier.values.items() if name not in members}
+                self.runs[earlier.issued] = earlier.model_copy(update={"values": values})
+                self._on_slots.pop(earlier.issued, None)
         if len(self.runs) > MOST_RUNS:
             self._drop(min(self.runs))
         return run
@@ -138,10 +159,7 @@ class RunBook:
         """Each slot's values from the newest run issued by `moment` that is not stale."""
         weather: Weather = {}
         for issued, run in sorted(self.runs.items()):
-            if (
-                not 0 <= moment - issued <= self._max_age
-                or run.times[-1] + LONGEST_INTERVAL <= slots[0]
-            ):
+            if not 0 <= moment - issued <= self._max_age or run.times[-1] + DAY <= slots[0]:
                 continue
             start, columns = self._slotted(run)
             offset = int(start - slots[0]) // self._step
@@ -170,9 +188,9 @@ class RunBook:
         if run.issued not in self._on_slots:
             first = max(run.times[0], run.issued - 2 * DAY)
             start = int(first // self._step) * self._step
-            end = min(run.times[-1] + LONGEST_INTERVAL, run.issued + FARTHEST_LEAD)
+            ends = interval_ends(run, self._step)
+            end = min(ends[-1], run.issued + self._max_age + 2 * DAY + HOUR)
             slots = np.arange(start, max(end, start + 1), self._step).astype(np.int64)
-            ends = interval_ends(run.times, self._step)
             self._on_slots[run.issued] = (
                 start,
                 {

@@ -27,7 +27,8 @@ from dayahead.facts import (
 from dayahead.features.library import MOST_DAYS
 from dayahead.site import Site
 from dayahead.slots.readings import CADENCE_GAPS
-from dayahead.slots.weather import FARTHEST_LEAD, MOST_RUNS
+from dayahead.slots.weather import MOST_RUNS
+from dayahead.timeline import DAY, HOUR
 
 FORMAT_VERSION = 1
 SCHEMA = f"""
@@ -91,9 +92,10 @@ class Store:
         """What an engine running this model needs to carry on."""
         progress = self.progress()
         horizon = self.site.timeline.day_start(progress.sealed_day) if progress.sealed_day else 0
+        stale = self.site.weather.max_age_hours * HOUR + DAY
         return Learned(
             days=list(self.records(Day, newest=MOST_DAYS)),
-            runs=list(self.records(WeatherRun, newest=MOST_RUNS, since=horizon - FARTHEST_LEAD)),
+            runs=list(self.records(WeatherRun, newest=MOST_RUNS, since=int(horizon - stale))),
             issues=list(self.records(Issue, newest=KEPT_ISSUES)),
             outcomes=list(self.records(Outcome, model, KEPT_OUTCOMES)),
             labels=list(self.records(Label, model, KEPT_LABELS)),
@@ -122,10 +124,13 @@ class Store:
     def readings(self) -> Iterator[Readings]:
         for name in self.names("readings"):
             rows = self.db.execute(
-                "SELECT time, value FROM readings WHERE name = ? ORDER BY time", (name,)
+                "SELECT time, coalesce(value, 9e999) FROM readings WHERE name = ? ORDER BY time",
+                (name,),
             )
             times, values = np.fromiter(rows, (float, 2)).T
-            yield Readings(name=name, times=times, values=values)
+            yield Readings(
+                name=name, times=times, values=np.where(np.isinf(values), np.nan, values)
+            )
 
     def names(self, table: str) -> list[str]:
         return sorted(name for (name,) in self.db.execute(f"SELECT DISTINCT name FROM {table}"))
@@ -135,10 +140,9 @@ class Store:
         return self.db.execute("SELECT time, name, value FROM slots ORDER BY time, name")
 
     def _save_series(self, fact: Readings | Slots) -> None:
-        table, known = (
-            "readings" if isinstance(fact, Readings) else "slots",
-            np.isfinite(fact.values),
-        )
+        # A reading of NULL says that its source has stopped being valid.
+        table = "readings" if isinstance(fact, Readings) else "slots"
+        known = np.isfinite(fact.values) | (table == "readings")
         rows = zip(fact.times[known].tolist(), repeat(fact.name), fact.values[known].tolist())
         self.db.executemany(f"REPLACE INTO {table} VALUES (?, ?, ?)", rows)
 

@@ -30,7 +30,10 @@ def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
         forecast = sorted({name for run in store.records(WeatherRun) for name in run.values})
         tables = {
             "meter.csv": (["time", *meter], _slot_rows(store, recent, meter)),
-            "forecast.csv": (["issued", "time", *forecast], _run_rows(store, forecast)),
+            "forecast.csv": (
+                ["issued", "time", *forecast],
+                (row for run in store.records(WeatherRun) for row in run_rows(run, forecast)),
+            ),
             "observed.csv": (["time", *observed], _slot_rows(store, recent, observed)),
         }
         return {name: _write(out / name, *table) for name, table in tables.items()}
@@ -42,11 +45,12 @@ def _open_slots(store: Store) -> Iterator[Slot]:
     timeline = site.timeline
     if progress.now is None:
         return
-    streams = Streams(timeline.step, site.site.capacity_kw or np.inf, site.meter.on_change)
+    streams = Streams(site)
+    streams.shares = progress.shares
     for readings in store.readings():
         streams[readings.name].extend(readings.times, readings.values)
     # A last reading stamped at a slot's very start is that slot's mean.
-    whole = streams.newest([METER], progress.now) == timeline.slot_of(progress.now)
+    whole = streams.newest(streams.metered(), progress.now) == timeline.slot_of(progress.now)
     for day in progress.open_days:
         slots = timeline.slots(day)
         for name, means in streams.means(slots, progress.now + timeline.step * whole).items():
@@ -64,11 +68,10 @@ def _slot_rows(store: Store, recent: list[Slot], names: list[str]) -> Iterator[l
             yield [iso_time(time), *(_cell(values.get(name, np.nan)) for name in names)]
 
 
-def _run_rows(store: Store, names: list[str]) -> Iterator[list[str]]:
-    for run in store.records(WeatherRun):
-        for row, time in enumerate(run.times):
-            cells = (_cell(run.values[name][row]) if name in run.values else "" for name in names)
-            yield [iso_time(run.issued), iso_time(time), *cells]
+def run_rows(run: WeatherRun, names: list[str]) -> Iterator[list[str]]:
+    for row, time in enumerate(run.times):
+        cells = (_cell(run.values[name][row]) if name in run.values else "" for name in names)
+        yield [iso_time(run.issued), iso_time(time), *cells]
 
 
 def _cell(value: float) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dayahead.facts import Day, Progress, Record, WeatherRun
+from dayahead.facts import Day, Record, WeatherRun
 from dayahead.files import replacing
 from dayahead.store.database import Store
 from dayahead.store.opening import FILE_NAME
@@ -107,7 +107,7 @@ def forget_since(store: Store, since: int) -> int:
         # Sealed, or the raw readings would teach the same days again.
         sealed = max(days[-1].day + 1, progress.sealed_day or 0)
         still_open = tuple(day for day in progress.open_days if day >= sealed)
-        facts.append(Progress(now=progress.now, sealed_day=sealed, open_days=still_open))
+        facts.append(progress.model_copy(update={"sealed_day": sealed, "open_days": still_open}))
     # In the one transaction that `save` commits.
     store.db.execute(
         "DELETE FROM records WHERE type IN ('outcome', 'label', 'centroids') AND key >= ?", (since,)

@@ -1,11 +1,11 @@
 """History as the MQTT messages that the plant would have sent."""
 
 import json
-from typing import Any
 
 import numpy as np
 
-from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
+from dayahead.decode.payloads import encode_run
+from dayahead.facts import AVAILABLE, LIMIT, METER
 from dayahead.site import Site
 from dayahead.timeline import iso_time
 from dayahead_trainer.history.series import History
@@ -17,8 +17,8 @@ def messages_between(
     site: Site, history: History, start: float, end: float
 ) -> list[tuple[str, str]]:
     """Topics and payloads from `start` up to `end`, in order. At one moment, the meter is last."""
-    events: list[tuple[float, str, dict[str, Any]]] = [
-        (run.issued, "weather_forecast", _run(run))
+    events: list[tuple[float, str, str]] = [
+        (run.issued, "weather_forecast", encode_run(run))
         for run in history.runs
         if start <= run.issued < end
     ]
@@ -27,18 +27,15 @@ def messages_between(
         part = series.where(slice(*np.searchsorted(series.times, [start, end])))
         for time, value in zip(part.times.tolist(), part.values.tolist(), strict=True):
             if name in _TOPICS:
-                events.append((time, _TOPICS[name], {"time": iso_time(time), name: value}))
+                events.append(
+                    (time, _TOPICS[name], json.dumps({"time": iso_time(time), name: value}))
+                )
             else:
                 observed.setdefault(time, {})[name] = value
-    events += [(t, "weather_observed", {"time": iso_time(t), **row}) for t, row in observed.items()]
+    events += [
+        (t, "weather_observed", json.dumps({"time": iso_time(t), **row}))
+        for t, row in observed.items()
+    ]
     events.sort(key=lambda event: (event[0], event[1] == "meter"))
     topics = site.topics
-    return [(topics[key], json.dumps(payload)) for _, key, payload in events]
-
-
-def _run(run: WeatherRun) -> dict[str, Any]:
-    columns = {
-        name: [value if np.isfinite(value) else None for value in values.tolist()]
-        for name, values in run.values.items()
-    }
-    return {"issued": iso_time(run.issued), "time": [iso_time(t) for t in run.times], **columns}
+    return [(topics[key], payload) for _, key, payload in events]

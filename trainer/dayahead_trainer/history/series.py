@@ -1,5 +1,6 @@
 """History in memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -19,6 +20,29 @@ class Series:
     times: FloatArray
     values: FloatArray
 
+    @classmethod
+    def of(cls, times: FloatArray, values: FloatArray) -> Self:
+        """From rows in any order. Of two with one stamp, the later stays."""
+        known = np.isfinite(times + values)
+        times, values = times[known], values[known]
+        if (np.diff(times) > 0).all():
+            return cls(times, values)
+        times, kept = np.unique(times[::-1], return_index=True)
+        return cls(times, values[::-1][kept])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Where parts overlap, the later stays; a coarser one only fills a finer one's gaps."""
+        kept: list[Self] = []
+        for part in sorted(parts, key=lambda each: round(each.cadence)):
+            finer = [each.times for each in kept if 0 < each.cadence < part.cadence - 1]
+            times = np.sort(np.concatenate([[], *finer]))
+            inside = np.searchsorted(times, [part.times, part.times + part.cadence])
+            kept.append(part.where(inside[0] == inside[1]))
+        return cls.of(
+            *(np.concatenate([getattr(p, key) for p in kept]) for key in ("times", "values"))
+        )
+
     @cached_property
     def cadence(self) -> float:
         return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
@@ -33,19 +57,24 @@ class Series:
 
     def measured(self, slots: IntArray, step: int) -> FloatArray:
         """The mean of whatever was read in each of these consecutive slots, with no gap bridged."""
-        ends = np.minimum(self.times + (self.cadence or step), np.append(self.times[1:], np.inf))
-        edges = np.append(slots, slots[-1] + step).astype(float)
-        return interval_means(self.times, ends, self.values, edges, min_coverage=1e-9)
+        edges, length = np.append(slots, slots[-1] + step).astype(float), self.cadence or step
+        near = self.where(slice(*np.searchsorted(self.times, [edges[0] - length, edges[-1]])))
+        ends = np.minimum(near.times + length, np.append(near.times[1:], np.inf))
+        return interval_means(near.times, ends, near.values, edges, min_coverage=1e-9)
 
 
 @dataclass(frozen=True)
 class History:
-    """`series` holds the meter in kW, and each observed weather variable."""
+    """`series` holds the meter in kW, and each observed weather variable.
+
+    `notes` say what was inferred in reading the files.
+    """
 
     series: dict[str, Series]
     runs: list[WeatherRun]
     simulated_forecast_noise: float | None = None
     impossible_readings: int = 0
+    notes: tuple[str, ...] = ()
 
     @property
     def meter(self) -> Series:

@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from dayahead import patterns
+from dayahead.arrays import FloatArray
 from dayahead.quantiles import LEVELS, median_of
 from dayahead.timeline import iso_day
 from dayahead_trainer.report.evidence import Evidence
@@ -170,3 +171,18 @@ def importance(evidence: Evidence) -> go.Figure | None:
     rises = pd.Series(validation.importance).iloc[:15][::-1]
     bars = go.Bar(x=100 * rises, y=[escape(name) for name in rises.index], orientation="h")
     return _figure([bars], "rise in error when the input is shuffled, %", "", 90 + 26 * len(rises))
+
+
+def days_and_hours(days: list[str], values: FloatArray) -> go.Figure:
+    hours = 24 * np.arange(0.5, values.shape[1]) / values.shape[1]
+    top = np.nanquantile(values, 0.999)
+    heatmap = go.Heatmap(
+        x=days,
+        y=hours,
+        z=values.T.astype("f4"),
+        colorscale="Inferno",
+        zmin=min(np.nanmin(values), 0),
+        zmax=top,
+    )
+    figure = _figure([heatmap], "", "hour", 520, plot_bgcolor="#bbbbbb")
+    return figure.update_yaxes(range=[24, 0], dtick=3, showgrid=False).update_xaxes(showgrid=False)

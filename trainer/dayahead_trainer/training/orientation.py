@@ -5,19 +5,27 @@ from scipy.optimize import minimize
 
 from dayahead.arrays import FloatArray
 from dayahead.kinds import kind_of
-from dayahead.kinds.pv.plant import Array
+from dayahead.kinds.pv.plant import MILD_AIR_C, Array
+from dayahead.members.baselines import YEAR_DAYS
 from dayahead.site import Site
 from dayahead.site.schema import Plane
+from dayahead.timeline import DAY
 from dayahead_trainer.history import Series
 
 # The clear-sky curve should lie above this share of the readings.
 CLEAR_LEVEL = 0.85
 LONGEST_DAYS = 730
 MOST_SLOTS = 4000
+# In the north, late January is coldest, and by more the farther from the equator.
+COLDEST_DAY, SWING_C_PER_DEGREE = 20, 0.3
 
 
-def fit_array(site: Site, meter: Series) -> Array:
-    """Fit the gain, and also the tilt and azimuth where the site file leaves them open."""
+def fit_array(site: Site, meter: Series, seasons: bool = False) -> Array:
+    """Fit the gain, and also the tilt and azimuth where the site file leaves them open.
+
+    Cold panels yield more, which passes for a steeper tilt. For a forecast that does no harm.
+    With `seasons`, a usual year's temperatures are allowed for, to get the true tilt.
+    """
     kind, plant = kind_of(site), site.site
     last = kind.timeline.day_of(meter.times[-1])
     slots = kind.timeline.slots(last - LONGEST_DAYS, LONGEST_DAYS + 1)
@@ -28,6 +36,9 @@ def fit_array(site: Site, meter: Series) -> Array:
     chosen = np.random.default_rng(0).permutation(usable)[:MOST_SLOTS]
     sky, share, start = kind.sky_over(slots[chosen]), share[chosen], kind.array
 
+    year = 2 * np.pi * (slots[chosen] / DAY - COLDEST_DAY) / YEAR_DAYS
+    air = MILD_AIR_C - seasons * SWING_C_PER_DEGREE * (plant.latitude or 0) * np.cos(year)
+
     def array(values: FloatArray) -> Array:
         gain, tilt, azimuth = values.tolist()
         fitted = Plane(
@@ -37,7 +48,7 @@ def fit_array(site: Site, meter: Series) -> Array:
         return start.model_copy(update={"gain": gain, "planes": plant.planes or (fitted,)})
 
     def loss(values: FloatArray) -> float:
-        error = share - np.minimum(array(values).output(sky, np.ones(len(share))), kind.limit)
+        error = share - np.minimum(array(values).output(sky, np.ones(len(share)), air), kind.limit)
         return float(np.maximum(CLEAR_LEVEL * error, (CLEAR_LEVEL - 1) * error).mean())
 
     first = np.array([start.gain, start.planes[0].tilt / 100, start.planes[0].azimuth / 100])

@@ -22,6 +22,7 @@ from dayahead.slots.weather import Weather, across_sources, base_name
 
 # Added to clear-sky irradiance before dividing by it, which keeps the index sane at dawn.
 _DAWN_W_M2 = 10.0
+_DAILY = ("temp_air_min", "temp_air_max", "precipitation")
 
 
 def _regrouped_sky(sky: Sky, parts: int) -> FloatArray:
@@ -37,7 +38,15 @@ def _mean(points: list[float]) -> float:
 class Pv:
     unit = "kW"
     possible = meter.LOWEST_SHARE, meter.HIGHEST_SHARE
-    modelled_from: tuple[str, ...] = ("ghi", "cloud_cover", "temp_air", "wind_speed")
+    modelled_from: tuple[str, ...] = (
+        "ghi",
+        "cloud_cover",
+        "temp_air",
+        "wind_speed",
+        "temp_air_min",
+        "temp_air_max",
+        "precipitation",
+    )
     default_members: tuple[MethodName, ...] = (
         "physical",
         "persistence",
@@ -81,12 +90,18 @@ class Pv:
         return self._clear(day)
 
     def sky_index(self, day: int, weather: Weather) -> FloatArray:
-        """Irradiance over its clear-sky value, from `ghi` or else from cloud cover."""
+        """Irradiance over its clear-sky value, from `ghi`, cloud cover, or the day's extremes."""
         clear = self.sky(day).ghi.mean(axis=1)
         ghi = across_sources(weather, "ghi", len(clear))
         cloud = np.clip(across_sources(weather, "cloud_cover", len(clear)) / 100, 0, 1)
         index = np.clip((ghi + _DAWN_W_M2 / 2) / (clear + _DAWN_W_M2), 0, 1.6)
-        return filled(index, 1 - 0.75 * cloud**3.4)  # Kasten and Czeplak
+        index = filled(index, 1 - 0.75 * cloud**3.4)  # Kasten and Czeplak
+        if not any(name.startswith("temp_air_max") for name in weather):
+            return index
+        low, high, rain = (across_sources(weather, name, len(clear)) for name in _DAILY)
+        # Hargreaves: clear skies widen the day's range of temperature. Rain means more cloud still.
+        guess = np.clip(0.16 / 0.75 * np.sqrt(np.maximum(high - low, 0)), 0.2, 1.0)
+        return filled(index, guess * (1 - 0.35 * np.tanh(np.nansum(rain) / 3)))
 
     def modelled(self, day: int, weather: Weather) -> FloatArray:
         index = self.sky_index(day, weather)

@@ -1,0 +1,82 @@
+"""`dayahead check --broker`: show what the daemon would make of each topic."""
+
+import logging
+import time
+from contextlib import closing
+
+import numpy as np
+from paho.mqtt.client import topic_matches_sub
+
+from dayahead.daemon.bus import Bus, wait_for_traffic
+from dayahead.daemon.clocks import SystemClock
+from dayahead.daemon.intake import Intake
+from dayahead.daemon.prompter import Prompter
+from dayahead.engine import Engine, Model
+from dayahead.facts import Readings, Record, Schedule, WeatherRun
+from dayahead.site import Site
+from dayahead.timeline import MINUTE, iso_time
+
+SHOWN_FOR_A_TOPIC = 3
+NOTABLE_SKEW = 20 * MINUTE
+
+
+def show_decoded(site: Site, seconds: float) -> bool:
+    """Listen with a session of its own, so a running daemon loses nothing. False on any fault."""
+    logging.getLogger("dayahead").setLevel(logging.ERROR)
+    engine = Engine(site, Model.untrained(site))
+    intake = Intake(SystemClock(engine))
+    prompter, heard, sound = Prompter(intake.mappers), dict[str, int](), True
+    print("\nListening to {}:{} for {:g} s...".format(*site.mqtt.address, seconds), flush=True)
+    deadline = time.monotonic() + seconds
+    with closing(Bus(site.mqtt, intake.topics)) as bus:
+        while time.monotonic() < deadline:
+            for message in bus.receive():
+                topic, rejected = message.topic, intake.rejected.total()
+                intake.take(topic, bytes(message.payload))
+                said = [line for fact in engine.drain() for line in _described(fact)]
+                if intake.rejected.total() > rejected:
+                    said.append(f"DROPPED: {str(intake.last_rejection).removeprefix(topic + ': ')}")
+                    sound = False
+                heard[topic] = heard.get(topic, 0) + 1
+                if heard[topic] <= SHOWN_FOR_A_TOPIC:
+                    print(
+                        f"{topic!r}{' (retained)' * message.retain}  "
+                        f"{bytes(message.payload[:70])!r}"
+                    )
+                    print(
+                        "\n".join(f"    {line}" for line in said or ["nothing for this site"]),
+                        flush=True,
+                    )
+            prompter.prompt(bus)
+            wait_for_traffic([bus], 0.1)
+        problem = bus.problem
+    if problem:
+        print(f"PROBLEM: {problem}")
+        return False
+    wanted = [each for mapper in intake.mappers for each in mapper.filters[:1]] or [
+        site.topics["meter"]
+    ]
+    for each in (*wanted, site.topics["weather_forecast"]):
+        if not any(topic_matches_sub(f"{each}/#".replace("#/#", "#"), topic) for topic in heard):
+            print(f"Nothing came on {each}. If it is sent less often, use a longer --listen.")
+    return sound
+
+
+def _described(fact: Record) -> list[str]:
+    match fact:
+        case Readings(name=name, times=times, values=values):
+            value = f"= {values[-1]:g}" if np.isfinite(values[-1]) else "has no valid value"
+            skew = float(times[-1]) - time.time()
+            off = (
+                f", {abs(skew) / 3600:.1f} h {'ahead of' if skew > 0 else 'behind'} this clock: "
+                "check the zone"
+            )
+            return [f"{name} {value} at {iso_time(times[-1])}{off * (abs(skew) > NOTABLE_SKEW)}"]
+        case WeatherRun(times=times, values=values):
+            ranges = (
+                f"{n} {np.nanmin(v):.4g} to {np.nanmax(v):.4g}" for n, v in [*values.items()][:12]
+            )
+            return [f"a run from {iso_time(times[0])} to {iso_time(times[-1])}", ", ".join(ranges)]
+        case Schedule(periods=periods):
+            return [f"a schedule of {len(periods)} periods"]
+    return []

@@ -1,0 +1,30 @@
+"""Equipment's own messages, read as a site file's `[[inputs]]` describe them."""
+
+from dayahead.decode.equipment.base import Mapper, Sample
+from dayahead.decode.equipment.inverters import OpenDtu, Shelly, Tasmota, Victron
+from dayahead.decode.equipment.loggers import HomeAssistant, Kepware, Telegraf, Weewx
+from dayahead.site import Site
+from dayahead.site.wiring import InputSection
+
+__all__ = ["Mapper", "Sample", "mapper_for"]
+
+_PRESETS: dict[str | None, type[Mapper]] = {
+    None: Mapper,
+    "shelly": Shelly,
+    "tasmota": Tasmota,
+    "opendtu": OpenDtu,
+    "victron": Victron,
+    "telegraf": Telegraf,
+    "kepware": Kepware,
+    "weewx": Weewx,
+    "home-assistant": HomeAssistant,
+}
+
+
+def mapper_for(settings: InputSection, site: Site) -> Mapper:
+    if settings.preset == "sparkplug":
+        # Only a site that speaks Sparkplug pays for protobuf's memory.
+        from dayahead.decode.equipment.sparkplug import Sparkplug
+
+        return Sparkplug(settings, site)
+    return _PRESETS[settings.preset](settings, site)

@@ -1,0 +1,112 @@
+"""Read any topic by field path, unit, sign, stamp and quality. Presets refine this."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, NamedTuple
+from zoneinfo import ZoneInfo
+
+from dayahead.decode.values import LARGEST_RUN_BYTES, any_moment, finite_number, parse_json
+from dayahead.errors import MessageError
+from dayahead.paths import follow
+from dayahead.site import Site
+from dayahead.site.wiring import InputSection
+from dayahead.units import conversion
+
+_NO_VALUE = ("", "unknown", "unavailable", "null", "none", "nan")
+_SWITCH = {"on": 1, "online": 1, "true": 1, "off": 0, "offline": 0, "false": 0}
+_GOOD = ("true", "good", "ok", "1", "192")
+
+
+class Sample(NamedTuple):
+    """In our units. A value of None says that the source has none that can be believed."""
+
+    series: str
+    source: str
+    time: float | None
+    value: float | None
+
+
+class Mapper:
+    """`outbox` holds what must be published to keep the equipment talking."""
+
+    # The unit of each series, where the site file doesn't give one.
+    UNITS: ClassVar[dict[str, str]] = {}
+
+    def __init__(self, settings: InputSection, site: Site) -> None:
+        self.settings, self.site = settings, site
+        self.filters = [settings.topic]
+        self.outbox: list[tuple[str, bytes]] = []
+        self.keepalive: str | None = None
+        self._now: float | None = None
+        self._zone = ZoneInfo(settings.timezone or site.site.timezone)
+
+    def decoded(self, topic: str, payload: bytes, now: float | None) -> list[Sample]:
+        """All that a message says, or MessageError if it is malformed."""
+        self._now = now
+        try:
+            return list(self.samples(topic, payload))
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
+            raise MessageError(
+                f"it is not what {self.settings.preset} sends: {error!r:.80}"
+            ) from None
+
+    def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
+        settings, message = self.settings, self.parsed(payload)
+        found = follow(message, settings.field or "")
+        if not found and "*" not in (settings.field or "") and "=" not in (settings.field or ""):
+            raise MessageError(f"there is no {settings.field} in it")
+        stamps, qualities = (
+            follow(message, path) if path else {}
+            for path in (settings.time_field, settings.quality_field)
+        )
+        if found and settings.time_field and not stamps:
+            raise MessageError(f"there is no {settings.time_field} in it")
+        for label, value in found.items():
+            quality = str(qualities.get(label, qualities.get("", settings.quality_good))).lower()
+            good = _GOOD if settings.quality_good is None else (str(settings.quality_good).lower(),)
+            believed = not qualities or quality in good
+            stamp = stamps.get(label, stamps.get(""))
+            yield self.sample(
+                f"{topic}:{settings.field or ''}{label}".rstrip(":"),
+                stamp,
+                value if believed else None,
+            )
+
+    def parsed(self, payload: bytes) -> Any:
+        word = payload[:20].strip().decode(errors="replace").lower()
+        return word if word in (*_NO_VALUE, *_SWITCH) else parse_json(payload, LARGEST_RUN_BYTES)
+
+    def sample(
+        self,
+        source: str,
+        stamp: Any,
+        value: Any,
+        unit: str | None = None,
+        series: str | None = None,
+    ) -> Sample:
+        settings, series = self.settings, series or self.settings.series
+        time = None
+        if stamp is not None and settings.time_format != "arrival":
+            time = any_moment(stamp, settings.time_format, self._zone, self._now)
+        if (
+            value is None
+            or value != value
+            or (isinstance(value, str) and value.strip().lower() in _NO_VALUE)
+        ):
+            return Sample(series, source, time, None)
+        if isinstance(value, dict | list):
+            raise MessageError(f"{value!r:.60} is not a number; set field to the path of one")
+        number = finite_number(
+            _SWITCH.get(str(value).lower(), value) if series == "availability" else value, series
+        )
+        unit = settings.unit or unit or self.UNITS.get(series)
+        if series == "limit" and unit == "%":
+            factor, offset = (self.site.site.capacity_kw or 0) / 100, 0.0
+        else:
+            factor, offset = conversion(series, unit)
+        sign = -1 if settings.sign == "negative" and series == "power" else 1
+        return Sample(series, source, time, sign * settings.scale * number * factor + offset + 0.0)
+
+    def document(self, payload: bytes) -> dict[str, Any]:
+        if not isinstance(message := self.parsed(payload), dict):
+            raise MessageError(f"{self.settings.preset} sends a JSON object, not {payload[:40]!r}")
+        return message

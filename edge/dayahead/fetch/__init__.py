@@ -1,0 +1,1 @@
+"""Fetch weather from Open-Meteo. Only `dayahead weather` uses this; the daemon never does."""

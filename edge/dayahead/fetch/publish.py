@@ -1,0 +1,43 @@
+"""Fetch the latest forecast, and put it on the bus."""
+
+import time
+from contextlib import closing
+
+from dayahead.daemon.bus import Bus, wait_for_traffic
+from dayahead.decode.payloads import encode_run
+from dayahead.decode.replies import decode_reply
+from dayahead.errors import MessageError
+from dayahead.facts import WeatherRun
+from dayahead.fetch.client import FetchError, OpenMeteo
+from dayahead.site import Site
+
+# Enough for tomorrow to stay covered, in any zone, until the run goes stale.
+FORECAST_DAYS = 5
+BROKER_SECONDS = 15.0
+
+
+def latest_run(service: OpenMeteo) -> WeatherRun:
+    reply = service.get(hourly=",".join(service.variables), forecast_days=FORECAST_DAYS)
+    try:
+        if run := decode_reply(reply, time.time(), old=False):
+            return run
+        raise MessageError("the reply holds no forecast")
+    except MessageError as error:
+        raise FetchError(f"{service.url}: {error}.") from None
+
+
+def publish_run(site: Site, run: WeatherRun, topic: str) -> None:
+    """Retained and in our own form, which says when it was issued."""
+    deadline, sent = time.monotonic() + BROKER_SECONDS, False
+    with closing(Bus(site.mqtt, [])) as bus:
+        while not (sent and bus.delivered):
+            if time.monotonic() > deadline:
+                raise FetchError(
+                    "The forecast was fetched, but not published: "
+                    f"{bus.problem or 'the broker is silent'}."
+                )
+            bus.receive()
+            if bus.ready and not sent:
+                bus.publish(topic, encode_run(run))
+                sent = True
+            wait_for_traffic([bus], 0.05)

@@ -1,0 +1,20 @@
+"""One bare number a topic."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from dayahead.engine import Forecast
+from dayahead.outputs.figures import key_figures
+
+
+def numbers(forecast: Forecast, prefix: str) -> Iterator[tuple[str, str]]:
+    site, figures = forecast.site, key_figures(forecast)
+    for day in ("today", "tomorrow"):
+        local = datetime.fromtimestamp(figures[f"peak_{day}_time"], site.timeline.zone)
+        figures[f"peak_{day}_minute"] = 60 * local.hour + local.minute
+    for slot in range(site.outputs.plc_slots):
+        figures[f"next/{slot}"] = float(forecast.value_kw[min(slot, len(forecast.times) - 1)])
+    # Last, so that a PLC can take a change in it as the sign that all the rest is in.
+    figures |= {"slot_start": int(forecast.times[0]), "issued": forecast.issued}
+    for name, number in figures.items():
+        yield f"{prefix}/{name}", str(number) if isinstance(number, int) else f"{number:.3f}"

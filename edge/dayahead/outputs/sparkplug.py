@@ -1,0 +1,68 @@
+"""A forecast as Sparkplug B metrics."""
+
+import json
+from datetime import datetime
+from typing import Any
+
+from dayahead.engine import Forecast
+from dayahead.outputs.figures import key_figures
+from dayahead.sparkplug import DataType
+
+_FIGURES = {
+    "power_now_kw": "Power Now",
+    "energy_today_kwh": "Energy Today",
+    "energy_remaining_kwh": "Energy Remaining",
+    "energy_tomorrow_kwh": "Energy Tomorrow",
+    "peak_today_kw": "Peak Today",
+    "peak_today_time": "Peak Time Today",
+    "peak_tomorrow_kw": "Peak Tomorrow",
+    "peak_tomorrow_time": "Peak Time Tomorrow",
+}
+
+
+def add_forecast(payload: Any, forecast: Forecast | None, day_ahead: dict[str, Any] | None) -> None:
+    """Every metric, always, so that a birth declares them all. Those not yet known are null."""
+    figures = key_figures(forecast) if forecast else {}
+    for figure, name in _FIGURES.items():
+        datatype = DataType.DATE_TIME if figure.endswith("_time") else DataType.DOUBLE
+        metric = add_metric(payload, f"Forecast/{name}", datatype, figures.get(figure))
+        if datatype == DataType.DOUBLE:
+            metric.properties.keys.append("engUnit")
+            unit = "kWh" if figure.endswith("kwh") else "kW"
+            metric.properties.values.add(type=DataType.STRING, string_value=unit)
+    add_metric(payload, "Forecast/Mode", DataType.STRING, forecast.mode if forecast else None)
+    rolling = json.loads(forecast.rolling_payload()) if forecast else None
+    for folder, message in (("Forecast", rolling), ("Day Ahead", day_ahead)):
+        issued = _seconds(message["issued"]) if message else None
+        add_metric(payload, f"{folder}/Issued", DataType.DATE_TIME, issued)
+        add_metric(payload, f"{folder}/Curve", DataType.DATA_SET, message)
+
+
+def add_metric(payload: Any, name: str, datatype: DataType, value: Any) -> Any:
+    metric = payload.metrics.add(name=name, timestamp=payload.timestamp, datatype=datatype)
+    if datatype == DataType.DATA_SET:
+        # Empty and not null, which Eclipse Tahu's JavaScript decoder can't read.
+        _fill_table(metric.dataset_value, value or {"time": [], "value": [], "quantiles": {}})
+    elif value is None:
+        metric.is_null = True
+    elif datatype in (DataType.DATE_TIME, DataType.INT64):
+        metric.long_value = int(value * (1000 if datatype == DataType.DATE_TIME else 1))
+    else:
+        setattr(metric, f"{datatype.name.lower()}_value", value)
+    return metric
+
+
+def _fill_table(table: Any, message: dict[str, Any]) -> None:
+    columns = {"value": message["value"], **message["quantiles"]}
+    table.num_of_columns = len(columns) + 1
+    table.columns.extend(["time", *columns])
+    table.types.extend([DataType.DATE_TIME, *[DataType.DOUBLE] * len(columns)])
+    for stamp, *values in zip(message["time"], *columns.values(), strict=True):
+        cells = table.rows.add().elements
+        cells.add(long_value=1000 * _seconds(stamp))
+        for value in values:
+            cells.add(double_value=value)
+
+
+def _seconds(stamp: str) -> int:
+    return int(datetime.fromisoformat(stamp).timestamp())

@@ -1,0 +1,73 @@
+"""What the tables of a site file are made of."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictFloat,
+    ValidationInfo,
+    model_validator,
+)
+
+from dayahead.text import did_you_mean
+
+
+def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path()) / path.expanduser()
+
+
+def _plain_topic(topic: str) -> str:
+    if not topic or topic.startswith("$") or re.search(r"[+#\x00-\x1f]", topic):
+        raise ValueError("must be an MQTT topic with no + or # in it and no $ at its start")
+    return topic
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        hint = did_you_mean(name, sorted(available_timezones()))
+        raise ValueError(f"must be an IANA zone such as Europe/Berlin{hint}") from None
+    return name
+
+
+def _topic_filter(topic: str) -> str:
+    *inner, last = topic.split("/")
+    levels = [level for level in (*inner, last) if level != "+"]
+    if not topic or re.search(r"[+#\x00-\x1f]", "/".join(levels[:-1] if last == "#" else levels)):
+        raise ValueError("must be an MQTT topic, in which + is a whole level and # the last")
+    return topic
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+OneOrMore = BeforeValidator(_listed)
+TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
+Zone = Annotated[str, AfterValidator(_known_zone)]
+SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+Topic = Annotated[str, AfterValidator(_plain_topic)]
+Tilt = Annotated[StrictFloat, Field(ge=0, le=90)]
+Azimuth = Annotated[StrictFloat, Field(ge=0, le=360)]
+Power = Annotated[StrictFloat, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, table: Any) -> Any:
+        allowed = list(cls.model_fields)
+        if isinstance(table, dict) and (unknown := [key for key in table if key not in allowed]):
+            named = ", ".join(f"{key}{did_you_mean(key, allowed)}" for key in unknown)
+            raise ValueError(f"unknown key {named}. Allowed: {', '.join(allowed)}")
+        return table

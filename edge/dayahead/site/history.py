@@ -1,0 +1,27 @@
+"""The keys that say where history is, and settle what its files leave open."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dayahead.site.fields import OneOrMore, Section, SitePath, Zone
+
+Files = Annotated[tuple[SitePath, ...], OneOrMore]
+
+
+class HistorySection(Section):
+    meter: Files = ()
+    forecast: Files = ()
+    observed: Files = ()
+    meter_column: Annotated[tuple[str, ...], OneOrMore] = ()
+    meter_unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+    meter_type: Literal["power", "energy", "counter"] | None = None
+    meter_sign: Literal["positive", "negative"] | None = None
+    stamps: Literal["start", "middle", "end"] | None = None
+    time_column: str | None = None
+    timezone: Zone | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = Field(default_factory=dict)

@@ -1,0 +1,129 @@
+"""The keys that join a site to its broker, its equipment and its consumers."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator, model_validator
+
+from dayahead.paths import parse_path
+from dayahead.site.fields import Section, SitePath, Topic, TopicFilter, Zone
+from dayahead.units import conversion
+
+Preset = Literal[
+    "shelly",
+    "tasmota",
+    "opendtu",
+    "victron",
+    "telegraf",
+    "kepware",
+    "weewx",
+    "home-assistant",
+    "sparkplug",
+]
+TIME_FORMATS = ("iso", "s", "ms", "us", "ns", "arrival")
+_NEED_A_FIELD = {
+    "telegraf": "the field's name",
+    "kepware": "the tag's id",
+    "sparkplug": "the metric's name",
+}
+
+
+class TopicsSection(Section):
+    meter: Topic | None = None
+    weather_observed: Topic | None = None
+    weather_forecast: Topic | None = None
+    limit: Topic | None = None
+    availability: Topic | None = None
+    schedule: Topic | None = None
+    forecast: Topic | None = None
+    day_ahead: Topic | None = None
+    status: Topic | None = None
+
+
+class MqttSection(Section):
+    host: Annotated[str, Field(min_length=1)] = "localhost"
+    port: Annotated[StrictInt, Field(ge=1, le=65535)] | None = None
+    client_id: Annotated[str, Field(min_length=1)] | None = None
+    username: str | None = None
+    password_file: SitePath | None = None
+    tls: StrictBool = False
+    ca_file: SitePath | None = None
+    cert_file: SitePath | None = None
+    key_file: SitePath | None = None
+    prefix: Topic | None = None
+    topics: TopicsSection = TopicsSection()
+
+    @property
+    def encrypted(self) -> bool:
+        return self.tls or bool(self.ca_file or self.cert_file)
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host, self.port or (8883 if self.encrypted else 1883)
+
+    @model_validator(mode="after")
+    def _credentials_complete(self) -> Self:
+        if self.password_file and not self.username:
+            raise ValueError("password_file needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file")
+        return self
+
+
+class InputSection(Section):
+    """Where one series is found in some equipment's own messages."""
+
+    topic: TopicFilter
+    preset: Preset | None = None
+    series: str = "power"
+    field: str | None = None
+    unit: str | None = None
+    sign: Literal["positive", "negative"] = "positive"
+    scale: StrictFloat = 1.0
+    time_field: str | None = None
+    time_format: str | None = None
+    timezone: Zone | None = None
+    quality_field: str | None = None
+    quality_good: StrictBool | StrictInt | str | None = None
+    on_change: StrictBool | None = None
+
+    @property
+    def sent_on_change(self) -> bool:
+        usual = self.preset in ("victron", "home-assistant", "sparkplug")
+        return usual if self.on_change is None else self.on_change
+
+    @field_validator("time_format")
+    @classmethod
+    def _known_format(cls, form: str) -> str:
+        if form not in TIME_FORMATS and "%" not in form:
+            raise ValueError(f"must be one of {', '.join(TIME_FORMATS)}, or like %d.%m.%Y %H:%M")
+        return form
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.preset in _NEED_A_FIELD and not self.field:
+            raise ValueError(f"the {self.preset} preset needs field, {_NEED_A_FIELD[self.preset]}")
+        if self.preset == "victron" and not re.match(r"N/[^/+#]+/", self.topic):
+            raise ValueError("a victron topic starts with N/ and the portal's id, with no wildcard")
+        if self.preset == "sparkplug" and not re.fullmatch(
+            r"spBv1\.0(/[^/#]+){3}(/[^/]+)?", self.topic
+        ):
+            raise ValueError("a sparkplug topic is spBv1.0/GROUP/+/NODE, then /DEVICE or /# if any")
+        if not re.fullmatch(r"\w[\w.-]{0,63}", self.series):
+            raise ValueError("series is power, energy, limit, availability or a weather variable")
+        if self.unit and not (self.series == "limit" and self.unit == "%"):
+            conversion(self.series, self.unit)
+        for path in (self.time_field, self.quality_field, None if self.preset else self.field):
+            parse_path(path or "")
+        return self
+
+
+class OutputsSection(Section):
+    """Each is off, on at its usual place, or on at the place given."""
+
+    sparkplug: StrictBool | Annotated[str, Field(pattern=r"^[^/+#]+/[^/+#]+$")] = False
+    home_assistant: StrictBool | Topic = False
+    evcc: StrictBool | Topic = False
+    emhass: StrictBool | Topic = False
+    plc: StrictBool | Topic = False
+    plc_slots: Annotated[StrictInt, Field(ge=1, le=24)] = 8

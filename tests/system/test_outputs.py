@@ -1,0 +1,148 @@
+"""Every output, through mosquitto."""
+
+import json
+import re
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from tests.support.processes import Daemon, Mosquitto, eventually, offline, online
+from tests.support.sites import at, site_file
+from tests.support.wire import Listener, assert_valid, from_sparkplug, to_sparkplug
+
+OUTPUTS = (
+    'issue_time = "00:00"\n[outputs]\nevcc = true\nemhass = true\nplc = "plc"\nhome_assistant = '
+    "true"
+)
+OWN = "dayahead/test"
+
+
+@pytest.fixture(scope="module")
+def retained(tmp_path_factory):
+    """What a consumer finds that connects after a morning's reading."""
+    folder = tmp_path_factory.mktemp("outputs")
+    path, reading = site_file(folder, OUTPUTS, 10), {"time": "2024-06-01T09:10:00Z", "power_kw": 40}
+    assert_valid(reading, "meter")
+    with Mosquitto(folder) as broker:
+        with Listener(broker) as bus, Daemon(path, broker, folder / "state", "--clock", "data"):
+            bus.json(f"{OWN}/status", online)
+            bus.publish(f"{OWN}/meter", reading)
+            assert_valid(bus.json(f"{OWN}/status", lambda status: status["mode"]), "status")
+        with Listener(broker) as late:
+            late.json(f"{OWN}/status", offline)
+            yield late
+
+
+def test_our_own_payloads_keep_to_their_schemas(retained):
+    for topic, schema in (
+        ("forecast", "forecast"),
+        ("forecast/day-ahead", "forecast"),
+        ("status", "status"),
+    ):
+        assert_valid(retained.json(f"{OWN}/{topic}"), schema)
+
+
+def test_evcc(retained):
+    slots, forecast = retained.json(f"{OWN}/evcc"), retained.json(f"{OWN}/forecast")
+    assert {at(slot["end"]) - at(slot["start"]) for slot in slots} == {900}
+    assert (slots[0]["start"], slots[-1]["end"]) == (
+        "2024-06-01T09:00:00Z",
+        forecast["valid_until"],
+    )
+    tomorrow = sum(slot["value"] for slot in slots[-96:]) / 4000
+    assert tomorrow == pytest.approx(forecast["energy_kwh"]["2024-06-02"], rel=1e-4)
+
+
+def test_emhass(retained):
+    message, forecast = retained.json(f"{OWN}/emhass"), retained.json(f"{OWN}/forecast")
+    for key, kw in (
+        ("pv_power_forecast", forecast["value"]),
+        ("pv_power_forecast_p10", forecast["quantiles"]["q10"]),
+    ):
+        assert next(iter(message[key])) == "2024-06-01T11:10:00+02:00"
+        assert [*message[key].values()] == pytest.approx([*np.multiply(kw, 1000), 0], abs=0.2)
+
+
+def test_plc(retained):
+    forecast = retained.json(f"{OWN}/forecast")
+    tomorrow = np.array(forecast["value"][-144:])
+
+    def number(name):
+        return float(retained.payload(f"plc/{name}"))
+
+    assert [number(f"next/{n}") for n in range(8)] == pytest.approx(forecast["value"][:8], abs=1e-3)
+    assert number("energy_tomorrow_kwh") == pytest.approx(tomorrow.sum() / 6, abs=0.01)
+    assert number("energy_today_kwh") > 1.2 * number("energy_remaining_kwh") > 0
+    assert number("peak_tomorrow_kw") == pytest.approx(tomorrow.max(), abs=1e-3)
+    assert number("peak_tomorrow_minute") == 10 * tomorrow.argmax()
+    assert number("peak_tomorrow_time") == at(forecast["time"][tomorrow.argmax() - 144])
+
+
+def test_home_assistant(retained):
+    def configs():
+        found = [
+            t for t in [*retained.heard] if re.fullmatch(r"homeassistant/sensor/[\w-]+/config", t)
+        ]
+        return len(found) == 8 and [retained.json(topic) for topic in found]
+
+    sensors = eventually(configs)
+    assert len({sensor["unique_id"] for sensor in sensors}) == 8
+    for sensor in sensors:
+        state = retained.json(sensor["state_topic"])[
+            re.search(r"value_json\.(\w+)", sensor["value_template"])[1]
+        ]
+        if sensor["device_class"] == "timestamp":
+            assert datetime.fromisoformat(state).tzinfo
+        else:
+            assert (sensor["unit_of_measurement"], state > 0) == (
+                {"power": "kW", "energy": "kWh"}[sensor["device_class"]],
+                True,
+            )
+        assert retained.json(sensor["availability_topic"])["state"] == "offline"
+    assert 1000 < len(retained.payload(f"{OWN}/home-assistant/attributes")) < 16384
+
+
+def test_sparkplug_edge_node(broker, tmp_path):
+    path = site_file(tmp_path, 'issue_time = "00:00"\n[outputs]\nsparkplug = "farm/pv"')
+    rebirth = to_sparkplug(
+        metrics=[{"name": "Node Control/Rebirth", "type": "Boolean", "value": True}]
+    )
+    with (
+        Listener(broker) as bus,
+        Daemon(path, broker, tmp_path / "state", "--clock", "data") as daemon,
+    ):
+
+        def heard(kind, place):
+            return from_sparkplug(bus.payload(f"spBv1.0/farm/{kind}/pv", place))
+
+        birth = heard("NBIRTH", 0)
+        assert (birth["seq"], birth["metrics"]["bdSeq"]["value"]) == (0, 0)
+        assert birth["metrics"]["Node Control/Rebirth"]["value"] is False
+        bus.json(f"{OWN}/status", online)
+        bus.publish(f"{OWN}/meter", {"time": "2024-06-01T09:00:00Z", "power_kw": 40})
+        data, forecast = heard("NDATA", 0), bus.json(f"{OWN}/forecast")
+        assert data["seq"] == 1
+        assert data["metrics"].keys() == birth["metrics"].keys() - {"bdSeq", "Node Control/Rebirth"}
+        curve = data["metrics"]["Forecast/Curve"]["value"]
+        assert curve["columns"] == ["time", "value", "q10", "q50", "q90"]
+        assert [row[:2] for row in curve["rows"]] == [
+            [1000 * at(t), v] for t, v in zip(forecast["time"], forecast["value"], strict=True)
+        ]
+
+        bus.publish("spBv1.0/farm/NCMD/pv", rebirth)
+        again = heard("NBIRTH", 1)
+        assert (again["seq"], again["metrics"]["bdSeq"]["value"]) == (0, 0)
+        assert again["metrics"]["Forecast/Curve"]["value"] == curve
+        daemon.kill()
+        daemon.start()
+        assert heard("NBIRTH", 2)["metrics"]["bdSeq"]["value"] == 1
+        daemon.stop()
+        deaths = [heard("NDEATH", place) for place in (0, 1)]
+        assert [(d.get("seq"), d["metrics"]["bdSeq"]["value"]) for d in deaths] == [
+            (None, 0),
+            (None, 1),
+        ]
+    with Listener(broker) as late:
+        assert json.loads(late.payload(f"{OWN}/status"))["state"] == "offline"
+        assert not [topic for topic in late.heard if topic.startswith("spBv1.0")]

@@ -1,0 +1,1 @@
+"""From a portal's export to a site file that can be trusted."""

@@ -1,0 +1,105 @@
+"""`dayahead check`: report on a site's history, with a picture of its days and hours."""
+
+import shutil
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+
+from dayahead.arrays import known_mean
+from dayahead.errors import HistoryError
+from dayahead.facts import METER
+from dayahead.site import Site
+from dayahead.timeline import HOUR, iso_day
+from dayahead_trainer.history import History, Series, load_history
+from dayahead_trainer.history.loading import read_meter
+from dayahead_trainer.onboarding import findings
+from dayahead_trainer.onboarding.findings import DayGrid, Finding
+
+
+def check_history(site: Site, page: Path | None) -> bool:
+    """Print the findings. False if any is a problem."""
+    notes: list[str] = []
+    meter = read_meter(site, notes)[METER]
+    grid, found = findings.day_grid(site, meter), []
+    size = [findings.size_finding(site, meter)] if site.site.kind in ("pv", "wind") else []
+    try:
+        history = load_history(site)
+    except HistoryError as error:
+        history = History({METER: meter}, [], notes=tuple(notes))
+        found += [] if any(each.problem for each in size) else [Finding("files", str(error), True)]
+    if site.site.kind == "pv":
+        found += findings.clock_findings(site, grid)
+        if not any(each.problem for each in found + size):
+            found.append(findings.orientation_finding(site, history.meter))
+        found.append(findings.clipping_finding(site, grid))
+        for what, series in _irradiance(history).items():
+            found += findings.clock_findings(site, findings.day_grid(site, series), what)
+    found += [*size, findings.gap_finding(site, grid)]
+
+    span = f"{iso_day(grid.days[0])} to {iso_day(grid.days[-1])}"
+    print(
+        *history.notes,
+        f"{len(meter.times):,} readings, every {meter.cadence / 60:.3g} min, {span}.",
+        sep="\n",
+    )
+    print(f"\n{picture(grid)}\n")
+    for each in found:
+        label = f"{'PROBLEM' if each.problem else 'ok':8}{each.topic:10}"
+        print(
+            textwrap.fill(each.text, 100, initial_indent=label, subsequent_indent=" " * len(label))
+        )
+    if page:
+        _write_page(site, grid, found, page)
+        print(f"\nWrote {page}")
+    return not any(each.problem for each in found)
+
+
+def _irradiance(history: History) -> dict[str, Series]:
+    runs = [Series.of(run.times, run.values["ghi"]) for run in history.runs if "ghi" in run.values]
+    found = {"Forecast ghi": Series.joined(runs)} if runs else {}
+    found |= {"Observed ghi": history.series["ghi"]} if "ghi" in history.series else {}
+    return {what: series for what, series in found.items() if 0 < series.cadence <= HOUR}
+
+
+def picture(grid: DayGrid) -> str:
+    """Hours down, days across. Darker is more; a dot is missing."""
+    shades = " ░▒▓█" if (sys.stdout.encoding or "").lower().startswith("utf") else " -+*#"
+    hourly = known_mean(grid.values.reshape(len(grid.days), 24, -1), axis=2)
+    width = min(len(grid.days), max(shutil.get_terminal_size().columns - 8, 30), 110)
+    columns = np.array([known_mean(part) for part in np.array_split(hourly, width)])
+    levels = np.ceil(4 * np.clip(columns / max(np.nanquantile(columns, 0.99), 1e-12) - 0.01, 0, 1))
+    lines = [
+        f"{hour:02d}:00 |"
+        + "".join("." if np.isnan(level) else shades[int(level)] for level in row)
+        for hour, row in enumerate(levels.T)
+    ]
+    dates = iso_day(grid.days[0]).ljust(max(width - 10, 11)) + iso_day(grid.days[-1])
+    return "\n".join(
+        [
+            *lines,
+            f"{'':7}{dates}",
+            f"{'':7}Standard time. {shades[-1]} is the most; a dot is missing.",
+        ]
+    )
+
+
+def _write_page(site: Site, grid: DayGrid, found: list[Finding], path: Path) -> None:
+    from dayahead_trainer.report import charts, layout
+
+    rows = [
+        ["", "check", "finding"],
+        *(["PROBLEM" if f.problem else "ok", f.topic, f.text] for f in found),
+    ]
+    figure = charts.days_and_hours([*map(iso_day, grid.days)], grid.values)
+    sections = [
+        layout.section("Findings", "", layout.table(rows, prose=True), wide=True),
+        layout.chart(
+            "Days and hours",
+            "In standard time, so a sound clock shows no steps. Grey is missing.",
+            figure,
+            wide=True,
+        ),
+    ]
+    layout.write_page(path, site.site.id, "<p>A check of the history.</p>", sections)

@@ -1,0 +1,235 @@
+"""What a site's history says about its site file: clock, units, orientation, gaps, clipping."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from dayahead.arrays import FloatArray, IntArray
+from dayahead.kinds.pv.sun import sun_vector
+from dayahead.site import Site
+from dayahead.timeline import DAY, HOUR, MINUTE, iso_day
+from dayahead_trainer.history import Series
+from dayahead_trainer.training.orientation import fit_array
+
+MOST_DAYS = 1100
+# A day's ends are where output crosses this share of its peak.
+_ENDS_SHARE = 0.01
+TOLERATED_SHIFT = 40 * MINUTE
+FEWEST_DAYS = 10
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    text: str
+    problem: bool = False
+
+
+@dataclass(frozen=True)
+class DayGrid:
+    """Days by slots of local standard time, which a clock change doesn't move."""
+
+    days: IntArray
+    times: IntArray
+    values: FloatArray
+    step: int
+
+    @property
+    def middles(self) -> FloatArray:
+        return np.add(self.times, self.step / 2)
+
+
+def day_grid(site: Site, series: Series) -> DayGrid:
+    timeline = site.timeline
+    step = (
+        HOUR
+        if series.cadence > 30 * MINUTE
+        else 30 * MINUTE
+        if series.cadence > 15 * MINUTE
+        else 15 * MINUTE
+    )
+    metered = series.days(timeline)
+    days = np.arange(next(day for day in metered if day > metered[-1] - MOST_DAYS), metered[-1] + 1)
+    year = date.fromordinal(metered[-1]).year
+    offset = min(
+        datetime(year, month, 1, tzinfo=UTC).timestamp()
+        - datetime(year, month, 1, tzinfo=timeline.zone).timestamp()
+        for month in (1, 7)
+    )
+    start = ((days[0] - date(1970, 1, 1).toordinal()) * DAY - int(offset)) // step * step
+    times = start + step * np.arange(len(days) * DAY // step)
+    return DayGrid(
+        days,
+        times.reshape(len(days), -1),
+        series.measured(times, step).reshape(len(days), -1),
+        step,
+    )
+
+
+def noon_offsets(site: Site, grid: DayGrid) -> FloatArray:
+    """For each bright day, how long after solar noon the middle of its output comes; else NaN.
+
+    Dawn and dusk light is diffuse, so the middle between them hardly depends on the panels.
+    """
+    _, _, up, _ = sun_vector(grid.middles, site.site.latitude or 0, site.site.longitude or 0)
+    values, angles = (
+        np.nan_to_num(grid.values),
+        2 * np.pi * (grid.times % DAY + grid.step / 2) / DAY,
+    )
+    peaks = values.max(axis=1, keepdims=True)
+    # Soft at the ends, so that an hour's mean places dawn within the hour.
+    lit = np.clip(values / np.maximum(4 * _ENDS_SHARE * peaks, 1e-12), 0, 1)
+    noon = np.angle((up * np.exp(1j * angles)).sum(axis=1))
+    offsets = (
+        np.angle((lit * np.exp(1j * (angles - noon[:, None]))).sum(axis=1)) * DAY / (2 * np.pi)
+    )
+    whole = lit.sum(axis=1) > 0.75 * (up > 0).sum(axis=1)
+    usable = whole & (peaks[:, 0] > 0.4 * np.quantile(peaks, 0.9)) & (up < 0).any(axis=1)
+    return np.where(usable, offsets, np.nan)
+
+
+def clock_findings(site: Site, grid: DayGrid, what: str = "Output") -> Iterator[Finding]:
+    offsets = noon_offsets(site, grid)
+    days, offsets = grid.days[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
+    if not len(days):
+        yield Finding("clock", "There is no whole, bright day to judge the clock by.")
+        return
+    spans = _steady_spans(offsets)
+    shifts = [float(np.median(offsets[span])) for span in spans]
+    if len(spans) > 1:
+        jumps = ", ".join(
+            f"{(after - before) / HOUR:+.1f} h near {iso_day(days[span.start])}"
+            for span, before, after in [*zip(spans[1:], shifts, shifts[1:], strict=False)][:4]
+        )
+        advice = "If these are clock changes, history.timezone is wrong about summer time."
+        yield Finding("clock", f"{what} shifts against solar noon: {jumps}. {advice}", True)
+    elif abs(shifts[0]) > TOLERATED_SHIFT:
+        side = "after" if shifts[0] > 0 else "before"
+        advice = (
+            "Check history.timezone, the sign of site.longitude, and whether history.stamps is "
+            '"end".'
+        )
+        yield Finding(
+            "clock",
+            f"{what} is centred {abs(shifts[0]) / HOUR:.1f} h {side} solar noon: a wrong zone or "
+            f"clock. {advice}",
+            True,
+        )
+    else:
+        late = shifts[0] > 20 * MINUTE and grid.step >= 30 * MINUTE
+        hint = ' If stamps mark the ends of intervals, set history.stamps = "end".' * late
+        yield Finding(
+            "clock", f"{what} is centred {shifts[0] / MINUTE:+.0f} min from solar noon.{hint}"
+        )
+
+
+def _steady_spans(offsets: FloatArray, start: int = 0) -> list[slice]:
+    """Cut, again and again, where the days before and after differ most."""
+    reach = FEWEST_DAYS
+    places = np.arange(reach, len(offsets) - reach + 1)
+    if len(places):
+        before, after = (
+            np.array([offsets[at + first : at + first + reach] for at in places])
+            for first in (-reach, 0)
+        )
+        # Nearly all of one side must lie beyond nearly all of the other.
+        (low, middle, high), (later_low, later_middle, later_high) = (
+            np.quantile(s, [0.2, 0.5, 0.8], axis=1) for s in (before, after)
+        )
+        apart = np.maximum(later_low - high, low - later_high)
+        jumps = (apart > 25 * MINUTE) & (np.abs(later_middle - middle) > TOLERATED_SHIFT)
+        if jumps.any():
+            cut = int(places[(np.abs(after.mean(axis=1) - before.mean(axis=1)) * jumps).argmax()])
+            return _steady_spans(offsets[:cut], start) + _steady_spans(offsets[cut:], start + cut)
+    return [slice(start, start + len(offsets))]
+
+
+def size_finding(site: Site, meter: Series) -> Finding:
+    capacity, peak = site.site.capacity_kw or 1, float(np.quantile(meter.values, 0.995))
+    said = f"Output peaks at {peak:,.5g} kW, {peak / capacity:.0%} of capacity_kw."
+    if 0.3 <= peak / capacity <= 1.2:
+        return Finding("units", said)
+    hours = meter.cadence / HOUR
+    if peak > 100 * capacity or peak < 0.01 * capacity:
+        advice = (
+            f'Wrong units? Set history.meter_unit = "{"W" if peak > capacity else "MW"}", or '
+            "correct capacity_kw."
+        )
+    elif 0 < hours < 1 and 0.5 <= peak / hours / capacity <= 1.2:
+        advice = (
+            "Wrong units? It looks like the energy of each interval: set history.meter_unit = "
+            '"kWh".'
+        )
+    else:
+        advice = "Check capacity_kw, and the units: history.meter_unit."
+    return Finding("units", f"{said} {advice}", True)
+
+
+def orientation_finding(site: Site, meter: Series) -> Finding:
+    plant = site.site
+    free = site.model_copy(
+        update={"site": plant.model_copy(update={"tilt": None, "azimuth": None, "planes": ()})}
+    )
+    fitted = fit_array(free, meter, seasons=True).planes[0]
+    said = f"Output fits a tilt of {fitted.tilt:.0f}° and an azimuth of {fitted.azimuth:.0f}°."
+    if plant.azimuth is None or min(fitted.tilt, 90 if plant.tilt is None else plant.tilt) < 7:
+        return Finding("azimuth", said)
+
+    def apart(azimuth: float) -> float:
+        return abs((azimuth - fitted.azimuth + 180) % 360 - 180)
+
+    if apart(plant.azimuth) < 40:
+        return Finding("azimuth", said)
+    cause = "it is far off"
+    if min(apart(plant.azimuth + 180), apart(-plant.azimuth)) < 40:
+        turned = apart(plant.azimuth + 180) <= apart(-plant.azimuth)
+        cause = "it looks flipped, " + ("as if counted from south" if turned else "east for west")
+    return Finding(
+        "azimuth",
+        f"{said} site.azimuth is {plant.azimuth:g}: {cause}. Count clockwise from north.",
+        True,
+    )
+
+
+def gap_finding(site: Site, grid: DayGrid) -> Finding:
+    wanted = np.ones(grid.values.shape, bool)
+    if site.site.kind == "pv":
+        wanted = (
+            sun_vector(grid.middles, site.site.latitude or 0, site.site.longitude or 0)[2] > 0.1
+        )
+    known = np.flatnonzero(np.isfinite(grid.values))
+    wanted.ravel()[: known[0]] = wanted.ravel()[known[-1] :] = False
+    missing = np.isnan(grid.values) & wanted
+    if not missing.any():
+        return Finding("gaps", "None.")
+    lost = np.flatnonzero(missing.sum(axis=1) > 0.5 * wanted.sum(axis=1))
+    runs = sorted(np.split(lost, np.flatnonzero(np.diff(lost) > 1) + 1), key=len, reverse=True)
+    longest = ", ".join(
+        f"{len(run)} from {iso_day(grid.days[run[0]])}" for run in runs[:3] if len(run)
+    )
+    share = missing.sum() / wanted.sum()
+    said = f"{share:.1%} of {'daylight' if site.site.kind == 'pv' else 'the time'} is missing."
+    return Finding(
+        "gaps",
+        said + (f" The longest gaps, in days: {longest}." if longest else ""),
+        bool(share > 0.25),
+    )
+
+
+def clipping_finding(site: Site, grid: DayGrid) -> Finding:
+    """A clear day has one highest moment. A limit holds it for hours, at one level on many days."""
+    values = np.nan_to_num(grid.values)
+    peaks = values.max(axis=1)
+    ceiling = np.quantile(peaks, 0.95)
+    held = (np.abs(values - ceiling) <= 0.004 * ceiling).sum(axis=1) >= max(
+        2 * HOUR // grid.step, 3
+    )
+    if ceiling <= 0 or held.sum() < max(0.04 * len(peaks), 2):
+        return Finding("clipping", "None found.")
+    said = f"Output is clipped at {ceiling:,.5g} kW on {held.sum()} days."
+    limit = site.site.limit_kw or site.site.capacity_kw or ceiling
+    if abs(ceiling / limit - 1) < 0.03:
+        return Finding("clipping", f"{said} That is the site's limit.")
+    return Finding("clipping", f"{said} Set site.limit_kw = {ceiling:.5g}.", True)
