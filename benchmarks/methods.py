@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dayahead.facts import METER
-from dayahead.names import COMBINES, METHODS
+from dayahead.names import COMBINES, METHODS, SHORT_TERM
 from dayahead.site import Site, load_site
 from dayahead.timeline import HOUR
 from dayahead_trainer.backtest import Backtest, Plan, backtest
@@ -27,6 +27,7 @@ SITES = {
     "pvod-01": (Plan(date(2019, 3, 1), date(2019, 6, 9)), "next-day"),
     "pvdaq-50": (Plan(date(2013, 1, 1), date(2013, 12, 31)), "next-day"),
 }
+DAY_AHEAD = [name for name in METHODS if name not in SHORT_TERM]
 CLAIMS = [
     ("dwknn", "knn"),
     ("psf2", "psf"),
@@ -64,7 +65,7 @@ def scores(data):
     rankings, seconds = {}, []
     for name, (plan, window) in SITES.items():
         started = time.perf_counter()
-        rankings[name] = compare(*opened(data, name), plan, METHODS, window)
+        rankings[name] = compare(*opened(data, name), plan, DAY_AHEAD, window)
         seconds.append(f"{time.perf_counter() - started:.0f}")
     rows = [
         [
@@ -74,7 +75,7 @@ def scores(data):
                 for r in rankings.values()
             ),
         ]
-        for method in (ENSEMBLE, *METHODS)
+        for method in (ENSEMBLE, *DAY_AHEAD)
     ]
     table("MAE of every method", ["method", *SITES], [*rows, ["seconds for `compare`", *seconds]])
 

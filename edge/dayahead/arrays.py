@@ -76,3 +76,15 @@ def bridged(values: FloatArray) -> FloatArray:
 
 def filled(values: FloatArray, fallback: FloatArray | float) -> FloatArray:
     return np.where(np.isfinite(values), values, fallback)
+
+
+def weighted_quantile(
+    values: FloatArray, weights: FloatArray, levels: FloatArray | float
+) -> FloatArray:
+    """
+    >>> float(weighted_quantile(np.array([1.0, 2.0, 9.0]), np.array([1.0, 2.0, 1.0]), 0.5))
+    2.0
+    """
+    order = np.argsort(values, kind="stable")
+    reached = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    return np.asarray(np.interp(levels, reached, values[order]))

@@ -86,6 +86,18 @@ class Issue(Record):
     value_kw: Packed
 
 
+class Leads(Record):
+    """What a day taught about the next hours, for each lead.
+
+    `gram` sums the products of the signals and, last, the day-ahead error, in kW². `scores` is a
+    sample of the errors that remained, over their expected size.
+    """
+
+    signals: tuple[str, ...]
+    gram: Packed
+    scores: Packed
+
+
 class Outcome(Record):
     """How the forecasts of one day turned out.
 
@@ -111,6 +123,7 @@ class Outcome(Record):
     scale_kw: Packed
     members_kw: dict[str, Packed]
     blended_kw: Packed
+    leads: Leads | None = None
 
 
 class Label(Record):
@@ -187,6 +200,8 @@ class Learned(BaseModel):
 # The series that are about the plant. Any other name is an observed weather variable.
 # One inverter's part is `power_kw@source` or `energy_kwh@source`.
 METER, COUNTER, LIMIT, AVAILABLE = PLANT_SERIES = "power_kw", "energy_kwh", "limit_kw", "available"
+# Another plant's meter is observed like weather, as `neighbour.<id>`.
+NEIGHBOUR = "neighbour"
 
 
 def is_metered(name: str) -> bool:

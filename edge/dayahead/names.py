@@ -10,6 +10,7 @@ MethodName = Literal[
     "en1", "en2", "en3", "nn", "svr", "forest", "bagging", "gbm", "ets", "sarima",
     "markov", "naive-bayes", "nar", "narx", "poly", "kde",
     "qknn", "qrf", "qr", "qnn", "lube", "scenarios",
+    "fourier-ar", "dtw-forest", "dtw-arima", "mh-cnn",
 ]  # fmt: skip
 CombineName = Literal[
     "steady", "mean", "linear", "softmax", "best-linear", "best-softmax",
@@ -19,3 +20,5 @@ Mode = Literal["full", "no-weather", "cold-start"]
 
 METHODS: tuple[MethodName, ...] = get_args(MethodName)
 COMBINES: tuple[CombineName, ...] = get_args(CombineName)
+# These are for the next hours, and are judged by `backtest --intraday`.
+SHORT_TERM: tuple[MethodName, ...] = ("fourier-ar", "dtw-forest", "dtw-arima", "mh-cnn")

@@ -46,7 +46,7 @@ def test_export_gives_back_what_went_in(tmp_path):
     history = make_history(SITE, "2024-10-20", 8)
     live(tmp_path, history, [range(START, end + 1, 3600)])
     export_history(SITE, tmp_path, tmp_path)
-    files = {name: tmp_path / f"{name}.csv" for name in ("meter", "forecast", "observed")}
+    files = {name: [tmp_path / f"{name}.csv"] for name in ("meter", "forecast", "observed")}
     back, sent = load_history(SITE.replacing("history", **files)), history.before(end)
     for name, series in sent.series.items():
         assert_array_equal(back.series[name].times, series.times)

@@ -8,7 +8,7 @@ import numpy as np
 from dayahead.bundle import read_bundle, write_bundle
 from dayahead.errors import HistoryError
 from dayahead.kinds import kind_of
-from dayahead.names import METHODS
+from dayahead.names import METHODS, SHORT_TERM
 from dayahead.site import Site, load_site
 from dayahead_trainer import backtest as backtesting
 from dayahead_trainer import compare as comparing
@@ -17,7 +17,7 @@ from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.progress import Progress
 from dayahead_trainer.report import Evidence, write_report
-from dayahead_trainer.scores import Window, aligned, score_rows
+from dayahead_trainer.scores import Window, aligned, lead_rows, score_rows
 
 _UNITS = "Errors are shares of capacity. Skill is 1 - MAE / persistence's MAE."
 
@@ -72,6 +72,8 @@ def backtest(arguments: Namespace) -> None:
         print(f"The meter has no daylight readings to score by.\n\nWrote {out / 'forecasts.csv'}")
         return
     print(aligned(score_rows(comparison.scores())))
+    if window != "next-day":
+        print(f"\n{aligned(lead_rows(comparison, site.timeline.step))}")
     if (coverage := result.energy_coverage()) is not None:
         print(f"\nTomorrow's energy fell within its 80% band on {coverage:.0%} of days.")
     if method := site.forecast.method:
@@ -87,7 +89,7 @@ def compare(arguments: Namespace) -> None:
     history, window = _history(site, arguments), arguments.window
     plan = comparing.usual_plan(site, history, arguments.start, arguments.end)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    methods = arguments.methods or METHODS
+    methods = arguments.methods or [name for name in METHODS if name not in SHORT_TERM]
     ranking = comparing.compare(site, history, plan, methods, window, Progress(shown=True))
     _announce(site, history, plan, window)
     print(aligned(ranking.rows()))

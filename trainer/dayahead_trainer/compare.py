@@ -97,7 +97,9 @@ def compare(
     kind, start = default.forecasts[0].model.kind, plan.start.toordinal()
     names = list(dict.fromkeys(("persistence", *methods)))
     with threadpool_limits(1):
-        everything = collect_examples(site, kind, history, plan.end.toordinal(), progress)
+        everything = collect_examples(
+            site, kind, history, plan.end.toordinal(), progress, default.forecasts[0].model.mixes
+        )
         everything.work_out_features()
         training = everything.before(start, history)
         tested = [situation for situation in everything.situations if situation.today >= start]
@@ -143,7 +145,7 @@ def _trial(name: str, training: Examples, tested: Sequence[Situation]) -> Trial 
         curve = own
         for substitute in (*twins, situation.features["physical"][:, None]):
             curve = filled(curve, substitute)
-        curve = within_limits(curve, situation.clear > 0, kind.limit) * kind.capacity
+        curve = within_limits(curve, situation.clear > 0, kind) * kind.capacity
         curves[situation.today] = curve[situation.ahead]
         stood_in[situation.today] = np.isnan(own[situation.ahead, 0]).astype(float)
     parts = [

@@ -1,20 +1,22 @@
 """Training examples: what was known at each past issue time, and what came of it."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from dayahead.arrays import FloatArray
-from dayahead.facts import WeatherRun
+from dayahead.facts import NEIGHBOUR, WeatherRun
 from dayahead.features.knowledge import Knowledge
 from dayahead.features.library import DayTable, PastDay, Source
+from dayahead.features.recent import Recent
 from dayahead.features.situation import Situation
 from dayahead.kinds.pv import Pv
 from dayahead.site import Site
-from dayahead.slots.weather import interval_ends
+from dayahead.slots.sources import Mix
+from dayahead.slots.weather import base_name, interval_ends
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
 from dayahead_trainer.progress import Progress
@@ -33,6 +35,8 @@ class Examples:
     situations: list[Situation]
     days: dict[int, PastDay]
     runs: list[WeatherRun]
+    mixes: dict[str, Mix] = field(default_factory=dict)
+    closed: dict[int, Recent] = field(default_factory=dict)
 
     @cached_property
     def table(self) -> DayTable:
@@ -61,6 +65,14 @@ class Examples:
                 actual[target.span] = self.days[target.day].power
         return actual
 
+    def recents(self) -> list[Recent]:
+        return [recent for day, recent in sorted(self.closed.items()) if day < self.end]
+
+    @property
+    def apart(self) -> tuple[str, ...]:
+        """The single sources that the models are to see."""
+        return tuple(name for mix in self.mixes.values() if mix.apart for name in mix.weights)
+
     def summary_names(self, source: Source) -> set[str]:
         """Every statistic that the days' weather summaries have, judged from a spread of days."""
         sample = self.table.rows[:: max(len(self.table) // 40, 1)]
@@ -69,30 +81,44 @@ class Examples:
     def variables(self, source: Source) -> tuple[str, ...]:
         counts = Counter(name for past in self.table.rows for name in getattr(past.record, source))
         enough = max(MIN_WEATHER_DAYS, max(counts.values(), default=0) / 2)
-        return tuple(sorted(name for name, count in counts.items() if count >= enough))
+        return tuple(
+            sorted(
+                name
+                for name, count in counts.items()
+                if count >= enough and base_name(name) != NEIGHBOUR
+            )
+        )
 
 
 def collect_examples(
-    site: Site, kind: Pv, history: History, end: int, progress: Progress
+    site: Site,
+    kind: Pv,
+    history: History,
+    end: int,
+    progress: Progress,
+    mixes: dict[str, Mix] | None = None,
 ) -> Examples:
     """Replay the history before `end` through the code that the daemon runs."""
-    timeline, knowledge = kind.timeline, Knowledge(site, kind)
+    timeline, knowledge = kind.timeline, Knowledge(site, kind, mixes or {})
     feed = Feed(history, timeline.step)
     situations = []
     days: dict[int, PastDay] = {}
+    closed: dict[int, Recent] = {}
     metered = history.meter.days(timeline)
     # Only days with readings are visited, so a stray stamp from 1970 costs nothing.
     visits = sorted({day + offset for day in metered for offset in (0, 1) if day + offset <= end})
     for day in progress.over(visits, "Building features"):
         feed.deliver(knowledge, timeline.day_start(day))
-        days |= {past.day: past for past, _ in knowledge.close_days(day) if past}
+        for past, slots in knowledge.close_days(day):
+            if past:
+                days[past.day], closed[past.day] = past, knowledge.recent(past, slots)
         knowledge.seal(day)
         if day < end:
             feed.deliver(knowledge, timeline.issue_moment(day))
             situations.append(knowledge.situation(timeline.issue_moment(day)))
-    return Examples(site, kind, end, situations, dict(sorted(days.items())), []).before(
-        end, history
-    )
+    return Examples(
+        site, kind, end, situations, dict(sorted(days.items())), [], mixes or {}, closed
+    ).before(end, history)
 
 
 def _runs_in_force(history: History, moment: int, since: int) -> list[WeatherRun]:

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray
+from dayahead.arrays import BoolArray, FloatArray, IntArray, ratio
 from dayahead.bundle.manifest import Scores
 from dayahead.facts import Issue
 from dayahead.features.kind import Kind
@@ -16,7 +16,7 @@ from dayahead_trainer.history import Series
 
 Window = Literal["next-day", "24h", "intraday"]
 
-ENSEMBLE = "ensemble"
+ENSEMBLE, DAY_AHEAD = "ensemble", "day-ahead curve"
 INTRADAY_SPAN = 4 * HOUR
 DECILES = np.arange(1, 10) / 10
 # Coverage counts the slots where the band's top is above this share of capacity.
@@ -50,6 +50,8 @@ class Comparison:
     live: BoolArray
     actual: FloatArray
     value: FloatArray
+    # The median before the correction by lead.
+    uncorrected: FloatArray
     quantiles: FloatArray
     members: dict[str, FloatArray]
     # Where each row came from, among all the issues' slots laid end to end.
@@ -77,6 +79,9 @@ class Comparison:
             live=shares([issue.scale_kw for issue in issues]) > 0,
             actual=shares([actual]),
             value=shares([issue.value_kw for issue in issues]),
+            uncorrected=np.clip(
+                shares([i.level * median_of(i.blended_kw) for i in issues]), kind.floor, kind.limit
+            ),
             quantiles=shares([issue.quantiles_kw for issue in issues]),
             members={name: shares([member(issue, name) for issue in issues]) for name in widths},
             source=source,
@@ -94,6 +99,24 @@ class Comparison:
             for name, (value, quantiles) in curves.items()
             if np.isfinite(value[self.live]).any()
         }
+
+    def by_lead(self, step: int, span: int = HOUR) -> dict[str, FloatArray]:
+        """The RMSE in daylight, for each span of lead. An absent member is not scored."""
+        leads = (self.times - self.issued // step * step) // span
+        curves = {ENSEMBLE: self.value, DAY_AHEAD: self.uncorrected}
+        curves |= {
+            name: median_of(self.members[name])
+            for name in ("smart-persistence", "persistence")
+            if name in self.members
+        }
+        errors = {}
+        for name, value in curves.items():
+            kept = self.live & np.isfinite(value)
+            squares = np.bincount(
+                leads[kept], np.square(value - self.actual)[kept], leads.max() + 1
+            )
+            errors[name] = np.sqrt(ratio(squares, np.bincount(leads[kept], minlength=len(squares))))
+        return errors
 
     def daily_errors(self, name: str) -> FloatArray:
         """The mean absolute error of each issue, for the ensemble or a member."""
@@ -135,6 +158,15 @@ def score_rows(scores: dict[str, Scores]) -> list[list[str]]:
         rows.append(
             [name, str(s.slots), *errors, cell(s.coverage_80, ".3f"), cell(s.skill, "+.3f")]
         )
+    return rows
+
+
+def lead_rows(comparison: Comparison, step: int) -> list[list[str]]:
+    errors = comparison.by_lead(step)
+    rows = [["RMSE by lead", *errors]]
+    for hour, found in enumerate(zip(*errors.values(), strict=True)):
+        if np.isfinite(found[0]):
+            rows.append([f"{hour} to {hour + 1} h", *(f"{error:.5f}" for error in found)])
     return rows
 
 

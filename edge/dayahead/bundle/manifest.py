@@ -9,6 +9,7 @@ from dayahead.kinds.pv.plant import Array
 from dayahead.members import AnyMember
 from dayahead.names import CombineName
 from dayahead.site import Site
+from dayahead.slots.sources import Mix
 
 FORMAT_VERSION = 1
 
@@ -85,6 +86,7 @@ class Manifest(Part):
     method: str | None = None
     combine: CombineName
     inputs: Inputs
+    sources: dict[str, Mix] = {}
     training: Span
     validation: Validation | None = None
     choices: dict[str, Choice] = {}

@@ -7,7 +7,8 @@ read here at the level of the protobuf wire format, since the onnx package is no
 from collections.abc import Iterator
 
 OPERATORS = frozenset(
-    b"Add Cast Clip Concat Div Exp Gather Identity MatMul Mul Pow ReduceMean ReduceSumSquare "
+    b"Add Cast Clip Concat Div Exp Flatten Gather Identity MatMul Mul Pow ReduceMean "
+    b"ReduceSumSquare "
     b"Relu Sigmoid Sub TreeEnsembleRegressor Unsqueeze".split()
 )
 _DOMAINS = (b"", b"ai.onnx.ml")

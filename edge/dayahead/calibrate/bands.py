@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray
-from dayahead.calibrate.level import weighted_quantile
+from dayahead.arrays import BoolArray, FloatArray, weighted_quantile
 from dayahead.calibrate.track import Track
 from dayahead.facts import Outcome
 from dayahead.quantiles import PERCENTS, SCORES, at_scores, normal_scores, score_of

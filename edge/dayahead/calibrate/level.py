@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.arrays import weighted_quantile
 from dayahead.calibrate.track import Track
 from dayahead.quantiles import MEDIAN
 
@@ -11,18 +11,6 @@ HALF_LIFE_DAYS = 4.0
 PRIOR_WEIGHT = 4.0
 PRIOR_SPREAD = 0.02
 LOWEST, HIGHEST = 0.4, 1.6
-
-
-def weighted_quantile(
-    values: FloatArray, weights: FloatArray, levels: FloatArray | float
-) -> FloatArray:
-    """
-    >>> float(weighted_quantile(np.array([1.0, 2.0, 9.0]), np.array([1.0, 2.0, 1.0]), 0.5))
-    2.0
-    """
-    order = np.argsort(values, kind="stable")
-    reached = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
-    return np.asarray(np.interp(levels, reached, values[order]))
 
 
 def recent_level(track: Track) -> float:

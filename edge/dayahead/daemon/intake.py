@@ -49,10 +49,12 @@ class Intake:
             "schedule": self._schedule,
         }
         self.mappers = [mapper_for(settings, site) for settings in site.inputs]
+        self._neighbours = {mapper_for(each.input, site): each.series for each in site.neighbours}
+        self.mappers += self._neighbours
         self._routes = lru_cache(maxsize=1024)(self._find_routes)
         self._allowances = {
             name: Allowance(*(DOCUMENT_RATE if name in _DOCUMENTS else READING_RATE))
-            for name in (self._handlers if site.daemon.clock == "system" else ())
+            for name in ([*self._handlers, "neighbours"] if site.daemon.clock == "system" else ())
         }
         self.accepted: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
@@ -87,7 +89,10 @@ class Intake:
         if own and own not in self._handlers:
             return []  # our own output, come back through a wildcard
         routes: list[Route] = [
-            (_input_of(mapper), partial(self._mapped, mapper, topic))
+            (
+                "neighbours" if mapper in self._neighbours else _input_of(mapper),
+                partial(self._mapped, mapper, topic),
+            )
             for mapper in self.mappers
             if any(topic_matches_sub(each, topic) for each in mapper.filters)
         ]
@@ -105,7 +110,10 @@ class Intake:
         problem = None
         for sample in mapper.decoded(topic, payload, self.clock.now()):
             try:
-                self._add_sample(sample, old)
+                if mapper not in self._neighbours:
+                    self._add_sample(sample, old)
+                elif sample.series == "power":
+                    self._add_sample(sample._replace(series=self._neighbours[mapper]), old)
             except MessageError as error:
                 problem = problem or error
         if problem:

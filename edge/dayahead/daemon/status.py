@@ -78,14 +78,15 @@ def _rounded(value: float | None) -> float | None:
 
 def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
     now, streams = engine.now or 0, engine.knowledge.streams
+    neighbours = {neighbour.series for neighbour in engine.site.neighbours}
     newest = {
         "meter": streams.newest(streams.metered(), now),
-        "weather_observed": streams.newest(streams.observed(), now),
+        "weather_observed": streams.newest(set(streams.observed()) - neighbours, now),
         "weather_forecast": engine.knowledge.runs.newest(now),
         "limit": streams.newest([LIMIT], now),
         "availability": streams.newest([AVAILABLE], now),
         "schedule": None,
-    }
+    } | ({"neighbours": streams.newest(neighbours, now)} if neighbours else {})
     return {
         name: {
             "age_seconds": None if time is None else round(now - time),

@@ -130,12 +130,15 @@ def _open_weather_units(rows: list[dict[str, Any]]) -> dict[str, str]:
         )
         if not -90 < np.nanmax(air) < 65:
             return np.inf
-        # Magnus' formula. Below freezing, the service gives the frost point.
-        vapour = np.where(dew < 0, 22.46 * dew / (272.62 + dew), 17.62 * dew / (243.12 + dew))
-        implied = 100 * np.exp(vapour - 17.62 * air / (243.12 + air))
-        return float(np.nansum(np.abs(implied - humidity)))
+        # Magnus' formula, over water and over ice: below freezing, either may be meant.
+        vapour = np.array([17.62 * dew / (243.12 + dew), 22.46 * dew / (272.62 + dew)])
+        implied = 100 * np.exp(
+            vapour[[0, 1 if (dew < 0).any() else 0]] - 17.62 * air / (243.12 + air)
+        )
+        return float(np.nansum(np.abs(implied - humidity).min(axis=0)))
 
-    unit = min(("°C", "°F", "K"), key=mismatch)
+    # In hard frost the service's dew points are loose, so Fahrenheit must fit far better.
+    unit = min(("°C", "°F", "K"), key=lambda unit: mismatch(unit) * (2.5 if unit == "°F" else 1))
     scales = dict.fromkeys(("temp_air", "temp_air_min", "temp_air_max"), unit)
     return scales | ({"wind_speed": "mph"} if unit == "°F" else {})
 

@@ -12,6 +12,7 @@ from dayahead.combine.meta import day_context
 from dayahead.combine.regression import Slots
 from dayahead.engine.combining import Combiner
 from dayahead.engine.forecast import Forecast
+from dayahead.engine.intraday import lesson_of, sharpen
 from dayahead.engine.learning import Learning
 from dayahead.engine.model import Model
 from dayahead.facts import PLANT_SERIES, Learned, Progress, Readings, Record, Schedule, WeatherRun
@@ -33,7 +34,7 @@ class Engine:
     def __init__(self, site: Site, model: Model, sources: Sequence[Learned] = ()) -> None:
         self.site, self.model = site, model
         self.timeline = model.kind.timeline
-        self.knowledge = Knowledge(site, model.kind)
+        self.knowledge = Knowledge(site, model.kind, model.mixes)
         self.learning = Learning(model.id, self.timeline.step, site.forecast.error_days, [*sources])
         self.issues = {issue.day: issue for source in sources for issue in source.issues}
         self.now: float | None = None
@@ -106,7 +107,9 @@ class Engine:
             if past:
                 issues = (self.issues.get(day) for day in (past.day - 1, past.day))
                 own = [issue for issue in issues if issue and issue.model == self.model.id]
-                self._facts += [past.record, *self.learning.close_day(past, own)]
+                recent = self.knowledge.recent(past, slots)
+                leads = lesson_of(self.model, self.learning.sharpener, own, recent)
+                self._facts += [past.record, *self.learning.close_day(past, own, leads)]
         if today != before:
             self.knowledge.seal(today)
 
@@ -126,25 +129,31 @@ class Engine:
         """The forecast as of now. Asking for it changes nothing."""
         assert self.now is not None
         kind, situation = self.model.kind, self.knowledge.situation(self.now)
-        ahead = situation.ahead
-        live, informed = situation.clear[ahead] > 0, situation.informed[ahead]
-        scale = situation.features["scale"][ahead]
+        wanted = situation.wanted
+        live, informed = situation.clear[wanted] > 0, situation.informed[wanted]
+        scale, times, ahead = (
+            situation.features["scale"][wanted],
+            situation.times[wanted],
+            situation.ahead[wanted],
+        )
         curves = {
-            name: within_limits(curve[ahead], live, kind.limit)
+            name: within_limits(curve[wanted], live, kind)
             for name, curve in self.model.curves(situation).items()
         }
-        context, times = day_context(situation), situation.times[ahead]
+        context = day_context(situation)
         combiner = Combiner(self.site, self.model, self.learning, context)
         slots = Slots(curves, scale, (times % DAY // HOUR).astype(float))
         blended, weights = combiner.combine(slots, live, informed)
         # A named method's forecast is its own, uncorrected.
         level = 1.0 if self.model.method else self.learning.level
         if not self.model.method:
-            bare = (situation.features["physical"] * situation.features["bare"])[ahead] / level
-            blended = under_snow(
-                blended, np.where(situation.features["bare"][ahead] < 1, bare, np.inf)
-            )
-        percentiles = self.learning.calibration.percentiles(level * blended, informed)
+            physical, bare = (situation.features[name][wanted] for name in ("physical", "bare"))
+            blended = under_snow(blended, np.where(bare < 1, physical * bare / level, np.inf))
+        percentiles = self.learning.calibration.percentiles(level * blended[ahead], informed[ahead])
+        if not self.model.method:
+            learned = self.learning.sharpener, self.issues
+            percentiles = sharpen(self.model, *learned, situation, level * blended, percentiles)
+        earlier = filled(situation.measured, situation.features["physical"])[~situation.ahead]
         return Forecast(
             site=self.site,
             model=self.model,
@@ -153,22 +162,17 @@ class Engine:
             level=level,
             schedule=self.schedule,
             calibration=self.learning.calibration,
-            times=times,
-            earlier_kw=kind.capacity
-            * filled(situation.measured, situation.features["physical"])[~ahead],
-            live=live,
-            informed=informed,
-            scale_kw=scale * kind.capacity,
-            members_kw={name: curve * kind.capacity for name, curve in curves.items()},
-            weights=weights,
-            blended_kw=blended * kind.capacity,
-            percentiles_kw=within_limits(percentiles, live, kind.limit) * kind.capacity,
+            times=times[ahead],
+            earlier_kw=earlier * kind.capacity,
+            live=live[ahead],
+            informed=informed[ahead],
+            scale_kw=scale[ahead] * kind.capacity,
+            members_kw={name: curve[ahead] * kind.capacity for name, curve in curves.items()},
+            weights=weights[ahead],
+            blended_kw=blended[ahead] * kind.capacity,
+            percentiles_kw=within_limits(percentiles, live[ahead], kind) * kind.capacity,
             missing_weather=tuple(
-                name
-                for name in self.model.inputs.forecast
-                if not np.isfinite(
-                    situation.weather.get(name, np.nan) + np.where(ahead, 0, np.nan)
-                ).any()
+                n for n in self.model.inputs.forecast if n not in situation.received
             ),
         )
 

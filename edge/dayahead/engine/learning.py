@@ -4,10 +4,11 @@ from dayahead import patterns
 from dayahead.calibrate.bands import Calibration
 from dayahead.calibrate.level import recent_level
 from dayahead.calibrate.track import Track
+from dayahead.combine.leads import Sharpener
 from dayahead.combine.scoreboard import Scoreboard
 from dayahead.combine.scoring import score_day
 from dayahead.combine.weights import STEADY_DAYS
-from dayahead.facts import Centroids, Issue, Label, Learned, Outcome, Record
+from dayahead.facts import Centroids, Issue, Label, Leads, Learned, Outcome, Record
 from dayahead.features.library import PastDay
 
 KEPT_LABELS = 60
@@ -25,10 +26,11 @@ class Learning:
                 self.centroids = Centroids(**dict(source.centroids) | {"model": model})
         self._rebuild()
 
-    def close_day(self, past: PastDay, issues: list[Issue]) -> list[Record]:
+    def close_day(self, past: PastDay, issues: list[Issue], leads: Leads | None) -> list[Record]:
         """Learn from the day. A day revised by late readings replaces itself."""
         facts: list[Record] = []
         if outcome := score_day(past, issues, self._step):
+            outcome = outcome.model_copy(update={"leads": leads})
             in_order = past.day > max(self.outcomes, default=0)
             self.outcomes[past.day] = outcome
             if in_order:
@@ -65,4 +67,5 @@ class Learning:
         outcomes = list(self.outcomes.values())
         track = Track.of(outcomes)
         self.calibration, self.level = Calibration(track, outcomes), recent_level(track)
+        self.sharpener = Sharpener(self._step, [o.leads for o in outcomes if o.leads])
         return outcomes

@@ -17,8 +17,10 @@ from dayahead.kinds import kind_of
 from dayahead.kinds.pv import Pv
 from dayahead.members import UNTRAINED, AnyMember
 from dayahead.members.base import Graphs
+from dayahead.members.short_term import ShortTermMember
 from dayahead.names import CombineName
 from dayahead.site import Site
+from dayahead.slots.sources import Mix
 
 COLD_START = "cold-start"
 DEFAULT_COMBINE: CombineName = "steady"
@@ -39,6 +41,7 @@ class Model:
     inputs: Inputs = field(default_factory=Inputs)
     simulated_forecast_noise: float | None = None
     trained_until: int = 0
+    mixes: dict[str, Mix] = field(default_factory=dict)
 
     @classmethod
     def untrained(cls, site: Site) -> Self:
@@ -68,12 +71,15 @@ class Model:
             manifest.inputs,
             manifest.simulated_forecast_noise,
             manifest.training.last.toordinal(),
+            manifest.sources,
         )
 
     def curves(self, situation: Situation) -> dict[str, FloatArray]:
         """Each member's curve. One that fails sits out, so that the forecast still goes out."""
         curves = {}
         for name, member in self.members.items():
+            if isinstance(member, ShortTermMember) and name != self.method:
+                continue  # it has its say through the weights by lead
             try:
                 curves[name] = member.predict(situation, self.graphs)
             except Exception:

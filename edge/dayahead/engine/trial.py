@@ -12,6 +12,8 @@ from dayahead.errors import BundleError
 from dayahead.facts import WeatherRun
 from dayahead.features.library import WEATHER_PARTS
 from dayahead.site import Site
+from dayahead.slots.sources import MAIN
+from dayahead.slots.weather import base_name
 from dayahead.timeline import HOUR
 
 
@@ -28,7 +30,11 @@ def vet_bundle(site: Site, bundle: Bundle, arriving: Collection[str] = ()) -> li
             raise BundleError(f"bundle {bundle.id} is refused: {name} {reason}.") from None
     _trial_forecast(site, bundle)
     wanted = bundle.manifest.inputs.forecast
-    lacking = [name for name in wanted if name not in arriving]
+    lacking = [
+        name
+        for name in wanted
+        if name.removesuffix(f".{MAIN}") not in {*arriving, *map(base_name, arriving)}
+    ]
     if not arriving or not lacking:
         return []
     said = f"bundle {bundle.id} was trained on {', '.join(lacking)}, which the weather topic lacks"

@@ -38,6 +38,7 @@ class Kind(Protocol):
     timeline: Timeline
     unit: str
     capacity: float
+    floor: float
     limit: float
     # The lowest and highest that a single reading can really be.
     possible: tuple[float, float]

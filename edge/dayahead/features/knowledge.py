@@ -1,5 +1,7 @@
 """The readings, weather runs and past days that a site has seen."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from dayahead.arrays import filled
@@ -15,11 +17,13 @@ from dayahead.facts import (
 )
 from dayahead.features.kind import Kind, Measured
 from dayahead.features.library import DayLibrary, PastDay, in_parts
+from dayahead.features.recent import Recent
 from dayahead.features.situation import Situation
 from dayahead.quality.weather import usable_run
 from dayahead.site import Site
+from dayahead.slots.sources import MAIN, Mix, mixed
 from dayahead.slots.streams import Streams
-from dayahead.slots.weather import RunBook, Weather
+from dayahead.slots.weather import RunBook, Weather, base_name, plain
 from dayahead.timeline import DAY, HOUR
 
 # Raw readings stay for today and this many earlier days, so that late ones still count.
@@ -30,11 +34,16 @@ PEAK_DAYS = 14
 _ENOUGH_OF_TODAY = 0.15
 
 
+def observed_in(means: Weather) -> Weather:
+    return {name: values for name, values in means.items() if name not in PLANT_SERIES}
+
+
 class Knowledge:
     """The trainer builds its rows from this very class, so they match what the daemon sees."""
 
-    def __init__(self, site: Site, kind: Kind) -> None:
-        self.kind = kind
+    def __init__(self, site: Site, kind: Kind, mixes: Mapping[str, Mix]) -> None:
+        self.kind, self._mixes = kind, mixes
+        self._apart = frozenset(name for mix in mixes.values() if mix.apart for name in mix.weights)
         self.timeline = kind.timeline
         self.streams = Streams(site)
         self.runs = RunBook(self.timeline, kind.course, site.weather.max_age_hours * HOUR)
@@ -104,6 +113,12 @@ class Knowledge:
             closed.append((self.library.add(record) if usable else None, facts))
         return closed
 
+    def recent(self, past: PastDay, slots: list[Slots]) -> Recent:
+        """A day that has just closed, as its own forecasts saw it."""
+        table = self.library.table(self.library.before(past.day))
+        observed = observed_in({each.name: each.values for each in slots})
+        return Recent.of(self.kind, past.day, table, past.power, observed)
+
     def seal(self, today: int) -> None:
         """Let go of what is too old to change.
 
@@ -138,7 +153,8 @@ class Knowledge:
     def situation(self, now: float) -> Situation:
         today = self.timeline.day_of(now)
         slots, times = self.timeline.slots(today), self.timeline.slots(today, 2)
-        record = self._record(today, self.streams.means(slots, now), now)
+        means = self.streams.means(slots, now)
+        record = self._record(today, means, now)
         past, clear = self.library.before(today), self.kind.clear(today)
         if clear.any() and now >= slots[clear > 0][-1] + self.timeline.step:
             past.append(PastDay(record, self.kind))
@@ -146,24 +162,33 @@ class Knowledge:
         measured[: len(slots)] = record.power_kw / self.kind.capacity
         measured[times + self.timeline.step > now] = np.nan
         judged = clear[np.isfinite(measured[: len(slots)])].sum() > _ENOUGH_OF_TODAY * clear.sum()
-        weather = self.runs.as_of(now, times)
+        weather, ahead = self.runs.as_of(now, times), times + self.timeline.step > now
+        received = [name for name, values in weather.items() if np.isfinite(values[ahead]).any()]
         return Situation(
             self.kind,
             now,
             today,
             measured,
-            weather,
+            mixed(weather, self._mixes),
             self.library.table(past),
             record.snow if judged else None,
+            observed_in(means),
+            frozenset(
+                n
+                for name in received
+                for n in (base_name(name), name if "." in name else f"{name}.{MAIN}")
+            ),
+            self._apart,
         )
 
     def _record(self, day: int, means: Weather, until: float) -> Day:
         slots, capacity = self.timeline.slots(day), self.kind.capacity
-        observed = {name: values for name, values in means.items() if name not in PLANT_SERIES}
+        observed = observed_in(means)
         # Analogues should carry a day-ahead forecast's errors; fresher runs only fill its holes.
         forecast = self.runs.as_of(min(until, self.timeline.day_start(day + 1) - 1), slots)
         for name, values in self.runs.as_of(self.timeline.issue_moment(day - 1), slots).items():
             forecast[name] = filled(values, forecast.get(name, np.nan))
+        forecast = plain(mixed(forecast, self._mixes))
         earlier = [past.record for past in self.library.before(day)[-PEAK_DAYS:]]
         peaks = [np.nan_to_num(record.power_kw).max() / capacity for record in earlier]
         absent = np.full(len(slots), np.nan)
@@ -171,7 +196,7 @@ class Knowledge:
             share=means.get(METER, absent) / capacity,
             limit=means.get(LIMIT, absent) / capacity,
             available=means.get(AVAILABLE, absent),
-            weather=forecast | observed,
+            weather=forecast | plain(mixed(observed, {})),
             usual_peak=max(peaks, default=0.0),
             after_snow=bool(earlier) and earlier[-1].snow,
         )

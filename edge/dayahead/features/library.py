@@ -11,7 +11,7 @@ from dayahead.facts import Day
 from dayahead.features.kind import Kind
 from dayahead.features.shapes import DAWN_SHARE, PARTS, to_shape
 from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import Weather, base_name, is_ensemble_member, resample
+from dayahead.slots.weather import Weather, base_name, resample
 from dayahead.timeline import DAY
 
 Source = Literal["observed", "forecast"]
@@ -26,8 +26,6 @@ def in_parts(weather: Weather) -> Weather:
     """A day's weather in 24 equal parts, which keeps the library small at any step."""
     parts = {}
     for name, values in weather.items():
-        if is_ensemble_member(name):
-            continue
         shares = even_overlaps(len(values), WEATHER_PARTS)
         if is_angle(name):
             east, north = regrouped(

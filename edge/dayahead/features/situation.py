@@ -1,6 +1,6 @@
 """Everything that a forecast may use, as of one moment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,11 @@ import numpy as np
 from dayahead.arrays import BoolArray, FloatArray, IntArray
 from dayahead.features.kind import Kind
 from dayahead.features.library import DayTable, PastDay, in_parts
-from dayahead.slots.weather import Weather
+from dayahead.features.recent import Recent
+from dayahead.slots.weather import Weather, plain
+from dayahead.timeline import HOUR
+
+LOOK_BACK = 3 * HOUR
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,9 @@ class Situation:
     """Arrays run over every slot of today and tomorrow, those already past included.
 
     `table` ends with today once today's daylight is over. `measured` is NaN from now on.
-    `snow_today` is None until there has been light enough to tell.
+    `snow_today` is None until there has been light enough to tell. `observed` has today's slots.
+    `received` names the weather that has come for the slots ahead, by source and by variable.
+    `apart` names the sources that the models see side by side.
     """
 
     kind: Kind
@@ -35,6 +41,9 @@ class Situation:
     weather: Weather
     table: DayTable
     snow_today: bool | None = None
+    observed: Weather = field(default_factory=dict)
+    received: frozenset[str] = frozenset()
+    apart: frozenset[str] = frozenset()
 
     @cached_property
     def times(self) -> IntArray:
@@ -56,6 +65,22 @@ class Situation:
     def ahead(self) -> BoolArray:
         """The current slot and those after it."""
         return self.times >= self.kind.timeline.slot_of(self.now)
+
+    @property
+    def wanted(self) -> BoolArray:
+        """Those ahead, and the last few, whose errors say something of the next."""
+        return self.times >= self.kind.timeline.slot_of(self.now) - LOOK_BACK
+
+    @property
+    def inputs(self) -> Weather:
+        return {
+            name: v for name, v in self.weather.items() if "." not in name or name in self.apart
+        }
+
+    @cached_property
+    def recent(self) -> Recent:
+        power = self.measured[self.targets[0].span]
+        return Recent.of(self.kind, self.today, self.table, power, self.observed)
 
     @cached_property
     def informed(self) -> BoolArray:
@@ -85,7 +110,7 @@ class Situation:
         key = target.day, "@" in "".join(names)
         if key not in self._summaries:
             self._summaries[key] = self.kind.summary(
-                target.day, in_parts(self.weather_of(target)), key[1]
+                target.day, in_parts(plain(self.weather_of(target))), key[1]
             )
         return np.array([self._summaries[key].get(name, np.nan) for name in names])
 

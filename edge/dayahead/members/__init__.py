@@ -13,6 +13,7 @@ from dayahead.members.neighbours import Neighbours
 from dayahead.members.recurrent import Recurrent
 from dayahead.members.scenarios import Scenarios
 from dayahead.members.sequences import Sequences
+from dayahead.members.short_term import FourierAr, LagGraph
 
 AnyMember = Annotated[
     Physical
@@ -27,7 +28,9 @@ AnyMember = Annotated[
     | Chain
     | Analogues
     | Recurrent
-    | Scenarios,
+    | Scenarios
+    | FourierAr
+    | LagGraph,
     Field(discriminator="type"),
 ]
 

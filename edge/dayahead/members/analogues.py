@@ -55,7 +55,7 @@ class Analogues(QuantileMember):
             return curve
         queries = np.column_stack([np.concatenate([day[n] for day in known]) for n in self.names])
         cases = np.concatenate([past.cases(self.names) for past in situation.past])
-        slots = situation.ahead & (situation.clear > 0) & np.isfinite(queries).all(axis=1)
+        slots = situation.wanted & (situation.clear > 0) & np.isfinite(queries).all(axis=1)
         if slots.any() and len(cases):
             scaled = queries[slots] / self.bandwidths, cases[:, :-1] / self.bandwidths
             chosen = most_similar(*scaled, cases[:, -1], self.k)

@@ -32,7 +32,7 @@ class SlotGraph(QuantileMember):
 
     def inputs(self, situation: Situation) -> tuple[IntArray, FloatArray]:
         """The slots that can be predicted, and their rows."""
-        usable = situation.ahead & (situation.clear > 0)
+        usable = situation.wanted & (situation.clear > 0)
         for name in self.requires:
             usable &= np.isfinite(situation.features.get(name, np.nan))
         rows = situation.matrix(self.features)[usable]

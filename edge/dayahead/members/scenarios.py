@@ -8,7 +8,7 @@ from dayahead.arrays import FloatArray, bridged, ratio
 from dayahead.features.situation import Situation
 from dayahead.members.base import Graphs, QuantileMember
 from dayahead.quantiles import LEVELS
-from dayahead.slots.weather import Weather, base_name
+from dayahead.slots.weather import Weather, is_ensemble_member
 from dayahead.timeline import DAY
 
 FEWEST_ENSEMBLE_MEMBERS = 3
@@ -31,7 +31,8 @@ class Scenarios(QuantileMember):
         return True
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
-        sources = [name for name in situation.weather if base_name(name) == "ghi"]
+        sources = [name for name in situation.weather if name.startswith("ghi.")]
+        sources = [*filter(is_ensemble_member, sources)] or sources
         if len(sources) >= FEWEST_ENSEMBLE_MEMBERS:
             rest = {name: v for name, v in situation.weather.items() if name not in sources}
             outputs = [_modelled(situation, rest | {"ghi": situation.weather[s]}) for s in sources]

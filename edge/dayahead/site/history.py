@@ -7,6 +7,7 @@ from pydantic import Field
 from dayahead.site.fields import OneOrMore, Section, SitePath, Zone
 
 Files = Annotated[tuple[SitePath, ...], OneOrMore]
+MeterUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
 
 
 class HistorySection(Section):
@@ -14,7 +15,7 @@ class HistorySection(Section):
     forecast: Files = ()
     observed: Files = ()
     meter_column: Annotated[tuple[str, ...], OneOrMore] = ()
-    meter_unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+    meter_unit: MeterUnit | None = None
     meter_type: Literal["power", "energy", "counter"] | None = None
     meter_sign: Literal["positive", "negative"] | None = None
     stamps: Literal["start", "middle", "end"] | None = None

@@ -18,7 +18,7 @@ from pydantic import (
 from dayahead.names import CombineName, MethodName
 from dayahead.site.fields import Azimuth, Power, Section, SitePath, Tilt, Zone
 from dayahead.site.history import HistorySection
-from dayahead.site.wiring import InputSection, MqttSection, OutputsSection
+from dayahead.site.wiring import InputSection, MqttSection, NeighbourSection, OutputsSection
 from dayahead.timeline import MINUTE, Timeline
 
 
@@ -114,6 +114,7 @@ class MethodsSection(Section):
     window_days: Annotated[StrictInt, Field(ge=1, le=10)] | None = None
     predictors: tuple[str, ...] | None = None
     meta_weighting: Literal["linear", "softmax", "best-linear", "best-softmax"] = "softmax"
+    neighbours: Annotated[StrictInt, Field(ge=0, le=8)] = 4
     qws_hourly: bool = False
     qws_weights: Literal["free", "sum-to-one", "lasso", "ridge"] = "sum-to-one"
     calibration_windows: Annotated[
@@ -125,11 +126,16 @@ class MeterSection(Section):
     on_change: StrictBool = False
 
 
+SourceRule = Literal[
+    "best", "side-by-side", "mean", "linear", "exponential", "mape", "geometric", "twofold",
+    "genetic", "ensemble",
+]  # fmt: skip
 WebAddress = Annotated[str, Field(pattern=r"^https?://[^\s?#]+$")]
 
 
 class WeatherSection(Section):
     max_age_hours: Annotated[StrictFloat, Field(ge=1, le=168)] = 48.0
+    combine: SourceRule = "best"
     model: Annotated[str, Field(pattern=r"^\w+$")] | None = None
     api_key_file: SitePath | None = None
     url: WebAddress | None = None
@@ -167,6 +173,7 @@ class Site(Section):
     weather: WeatherSection = WeatherSection()
     mqtt: MqttSection = MqttSection()
     inputs: tuple[InputSection, ...] = ()
+    neighbours: Annotated[tuple[NeighbourSection, ...], Field(max_length=16)] = ()
     outputs: OutputsSection = OutputsSection()
     daemon: DaemonSection = DaemonSection()
 
@@ -210,6 +217,9 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _topics_differ(self) -> Self:
+        ids = [self.site.id, *(neighbour.id for neighbour in self.neighbours)]
+        if len(set(ids)) < len(ids):
+            raise ValueError("neighbours: each needs an id of its own, which is not the site's")
         topics = list(self.topics.values())
         if shared := {topic for topic in topics if topics.count(topic) > 1}:
             raise ValueError(f"mqtt.topics: {shared.pop()} is used twice; each needs its own")

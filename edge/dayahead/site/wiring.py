@@ -3,10 +3,20 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, StrictFloat, StrictInt, field_validator, model_validator
+from pydantic import (
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
+from dayahead.facts import NEIGHBOUR
 from dayahead.paths import parse_path
 from dayahead.site.fields import Section, SitePath, Topic, TopicFilter, Zone
+from dayahead.site.history import Files, MeterUnit
 from dayahead.units import conversion
 
 Preset = Literal[
@@ -115,6 +125,37 @@ class InputSection(Section):
             conversion(self.series, self.unit)
         for path in (self.time_field, self.quality_field, None if self.preset else self.field):
             parse_path(path or "")
+        return self
+
+
+class NeighbourSection(Section):
+    """Another plant's meter. With no topic, it is where that plant's own daemon listens."""
+
+    id: Annotated[str, Field(pattern=r"^\w[\w-]{0,49}$")]
+    topic: Topic | None = None
+    preset: Preset | None = None
+    field: str | None = None
+    unit: Literal["W", "kW", "MW"] | None = None
+    sign: Literal["positive", "negative"] = "positive"
+    history: Files = ()
+    history_column: str | None = None
+    history_unit: MeterUnit | None = None
+
+    @property
+    def series(self) -> str:
+        return f"{NEIGHBOUR}.{self.id}"
+
+    @property
+    def input(self) -> InputSection:
+        keys = self.model_dump(include={"preset", "field", "unit", "sign"})
+        return InputSection(topic=self.topic or f"dayahead/{self.id}/meter", **keys)
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        try:
+            _ = self.input
+        except ValidationError as error:
+            raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
         return self
 
 

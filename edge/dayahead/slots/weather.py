@@ -31,12 +31,16 @@ def is_ensemble_member(name: str) -> bool:
     return ".member" in name
 
 
+def plain(weather: Weather) -> Weather:
+    """Without the single sources and members."""
+    return {name: values for name, values in weather.items() if "." not in name}
+
+
 def across_sources(weather: Weather, variable: str, count: int) -> FloatArray:
-    """A variable's mean over its sources, such as `ghi.a` and `ghi.b`."""
-    names = (name for name in sorted(weather) if not is_ensemble_member(name))
-    columns = [weather[name] for name in names if base_name(name) == variable]
-    if len(columns) == 1:
-        return columns[0]
+    """The variable, or else its mean over its sources, such as `ghi.a` and `ghi.b`."""
+    if variable in weather:
+        return weather[variable]
+    columns = [weather[name] for name in sorted(weather) if base_name(name) == variable]
     return known_mean(np.array(columns).reshape(len(columns), count))
 
 
@@ -122,6 +126,13 @@ class RunBook:
         self._on_slots: dict[int, tuple[int, Weather]] = {}
 
     def add(self, run: WeatherRun) -> WeatherRun:
+        # Sources that are issued in the same second may have intervals of different lengths.
+        while (
+            (old := self.runs.get(run.issued))
+            and old.values.keys().isdisjoint(run.values)
+            and not np.array_equal(old.times, run.times)
+        ):
+            run = run.model_copy(update={"issued": run.issued + 1})
         if run.issued in self.runs:
             run = merged(self.runs[run.issued], run)
         self.runs[run.issued] = run
@@ -142,11 +153,15 @@ class RunBook:
 
     def repeats(self, run: WeatherRun) -> bool:
         """Whether this is the last run again under a new issue time, as a stuck feed sends."""
-        last = self.runs.get(self.newest(run.issued - 1) or -1)
+        alike = [
+            r
+            for r in self.runs.values()
+            if r.issued < run.issued and r.values.keys() == run.values.keys()
+        ]
+        last = max(alike, key=lambda each: each.issued, default=None)
         return (
             last is not None
             and np.array_equal(last.times, run.times)
-            and last.values.keys() == run.values.keys()
             and all(
                 np.array_equal(v, last.values[n], equal_nan=True) for n, v in run.values.items()
             )

@@ -6,6 +6,8 @@ from dayahead.errors import HistoryError
 from dayahead.facts import AVAILABLE, LIMIT, METER
 from dayahead.quality.meter import HIGHEST_SHARE, possible
 from dayahead.site import Site
+from dayahead.site.history import HistorySection
+from dayahead.site.wiring import NeighbourSection
 from dayahead_trainer.history.reading.columns import Column, read_columns
 from dayahead_trainer.history.reading.meter import meter_series
 from dayahead_trainer.history.reading.weather import observed_series, weather_runs
@@ -22,6 +24,9 @@ def load_history(site: Site) -> History:
         real = possible(series[METER].values / capacity)
     series[METER] = series[METER].where(real)
     series |= observed_series(_columns(site, "observed", notes), site.history)
+    series |= {
+        each.series: _neighbour(site, each, notes) for each in site.neighbours if each.history
+    }
     runs = weather_runs(_columns(site, "forecast", notes), site.history)
     if site.history.forecast and not runs:
         notes.append(f"{site.history.forecast[0]} holds no forecasts, so none are used.")
@@ -42,6 +47,20 @@ def read_meter(site: Site, notes: list[str]) -> dict[str, Series]:
         if found := [c for columns in tables for c in columns if c.header.key == name]:
             series[name] = Series.joined([Series.of(c.times, c.values) for c in found])
     return series
+
+
+def _neighbour(site: Site, neighbour: NeighbourSection, notes: list[str]) -> Series:
+    column = (neighbour.history_column,) if neighbour.history_column else ()
+    options = HistorySection(
+        meter=neighbour.history, meter_column=column, meter_unit=neighbour.history_unit
+    )
+    shared = site.history.model_dump(include={"timezone", "date_order", "decimal", "encoding"})
+    theirs = site.model_copy(update={"history": options.model_copy(update=shared)})
+    try:
+        return read_meter(theirs, notes)[METER]
+    except HistoryError as error:
+        said = str(error).replace("history.meter_", "history_").replace("history.meter", "history")
+        raise HistoryError(f"neighbour {neighbour.id}: {said}") from None
 
 
 def _columns(site: Site, key: str, notes: list[str]) -> list[list[Column]]:

@@ -54,3 +54,24 @@ class Polynomial:
         picked = graph.node("Gather", INPUT, graph.constant(self.columns, np.int64), axis=1)
         raised = graph.node("Pow", picked, graph.constant(self.powers))
         return graph.affine(raised, self.weights[:-1], self.weights[-1])
+
+
+@dataclass(frozen=True)
+class Affine:
+    weights: FloatArray
+    constant: float
+
+    @classmethod
+    def ridge(cls, rows: FloatArray, target: FloatArray, say: FloatArray) -> Self:
+        """Weighted least squares, with just enough of a ridge to settle columns that agree."""
+        say = (say + 1e-9) / (say + 1e-9).sum()
+        centred = rows - say @ rows
+        gram = centred.T * say @ centred + 1e-4 * np.eye(rows.shape[1])
+        weights = np.linalg.solve(gram, say * target @ centred)
+        return cls(weights[:, None], float(say @ (target - rows @ weights)))
+
+    def predict(self, rows: FloatArray) -> FloatArray:
+        return rows @ self.weights + self.constant
+
+    def build(self, graph: GraphBuilder) -> str:
+        return graph.affine(INPUT, self.weights, self.constant)

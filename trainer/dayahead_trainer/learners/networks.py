@@ -112,7 +112,7 @@ def fit_committee(
     share = (say / say.mean(axis=1, keepdims=True)).astype(np.float32)
     shaken = random.standard_normal((4096, rows.shape[1]), np.float32)
     parameters = [parameter for layer in layers for parameter in layer]
-    optimiser = _Adam(parameters)
+    optimiser = Adam(parameters)
     best, lowest = [parameter.copy() for parameter in parameters], np.full(count, np.inf)
     for step in range(schedule.steps):
         if schedule.batch < len(rows):
@@ -158,7 +158,7 @@ def _backward(
     return gradients
 
 
-class _Adam:
+class Adam:
     def __init__(self, parameters: list[Single]) -> None:
         self._state = [(each, np.zeros_like(each), np.zeros_like(each)) for each in parameters]
         self._steps = 0

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from dayahead_trainer.examples import Examples
-from dayahead_trainer.methods import baselines, slot_models, time_series
+from dayahead_trainer.methods import baselines, short_term, slot_models, time_series
 from dayahead_trainer.methods.analogues import fit_analogues
 from dayahead_trainer.methods.base import Fitted
 from dayahead_trainer.methods.chains import fit_chain
@@ -22,6 +22,8 @@ FITTERS: dict[str, Callable[[str, Examples], Fitted]] = {
     "smart-persistence": baselines.fit_smart_persistence,
     "climatology": baselines.fit_climatology,
     "scenarios": baselines.fit_scenarios,
+    "fourier-ar": short_term.fit_fourier_ar,
+    **dict.fromkeys(("dtw-forest", "dtw-arima", "mh-cnn"), short_term.fit_lag_graph),
     "ets": time_series.fit_ets,
     "sarima": time_series.fit_sarima,
     **dict.fromkeys(("knn", "dwknn"), fit_neighbours),

@@ -100,7 +100,7 @@ def fit_slot_method(
 
 def _feature_names(examples: Examples) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The features that the site's weather gives, and the one that can't be done without."""
-    variables = examples.variables("forecast")
+    variables = (*examples.variables("forecast"), *examples.apart)
     names = sorted(
         {
             name

@@ -56,6 +56,21 @@ def boost(rows: Rows) -> Boosted:
     return Boosted([boosted(level) for level in BOOSTED_LEVELS])
 
 
+def quick_error(rows: Rows) -> float:
+    """The error of a small boosted median on the later rows, for choosing between inputs."""
+    split = validation_start(len(rows.target))
+    settings = BOOSTING | {
+        "alpha": 0.5,
+        "num_leaves": 16,
+        "min_data_in_leaf": max(2 * rows.per_day, 20),
+    }
+    data = lightgbm.Dataset(
+        rows.values[:split], rows.target[:split], weight=rows.scale[:split], params=settings
+    )
+    predicted = Boosted([lightgbm.train(settings, data, 150)]).predict(rows.values[split:])[:, 0]
+    return float(np.abs(predicted - rows.target[split:]) @ rows.scale[split:])
+
+
 def networks(rows: Rows, count: int, hidden: Sequence[int]) -> Committee:
     """Networks trained on the pinball loss. With no hidden layer, that is quantile regression."""
     return fit_committee(

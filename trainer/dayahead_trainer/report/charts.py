@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 from dayahead import patterns
 from dayahead.arrays import FloatArray
 from dayahead.quantiles import LEVELS, median_of
-from dayahead.timeline import iso_day
+from dayahead.timeline import HOUR, iso_day
 from dayahead_trainer.report.evidence import Evidence
 from dayahead_trainer.scores import LIT_SHARE
 
@@ -186,3 +186,20 @@ def days_and_hours(days: list[str], values: FloatArray) -> go.Figure:
     )
     figure = _figure([heatmap], "", "hour", 520, plot_bgcolor="#bbbbbb")
     return figure.update_yaxes(range=[24, 0], dtick=3, showgrid=False).update_xaxes(showgrid=False)
+
+
+def error_by_lead(evidence: Evidence) -> go.Figure:
+    step, rows = evidence.site.timeline.step, evidence.comparison
+    span = step if (rows.times - rows.issued).max() < 5 * HOUR else HOUR
+    traces = [
+        go.Scatter(
+            x=(np.arange(len(errors)) + 1) * span / HOUR,
+            y=100 * errors,
+            name=name,
+            mode="lines+markers",
+        )
+        for name, errors in rows.by_lead(step, span).items()
+    ]
+    return _figure(traces, "hours from the issue to the slot's end", "% of capacity").update_yaxes(
+        rangemode="tozero"
+    )

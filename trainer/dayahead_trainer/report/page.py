@@ -57,6 +57,11 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
             charts.error_by(rows, rows.pattern.fillna("unlabelled"), "pattern"),
         ),
         chart(
+            "Error by lead",
+            "RMSE. The day-ahead curve is the forecast without the latest readings' correction.",
+            charts.error_by_lead(evidence),
+        ),
+        chart(
             "Reliability",
             "Quantiles can be trusted where they lie on the diagonal.",
             charts.reliability(evidence),

@@ -45,6 +45,9 @@ def facts_size(learned: Learned) -> int:
 def pack(examples: Examples, fitted: Fitted, learned: Learned, **described: Any) -> Bundle:
     """`described` holds further keys of the manifest."""
     forecast = examples.site.forecast
+    sources = [
+        n for mix in examples.mixes.values() for n, w in mix.weights.items() if w or mix.apart
+    ]
     manifest = Manifest(
         written_by=f"dayahead {__version__}",
         site=TrainedFor.of(examples.site),
@@ -53,8 +56,10 @@ def pack(examples: Examples, fitted: Fitted, learned: Learned, **described: Any)
         method=forecast.method if forecast.method in fitted.members else None,
         combine=forecast.combine or DEFAULT_COMBINE,
         inputs=Inputs(
-            forecast=examples.variables("forecast"), observed=examples.variables("observed")
+            forecast=(*examples.variables("forecast"), *sources),
+            observed=examples.variables("observed"),
         ),
+        sources=examples.mixes,
         training=span_of(examples.table.days.tolist()),
         **described,
     )

@@ -1,6 +1,7 @@
 """The steps of training, in order."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from functools import reduce
 from operator import or_
@@ -18,6 +19,8 @@ from dayahead_trainer.examples import Examples, collect_examples
 from dayahead_trainer.history import History
 from dayahead_trainer.methods import FITTERS
 from dayahead_trainer.methods.base import Fitted, Unsuitable
+from dayahead_trainer.methods.rows import slot_rows
+from dayahead_trainer.methods.slot_models import quick_error
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT, Progress
 from dayahead_trainer.replay import Replay
@@ -27,6 +30,7 @@ from dayahead_trainer.training.meta import meta_graph
 from dayahead_trainer.training.orientation import fit_array
 from dayahead_trainer.training.packing import facts_size, pack, span_of, starting_facts
 from dayahead_trainer.training.selection import ALWAYS, choose_members
+from dayahead_trainer.training.sources import fit_mixes
 
 MIN_DAYS = 14
 VALIDATION_SHARE = 0.2
@@ -52,9 +56,13 @@ def train(
     # Sums in one thread come out the same on any number of cores.
     with threadpool_limits(1):
         array = fit_array(site, history.before(site.timeline.day_start(split)).meter)
-        examples = collect_examples(site, kind_of(site, array), history, end, progress)
+        mixes = fit_mixes(site, history)
+        examples = collect_examples(site, kind_of(site, array), history, end, progress, mixes)
         require_days(len(examples.table), until)
         examples.work_out_features()
+        if examples.apart and site.weather.combine == "best" and not _better_apart(examples):
+            mixes = {name: mix.model_copy(update={"apart": False}) for name, mix in mixes.items()}
+            examples = replace(examples, mixes=mixes)
         earlier = examples.before(split, history)
         named = (site.forecast.method,) if site.forecast.method else site.forecast.members
         optional = () if named else examples.kind.candidates
@@ -95,6 +103,13 @@ def try_fitting(name: str, examples: Examples) -> Fitted | str:
         return FITTERS[name](name, examples)
     except Unsuitable as reason:
         return str(reason)
+
+
+def _better_apart(examples: Examples) -> bool:
+    """Whether the models do better with each source beside the mix than with the mix alone."""
+    rivals = [examples, replace(examples, mixes={})]
+    apart, together = in_parallel(lambda each: quick_error(slot_rows(each, weather=True)), rivals)
+    return apart < together
 
 
 def _fit_twice(

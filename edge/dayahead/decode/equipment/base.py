@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from dayahead.decode.values import LARGEST_RUN_BYTES, any_moment, finite_number, parse_json
 from dayahead.errors import MessageError
+from dayahead.facts import METER
 from dayahead.paths import follow
 from dayahead.site import Site
 from dayahead.site.wiring import InputSection
@@ -51,6 +52,9 @@ class Mapper:
 
     def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
         settings, message = self.settings, self.parsed(payload)
+        if not settings.field and isinstance(message, dict) and METER in message:
+            yield self.sample(topic, message.get("time"), message[METER])
+            return
         found = follow(message, settings.field or "")
         if not found and "*" not in (settings.field or "") and "=" not in (settings.field or ""):
             raise MessageError(f"there is no {settings.field} in it")

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from dayahead.arrays import FloatArray, IntArray, even_overlaps, filled
+from dayahead.facts import NEIGHBOUR
 from dayahead.features.kind import Cleaned, Measured
 from dayahead.features.library import MOST_DAYS, WEATHER_PARTS
 from dayahead.features.shapes import to_parts
@@ -36,7 +37,7 @@ def _mean(points: list[float]) -> float:
 
 
 class Pv:
-    unit = "kW"
+    unit, floor = "kW", 0.0
     possible = meter.LOWEST_SHARE, meter.HIGHEST_SHARE
     modelled_from: tuple[str, ...] = (
         "ghi",
@@ -116,7 +117,7 @@ class Pv:
         """Irradiance is given as its clear-sky index, so that days of any season compare."""
         summary: dict[str, float] = {}
         for name, values in weather.items():
-            if is_angle(name):
+            if is_angle(name) or base_name(name) == NEIGHBOUR:
                 continue
             irradiance = base_name(name) in IRRADIANCE
             points = (

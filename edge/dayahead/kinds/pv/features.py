@@ -115,7 +115,7 @@ def _recent_output(situation: Situation, recent: list[PastDay], scale: FloatArra
         "recent.day": index(slice(None)),
         "recent.week": float(daily[-7:].mean()) if len(daily) else usual,
     }
-    lead = (situation.times - situation.now) / HOUR
+    lead = np.maximum(situation.times - situation.now, 0) / HOUR
     return {name: np.full(count, value) for name, value in values.items()} | {"lead": lead}
 
 

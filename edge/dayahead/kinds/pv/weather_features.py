@@ -9,7 +9,7 @@ from dayahead.features.library import WEATHER_PARTS
 from dayahead.features.situation import Situation
 from dayahead.quality.weather import IRRADIANCE
 from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import base_name, is_ensemble_member
+from dayahead.slots.weather import base_name
 from dayahead.timeline import HOUR
 
 Features = dict[str, FloatArray]
@@ -43,10 +43,8 @@ def weather_features(
         places = np.clip(np.arange(len(sky_index)) + hours * hour, 0, len(sky_index) - 1)
         shifted = np.where(clear_ghi > 20, sky_index, np.nan)[places]
         features[f"wx.index{hours:+d}h"] = filled(shifted, sky_index)
-    for name, values in situation.weather.items():
+    for name, values in situation.inputs.items():
         variable, made = base_name(name), {}
-        if is_ensemble_member(name):
-            continue
         if is_angle(name):
             speed = situation.weather.get(name.replace("direction", "speed"), 1.0)
             for part, project in (("east", np.sin), ("north", np.cos)):

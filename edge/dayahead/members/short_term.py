@@ -1,0 +1,135 @@
+"""Members for the next hours: Boland's `fourier-ar`, and graphs on lagged inputs."""
+
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from dayahead.arrays import FloatArray, IntArray, filled
+from dayahead.features.recent import Recent, anchor_leads, between_leads
+from dayahead.features.shapes import DAWN_SHARE
+from dayahead.features.situation import Situation
+from dayahead.members.base import Graphs, Member
+from dayahead.members.baselines import YEAR_DAYS
+from dayahead.timeline import DAY, HOUR
+
+HORIZON = 4 * HOUR
+DAILY_HARMONICS = 5
+
+
+class ShortTermMember(Member):
+    @abstractmethod
+    def ahead(
+        self, recent: Recent, origins: IntArray, leads: IntArray, graphs: Graphs
+    ) -> FloatArray:
+        """Origins by leads, as shares of capacity; NaN beyond its reach."""
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        curve, ahead = np.full((len(situation.times), 1), np.nan), situation.ahead
+        origin = np.array([situation.recent.start + ahead.argmax()])
+        curve[ahead, 0] = self.ahead(situation.recent, origin, np.arange(ahead.sum()), graphs)[0]
+        return curve
+
+
+def harmonics(times: IntArray, cycles_a_day: FloatArray) -> FloatArray:
+    angles = 2 * np.pi * (times / DAY)[..., None] * cycles_a_day
+    return np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
+
+
+class FourierAr(ShortTermMember):
+    """A Fourier series for the seasons, and an autoregression on what is left. Refitted daily."""
+
+    type: Literal["fourier-ar"] = "fourier-ar"
+    days: int = Field(default=730, ge=7)
+    order: int = Field(default=2, ge=1, le=8)
+
+    def ahead(
+        self, recent: Recent, origins: IntArray, leads: IntArray, graphs: Graphs
+    ) -> FloatArray:
+        if len(recent.past) < 3:
+            return np.full((len(origins), len(leads)), np.nan)
+        seasonal, rates = recent.table.once((self, recent.today), lambda: self._refit(recent))
+        state = filled(recent.power - seasonal, 0.0)[origins[:, None] + np.arange(-self.order, 0)]
+        path = []
+        for _ in range(leads.max() + 1):
+            path.append(state @ rates)
+            state = np.column_stack([state[:, 1:], path[-1]])
+        targets = origins[:, None] + leads
+        found = np.clip(
+            seasonal[targets] + np.array(path).T[:, leads], recent.kind.floor, recent.kind.limit
+        )
+        return found * (recent.clear[targets] > 0)
+
+    def _refit(self, recent: Recent) -> tuple[FloatArray, FloatArray]:
+        days, kind = recent.past[-self.days :], recent.kind
+        times, power, clear = (
+            np.concatenate([getattr(past, key) for past in days])
+            for key in ("times", "power", "clear")
+        )
+        # The yearly cycle, and its sidebands about the daily ones, can't be told from less.
+        beats = (
+            np.array([-1, 0, 1]) / YEAR_DAYS
+            if days[-1].day - days[0].day > 0.7 * YEAR_DAYS
+            else np.zeros(1)
+        )
+        cycles = np.concatenate([beats[1:] if len(beats) > 1 else beats, 1 + beats, 2 + beats])
+        known = np.flatnonzero(np.isfinite(power) & (clear > 0))
+        # Summed in blocks, since two years of slots by 16 terms would outweigh the daemon's budget.
+        gram, moment = 1e-6 * len(known) * np.eye(2 * len(cycles)), np.zeros(2 * len(cycles))
+        for part in np.array_split(known, 20):
+            terms = harmonics(times[part], cycles)
+            gram, moment = gram + terms.T @ terms, moment + power[part] @ terms
+        weights = np.linalg.solve(gram, moment)
+
+        def seasonal(at: IntArray, lit: FloatArray) -> FloatArray:
+            parts = [harmonics(part, cycles) @ weights for part in np.array_split(at, 20)]
+            return np.clip(np.concatenate(parts), kind.floor, kind.limit) * (lit > 0)
+
+        left, rows = filled(power - seasonal(times, clear), 0.0), known[known >= self.order][-5000:]
+        rates = np.linalg.lstsq(
+            left[rows[:, None] + np.arange(-self.order, 0)], left[rows], rcond=1e-6
+        )[0]
+        growth = np.abs(np.roots([1, *-rates[::-1]])).max(initial=0)
+        rates *= min(0.995 / max(growth, 1e-9), 1) ** np.arange(self.order, 0, -1)
+        return seasonal(recent.times, recent.clear), rates
+
+
+class LagGraph(ShortTermMember):
+    """The last slots' clear-sky index in, and the index at each of `anchor_leads` out.
+
+    A row is the lags, the clear-sky output in them, the same at the leads, the time of day, the
+    irradiance on site, and for each neighbour its lag, a flag for none, and its cloud.
+    """
+
+    type: Literal["lag-graph"] = "lag-graph"
+    graph: str
+    lags: int = Field(ge=1, le=48)
+    neighbours: int = Field(default=0, ge=0, le=8)
+
+    def rows(self, recent: Recent, origins: IntArray) -> FloatArray:
+        anchors, lagged = (
+            anchor_leads(recent.kind.timeline.step, HORIZON),
+            recent.lagged(origins, self.lags),
+        )
+        lags, clouds = recent.upwind(origins, anchors[[0, -1]], self.neighbours)
+        columns = [
+            lagged,
+            recent.clear[np.maximum(origins[:, None] + np.arange(-self.lags, 0), 0)],
+            recent.clear[origins[:, None] + anchors],
+            harmonics(recent.times[origins], np.arange(1.0, DAILY_HARMONICS + 1)),
+            filled(recent.sky[origins - 1], lagged[:, -1]),
+            filled(lags, 0.0),
+            np.isnan(lags) | (lags == 0),
+            # A neighbour that is silent stands at our own cloud, which tells the model nothing new.
+            filled(clouds, 1 - lagged[:, -1, None, None]).reshape(len(origins), -1),
+        ]
+        return np.column_stack(columns)
+
+    def ahead(
+        self, recent: Recent, origins: IntArray, leads: IntArray, graphs: Graphs
+    ) -> FloatArray:
+        anchors = anchor_leads(recent.kind.timeline.step, HORIZON)
+        index = between_leads(graphs[self.graph](self.rows(recent, origins)).T, anchors, leads).T
+        clear = recent.clear[origins[:, None] + leads]
+        return np.where(leads <= anchors[-1], index * (clear + DAWN_SHARE) * (clear > 0), np.nan)

@@ -1,0 +1,71 @@
+"""Make one series of a variable that comes from several stations or providers."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat
+
+from dayahead.arrays import FloatArray, filled, known_mean
+from dayahead.slots.readings import is_angle
+from dayahead.slots.weather import Weather, base_name, is_ensemble_member
+
+# The name that a variable with no source takes when it has others beside it.
+MAIN = "main"
+# Enough for a source that training left out to stand in once all the others are lost.
+_LAST_RESORT = 1e-9
+# Sobhani's geometric mean is of degrees Fahrenheit, which are nearly always positive.
+_FAHRENHEIT_ZERO = 160 / 9
+
+
+class Mix(BaseModel):
+    """Each source's weight. With `apart`, the models also see the sources side by side."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    weights: dict[str, NonNegativeFloat] = {}
+    geometric: bool = False
+    apart: bool = False
+    rule: str = "mean"
+
+    def of(self, variable: str, sources: Weather) -> FloatArray:
+        """Slot by slot, the weights of the sources that are present sum to one.
+
+        >>> sources = {"t.a": np.array([10.0, np.nan]), "t.b": np.array([20.0, 20.0])}
+        >>> Mix(weights={"t.a": 0.75, "t.b": 0.25}).of("t", sources).round(3)
+        array([12.5, 20. ])
+        """
+        table = np.array([*sources.values()])
+        weights = np.array([[self.weights.get(name, 0) + _LAST_RESORT] for name in sources])
+        if is_angle(variable):
+            east, north = (known_mean(f(np.radians(table)), 0, weights) for f in (np.sin, np.cos))
+            return np.degrees(np.arctan2(east, north)) % 360
+        if self.geometric:
+            zero = _FAHRENHEIT_ZERO if variable.startswith("temp") else 0
+            return np.exp(known_mean(np.log(np.maximum(table + zero, 0.1)), 0, weights)) - zero
+        return known_mean(table, 0, weights)
+
+
+def by_variable(weather: Weather) -> dict[str, Weather]:
+    """The sources of each variable that has any."""
+    found: dict[str, Weather] = {}
+    for name in sorted(weather):
+        if "." in name and not is_ensemble_member(name):
+            found.setdefault(base_name(name), {})[name] = weather[name]
+    for variable in found.keys() & weather.keys():
+        found[variable][f"{variable}.{MAIN}"] = weather[variable]
+    return found
+
+
+def mixed(weather: Weather, mixes: Mapping[str, Mix]) -> Weather:
+    """Each variable under its plain name. A lost source's own column takes the mix's values."""
+    found, result = by_variable(weather), dict(weather)
+    for variable, sources in found.items():
+        result[variable] = mixes.get(variable, Mix()).of(variable, sources)
+    for variable in (
+        variable for variable in mixes if mixes[variable].apart and variable in result
+    ):
+        for name in mixes[variable].weights:
+            result[name] = filled(
+                found.get(variable, {}).get(name, result[variable]), result[variable]
+            )
+    return result

@@ -1,0 +1,186 @@
+"""Rank a variable's sources, and weigh them (Sobhani, section 2)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from dayahead.arrays import FloatArray, IntArray
+from dayahead.kinds import kind_of
+from dayahead.site import Site
+from dayahead.site.schema import SourceRule
+from dayahead.slots.readings import is_angle
+from dayahead.slots.sources import Mix, by_variable
+from dayahead.slots.weather import RunBook, Weather, base_name
+from dayahead.timeline import DAY, HOUR
+from dayahead_trainer.history import History
+from dayahead_trainer.learners.vanilla import Vanilla
+
+MOST_DAYS = 1096
+# Two years to fit and one to validate, or the same shares of less.
+FITTED_SHARE = 2 / 3
+FEWEST_ROWS = 200
+EXPONENTIAL_BASE = 2.0
+POPULATION, GENERATIONS = 40, 15
+RULES = tuple(rule for rule in get_args(SourceRule) if rule not in ("best", "side-by-side"))
+# The genetic search, which the ensemble takes in, is slow, and prone to fit the validation days.
+USUAL_RULES = tuple(rule for rule in RULES if rule not in ("genetic", "ensemble"))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One variable's sources beside the meter. A quick regression judges each mix of them."""
+
+    variable: str
+    sources: Weather
+    calendar: FloatArray
+    actual: FloatArray
+    is_load: bool
+
+    def errors(self, mix: Mix) -> tuple[float, float]:
+        """In percent, on the rows that were fitted and on the later ones. For load, the MAPE."""
+        values, split = mix.of(self.variable, self.sources), round(FITTED_SHARE * len(self.actual))
+        rows = np.column_stack(
+            [self.calendar, np.sin(np.radians(values)) if is_angle(self.variable) else values]
+        )
+        miss = np.abs(
+            Vanilla.fit(rows[:split], self.actual[:split]).predict(rows)[:, 0] - self.actual
+        )
+        size = np.abs(self.actual).mean() + 1e-12
+        shares = 100 * miss / (np.maximum(self.actual, 0.01 * size) if self.is_load else size)
+        return float(shares[:split].mean()), float(shares[split:].mean())
+
+    def validated(self, mix: Mix) -> float:
+        return self.errors(mix)[1]
+
+    @cached_property
+    def ranking(self) -> dict[str, float]:
+        """Each source's error on the fitted rows, best first."""
+        errors = {name: self.errors(Mix(weights={name: 1}))[0] for name in self.sources}
+        return dict(sorted(errors.items(), key=lambda item: item[1]))
+
+    @cached_property
+    def _virtual(self) -> list[FloatArray]:
+        """The means of the best one, two, three and so on, in order of their validation error."""
+        count = len(self.ranking)
+        return sorted(((np.arange(count) < n) / n for n in range(1, count + 1)), key=self._error_of)
+
+    def mix(self, rule: str) -> Mix:
+        return self._mix(self._weights(rule)).model_copy(
+            update={"rule": rule, "geometric": rule == "geometric"}
+        )
+
+    def _weights(self, rule: str) -> FloatArray:
+        chosen = self._virtual[0] > 0
+        places = chosen * (chosen.sum() - np.arange(len(chosen)))
+        means = np.cumsum(self._virtual, axis=0) / np.arange(1, len(chosen) + 1)[:, None]
+        ways: dict[str, Callable[[], FloatArray]] = {
+            "mean": lambda: self._virtual[0],
+            "geometric": lambda: self._virtual[0],
+            "linear": lambda: places * 1.0,
+            "exponential": lambda: chosen * EXPONENTIAL_BASE**places,
+            "mape": lambda: chosen * np.maximum(100 - np.array([*self.ranking.values()]), 1),
+            "twofold": lambda: min(means, key=self._error_of),
+            "genetic": lambda: self._evolved,
+            "ensemble": lambda: np.mean([self._weights(r) for r in RULES if r != rule], axis=0),
+        }
+        return (weights := ways[rule]()) / weights.sum()
+
+    @cached_property
+    def _evolved(self) -> FloatArray:
+        random, chosen = np.random.default_rng(0), self._virtual[0] > 0
+        population = random.random((POPULATION, len(chosen))) * chosen
+        for _ in range(GENERATIONS if chosen.sum() > 1 else 0):
+            population = population[np.argsort([*map(self._error_of, population)], kind="stable")]
+            # Each parent is the best of three, which in a sorted population is the earliest.
+            mother, father = population[
+                random.integers(POPULATION, size=(3, 2, POPULATION)).min(axis=0)
+            ]
+            children = np.where(random.random(population.shape) < 0.5, mother, father)
+            mutants = random.random(population.shape) * chosen
+            children = np.where(random.random(population.shape) < 0.1, mutants, children)
+            population = np.vstack([population[:1], children[1:]])
+        return min(population, key=self._error_of)
+
+    def _error_of(self, weights: FloatArray) -> float:
+        return self.validated(self._mix(weights))
+
+    def _mix(self, weights: FloatArray) -> Mix:
+        return Mix(
+            weights=dict(
+                zip(self.ranking, (weights / weights.sum()).round(6).tolist(), strict=True)
+            )
+        )
+
+
+def source_trials(site: Site, history: History) -> list[Trial]:
+    """For each variable with several sources, on what was forecast at each issue time."""
+    names = {name for run in history.runs for name in run.values}
+    several = {
+        variable
+        for variable, found in by_variable(dict.fromkeys(names, np.zeros(0))).items()
+        if len(found) > 1
+    }
+    if not several:
+        return []
+    slots, weather = _as_forecast(site, history, several)
+    local = pd.to_datetime(slots, unit="s", utc=True).tz_convert(site.site.timezone)
+    is_load = site.site.kind == "load"
+    # Only load has weekdays and a trend. The others get one class for all seasons, as their
+    # history may lack some.
+    calendar = np.column_stack(
+        [local.month - 1, local.weekday, local.hour, slots / (365.25 * DAY)]
+    ) * [is_load, is_load, 1, is_load]
+    actual, trials = history.meter.measured(slots, site.timeline.step), []
+    for variable, sources in by_variable(weather).items():
+        known = np.isfinite([actual, *sources.values()]).all(axis=0) & (slots % HOUR == 0)
+        if len(sources) > 1 and known.sum() >= FEWEST_ROWS:
+            found = {name: values[known] for name, values in sources.items()}
+            trials.append(Trial(variable, found, calendar[known], actual[known], is_load))
+    return trials
+
+
+def fit_mixes(site: Site, history: History) -> dict[str, Mix]:
+    rule = site.weather.combine
+    return {
+        trial.variable: min(
+            map(trial.mix, [rule] if rule in RULES else USUAL_RULES), key=trial.validated
+        ).model_copy(update={"apart": rule not in RULES})
+        for trial in source_trials(site, history)
+    }
+
+
+def _as_forecast(site: Site, history: History, variables: set[str]) -> tuple[IntArray, Weather]:
+
+    timeline, days = site.timeline, history.meter.days(site.timeline)
+    first = next(day for day in days if day > days[-1] - MOST_DAYS)
+    slots, weather = timeline.slots(first, days[-1] + 1 - first), dict[str, FloatArray]()
+    book, runs = (
+        RunBook(timeline, kind_of(site).course, site.weather.max_age_hours * HOUR),
+        history.runs[::-1],
+    )
+    for day in range(first - 1, days[-1] + 1):
+        moment = timeline.issue_moment(day)
+        while runs and runs[-1].issued <= moment:
+            run = runs.pop()
+            book.add(
+                run.model_copy(
+                    update={
+                        "values": {n: v for n, v in run.values.items() if base_name(n) in variables}
+                    }
+                )
+            )
+        book.forget_before(moment)
+        span = slice(*np.searchsorted(slots, [moment, timeline.day_start(day + 2)]))
+        for name, values in book.as_of(moment, slots[span]).items() if len(slots[span]) else ():
+            whole = (
+                weather[name]
+                if name in weather
+                else weather.setdefault(name, np.full(len(slots), np.nan))
+            )
+            # The earliest forecast of a slot stays, as that is the day-ahead one.
+            np.copyto(whole[span], values, where=np.isnan(whole[span]))
+    return slots, weather
