@@ -23,7 +23,7 @@ from dayahead_trainer.methods import FITTERS
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT
 from dayahead_trainer.scores import DAY_AHEAD, ENSEMBLE
-from dayahead_trainer.training.orientation import fit_array
+from dayahead_trainer.training.physics import fit_array
 
 GEFCOM = [f"gefcom-solar-{n}" for n in (1, 2, 3)]
 HOMES = 12

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dayahead.facts import METER
-from dayahead.names import COMBINES, METHODS, SHORT_TERM
+from dayahead.names import COMBINES, GENERAL_METHODS, SHORT_TERM
 from dayahead.site import Site, load_site
 from dayahead.timeline import HOUR
 from dayahead_trainer.backtest import Backtest, Plan, backtest
@@ -27,7 +27,7 @@ SITES = {
     "pvod-01": (Plan(date(2019, 3, 1), date(2019, 6, 9)), "next-day"),
     "pvdaq-50": (Plan(date(2013, 1, 1), date(2013, 12, 31)), "next-day"),
 }
-DAY_AHEAD = [name for name in METHODS if name not in SHORT_TERM]
+DAY_AHEAD = [name for name in GENERAL_METHODS if name not in SHORT_TERM]
 CLAIMS = [
     ("dwknn", "knn"),
     ("psf2", "psf"),

@@ -88,3 +88,14 @@ def weighted_quantile(
     order = np.argsort(values, kind="stable")
     reached = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
     return np.asarray(np.interp(levels, reached, values[order]))
+
+
+def few_mean(points: list[float]) -> float:
+    """Of those that are not NaN. On so few, plain Python is several times faster than numpy."""
+    known = [point for point in points if point == point]
+    return sum(known) / len(known) if known else np.nan
+
+
+def shifted(values: FloatArray, places: int) -> FloatArray:
+    """The value so many places later, or the place's own where that is missing."""
+    return filled(values[np.clip(np.arange(len(values)) + places, 0, len(values) - 1)], values)

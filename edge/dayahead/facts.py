@@ -8,7 +8,7 @@ import base64
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from dayahead.arrays import FloatArray
 
@@ -124,6 +124,8 @@ class Outcome(Record):
     members_kw: dict[str, Packed]
     blended_kw: Packed
     leads: Leads | None = None
+    # The normal score of what happened in the day-ahead quantiles, in 24 parts of the day.
+    surprises: Packed = Field(default_factory=lambda: np.empty(0))
 
 
 class Label(Record):
@@ -200,6 +202,8 @@ class Learned(BaseModel):
 # The series that are about the plant. Any other name is an observed weather variable.
 # One inverter's part is `power_kw@source` or `energy_kwh@source`.
 METER, COUNTER, LIMIT, AVAILABLE = PLANT_SERIES = "power_kw", "energy_kwh", "limit_kw", "available"
+# What payloads and files call the meter of a price.
+PRICE = "price"
 # Another plant's meter is observed like weather, as `neighbour.<id>`.
 NEIGHBOUR = "neighbour"
 

@@ -11,6 +11,7 @@ MethodName = Literal[
     "markov", "naive-bayes", "nar", "narx", "poly", "kde",
     "qknn", "qrf", "qr", "qnn", "lube", "scenarios",
     "fourier-ar", "dtw-forest", "dtw-arima", "mh-cnn",
+    "wind-nn", "power-curve", "vanilla", "arx", "lear",
 ]  # fmt: skip
 CombineName = Literal[
     "steady", "mean", "linear", "softmax", "best-linear", "best-softmax",
@@ -22,3 +23,5 @@ METHODS: tuple[MethodName, ...] = get_args(MethodName)
 COMBINES: tuple[CombineName, ...] = get_args(CombineName)
 # These are for the next hours, and are judged by `backtest --intraday`.
 SHORT_TERM: tuple[MethodName, ...] = ("fourier-ar", "dtw-forest", "dtw-arima", "mh-cnn")
+# Those that suit any series with a capacity. The rest are each for one kind or two.
+GENERAL_METHODS = METHODS[: METHODS.index("wind-nn")]

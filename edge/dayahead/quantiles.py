@@ -3,6 +3,7 @@
 Between and beyond the levels, a quantile curve runs straight against the normal score.
 """
 
+from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -44,3 +45,23 @@ def score_of(quantiles: FloatArray, values: FloatArray) -> FloatArray:
 def median_of(curve: FloatArray) -> FloatArray:
     """The middle column of a member's curve, whether it has one column or all the levels."""
     return curve[:, curve.shape[1] // 2]
+
+
+# For each level, how far its quantile lies from a point forecast toward zero or toward the
+# envelope. It serves when no member has quantiles; calibration then fits it to the plant.
+_DEFAULT_REACH = np.array(
+    [-0.97, -0.85, -0.7, -0.45, -0.26, -0.11, 0, 0.15, 0.33, 0.55, 0.8, 1.0, 1.3]
+)
+
+
+def default_spread(point: FloatArray, scale: FloatArray) -> FloatArray:
+    """Each level's distance from a point forecast."""
+    below = np.maximum(point, 0.05 * scale)
+    above = np.maximum(1.05 * scale - point, 0.12 * scale)
+    return _DEFAULT_REACH * np.where(_DEFAULT_REACH < 0, below[:, None], above[:, None])
+
+
+def average_probabilities(curves: Sequence[FloatArray]) -> FloatArray:
+    """The quantiles of an equal mixture of the distributions, which is wider than their mean."""
+    fine = [at_scores(np.sort(c, axis=1), SCORES, normal_scores(PERCENTS / 100)) for c in curves]
+    return np.quantile(np.hstack(fine), LEVELS, axis=1, method="weibull").T

@@ -21,23 +21,25 @@ def plot_forecast(
     value, bands = np.array(message["value"]), sorted(message["quantiles"].items())
     low, high = (np.array(bands[end][1]) if bands else value for end in (0, -1))
     measured = np.full(len(value), np.nan) if actual is None else actual
-    lit = np.flatnonzero((high > 0) | (measured > 0))
+    lit = np.flatnonzero((high != 0) | (measured > 0))
     first, last = (max(lit[0] - 1, 0), min(lit[-1] + 1, len(value) - 1)) if len(lit) else (0, 0)
     top = max(high.max(), value.max(), np.nan_to_num(measured).max(), 1e-9)
+    bottom = min(low.min(), 0)
     width = min(max(shutil.get_terminal_size().columns - 12, 30), 100)
     places = np.linspace(first, last, width)
 
     def rows(values: FloatArray) -> FloatArray:
-        return np.round(np.interp(places, np.arange(len(values)), values) / top * (height - 1))
+        along = (np.interp(places, np.arange(len(values)), values) - bottom) / (top - bottom)
+        return np.round(along * (height - 1))
 
     grid, heights = np.full((height, width), " ", object), np.arange(height)[:, None]
     grid[(heights >= rows(low)) & (heights <= rows(high))] = _mark("band")
     grid[heights == rows(value)] = _mark("forecast")
-    grid[heights == rows(np.maximum(measured, 0))] = _mark("actual")
+    grid[heights == rows(np.maximum(measured, bottom))] = _mark("actual")
     digits = max(2 - int(np.floor(np.log10(max(top, 0.01)))), 0)
     lines = [f"{message['unit']:>8}"]
     for row in reversed(range(height)):
-        label = f"{top * row / (height - 1):.{digits}f}" if row % 3 == 0 else ""
+        label = f"{bottom + (top - bottom) * row / (height - 1):.{digits}f}" if row % 3 == 0 else ""
         lines.append(f"{label:>8} |{''.join(grid[row])}")
     legend = [f"{_mark('forecast')} forecast"]
     legend += [f"{_mark('band')} {bands[0][0]} to {bands[-1][0]}"] if len(bands) > 1 else []

@@ -34,6 +34,14 @@ class Timeline:
     def slots(self, day: int, days: int = 1) -> IntArray:
         return np.arange(self.day_start(day), self.day_start(day + days), self.step, dtype=np.int64)
 
+    def clock(self, day: int) -> IntArray:
+        """The wall clock's seconds since midnight at each of the day's slots."""
+        slots = self.slots(day)
+        if len(slots) * self.step == DAY:
+            return slots - self._at(day, time())
+        local = (datetime.fromtimestamp(slot, self.zone) for slot in slots.tolist())
+        return np.array([each.hour * HOUR + each.minute * MINUTE for each in local])
+
     def issue_moment(self, day: int) -> int:
         """When the day-ahead forecast is due on `day`.
 

@@ -3,10 +3,12 @@ from numpy.testing import assert_allclose
 from river import cluster
 
 from dayahead import patterns
+from dayahead.kinds import kind_of
+from tests.support.sites import make_site
 
 
 def test_the_step_is_rivers_k_means_step():
-    centroids = patterns.starting_centroids("")
+    centroids = patterns.starting_centroids("", kind_of(make_site()))
     reference = cluster.KMeans(n_clusters=len(centroids.shapes))
     for number, shape in enumerate(centroids.shapes):
         reference.centers[number].update(enumerate(shape))

@@ -61,7 +61,8 @@ class Mosquitto:
 
 class Daemon:
     def __init__(self, site_path, broker, state, *flags, env=None, launcher=None):
-        self._command = [*(launcher or [sys.executable, "-m", "dayahead"]), "run", site_path]
+        self._command = [*(launcher or [sys.executable, "-m", "dayahead"]), "run"]
+        self._command += site_path if isinstance(site_path, list) else [site_path]
         self._command += ["--broker", broker.address, "--state", state, *flags]
         self._env = os.environ | (env or {})
         self._log = state.with_suffix(".log")

@@ -91,17 +91,19 @@ def assert_sound(forecast):
     kind, quantiles = forecast.model.kind, forecast.percentiles_kw
     assert np.isfinite(quantiles).all()
     assert (np.diff(quantiles, axis=1) >= 0).all()
-    assert quantiles.min() >= 0
+    assert quantiles.min() >= kind.floor
     assert quantiles.max() <= kind.limit * kind.capacity + 1e-9
     assert (quantiles[~forecast.live] == 0).all()
     assert np.allclose(forecast.weights[forecast.live].sum(axis=1), 1)
 
 
-def altered_from(history, moment):
-    """Every reading stamped from the moment on, and every run issued after it, is changed."""
+def altered_from(history, moment, kind=None):
+    """Every reading known from the moment on, and every run issued after it, is changed."""
+    known_at = np.vectorize(kind.known_at if kind else float)
     series = {
         name: Series(
-            each.times, np.where(each.times >= moment, 0.4 * each.values + 0.2, each.values)
+            each.times,
+            np.where(known_at(each.times) >= moment, 0.4 * each.values + 0.2, each.values),
         )
         for name, each in history.series.items()
     }

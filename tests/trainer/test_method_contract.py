@@ -10,7 +10,7 @@ from dayahead.bundle import read_bundle, write_bundle
 from dayahead.engine import Engine, Model
 from dayahead.facts import METER
 from dayahead.kinds import kind_of
-from dayahead.names import COMBINES, METHODS
+from dayahead.names import COMBINES, GENERAL_METHODS, METHODS, SHORT_TERM
 from dayahead.quantiles import median_of
 from dayahead_trainer.examples import collect_examples
 from dayahead_trainer.history import History
@@ -19,6 +19,7 @@ from dayahead_trainer.progress import SILENT
 from dayahead_trainer.training import train
 from dayahead_trainer.training.packing import pack, starting_facts
 from dayahead_trainer.training.pipeline import try_fitting
+from tests.support.kinds import make_history_of, make_site_of
 from tests.support.sites import (
     altered_from,
     assert_sound,
@@ -65,12 +66,33 @@ def test_every_name_has_a_method():
     assert sorted(FITTERS) == sorted(METHODS)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", GENERAL_METHODS)
 def test_contract(name, case, tmp_path):
-    history, examples = case
+    assert_contract(name, *case, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def other_kinds():
+    sites = {kind: make_site_of(kind) for kind in ("wind", "load", "price")}
+    return {
+        k: prepared(s, make_history_of(s, "2024-04-20", 57), FIRST_TEST_DAY)
+        for k, s in sites.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [("wind", n) for n in ("wind-nn", "power-curve", "scenarios", "gbm", "kde", "dwknn", "mh-cnn")]
+    + [(kind, name) for kind in ("load", "price") for name in kind_of(make_site_of(kind)).methods],
+)
+def test_contract_of_other_kinds(kind, name, other_kinds, tmp_path):
+    assert_contract(name, *other_kinds[kind], tmp_path)
+
+
+def assert_contract(name, history, examples, tmp_path):
     site = examples.site.replacing("forecast", method=name)
     fitted = FITTERS[name](name, examples)
-    if examples.site.forecast.step_minutes == 60:
+    if site.site.kind == "pv" and site.forecast.step_minutes == 60:
         assert fitted == FITTERS[name](name, examples), "repeatable"
     bundle = pack(
         examples, FITTERS["physical"]("physical", examples) | fitted, starting_facts(examples)
@@ -84,12 +106,17 @@ def test_contract(name, case, tmp_path):
     for forecast in original:
         assert_sound(forecast)
         own = median_of(forecast.members_kw[name])
-        assert np.isfinite(own).all(), "it has all that it needs, so doesn't sit out"
-        assert_allclose(forecast.value_kw, own, atol=1e-6)
-    assert max(forecast.value_kw.max() for forecast in original) > 0.1 * site.site.capacity_kw
+        reach = (
+            forecast.times < forecast.issued + 4 * 3600
+            if name in SHORT_TERM
+            else forecast.tomorrow | (site.site.kind != "price")
+        )
+        assert np.isfinite(own[reach]).all(), "it has all that it needs, so doesn't sit out"
+        assert_allclose(forecast.value_kw[reach], own[reach], atol=1e-6)
+    assert max(forecast.value_kw.max() for forecast in original) > 0.1 * history.meter.values.max()
 
     exported = forecasts(
-        read_bundle(tmp_path / "bundle"), altered_from(history, original[2].issued)
+        read_bundle(tmp_path / "bundle"), altered_from(history, original[2].issued, examples.kind)
     )
     for one, other in zip(original[:3], exported, strict=False):
         assert_array_equal(
@@ -101,7 +128,7 @@ def test_a_method_says_what_the_site_lacks():
     site = make_site()
     history = History({METER: make_history(site, "2024-05-15", 26).meter}, [])
     _, examples = prepared(site, history, FIRST_TEST_DAY)
-    results = {name: try_fitting(name, examples) for name in METHODS}
+    results = {name: try_fitting(name, examples) for name in GENERAL_METHODS}
     refused = {name: why for name, why in results.items() if isinstance(why, str)}
     assert refused.keys() == NEED_WEATHER
     assert all("history.forecast" in why for why in refused.values())

@@ -14,7 +14,7 @@ from dayahead_trainer.export.graphs import checked_graph
 from dayahead_trainer.history import History, Series
 from dayahead_trainer.learners.trees import Boosted
 from dayahead_trainer.training import train
-from dayahead_trainer.training.orientation import fit_array
+from dayahead_trainer.training.physics import fit_array
 from tests.support.sites import assert_sound, make_engine, make_history, make_site, run_days
 
 

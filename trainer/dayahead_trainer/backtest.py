@@ -76,7 +76,7 @@ class Backtest:
     def energy_coverage(self) -> float | None:
         """How often tomorrow's energy fell between q10 and q90, over the fully measured days."""
         step, inside = self.site.timeline.step, []
-        for forecast in self.forecasts:
+        for forecast in (each for each in self.forecasts if each.model.kind.unit == "kW"):
             times = forecast.times[forecast.tomorrow]
             if len(times) == len(self.site.timeline.slots(forecast.today + 1)):
                 power = self.history.meter.measured(times, step)[forecast.live[forecast.tomorrow]]

@@ -8,18 +8,18 @@ import numpy as np
 from dayahead.bundle import read_bundle, write_bundle
 from dayahead.errors import HistoryError
 from dayahead.kinds import kind_of
-from dayahead.names import METHODS, SHORT_TERM
+from dayahead.names import SHORT_TERM
 from dayahead.site import Site, load_site
+from dayahead.site.loading import site_files
 from dayahead_trainer import backtest as backtesting
 from dayahead_trainer import compare as comparing
 from dayahead_trainer import training
+from dayahead_trainer.fleet.running import Order, train_fleet
 from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.progress import Progress
 from dayahead_trainer.report import Evidence, write_report
-from dayahead_trainer.scores import Window, aligned, lead_rows, score_rows
-
-_UNITS = "Errors are shares of capacity. Skill is 1 - MAE / persistence's MAE."
+from dayahead_trainer.scores import Window, aligned, error_units, lead_rows, score_rows
 
 
 def init(arguments: Namespace) -> None:
@@ -34,7 +34,20 @@ def check(arguments: Namespace) -> int:
     return int(not check_history(load_site(arguments.site), arguments.out))
 
 
-def train(arguments: Namespace) -> None:
+def train(arguments: Namespace) -> int:
+    if arguments.site.is_dir() or arguments.scheduler:
+        if arguments.simulate_forecast is not None:
+            raise HistoryError("--simulate-forecast is for one site at a time.")
+        order = Order(arguments.out, arguments.until, arguments.method, arguments.force)
+        return int(
+            not train_fleet(
+                site_files([arguments.site]),
+                order,
+                arguments.scheduler,
+                arguments.jobs,
+                Progress(shown=True),
+            )
+        )
     site = _site(arguments)
     if arguments.out.is_dir():
         raise HistoryError(f"--out {arguments.out} is a folder. Name the bundle's file.")
@@ -42,13 +55,22 @@ def train(arguments: Namespace) -> None:
     write_bundle(bundle, arguments.out)
     manifest, span = bundle.manifest, bundle.manifest.training
     print(f"Trained on {span.days} days, {span.first} to {span.last}.")
+    if (noise := manifest.simulated_forecast_noise) is not None:
+        print(f"The weather forecast is SIMULATED: observations with {noise:.0%} noise.")
+    for variable, mix in manifest.sources.items():
+        used = ", ".join(f"{name} {weight:.2f}" for name, weight in mix.weights.items() if weight)
+        print(
+            f"{variable} is the {mix.rule} mix of "
+            f"{used}{', with each source beside it' * mix.apart}."
+        )
     if validation := manifest.validation:
         print(f"\nNext-day errors with {validation.span.first} to {validation.span.last} held out.")
-        print(f"{_UNITS}\n\n{aligned(score_rows(validation.scores))}\n")
+        print(f"{error_units(site)}\n\n{aligned(score_rows(validation.scores))}\n")
     for name, choice in sorted(manifest.choices.items(), key=lambda item: not item[1].kept):
         print(f"{'Kept' if choice.kept else 'Left out'} {name}: {choice.why}.")
     size = arguments.out.stat().st_size / 1e6
     print(f"\nWrote {arguments.out} ({size:.2f} MB), model {bundle.id}")
+    return 0
 
 
 def backtest(arguments: Namespace) -> None:
@@ -69,7 +91,7 @@ def backtest(arguments: Namespace) -> None:
     comparison = evidence.comparison
     _announce(site, history, plan, window)
     if not comparison.live.any():
-        print(f"The meter has no daylight readings to score by.\n\nWrote {out / 'forecasts.csv'}")
+        print(f"The meter has no readings to score by.\n\nWrote {out / 'forecasts.csv'}")
         return
     print(aligned(score_rows(comparison.scores())))
     if window != "next-day":
@@ -89,7 +111,9 @@ def compare(arguments: Namespace) -> None:
     history, window = _history(site, arguments), arguments.window
     plan = comparing.usual_plan(site, history, arguments.start, arguments.end)
     arguments.out.mkdir(parents=True, exist_ok=True)
-    methods = arguments.methods or [name for name in METHODS if name not in SHORT_TERM]
+    methods = arguments.methods or [
+        name for name in kind_of(site).methods if name not in SHORT_TERM
+    ]
     ranking = comparing.compare(site, history, plan, methods, window, Progress(shown=True))
     _announce(site, history, plan, window)
     print(aligned(ranking.rows()))
@@ -122,11 +146,9 @@ def demo(arguments: Namespace) -> None:
 
 
 def _site(arguments: Namespace) -> Site:
-    site = load_site(arguments.site).replacing(
+    return load_site(arguments.site).replacing(
         "forecast", method=getattr(arguments, "method", None)
     )
-    kind_of(site)  # refuses a kind that can't be forecast, before any history is read
-    return site
 
 
 def _history(site: Site, arguments: Namespace) -> History:
@@ -140,4 +162,4 @@ def _announce(site: Site, history: History, plan: backtesting.Plan, window: Wind
     print(f"{site.site.id}, issued {plan.start} up to {plan.end}, window {window}")
     if (noise := history.simulated_forecast_noise) is not None:
         print(f"The weather forecast is SIMULATED: observations with {noise:.0%} noise.")
-    print(f"{_UNITS}\n")
+    print(f"{error_units(site)}\n")

@@ -20,7 +20,7 @@ from dayahead_trainer.examples import Examples, collect_examples
 from dayahead_trainer.history import History
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT, Progress
-from dayahead_trainer.scores import ENSEMBLE, Comparison, Window, cell
+from dayahead_trainer.scores import ENSEMBLE, Comparison, Window, cell, digits_for
 from dayahead_trainer.significance import holm, paired_p_value, verdict
 from dayahead_trainer.training.pipeline import try_fitting
 from dayahead_trainer.training.selection import packed_size
@@ -68,7 +68,10 @@ class Ranking:
             if trial := self.trials.get(name):
                 costs = [f"{self.fell_back[name]:.0%}", f"{trial.size_bytes / 1e3:.0f}"]
                 costs += [f"{trial.fit_seconds:.1f}", f"{trial.forecast_seconds * 1e3:.1f}"]
-            errors = [cell(error, ".5f") for error in (scores.mae, scores.rmse, scores.pinball)]
+            errors = [
+                cell(error, digits_for(scores.mae))
+                for error in (scores.mae, scores.rmse, scores.pinball)
+            ]
             rows.append(
                 [name, *errors, cell(scores.skill, "+.3f"), *costs, verdict(best), verdict(above)]
             )

@@ -9,11 +9,11 @@ import numpy as np
 
 from dayahead.arrays import FloatArray
 from dayahead.facts import NEIGHBOUR, WeatherRun
+from dayahead.features.kind import Kind
 from dayahead.features.knowledge import Knowledge
 from dayahead.features.library import DayTable, PastDay, Source
 from dayahead.features.recent import Recent
 from dayahead.features.situation import Situation
-from dayahead.kinds.pv import Pv
 from dayahead.site import Site
 from dayahead.slots.sources import Mix
 from dayahead.slots.weather import base_name, interval_ends
@@ -30,7 +30,7 @@ class Examples:
     """Everything before the day `end`. `runs` are the weather runs still in force then."""
 
     site: Site
-    kind: Pv
+    kind: Kind
     end: int
     situations: list[Situation]
     days: dict[int, PastDay]
@@ -92,7 +92,7 @@ class Examples:
 
 def collect_examples(
     site: Site,
-    kind: Pv,
+    kind: Kind,
     history: History,
     end: int,
     progress: Progress,
@@ -100,7 +100,7 @@ def collect_examples(
 ) -> Examples:
     """Replay the history before `end` through the code that the daemon runs."""
     timeline, knowledge = kind.timeline, Knowledge(site, kind, mixes or {})
-    feed = Feed(history, timeline.step)
+    feed = Feed(history, kind)
     situations = []
     days: dict[int, PastDay] = {}
     closed: dict[int, Recent] = {}

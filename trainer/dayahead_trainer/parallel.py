@@ -16,12 +16,18 @@ R = TypeVar("R")
 _job: Callable[[int], Any] | None = None
 
 
+def usable_cores() -> int:
+    """`DAYAHEAD_JOBS` holds a fleet's site to one."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return int(os.environ.get("DAYAHEAD_JOBS") or cores)
+
+
 def in_parallel(
     job: Callable[[T], R], items: Sequence[T], task: str = "", progress: Progress = SILENT
 ) -> list[R]:
     """The job's result for each item. A worker, or a system with no safe fork, works alone."""
     global _job
-    workers = min(len(os.sched_getaffinity(0)), len(items)) if sys.platform == "linux" else 1
+    workers = min(usable_cores(), len(items)) if sys.platform == "linux" else 1
     if workers < 2 or _job is not None:
         return [job(item) for item in progress.over(items, task)]
     _job = lambda place: job(items[place])  # noqa: E731

@@ -15,7 +15,7 @@ class Replay:
         self, engine: Engine, history: History, first_day: int, feedback: bool = True
     ) -> None:
         self.engine, self._feedback = engine, feedback
-        self._feed = Feed(history, engine.timeline.step, engine.timeline.day_start(first_day))
+        self._feed = Feed(history, engine.model.kind, engine.timeline.day_start(first_day))
         self.facts: list[Record] = []
 
     def run(self, days: Iterable[int], intraday: bool = False) -> Iterator[Forecast]:

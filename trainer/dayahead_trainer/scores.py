@@ -1,4 +1,4 @@
-"""Score forecasts against the meter, as shares of capacity."""
+"""Score forecasts against the meter, as shares of capacity where there is one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +10,11 @@ from dayahead.arrays import BoolArray, FloatArray, IntArray, ratio
 from dayahead.bundle.manifest import Scores
 from dayahead.facts import Issue
 from dayahead.features.kind import Kind
+from dayahead.kinds import kind_of
+from dayahead.kinds.load import Load
+from dayahead.kinds.pv import Pv
 from dayahead.quantiles import LEVELS, median_of
+from dayahead.site import Site
 from dayahead.timeline import DAY, HOUR, Timeline
 from dayahead_trainer.history import Series
 
@@ -56,6 +60,7 @@ class Comparison:
     members: dict[str, FloatArray]
     # Where each row came from, among all the issues' slots laid end to end.
     source: IntArray
+    kind: Kind
 
     @classmethod
     def of(cls, issues: Sequence[Issue], kind: Kind, meter: Series, window: Window) -> Self:
@@ -85,6 +90,7 @@ class Comparison:
             quantiles=shares([issue.quantiles_kw for issue in issues]),
             members={name: shares([member(issue, name) for issue in issues]) for name in widths},
             source=source,
+            kind=kind,
         )
 
     def scores(self) -> dict[str, Scores]:
@@ -99,6 +105,10 @@ class Comparison:
             for name, (value, quantiles) in curves.items()
             if np.isfinite(value[self.live]).any()
         }
+
+    def counted(self, top: FloatArray) -> BoolArray:
+        """The slots that count toward coverage, from the band's top."""
+        return top > (LIT_SHARE if isinstance(self.kind, Pv) else -np.inf)
 
     def by_lead(self, step: int, span: int = HOUR) -> dict[str, FloatArray]:
         """The RMSE in daylight, for each span of lead. An absent member is not scored."""
@@ -128,12 +138,13 @@ class Comparison:
         present, error = np.isfinite(value), value - self.actual
         reference = np.abs(median_of(self.members["persistence"]) - self.actual)
         both = present & np.isfinite(reference)
+        sized = present & (self.actual > 0) & isinstance(self.kind, Load)
         loss = coverage = skill = None
         if reference[both].sum() > 0:
             skill = float(1 - np.abs(error[both]).sum() / reference[both].sum())
         if deciles is not None:
             loss = pinball(deciles[present], self.actual[present], DECILES)
-            lit = present & (deciles[:, -1] > LIT_SHARE)
+            lit = present & self.counted(deciles[:, -1])
             inside = (deciles[:, 0] <= self.actual) & (self.actual <= deciles[:, -1])
             coverage = float(inside[lit].mean()) if lit.any() else None
         return Scores(
@@ -144,6 +155,7 @@ class Comparison:
             pinball=loss,
             coverage_80=coverage,
             skill=skill,
+            mape=float(np.abs(ratio(error, self.actual)[sized]).mean()) if sized.any() else None,
         )
 
 
@@ -152,13 +164,48 @@ def cell(value: float | None, form: str) -> str:
 
 
 def score_rows(scores: dict[str, Scores]) -> list[list[str]]:
-    rows = [["", "slots", "MAE", "RMSE", "bias", "pinball", "coverage 80", "skill"]]
+    relative = any(s.mape for s in scores.values())
+    rows = [
+        [
+            "",
+            "slots",
+            "MAE",
+            "RMSE",
+            "bias",
+            "pinball",
+            "coverage 80",
+            "skill",
+            *["MAPE"] * relative,
+        ]
+    ]
+    digits = digits_for(max((s.mae for s in scores.values()), default=0))
     for name, s in scores.items():
-        errors = [f"{s.mae:.5f}", f"{s.rmse:.5f}", f"{s.bias:+.5f}", cell(s.pinball, ".5f")]
-        rows.append(
-            [name, str(s.slots), *errors, cell(s.coverage_80, ".3f"), cell(s.skill, "+.3f")]
-        )
+        errors = [
+            cell(s.mae, digits),
+            cell(s.rmse, digits),
+            cell(s.bias, f"+{digits}"),
+            cell(s.pinball, digits),
+        ]
+        shares = [
+            cell(s.coverage_80, ".3f"),
+            cell(s.skill, "+.3f"),
+            *[cell(s.mape, ".2%")] * relative,
+        ]
+        rows.append([name, str(s.slots), *errors, *shares])
     return rows
+
+
+def digits_for(error: float) -> str:
+    return ".5f" if error < 1 else ".3f" if error < 1000 else ".0f"
+
+
+def error_units(site: Site) -> str:
+    unit = (
+        "shares of capacity"
+        if site.site.capacity_kw
+        else f"in the series' unit ({kind_of(site).unit})"
+    )
+    return f"Errors are {unit}. Skill is 1 - MAE / persistence's MAE."
 
 
 def lead_rows(comparison: Comparison, step: int) -> list[list[str]]:
@@ -166,7 +213,9 @@ def lead_rows(comparison: Comparison, step: int) -> list[list[str]]:
     rows = [["RMSE by lead", *errors]]
     for hour, found in enumerate(zip(*errors.values(), strict=True)):
         if np.isfinite(found[0]):
-            rows.append([f"{hour} to {hour + 1} h", *(f"{error:.5f}" for error in found)])
+            rows.append(
+                [f"{hour} to {hour + 1} h", *(cell(error, digits_for(found[0])) for error in found)]
+            )
     return rows
 
 

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from dayahead.kinds.pv.plant import Array
+from dayahead.kinds.wind import PowerCurve
 from dayahead.members import AnyMember
 from dayahead.names import CombineName
 from dayahead.site import Site
@@ -50,7 +51,7 @@ class Span(Part):
 
 
 class Scores(Part):
-    """Errors as shares of capacity, over the slots for which there was a forecast."""
+    """Errors over the slots that had a forecast, as shares of capacity where there is one."""
 
     slots: int
     mae: float
@@ -59,6 +60,7 @@ class Scores(Part):
     pinball: float | None = None
     coverage_80: float | None = None
     skill: float | None = None
+    mape: float | None = None
 
 
 class Validation(Part):
@@ -81,7 +83,8 @@ class Manifest(Part):
     format_version: Literal[1] = 1
     written_by: str
     site: TrainedFor
-    array: Array
+    array: Array | None = None
+    power_curve: PowerCurve | None = None
     members: dict[str, AnyMember]
     method: str | None = None
     combine: CombineName

@@ -7,8 +7,8 @@ from dayahead.features.kind import Kind
 from dayahead.quantiles import LEVELS, MEDIAN
 
 
-def under_snow(blended: FloatArray, most: FloatArray) -> FloatArray:
-    """Lower the median to `most`. The top of the band stays, since the snow may slide off."""
+def held_back(blended: FloatArray, most: FloatArray) -> FloatArray:
+    """Lower the median to `most`. The band's top stays: snow may slide, and a storm miss."""
     kept = np.minimum(most / np.maximum(blended[:, MEDIAN], 1e-9), 1)[:, None]
     return blended * (kept + (1 - kept) * np.clip((LEVELS - 0.5) / 0.4, 0, 1))
 

@@ -15,6 +15,7 @@ from dayahead.site.loading import site_files
 def run(arguments: Namespace) -> None:
     from dayahead.daemon.logs import start_logging
     from dayahead.daemon.loop import run_services
+    from dayahead.daemon.netting import Netting, parts_of
     from dayahead.daemon.service import Service
 
     sites = [
@@ -33,12 +34,12 @@ def run(arguments: Namespace) -> None:
         )
         for site in sites
     ]
-    run_services(
-        [
-            Service(site, state, arguments.model is not None)
-            for site, state in zip(sites, states, strict=True)
-        ]
-    )
+    nets = [parts_of(site, sites) for site in sites if site.net]
+    services = [
+        Service(site, state, arguments.model is not None)
+        for site, state in zip(sites, states, strict=True)
+    ]
+    run_services([*services, *(Netting([services[at] for at in parts]) for parts in nets)])
 
 
 def check(arguments: Namespace) -> int:

@@ -96,7 +96,12 @@ def _workstation_commands(commands: Any) -> None:
     demo.value("--broker", "HOST:PORT", "use this broker, not an embedded one", _broker)
 
     train = _Command(commands, "train", "fit an ensemble to the site's history, and write a bundle")
-    train.value("--out", "BUNDLE", "the file to write", required=True)
+    train.value(
+        "--out", "BUNDLE", "the file to write; for a folder of sites, a folder", required=True
+    )
+    train.value("--scheduler", "ADDRESS", "train on this Dask cluster", str)
+    train.value("--jobs", "N", "sites at a time; one for each core by default", _count)
+    train.switch("--force", "train the sites that are current too")
     train.value("--until", "DATE", "use only the days before this one", _date)
 
     backtest = _Command(commands, "backtest", "score what would have been published")
@@ -107,14 +112,15 @@ def _workstation_commands(commands: Any) -> None:
         )
         test.value("--to", "DATE", "the day after the last", _date, required=needed, dest="end")
         test.value("--out", "DIR", "where the results go", required=needed, default=Path("out"))
-        text = "make the weather forecast from observations plus noise (0.1 is 10%%)"
-        test.value("--simulate-forecast", "NOISE", text, _noise)
         text = "the slots to score: tomorrow's, or the 24 hours from the issue time"
         test.choice("--window", text, "next-day", "24h", default="next-day")
     for fitting in (train, backtest):
         fitting.value(
             "--method", "NAME", f"one alone, of: {', '.join(METHODS)}", str, choices=METHODS
         )
+    for simulating in (train, backtest, compare):
+        text = "make the weather forecast from observations plus noise (0.1 is 10%%)"
+        simulating.value("--simulate-forecast", "NOISE", text, _noise)
     backtest.value("--combine", "NAME", f"one of: {', '.join(COMBINES)}", str, choices=COMBINES)
     backtest.choice("--refit", "when to train again", "never", "monthly", default="never")
     backtest.switch("--no-feedback", "hide the meter between refits")
@@ -164,6 +170,12 @@ def _date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2019-03-01") from None
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
 
 
 def _word(text: str) -> str:

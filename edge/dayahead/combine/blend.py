@@ -6,22 +6,9 @@ import numpy as np
 
 from dayahead.arrays import BoolArray, FloatArray, IntArray
 from dayahead.facts import Regime
-from dayahead.quantiles import LEVELS, MEDIAN, median_of
+from dayahead.quantiles import LEVELS, MEDIAN, default_spread, median_of
 
 Weigher = Callable[[list[str], Regime], FloatArray]
-
-# For each level, how far its quantile lies from a point forecast toward zero or toward the
-# envelope. It serves when no member has quantiles; calibration then fits it to the plant.
-_DEFAULT_REACH = np.array(
-    [-0.97, -0.85, -0.7, -0.45, -0.26, -0.11, 0, 0.15, 0.33, 0.55, 0.8, 1.0, 1.3]
-)
-
-
-def default_spread(point: FloatArray, scale: FloatArray) -> FloatArray:
-    """Each level's distance from a point forecast."""
-    below = np.maximum(point, 0.05 * scale)
-    above = np.maximum(1.05 * scale - point, 0.12 * scale)
-    return _DEFAULT_REACH * np.where(_DEFAULT_REACH < 0, below[:, None], above[:, None])
 
 
 def presence_groups(
@@ -43,11 +30,12 @@ def blend(
     informed: BoolArray,
     scale: FloatArray,
     weigher: Weigher,
+    otherwise: Callable[[FloatArray, FloatArray], FloatArray] = default_spread,
 ) -> tuple[FloatArray, FloatArray]:
     """Quantiles for each slot, and the weight that each member had in it.
 
     The median is the weighted mean of the members' medians. The spread around it comes from
-    the members that have quantiles.
+    the members that have quantiles, or from `otherwise`.
     """
     names = list(curves)
     medians = np.column_stack([median_of(curve) for curve in curves.values()])
@@ -63,5 +51,5 @@ def blend(
             say = ((weight + 1e-6) * np.isfinite(curve[:, MEDIAN]))[:, None]
             spread += say * np.nan_to_num(curve - curve[:, [MEDIAN]])
             total += say
-    spread = np.where(total > 0, spread / np.maximum(total, 1e-12), default_spread(median, scale))
+    spread = np.where(total > 0, spread / np.maximum(total, 1e-12), otherwise(median, scale))
     return median[:, None] + spread, weights

@@ -79,6 +79,9 @@ def signals(
         )
         * doubt,
         "skew": (base[targets, 2:-2].mean(axis=2) - median[targets]) / np.maximum(size, 1e-12),
+        "hour in good light": lately * (scale[origins - 1] / top)[:, None],
+        "bias": np.ones(size.shape),
+        "bias when bright": median[targets] / np.maximum(size, 1e-12),
         "sky": (sky - own)[:, None],
         "sky trend": (
             sky - known_mean(recent.sky[origins[:, None] + np.arange(-max(hour, 2), 0)], 1)
@@ -91,15 +94,13 @@ def signals(
         name: ahead(recent, origins, leads) - median[targets] for name, ahead in members.items()
     }
     unrest = before(np.abs(np.diff(miss, prepend=np.nan)), 2 * hour)
-    near = np.exp(-leads * step / (1.5 * HOUR))
+    fresh = seen[origins[:, None] + np.arange(-2 * hour, 0)].any(axis=1)
+    near = np.exp(-leads * step / (1.5 * HOUR)) * fresh[:, None]
     spread = (
         (0.4 - 0.27 * near) * width[targets] + (0.25 + 0.6 * near) * unrest * size + 0.01 * size
     )
-    heard = (
-        seen[origins[:, None] + np.arange(-2 * hour, 0)].any(axis=1)
-        | np.isfinite(sky)
-        | np.isfinite(clouds[:, 0])
-    )
+    lately_seen = seen[np.maximum(origins[:, None] + np.arange(-20 * hour, 0), 0)].any(axis=1)
+    heard = lately_seen | np.isfinite(sky) | np.isfinite(clouds[:, 0])
     return Signals(
         {name: filled(v, 0.0) for name, v in values.items()}, median[targets], spread, heard
     )

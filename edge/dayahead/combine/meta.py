@@ -20,7 +20,12 @@ def day_context(situation: Situation) -> FloatArray:
     The index is scaled so that it weighs as much in a distance as the whole shape.
     """
     tomorrow, shapes = situation.targets[1], situation.table.shapes
-    index = ratio(situation.features["physical"][tomorrow.span].sum(), tomorrow.clear.sum())
+    usual = (
+        situation.features["scale"][tomorrow.span]
+        if np.isinf(situation.kind.limit)
+        else tomorrow.clear
+    ).sum()
+    index = ratio(situation.features["physical"][tomorrow.span].sum(), usual)
     return filled(
         np.append(shapes[-1] if len(shapes) else np.zeros(PARTS), index * PARTS**0.5), 0.0
     )

@@ -12,7 +12,11 @@ import numpy as np
 
 from dayahead.arrays import FloatArray
 from dayahead.facts import Outcome
-from dayahead.quantiles import LEVELS, PERCENTS, SCORES, at_scores, median_of, normal_scores
+from dayahead.quantiles import (
+    LEVELS,
+    average_probabilities,
+    median_of,
+)
 from dayahead.site.schema import MethodsSection
 
 ITERATIONS = 25
@@ -40,12 +44,6 @@ def quantile_regression(
         slope = np.where(error > 0, LEVELS[:, None], 1 - LEVELS[:, None])
         say = slope / np.maximum(np.abs(error), 1e-3)
     return weights
-
-
-def average_probabilities(curves: Sequence[FloatArray]) -> FloatArray:
-    """The quantiles of an equal mixture of the distributions, which is wider than their mean."""
-    fine = [at_scores(np.sort(c, axis=1), SCORES, normal_scores(PERCENTS / 100)) for c in curves]
-    return np.quantile(np.hstack(fine), LEVELS, axis=1, method="weibull").T
 
 
 @dataclass(frozen=True)

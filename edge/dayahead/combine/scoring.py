@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray
+from dayahead.arrays import BoolArray, FloatArray, even_overlaps, regrouped
 from dayahead.facts import Issue, Outcome, Regime
-from dayahead.features.library import PastDay
-from dayahead.quantiles import median_of
+from dayahead.features.library import WEATHER_PARTS, PastDay
+from dayahead.quantiles import median_of, score_of
 from dayahead.timeline import DAY, HOUR
 
 # A member is scored only where it stood for most of the slots, so that errors compare fairly.
@@ -66,7 +66,17 @@ def score_day(past: PastDay, issues: list[Issue], step: int) -> Outcome | None:
         scale_kw=gather(lambda issue: issue.scale_kw)[sample],
         members_kw={name: curve[sample] for name, curve in curves.items()},
         blended_kw=blended[sample],
+        surprises=_surprises(issues[0].quantiles_kw[places[0][covered[0]]], power, covered[0])
+        if ahead.stop
+        else np.empty(0),
     )
+
+
+def _surprises(quantiles: FloatArray, power: FloatArray, covered: BoolArray) -> FloatArray:
+    scores = np.full(len(power), np.nan)
+    wide = np.ptp(quantiles, axis=1) > 0.05 * np.ptp(quantiles, axis=1).max()
+    scores[covered] = np.where(wide, np.clip(score_of(quantiles, power[covered]), -3, 3), np.nan)
+    return regrouped(scores, even_overlaps(len(scores), WEATHER_PARTS))
 
 
 def _member(name: str, issue: Issue) -> FloatArray:

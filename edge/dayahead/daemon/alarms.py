@@ -36,7 +36,11 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     days = [
         day for day in past if day.day > engine.model.trained_until - 10 and not day.record.snow
     ]
-    if engine.model.id != COLD_START and (change := lasting_change(days)):
+    if (
+        engine.model.kind.drifts
+        and engine.model.id != COLD_START
+        and (change := lasting_change(days))
+    ):
         alarms["retrain"] = f"retrain advised: the plant's best output has changed by {change:+.0%}"
     return alarms
 

@@ -41,6 +41,7 @@ class Bus:
         self._last_sent: MQTTMessageInfo | None = None
         self._polled_at = self._heard_at = self._backlog_since = time.monotonic()
         self.ready = self.in_backlog = False
+        self.connections = 0
         self.problem: str | None = None
         self.before_connecting: Callable[[], None] = lambda: None
         self.on_connect_sent: Callable[[], None] = lambda: None
@@ -153,6 +154,7 @@ class Bus:
     def _subscribed(self, _client: Client, _data: Any, _mid: int, reasons: Any, _: Any) -> None:
         log.info("connected to %s:%d", *self._address)
         self.ready, self.problem, self._retry_after = True, None, 0.25
+        self.connections += 1
         for topic, reason in zip(self._inputs, reasons, strict=False):
             if reason.is_failure:
                 self._complain("the broker refused the subscription to %s. Check its ACL.", topic)

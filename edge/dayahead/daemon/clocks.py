@@ -35,8 +35,9 @@ class DataClock:
         engine, now = self.engine, self.engine.now
         # Time may go back only at the very start, when the first stamp may have been the stray.
         back = now is not None and stamp < now - self.LEAP and engine.knowledge.sealed_day is None
-        if now is None or not (back or stamp > now + self.LONGEST_STEP):
-            if engine.doubted and (now is None or stamp > now):
+        moment = engine.model.kind.known_at(stamp)
+        if now is None or not (back or moment > now + self.LONGEST_STEP):
+            if engine.doubted and (now is None or moment > now):
                 self._drop_doubted()
             return self._take(name, stamp, value)
         if engine.doubted and not 0 <= stamp - engine.doubted[-1][1] <= self.LEAP:
@@ -59,8 +60,9 @@ class DataClock:
 
     def _take(self, name: str, stamp: float, value: float) -> bool:
         taken = self.engine.add_reading(name, stamp, value)
-        if self.engine.now is None or stamp > self.engine.now:
-            self._issued += self.engine.advance(stamp)
+        moment = self.engine.model.kind.known_at(stamp)
+        if self.engine.now is None or moment > self.engine.now:
+            self._issued += self.engine.advance(moment)
         return taken
 
     def _drop_doubted(self) -> None:

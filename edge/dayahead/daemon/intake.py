@@ -15,7 +15,7 @@ from dayahead.decode import payloads
 from dayahead.decode.equipment import Mapper, Sample, mapper_for
 from dayahead.decode.values import MOST_VARIABLES
 from dayahead.errors import MessageError
-from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER
+from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PRICE
 from dayahead.quality.weather import possible_range, usable_run
 from dayahead.slots.parts import MOST_PARTS
 from dayahead.timeline import iso_time
@@ -26,6 +26,7 @@ _DOCUMENTS = ("weather_forecast", "schedule")
 _INPUT_OF_SERIES = {
     "power": "meter",
     "energy": "meter",
+    PRICE: "meter",
     "limit": "limit",
     "availability": "availability",
 }
@@ -123,6 +124,8 @@ class Intake:
         series, source, time, value = sample
         if series in ("limit", "availability"):
             self._add_setting(LIMIT if series == "limit" else AVAILABLE, time, value)
+        elif series == PRICE and value is not None:
+            self._add_meter(time, METER, value, old)
         elif series not in ("power", "energy"):
             if value is not None:
                 self._add_observed(time, {series: value}, old)
@@ -142,7 +145,11 @@ class Intake:
         return name
 
     def _meter(self, payload: bytes, old: bool) -> None:
-        self._add_meter(*payloads.decode_meter(payload), old)
+        if not self.clock.engine.model.kind.known_ahead:
+            self._add_meter(*payloads.decode_meter(payload), old)
+            return
+        for given, price in payloads.decode_prices(payload):
+            self._add_meter(given, METER, price, old)
 
     def _add_meter(self, given: float | None, name: str, value: float, old: bool) -> None:
         kind = self.clock.engine.model.kind

@@ -3,17 +3,27 @@
 import logging
 import signal
 from collections.abc import Sequence
+from typing import Protocol
 
-from dayahead.daemon.bus import wait_for_traffic
+from dayahead.daemon.bus import Bus, wait_for_traffic
 from dayahead.daemon.notify import Notifier
-from dayahead.daemon.service import Service
 
 POLL_SECONDS = 0.25
 
 log = logging.getLogger(__name__)
 
 
-def run_services(services: Sequence[Service]) -> None:
+class Task(Protocol):
+    @property
+    def buses(self) -> Sequence[Bus]: ...
+
+    def turn(self) -> bool:
+        """Do what is due. False if something unforeseen went wrong."""
+
+    def close(self) -> None: ...
+
+
+def run_services(services: Sequence[Task]) -> None:
     """Run until SIGTERM or SIGINT."""
     notifier, stops = Notifier(), []
     for stop in (signal.SIGTERM, signal.SIGINT):

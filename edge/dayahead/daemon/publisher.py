@@ -43,6 +43,10 @@ class Publisher:
             self.node = edge_node.EdgeNode(site, state)
         bus.set_will(self._topics["status"], json.dumps(offline_status(site)))
 
+    @property
+    def forecast(self) -> Forecast | None:
+        return self._forecast
+
     def republish(self) -> None:
         """The broker may have lost its retained messages."""
         self._republish = True

@@ -13,7 +13,7 @@ from dayahead.daemon.clocks import DataClock, SystemClock
 from dayahead.daemon.intake import Intake
 from dayahead.daemon.prompter import Prompter
 from dayahead.daemon.publisher import Publisher
-from dayahead.engine import Engine
+from dayahead.engine import Engine, Forecast
 from dayahead.errors import BundleError
 from dayahead.site import Site
 from dayahead.store.keeper import Keeper
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 class Service:
     def __init__(self, site: Site, state: Path, model_required: bool = False) -> None:
-        self._site, self._state = site, state
+        self._site, self.state = site, state
         self._keeper, self._shelf = Keeper(state, site), Shelf(state)
         self._keeper.claim()
         loaded = first_model(site, self._shelf, model_required)
@@ -56,6 +56,15 @@ class Service:
         self._commits = Allowance(COMMIT_BURST, COMMITS_A_SECOND)
         self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
         self._look_at, self._unsaved = 0.0, 0
+
+    @property
+    def engine(self) -> Engine:
+        return self._clock.engine
+
+    @property
+    def forecast(self) -> Forecast | None:
+        """The latest that went out."""
+        return self._publisher.forecast
 
     @property
     def buses(self) -> list[Bus]:
@@ -86,7 +95,7 @@ class Service:
         self._keeper.close()
 
     def _engine_for(self, loaded: Loaded) -> Engine:
-        log.info("site %s, model %s, state in %s", self._site.site.id, loaded.model.id, self._state)
+        log.info("site %s, model %s, state in %s", self._site.site.id, loaded.model.id, self.state)
         return Engine(
             self._site, loaded.model, [*loaded.sources, self._keeper.load(loaded.model.id)]
         )
@@ -146,7 +155,7 @@ class Service:
 
     def _follow_requests(self) -> None:
         """Act on `dayahead model` and `dayahead reset`. Both restart the engine from the store."""
-        request, changed_at = self._state / RESET_REQUEST, self._shelf.changed_at()
+        request, changed_at = self.state / RESET_REQUEST, self._shelf.changed_at()
         if self._keeper.failing or (changed_at == self._shelf_seen and not request.exists()):
             return
         self._commit()

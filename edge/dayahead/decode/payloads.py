@@ -25,6 +25,7 @@ from dayahead.facts import (
     COUNTER,
     LIMIT,
     METER,
+    PRICE,
     Period,
     Schedule,
     WeatherRun,
@@ -43,6 +44,21 @@ def decode_meter(payload: bytes) -> tuple[float | None, str, float]:
     if name not in message:
         raise MessageError(f"there is no {METER} or {COUNTER}")
     return _optional_time(message), name, finite_number(message[name], name)
+
+
+def decode_prices(payload: bytes) -> list[tuple[float | None, float]]:
+    """One price, or lists of times and prices. Each has its stamp or None."""
+    message = parse_json(payload, LARGEST_RUN_BYTES)
+    message = message if isinstance(message, dict) else {PRICE: message}
+    prices = message.get(PRICE, message.get(METER))
+    if not isinstance(prices, list):
+        return [(_optional_time(message), finite_number(prices, PRICE))]
+    if not isinstance(times := message.get("time"), list) or len(times) != len(prices):
+        raise MessageError("time must be a list as long as price")
+    pairs = zip(times, prices, strict=True)
+    return sorted(
+        (iso_moment(t, "time"), finite_number(p, PRICE)) for t, p in pairs if p is not None
+    )
 
 
 def decode_setting(payload: bytes, name: str) -> tuple[float | None, float | None]:

@@ -12,6 +12,7 @@ from dayahead.combine.weights import STEADY_HEAD_START, steady_weights, weigh
 from dayahead.engine.learning import Learning
 from dayahead.engine.model import DEFAULT_COMBINE, Model
 from dayahead.facts import Regime
+from dayahead.quantiles import SCORES
 from dayahead.site import Site
 
 REGRESSIONS = ("qws", "qra", "qrm")
@@ -30,16 +31,25 @@ class Combiner:
         self, slots: Slots, live: BoolArray, informed: BoolArray
     ) -> tuple[FloatArray, FloatArray]:
         """Quantiles for each slot, and each member's weight in it."""
-        blended, weights = blend(slots.curves, live, informed, slots.scale, self._weigh)
+        blended, weights = blend(
+            slots.curves, live, informed, slots.scale, self._weigh, self.model.kind.spread
+        )
         if self.model.combine in REGRESSIONS and not self.model.method:
             outcomes, names = list(self.learning.outcomes.values()), list(slots.curves)
+            # The regressions are tuned for values near 1, which takes a capacity to be so.
+            size = 1.0 if self.site.site.capacity_kw else float(slots.scale.max()) or 1.0
             for at, present, _ in presence_groups(slots.curves, live, informed):
-                curves = {names[place]: slots.curves[names[place]][at] for place in present}
-                group = Slots(curves, slots.scale[at], slots.hours[at])
-                capacity = self.model.kind.capacity
-                found = regressed(self.model.combine, group, outcomes, self.site.methods, capacity)
-                blended[at] = blended[at] if found is None else found
-        return blended, weights
+                curves = {names[place]: slots.curves[names[place]][at] / size for place in present}
+                group = Slots(curves, slots.scale[at] / size, slots.hours[at])
+                found = regressed(
+                    self.model.combine,
+                    group,
+                    outcomes,
+                    self.site.methods,
+                    self.model.kind.capacity * size,
+                )
+                blended[at] = blended[at] if found is None else found * size
+        return blended + self.model.kind.least_spread * slots.scale[:, None] * SCORES, weights
 
     def _weigh(self, present: list[str], regime: Regime) -> FloatArray:
         # A slot-level method's twin for when the weather fails is that method still.
@@ -62,10 +72,11 @@ class Combiner:
             if name.removesuffix("-meter") == name or name.removesuffix("-meter") not in present
         ]
         types, season = np.array([self.model.members[n].type for n in names]), self.learning.season
+        favoured = np.isin(types, self.model.kind.favoured)
         weights = steady_weights(
             np.array([season.relative_error(regime, name) for name in names]),
             np.array([season.scored_days(regime, name) for name in names]),
-            types == ("slot-graph" if "slot-graph" in types else "physical"),
+            favoured if favoured.any() else types == "physical",
             STEADY_HEAD_START if regime == "weather" else 0,
         )
         return np.array([weights[names.index(name)] if name in names else 0 for name in present])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dayahead.arrays import filled
-from dayahead.calibrate.limits import under_snow, within_limits
+from dayahead.calibrate.limits import held_back, within_limits
 from dayahead.combine.meta import day_context
 from dayahead.combine.regression import Slots
 from dayahead.engine.combining import Combiner
@@ -15,8 +15,19 @@ from dayahead.engine.forecast import Forecast
 from dayahead.engine.intraday import lesson_of, sharpen
 from dayahead.engine.learning import Learning
 from dayahead.engine.model import Model
-from dayahead.facts import PLANT_SERIES, Learned, Progress, Readings, Record, Schedule, WeatherRun
+from dayahead.facts import (
+    PLANT_SERIES,
+    Issue,
+    Learned,
+    Progress,
+    Readings,
+    Record,
+    Schedule,
+    WeatherRun,
+)
+from dayahead.facts import Slots as SlotMeans
 from dayahead.features.knowledge import LONGEST_OPEN_DAYS, Knowledge
+from dayahead.features.library import PastDay
 from dayahead.site import Site
 from dayahead.timeline import DAY, HOUR
 
@@ -35,7 +46,7 @@ class Engine:
         self.site, self.model = site, model
         self.timeline = model.kind.timeline
         self.knowledge = Knowledge(site, model.kind, model.mixes)
-        self.learning = Learning(model.id, self.timeline.step, site.forecast.error_days, [*sources])
+        self.learning = Learning(model.id, model.kind, site.forecast.error_days, [*sources])
         self.issues = {issue.day: issue for source in sources for issue in source.issues}
         self.now: float | None = None
         self.schedule = Schedule()
@@ -107,9 +118,7 @@ class Engine:
             if past:
                 issues = (self.issues.get(day) for day in (past.day - 1, past.day))
                 own = [issue for issue in issues if issue and issue.model == self.model.id]
-                recent = self.knowledge.recent(past, slots)
-                leads = lesson_of(self.model, self.learning.sharpener, own, recent)
-                self._facts += [past.record, *self.learning.close_day(past, own, leads)]
+                self._facts += [past.record, *self._learn(past, slots, own)]
         if today != before:
             self.knowledge.seal(today)
 
@@ -146,11 +155,13 @@ class Engine:
         blended, weights = combiner.combine(slots, live, informed)
         # A named method's forecast is its own, uncorrected.
         level = 1.0 if self.model.method else self.learning.level
-        if not self.model.method:
+        if not self.model.method and "bare" in situation.features:
             physical, bare = (situation.features[name][wanted] for name in ("physical", "bare"))
-            blended = under_snow(blended, np.where(bare < 1, physical * bare / level, np.inf))
+            blended = held_back(blended, np.where(bare < 1, physical * bare / level, np.inf))
         percentiles = self.learning.calibration.percentiles(level * blended[ahead], informed[ahead])
-        if not self.model.method:
+        if kind.known_ahead:
+            percentiles = filled(situation.measured[situation.ahead, None], percentiles)
+        elif not self.model.method:
             learned = self.learning.sharpener, self.issues
             percentiles = sharpen(self.model, *learned, situation, level * blended, percentiles)
         earlier = filled(situation.measured, situation.features["physical"])[~situation.ahead]
@@ -192,6 +203,15 @@ class Engine:
         facts, self._facts = [*facts, *self._facts, progress], []
         self._new_readings.clear()
         return facts
+
+    def _learn(self, past: PastDay, slots: list[SlotMeans], issues: list[Issue]) -> list[Record]:
+        if self.model.kind.known_ahead:
+            # On the day itself its values were known, so only the eve's forecast can be judged.
+            return self.learning.close_day(past, [i for i in issues if i.day < past.day], None)
+        leads = lesson_of(
+            self.model, self.learning.sharpener, issues, self.knowledge.recent(past, slots)
+        )
+        return self.learning.close_day(past, issues, leads)
 
     def _forget_future(self, today: int) -> None:
         self.learning.forget_from(today)

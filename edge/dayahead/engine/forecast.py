@@ -22,7 +22,7 @@ PAYLOAD_SCHEMA = 1
 
 @dataclass(frozen=True)
 class Forecast:
-    """Every slot from the current one to the end of tomorrow, in kW."""
+    """Every slot from the current one to the end of tomorrow, in kW or the price's unit."""
 
     site: Site
     model: Model
@@ -116,13 +116,13 @@ class Forecast:
         kind, step = self.model.kind, self.model.kind.timeline.step
         # A millionth of capacity, which never rounds a value past the limit.
         digits = max(6 - math.floor(math.log10(kind.capacity)), 0)
-        limit = math.floor(kind.limit * kind.capacity * 10**digits + 1e-6) / 10**digits
+        limit = np.floor(kind.limit * kind.capacity * 10**digits + 1e-6) / 10**digits
 
         def numbers(values: FloatArray) -> list[float]:
             return np.minimum(values[slots].round(digits), limit).tolist()
 
         days = {self.today: slots & ~self.tomorrow, self.today + 1: slots & self.tomorrow}
-        days = {day: part for day, part in days.items() if part.any()}
+        days = {day: part for day, part in days.items() if part.any() and kind.unit == "kW"}
         energy = {
             day: self.energy_percentiles_kwh(part).round(digits) for day, part in days.items()
         }

@@ -9,6 +9,7 @@ from dayahead.combine.scoreboard import Scoreboard
 from dayahead.combine.scoring import score_day
 from dayahead.combine.weights import STEADY_DAYS
 from dayahead.facts import Centroids, Issue, Label, Leads, Learned, Outcome, Record
+from dayahead.features.kind import Kind
 from dayahead.features.library import PastDay
 
 KEPT_LABELS = 60
@@ -16,11 +17,12 @@ KEPT_OUTCOMES = 120
 
 
 class Learning:
-    def __init__(self, model: str, step: int, error_days: int, sources: list[Learned]) -> None:
-        self._model, self._step, self._error_days = model, step, error_days
+    def __init__(self, model: str, kind: Kind, error_days: int, sources: list[Learned]) -> None:
+        self._model, self._kind, self._error_days = model, kind, error_days
+        self._step = kind.timeline.step
         self.outcomes = {o.day: o for source in sources for o in source.outcomes}
         self.labels = {label.day: label for source in sources for label in source.labels}
-        self.centroids = patterns.starting_centroids(model)
+        self.centroids = patterns.starting_centroids(model, kind)
         for source in sources:
             if source.centroids:
                 self.centroids = Centroids(**dict(source.centroids) | {"model": model})
@@ -42,7 +44,7 @@ class Learning:
             facts.append(outcome)
         if past.shape is not None:
             cluster = patterns.nearest(self.centroids, past.shape)
-            name = patterns.describe(self.centroids, cluster)
+            name = patterns.describe(self.centroids, cluster, self._kind)
             if past.day not in self.labels:
                 moved = patterns.moved(self.centroids, cluster, past.shape)
                 self.centroids = moved.model_copy(update={"day": max(past.day, self.centroids.day)})
@@ -66,6 +68,7 @@ class Learning:
         self.outcomes = dict(sorted(self.outcomes.items())[-KEPT_OUTCOMES:])
         outcomes = list(self.outcomes.values())
         track = Track.of(outcomes)
-        self.calibration, self.level = Calibration(track, outcomes), recent_level(track)
+        self.calibration = Calibration(track, outcomes)
+        self.level = recent_level(track) if self._kind.drifts else 1.0
         self.sharpener = Sharpener(self._step, [o.leads for o in outcomes if o.leads])
         return outcomes

@@ -12,9 +12,9 @@ from dayahead.bundle.manifest import Inputs
 from dayahead.bundle.runtime import Graph
 from dayahead.combine.meta import META_GRAPH
 from dayahead.errors import BundleError
+from dayahead.features.kind import Kind
 from dayahead.features.situation import Situation
 from dayahead.kinds import kind_of
-from dayahead.kinds.pv import Pv
 from dayahead.members import UNTRAINED, AnyMember
 from dayahead.members.base import Graphs
 from dayahead.members.short_term import ShortTermMember
@@ -33,7 +33,7 @@ class Model:
     """`method` names the member whose own forecast is wanted; the rest only stand in for it."""
 
     id: str
-    kind: Pv
+    kind: Kind
     members: dict[str, AnyMember]
     combine: CombineName
     method: str | None = None
@@ -45,9 +45,11 @@ class Model:
 
     @classmethod
     def untrained(cls, site: Site) -> Self:
-        method = site.forecast.method if site.forecast.method in UNTRAINED else None
-        combine = site.forecast.combine or DEFAULT_COMBINE
-        return cls(COLD_START, kind_of(site), UNTRAINED, combine, method)
+        kind, combine = kind_of(site), site.forecast.combine or DEFAULT_COMBINE
+        method = site.forecast.method if site.forecast.method in kind.untrained else None
+        return cls(
+            COLD_START, kind, {name: UNTRAINED[name] for name in kind.untrained}, combine, method
+        )
 
     @classmethod
     def from_bundle(cls, site: Site, bundle: Bundle) -> Self:
@@ -63,7 +65,7 @@ class Model:
             log.warning("bundle %s was not trained for meta-nn, so meta-knn stands in", bundle.id)
         return cls(
             bundle.id,
-            kind_of(site, manifest.array),
+            kind_of(site, manifest.array or manifest.power_curve),
             manifest.members,
             site.forecast.combine or manifest.combine,
             method,

@@ -153,14 +153,19 @@ class Knowledge:
     def situation(self, now: float) -> Situation:
         today = self.timeline.day_of(now)
         slots, times = self.timeline.slots(today), self.timeline.slots(today, 2)
-        means = self.streams.means(slots, now)
+        until = self._known_until(now)
+        means = self.streams.means(slots, until)
         record = self._record(today, means, now)
         past, clear = self.library.before(today), self.kind.clear(today)
-        if clear.any() and now >= slots[clear > 0][-1] + self.timeline.step:
+        if clear.any() and until >= slots[clear > 0][-1] + self.timeline.step:
             past.append(PastDay(record, self.kind))
         measured = np.full(len(times), np.nan)
         measured[: len(slots)] = record.power_kw / self.kind.capacity
-        measured[times + self.timeline.step > now] = np.nan
+        if until > times[-1]:
+            measured[len(slots) :] = self.streams.means(times[len(slots) :], until).get(
+                METER, np.nan
+            )
+        measured[times + self.timeline.step > until] = np.nan
         judged = clear[np.isfinite(measured[: len(slots)])].sum() > _ENOUGH_OF_TODAY * clear.sum()
         weather, ahead = self.runs.as_of(now, times), times + self.timeline.step > now
         received = [name for name, values in weather.items() if np.isfinite(values[ahead]).any()]
@@ -179,6 +184,15 @@ class Knowledge:
                 for n in (base_name(name), name if "." in name else f"{name}.{MAIN}")
             ),
             self._apart,
+        )
+
+    def _known_until(self, now: float) -> float:
+        if not self.kind.known_ahead:
+            return now
+        today = self.timeline.day_of(now)
+        tomorrow = self.timeline.day_start(today + 1)
+        return (
+            self.timeline.day_start(today + 2) if self.kind.known_at(tomorrow) <= now else tomorrow
         )
 
     def _record(self, day: int, means: Weather, until: float) -> Day:

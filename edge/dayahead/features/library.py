@@ -6,10 +6,10 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray, even_overlaps, regrouped
+from dayahead.arrays import FloatArray, IntArray, bridged, even_overlaps, regrouped
 from dayahead.facts import Day
 from dayahead.features.kind import Kind
-from dayahead.features.shapes import DAWN_SHARE, PARTS, to_shape
+from dayahead.features.shapes import DAWN_SHARE, PARTS
 from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import Weather, base_name, resample
 from dayahead.timeline import DAY
@@ -64,7 +64,12 @@ class PastDay:
 
     @cached_property
     def shape(self) -> FloatArray | None:
-        return to_shape(self.power, self.clear)
+        return self._kind.shape(self.power, self.clear)
+
+    @cached_property
+    def hourly(self) -> FloatArray:
+        """Power in the weather's 24 parts, with gaps bridged."""
+        return bridged(regrouped(self.power, even_overlaps(len(self.power), WEATHER_PARTS)))
 
     @cached_property
     def modelled(self) -> FloatArray:

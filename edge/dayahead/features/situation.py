@@ -28,7 +28,8 @@ class Target:
 class Situation:
     """Arrays run over every slot of today and tomorrow, those already past included.
 
-    `table` ends with today once today's daylight is over. `measured` is NaN from now on.
+    `table` ends with today once today's daylight is over. `measured` is NaN from now on,
+    except for prices that are out already.
     `snow_today` is None until there has been light enough to tell. `observed` has today's slots.
     `received` names the weather that has come for the slots ahead, by source and by variable.
     `apart` names the sources that the models see side by side.

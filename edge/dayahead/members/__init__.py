@@ -5,7 +5,14 @@ from typing import Annotated
 from pydantic import Field
 
 from dayahead.members.analogues import Analogues
-from dayahead.members.baselines import Climatology, Persistence, Physical, SmartPersistence
+from dayahead.members.autoregression import Autoregression
+from dayahead.members.baselines import (
+    Climatology,
+    Modelled,
+    Persistence,
+    Physical,
+    SmartPersistence,
+)
 from dayahead.members.chains import Chain
 from dayahead.members.graph import DayGraph, SlotGraph
 from dayahead.members.groups import Groups
@@ -30,7 +37,9 @@ AnyMember = Annotated[
     | Recurrent
     | Scenarios
     | FourierAr
-    | LagGraph,
+    | LagGraph
+    | Modelled
+    | Autoregression,
     Field(discriminator="type"),
 ]
 
@@ -38,4 +47,5 @@ UNTRAINED: dict[str, AnyMember] = {
     "physical": Physical(),
     "persistence": Persistence(),
     "smart-persistence": SmartPersistence(),
+    "arx": Autoregression(),
 }

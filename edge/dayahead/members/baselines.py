@@ -24,6 +24,19 @@ class Physical(Member):
         return situation.features["physical"][:, None]
 
 
+class Modelled(Member):
+    """The fitted power curve on the forecast wind, with no correction."""
+
+    type: Literal["modelled"] = "modelled"
+
+    @property
+    def needs_forecast(self) -> bool:
+        return True
+
+    def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        return situation.features["wx.index"][:, None]
+
+
 class Persistence(Member):
     """The mean of the last complete days, slot for slot."""
 

@@ -1,5 +1,6 @@
 """Learned members. Whatever the trainer fitted, here it is an ONNX graph."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,10 @@ from dayahead.features.library import DayTable
 from dayahead.features.shapes import PARTS
 from dayahead.features.situation import Situation, Target
 from dayahead.members.base import Graphs, QuantileMember, WholeDayMember
-from dayahead.quantiles import SCORES, at_scores, normal_scores
+from dayahead.quantiles import SCORES, at_scores, average_probabilities, normal_scores
+from dayahead.slots.sources import member_weathers
+
+MOST_RUNS = 16
 
 
 class SlotGraph(QuantileMember):
@@ -25,6 +29,10 @@ class SlotGraph(QuantileMember):
     requires: tuple[str, ...]
     defaults: tuple[float, ...]
     levels: tuple[float, ...]
+    # If set, the outputs are multiples of this, and owe nothing to recent readings.
+    unit: float | None = None
+    # Whether to run once for each member of an ensemble weather forecast, and pool the results.
+    by_member: bool = False
 
     @property
     def needs_forecast(self) -> bool:
@@ -39,12 +47,26 @@ class SlotGraph(QuantileMember):
         return np.flatnonzero(usable), np.where(np.isfinite(rows), rows, self.defaults)
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
+        weathers = (
+            member_weathers(situation.weather, situation.kind.driver) if self.by_member else []
+        )
+        if not weathers:
+            return self._predict(situation, graphs)
+        pooled = [
+            self._predict(replace(situation, weather=each), graphs) for each in weathers[:MOST_RUNS]
+        ]
+        return average_probabilities(pooled)
+
+    def _predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         slots, rows = self.inputs(situation)
         curve = np.full((len(situation.times), len(SCORES)), np.nan)
         if len(slots):
             shares = np.sort(graphs[self.graph](rows), axis=1)
             shares = at_scores(shares, normal_scores(np.array(self.levels)), SCORES)
-            curve[slots] = shares * situation.features["scale"][slots, None]
+            if self.unit:
+                curve[slots] = shares * self.unit / situation.kind.capacity
+            else:
+                curve[slots] = situation.kind.from_target(situation.features, slots, shares)
         return curve
 
 

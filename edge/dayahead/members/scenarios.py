@@ -8,10 +8,10 @@ from dayahead.arrays import FloatArray, bridged, ratio
 from dayahead.features.situation import Situation
 from dayahead.members.base import Graphs, QuantileMember
 from dayahead.quantiles import LEVELS
-from dayahead.slots.weather import Weather, is_ensemble_member
+from dayahead.slots.sources import member_weathers
+from dayahead.slots.weather import Weather
 from dayahead.timeline import DAY
 
-FEWEST_ENSEMBLE_MEMBERS = 3
 SHIFTED_DAYS = 4
 # As in the paper, three of the seven scenarios have the weather where it was forecast.
 UNSHIFTED_COPIES = 3
@@ -20,7 +20,7 @@ UNSHIFTED_COPIES = 3
 class Scenarios(QuantileMember):
     """Each scenario goes through the physical model, and the quantiles are their mid-ranks.
 
-    Three or more sources of `ghi` are taken as an ensemble forecast's members. Otherwise the
+    The scenarios are an ensemble forecast's members, or three or more sources. Otherwise the
     forecasts of the latest days are shifted onto the target day.
     """
 
@@ -31,11 +31,8 @@ class Scenarios(QuantileMember):
         return True
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
-        sources = [name for name in situation.weather if name.startswith("ghi.")]
-        sources = [*filter(is_ensemble_member, sources)] or sources
-        if len(sources) >= FEWEST_ENSEMBLE_MEMBERS:
-            rest = {name: v for name, v in situation.weather.items() if name not in sources}
-            outputs = [_modelled(situation, rest | {"ghi": situation.weather[s]}) for s in sources]
+        if weathers := member_weathers(situation.weather, situation.kind.driver):
+            outputs = [_modelled(situation, weather) for weather in weathers]
         else:
             outputs = [_modelled(situation, situation.weather)] * UNSHIFTED_COPIES + _shifted(
                 situation

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray
+from dayahead.arrays import BoolArray, FloatArray, IntArray, filled
 from dayahead.timeline import HOUR
 
 LOWEST_SHARE = -0.05
@@ -14,10 +14,34 @@ IDLE_SHARE = 0.02
 DEAD_SHARE = 0.002
 # Under a clear-sky output of this share, even a black sky gives something.
 BRIGHT_SHARE = 0.2
+# With less of the plant than this available, the rest says too little about the whole.
+LEAST_AVAILABLE = 0.5
 
 
 def possible(share: FloatArray) -> BoolArray:
     return (share >= LOWEST_SHARE) & (share <= HIGHEST_SHARE)
+
+
+def declared(
+    read: FloatArray, limit: FloatArray, available: FloatArray, live: BoolArray, plant_limit: float
+) -> tuple[FloatArray, dict[str, BoolArray]]:
+    """Output as if the whole plant had been available, and the faults that its topics told of."""
+    available = filled(available, 1.0)
+    return read / np.maximum(available, LEAST_AVAILABLE), {
+        "missing": live & np.isnan(read),
+        "curtailed": live & (read >= 0.97 * limit - DEAD_SHARE) & (limit < 0.99 * plant_limit),
+        "outage": live & (available < LEAST_AVAILABLE),
+    }
+
+
+def without(faults: dict[str, BoolArray], share: FloatArray) -> FloatArray:
+    return np.where(np.any([*faults.values()], axis=0), np.nan, share)
+
+
+def lasting(condition: BoolArray, slots: int) -> BoolArray:
+    """Where the condition holds for this many slots in a row."""
+    run = _runs(condition & np.append(False, condition[:-1]))
+    return condition & (np.bincount(run)[run] >= slots)
 
 
 def frozen(share: FloatArray, live: BoolArray, step: int) -> BoolArray:

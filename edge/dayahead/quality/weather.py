@@ -1,5 +1,7 @@
 """Weather values that no sensor or model can have meant."""
 
+import re
+
 import numpy as np
 
 from dayahead.arrays import FloatArray
@@ -22,7 +24,7 @@ _ANY_OTHER = (-1e12, 1e12)
 
 
 def possible_range(name: str) -> tuple[float, float]:
-    return _RANGES.get(base_name(name), _ANY_OTHER)
+    return _RANGES.get(re.sub(r"_\d+m$", "", base_name(name)), _ANY_OTHER)
 
 
 def screened(name: str, values: FloatArray) -> FloatArray:

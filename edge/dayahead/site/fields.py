@@ -1,6 +1,7 @@
 """What the tables of a site file are made of."""
 
 import re
+from datetime import time
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -50,6 +51,16 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _local_clock_time(clock: Any) -> Any:
+    if isinstance(clock, time):
+        return clock
+    if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:00)?", str(clock)):
+        raise ValueError('must be a local time from "00:00" to "23:59"')
+    hour, minute, *_ = clock.split(":")
+    return time(int(hour), int(minute))
+
+
+Clock = Annotated[time, BeforeValidator(_local_clock_time)]
 OneOrMore = BeforeValidator(_listed)
 TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
 Zone = Annotated[str, AfterValidator(_known_zone)]

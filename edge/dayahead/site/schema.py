@@ -1,7 +1,7 @@
 """The keys of a site file. `docs/site-file.md` describes each."""
 
 import re
-from datetime import time
+from datetime import date, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -16,10 +16,13 @@ from pydantic import (
 )
 
 from dayahead.names import CombineName, MethodName
-from dayahead.site.fields import Azimuth, Power, Section, SitePath, Tilt, Zone
+from dayahead.site.fields import Azimuth, Clock, OneOrMore, Power, Section, SitePath, Tilt, Zone
 from dayahead.site.history import HistorySection
+from dayahead.site.net import NetSection
 from dayahead.site.wiring import InputSection, MqttSection, NeighbourSection, OutputsSection
 from dayahead.timeline import MINUTE, Timeline
+
+Country = Annotated[str, Field(pattern=r"^[A-Z]{2}(-\w+)?$")]
 
 
 class Plane(Section):
@@ -46,6 +49,14 @@ class PlantSection(Section):
     azimuth: Azimuth | None = None
     planes: tuple[Plane, ...] = ()
     temperature_coefficient: Annotated[StrictFloat, Field(ge=-0.01, le=0)] = -0.004
+    cut_out_speed: Annotated[StrictFloat, Field(ge=10, le=50)] = 25.0
+    holidays: Annotated[tuple[date | Country, ...], OneOrMore] = ()
+    unit: Annotated[str, Field(pattern=r"^.{0,12}(/|per )[kM]Wh$")] = "per MWh"
+
+    @property
+    def per_kwh(self) -> float:
+        """What turns this site's price into one for a kWh."""
+        return 0.001 if self.unit.endswith("MWh") else 1.0
 
     @field_validator("id")
     @classmethod
@@ -56,9 +67,13 @@ class PlantSection(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        needed = ("latitude", "longitude", "capacity_kw") if self.kind == "pv" else ()
+        needed = {"pv": ("latitude", "longitude", "capacity_kw"), "wind": ("capacity_kw",)}.get(
+            self.kind, ()
+        )
         if missing := [key for key in needed if getattr(self, key) is None]:
-            raise ValueError(f"a pv site needs {' and '.join(missing)}")
+            raise ValueError(f"a {self.kind} site needs {' and '.join(missing)}")
+        if self.kind == "price" and (self.capacity_kw or self.limit_kw):
+            raise ValueError("a price has no capacity_kw or limit_kw")
         if self.planes and (self.tilt is not None or self.azimuth is not None):
             raise ValueError("give either tilt and azimuth, or [[site.planes]], not both")
         return self
@@ -66,7 +81,7 @@ class PlantSection(Section):
 
 class ForecastSection(Section):
     step_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] = 15
-    issue_time: time = time(10)
+    issue_time: Clock = time(10)
     quantiles: tuple[Annotated[StrictInt, Field(ge=1, le=99)], ...] = (10, 50, 90)
     value: Literal["median", "mean"] = "median"
     method: MethodName | None = None
@@ -75,16 +90,6 @@ class ForecastSection(Section):
     best: Annotated[StrictInt, Field(ge=1)] = 3
     max_bundle_mb: Annotated[StrictFloat, Field(ge=0.1)] = 3.0
     error_days: Annotated[StrictInt, Field(ge=1, le=60)] = 7
-
-    @field_validator("issue_time", mode="before")
-    @classmethod
-    def _local_clock_time(cls, clock: Any) -> Any:
-        if isinstance(clock, time):
-            return clock
-        if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:00)?", str(clock)):
-            raise ValueError('must be a local time from "00:00" to "23:59"')
-        hour, minute, *_ = clock.split(":")
-        return time(int(hour), int(minute))
 
     @model_validator(mode="after")
     def _one_way_to_choose(self) -> Self:
@@ -115,6 +120,9 @@ class MethodsSection(Section):
     predictors: tuple[str, ...] | None = None
     meta_weighting: Literal["linear", "softmax", "best-linear", "best-softmax"] = "softmax"
     neighbours: Annotated[StrictInt, Field(ge=0, le=8)] = 4
+    arx_windows: Annotated[
+        tuple[Annotated[StrictInt, Field(ge=14, le=730)], ...], Field(min_length=1)
+    ] = (56, 84, 112, 714, 721, 728)
     qws_hourly: bool = False
     qws_weights: Literal["free", "sum-to-one", "lasso", "ridge"] = "sum-to-one"
     calibration_windows: Annotated[
@@ -175,6 +183,7 @@ class Site(Section):
     inputs: tuple[InputSection, ...] = ()
     neighbours: Annotated[tuple[NeighbourSection, ...], Field(max_length=16)] = ()
     outputs: OutputsSection = OutputsSection()
+    net: NetSection | None = None
     daemon: DaemonSection = DaemonSection()
 
     _source: Path | None = None
@@ -214,6 +223,17 @@ class Site(Section):
         """A copy in which the keys that are not None replace the section's, as flags do."""
         given = {key: value for key, value in keys.items() if value is not None}
         return self.model_copy(update={section: getattr(self, section).model_copy(update=given)})
+
+    @model_validator(mode="after")
+    def _suits_the_kind(self) -> Self:
+        kind, outputs = self.site.kind, self.outputs
+        if self.net and kind != "load":
+            raise ValueError("[net] belongs in the file of the load that it is net of")
+        if self.neighbours and kind in ("load", "price"):
+            raise ValueError("neighbours are for pv and wind")
+        if kind == "price" and (outputs.plc or outputs.sparkplug or outputs.home_assistant):
+            raise ValueError("outputs: a price can go to evcc and emhass; the rest are for power")
+        return self
 
     @model_validator(mode="after")
     def _topics_differ(self) -> Self:

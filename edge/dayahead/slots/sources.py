@@ -7,10 +7,11 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat
 
 from dayahead.arrays import FloatArray, filled, known_mean
 from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import Weather, base_name, is_ensemble_member
+from dayahead.slots.weather import Weather, base_name, is_ensemble_member, plain
 
 # The name that a variable with no source takes when it has others beside it.
 MAIN = "main"
+FEWEST_MEMBERS = 3
 # Enough for a source that training left out to stand in once all the others are lost.
 _LAST_RESORT = 1e-9
 # Sobhani's geometric mean is of degrees Fahrenheit, which are nearly always positive.
@@ -69,3 +70,20 @@ def mixed(weather: Weather, mixes: Mapping[str, Mix]) -> Weather:
                 found.get(variable, {}).get(name, result[variable]), result[variable]
             )
     return result
+
+
+def member_weathers(weather: Weather, driver: str) -> list[Weather]:
+    """The weather as each member of an ensemble has it, or else as each source of `driver` has."""
+    names = [name for name in weather if name.startswith(driver) and "." in name]
+    sources = sorted(
+        {name.partition(".")[2] for name in [*filter(is_ensemble_member, names)] or names}
+    )
+    return [
+        plain(weather)
+        | {
+            base_name(n): filled(weather[n], weather.get(base_name(n), np.nan))
+            for n in names
+            if n.endswith(f".{source}")
+        }
+        for source in (sources if len(sources) >= FEWEST_MEMBERS else ())
+    ]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
+from dayahead.facts import AVAILABLE, LIMIT, METER, PRICE, WeatherRun
 from dayahead.files import replacing
 from dayahead.site import Site
 from dayahead.slots.streams import Streams
@@ -29,7 +29,10 @@ def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
         observed = sorted(names - set(meter))
         forecast = sorted({name for run in store.records(WeatherRun) for name in run.values})
         tables = {
-            "meter.csv": (["time", *meter], _slot_rows(store, recent, meter)),
+            "meter.csv": (
+                ["time", PRICE if site.site.kind == "price" else METER, *meter[1:]],
+                _slot_rows(store, recent, meter),
+            ),
             "forecast.csv": (
                 ["issued", "time", *forecast],
                 (row for run in store.records(WeatherRun) for row in run_rows(run, forecast)),
@@ -53,7 +56,9 @@ def _open_slots(store: Store) -> Iterator[Slot]:
     whole = streams.newest(streams.metered(), progress.now) == timeline.slot_of(progress.now)
     for day in progress.open_days:
         slots = timeline.slots(day)
-        for name, means in streams.means(slots, progress.now + timeline.step * whole).items():
+        # Prices are known before their time.
+        until = slots[-1] + timeline.step if site.site.kind == "price" else progress.now
+        for name, means in streams.means(slots, until + timeline.step * whole).items():
             yield from (
                 (int(slots[at]), name, means[at]) for at in np.flatnonzero(np.isfinite(means))
             )

@@ -11,6 +11,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from dayahead.errors import DayaheadError
+from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead.timeline import iso_time
 from dayahead_trainer.history import History
@@ -55,7 +56,7 @@ class ReplayedPlant:
             self.publish(topic, payload)
         sent = history.meter.times[(history.meter.times >= start) & (history.meter.times < end)]
         if len(sent):
-            reached = iso_time(self.site.timeline.slot_of(sent[-1]))
+            reached = iso_time(self.site.timeline.slot_of(kind_of(self.site).known_at(sent[-1])))
             self.wait_for("status", lambda status: (status.get("time") or "") >= reached)
 
     def close(self) -> None:

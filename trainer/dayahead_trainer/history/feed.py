@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from dayahead.facts import METER, WeatherRun
+from dayahead.features.kind import Kind
 from dayahead_trainer.history.series import History
 
 
@@ -16,13 +17,18 @@ class Listener(Protocol):
 
 
 class Feed:
-    def __init__(self, history: History, step: int, start: float = -np.inf) -> None:
-        self._history = history
+    def __init__(self, history: History, kind: Kind, start: float = -np.inf) -> None:
+        self._history, step = history, kind.timeline.step
         # A reading longer than a slot is not known until its own interval is nearly over.
         self._known_at = {
             name: series.times + max(series.cadence - step, 0)
             for name, series in history.series.items()
         }
+        if kind.known_ahead:
+            # A second early, as what is known at a moment is what was stamped before it.
+            self._known_at[METER] = np.array(
+                [kind.known_at(t) - 1 for t in history.meter.times.tolist()]
+            )
         self._next = {
             name: int(np.searchsorted(series.times, start))
             for name, series in history.series.items()

@@ -19,7 +19,7 @@ def load_history(site: Site) -> History:
     notes: list[str] = []
     series = read_meter(site, notes)
     real = np.ones(len(series[METER].times), bool)
-    if capacity := site.site.capacity_kw:
+    if (capacity := site.site.capacity_kw) and site.site.kind != "load":
         _check_scale(site, series[METER], capacity)
         real = possible(series[METER].values / capacity)
     series[METER] = series[METER].where(real)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from dayahead_trainer.examples import Examples
-from dayahead_trainer.methods import baselines, short_term, slot_models, time_series
+from dayahead_trainer.methods import baselines, other_kinds, short_term, slot_models, time_series
 from dayahead_trainer.methods.analogues import fit_analogues
 from dayahead_trainer.methods.base import Fitted
 from dayahead_trainer.methods.chains import fit_chain
@@ -24,6 +24,10 @@ FITTERS: dict[str, Callable[[str, Examples], Fitted]] = {
     "scenarios": baselines.fit_scenarios,
     "fourier-ar": short_term.fit_fourier_ar,
     **dict.fromkeys(("dtw-forest", "dtw-arima", "mh-cnn"), short_term.fit_lag_graph),
+    "power-curve": other_kinds.fit_power_curve,
+    "wind-nn": other_kinds.fit_wind_network,
+    "vanilla": other_kinds.fit_vanilla,
+    **dict.fromkeys(("arx", "lear"), other_kinds.fit_autoregression),
     "ets": time_series.fit_ets,
     "sarima": time_series.fit_sarima,
     **dict.fromkeys(("knn", "dwknn"), fit_neighbours),

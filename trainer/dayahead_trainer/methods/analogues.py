@@ -3,6 +3,7 @@
 import numpy as np
 
 from dayahead.arrays import FloatArray
+from dayahead.features.library import WEATHER_PARTS
 from dayahead.members.analogues import Analogues, most_similar
 from dayahead.slots.readings import is_angle
 from dayahead_trainer.examples import Examples
@@ -19,7 +20,8 @@ def fit_analogues(name: str, examples: Examples) -> Fitted:
     variables = [v for v in examples.variables("forecast") if not is_angle(v)]
     if not variables:
         raise Unsuitable("it needs weather forecasts (history.forecast)")
-    names = ("sun.up", "sun.east", "sun.noon", *variables)
+    clock = tuple(examples.kind.conditions(examples.end, {}, WEATHER_PARTS))
+    names = (*clock, *variables)
     cases = np.concatenate([past.cases(names) for past in examples.table.rows])
     if len(cases) < MIN_ROWS:
         raise Unsuitable(f"it needs {MIN_ROWS} daylight hours with every forecast variable")
@@ -33,13 +35,14 @@ def fit_analogues(name: str, examples: Examples) -> Fitted:
             asked[:, :-1] / bandwidths, known[:, :-1] / bandwidths, known[:, -1], k
         )
         # The sun's height stands in for the power that an error in the index costs.
-        return float((np.abs(centre(chosen, axis=1) - asked[:, -1]) * np.abs(asked[:, 0])).mean())
+        cost = np.abs(asked[:, 0]) if names[0] == "sun.up" else 1
+        return float((np.abs(centre(chosen, axis=1) - asked[:, -1]) * cost).mean())
 
     bandwidths = np.maximum(cases[:, :-1].std(axis=0), 1e-6)
     if name == "kde":
         ranges, shares = np.maximum(np.ptp(cases[:, :-1], axis=0), 1e-6), np.full(len(names), 0.4)
         # One variable at a time, the weather's first.
-        for place in [*range(3, len(names)), *range(3)]:
+        for place in [*range(len(clock), len(names)), *range(len(clock))]:
             trials = [np.where(np.arange(len(names)) == place, c, shares) for c in COEFFICIENTS]
             shares = min(trials, key=lambda trial: error(trial * ranges, COUNTS[1]))
         bandwidths = shares * ranges

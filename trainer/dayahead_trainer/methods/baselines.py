@@ -1,8 +1,9 @@
 """The members with at most one setting."""
 
+import numpy as np
+
 from dayahead.members.baselines import Climatology, Persistence, Physical, SmartPersistence
 from dayahead.members.scenarios import Scenarios
-from dayahead.slots.weather import base_name
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.methods.base import Fitted, Unsuitable
 from dayahead_trainer.methods.search import best_member
@@ -28,6 +29,6 @@ def fit_climatology(name: str, examples: Examples) -> Fitted:
 
 
 def fit_scenarios(name: str, examples: Examples) -> Fitted:
-    if not {"ghi", "cloud_cover"} & {base_name(each) for each in examples.variables("forecast")}:
-        raise Unsuitable("it needs weather forecasts of ghi or cloud_cover (history.forecast)")
+    if not any(np.isfinite(past.modelled).any() for past in examples.table.rows[-60:]):
+        raise Unsuitable(f"it needs weather forecasts of {examples.kind.driver} (history.forecast)")
     return Fitted({name: Scenarios()})

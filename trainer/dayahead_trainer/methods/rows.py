@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, filled, known_quantile
+from dayahead.arrays import BoolArray, FloatArray, filled, known_quantile
 from dayahead.features.situation import Situation
 from dayahead.members.graph import SlotGraph
 from dayahead_trainer.examples import Examples
@@ -15,10 +16,7 @@ from dayahead_trainer.methods.base import Fitted, Unsuitable, graph_file
 
 MIN_ROWS = 50
 MOST_ROWS = 60_000
-HIGHEST_SHARE = 3.0
 BLIND_EVERY = 3
-_COMMON = ("sun.up", "sun.east", "clear", "lead")
-_METER_ONLY = ("recent.hours", "recent.day", "recent.week", "usual")
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,11 @@ class Rows:
     target: FloatArray
     scale: FloatArray
     days: FloatArray
+    kind: str
+
+    def part(self, kept: slice | BoolArray) -> Self:
+        arrays = {key: getattr(self, key)[kept] for key in ("values", "target", "scale", "days")}
+        return replace(self, **arrays)
 
     @property
     def per_day(self) -> int:
@@ -40,23 +43,31 @@ class Rows:
 
 
 def slot_rows(examples: Examples, weather: bool) -> Rows:
-    names, requires = _feature_names(examples) if weather else ((*_COMMON, *_METER_ONLY), ())
+    kind = examples.kind
+    if weather:
+        return rows_of(examples, *_feature_names(examples))
+    return rows_of(examples, (*kind.common_features, *kind.meter_features), ())
+
+
+def rows_of(
+    examples: Examples, names: tuple[str, ...], requires: tuple[str, ...], once_each: bool = False
+) -> Rows:
+    """A row for each slot of each issue. With `once_each`, only for tomorrow's."""
     blocks = []
     for situation in examples.situations:
-        actual = examples.actual(situation)
-        if weather and situation.today % BLIND_EVERY == 0:
+        target = examples.kind.to_target(situation.features, examples.actual(situation))
+        if requires and situation.today % BLIND_EVERY == 0:
             situation = _blinded(situation)
         block = np.column_stack(
             [
                 situation.matrix((*names, "scale", *requires)),
-                actual,
-                np.full(len(actual), situation.today),
+                target,
+                np.full(len(target), situation.today),
             ]
         )
-        usable = (
-            situation.ahead & (situation.clear > 0) & np.isfinite(block[:, len(names) :]).all(1)
-        )
-        blocks.append(block[usable])
+        usable = situation.ahead & np.isnan(situation.measured) & (situation.clear > 0)
+        usable[situation.targets[0].span] &= not once_each
+        blocks.append(block[usable & np.isfinite(block[:, len(names) :]).all(1)])
     table = np.concatenate(blocks)
     if len(table) < MIN_ROWS:
         raise Unsuitable(f"it needs {MIN_ROWS} daylight slots, and there are {len(table)}")
@@ -64,8 +75,16 @@ def slot_rows(examples: Examples, weather: bool) -> Rows:
     # Rounded as the controller will round them, so that both see the same splits.
     values, scale = table[:, : len(names)].astype(np.float32).astype(float), table[:, len(names)]
     defaults = filled(known_quantile(values, 0.5), 0.0).astype(np.float32).astype(float)
-    target = np.minimum(table[:, -2] / scale, HIGHEST_SHARE)
-    return Rows(names, requires, defaults, filled(values, defaults), target, scale, table[:, -1])
+    return Rows(
+        names,
+        requires,
+        defaults,
+        filled(values, defaults),
+        table[:, -2],
+        scale,
+        table[:, -1],
+        examples.site.site.kind,
+    )
 
 
 def _blinded(situation: Situation) -> Situation:
@@ -111,6 +130,9 @@ def _feature_names(examples: Examples) -> tuple[tuple[str, ...], tuple[str, ...]
             and np.isfinite(values).any()
         }
     )
-    return (*_COMMON, *names), (
-        "wx.index" if "wx.index" in names else next(n for n in names if n.endswith(":now")),
-    )
+    first = [n for n in names if n in ("wx.index", "wx.temp_air:now")] or [
+        n for n in names if n.endswith(":now")
+    ]
+    if not first:
+        raise Unsuitable("it finds nothing of use in the weather forecasts")
+    return (*examples.kind.common_features, *names), (first[0],)

@@ -22,7 +22,7 @@ def best_member(options: Sequence[M], examples: Examples) -> M:
     errors = np.zeros(len(options))
     for situation in situations if len(options) > 1 else ():
         actual, fallback = examples.actual(situation), situation.features["physical"]
-        scored = situation.ahead & np.isfinite(actual)
+        scored = situation.ahead & np.isnan(situation.measured) & np.isfinite(actual)
         for place, option in enumerate(options):
             predicted = filled(median_of(option.predict(situation, {})), fallback)
             errors[place] += np.abs(predicted - actual)[scored].sum()

@@ -1,6 +1,7 @@
 """Quantile models of each slot: `gbm`, Bracale's `qnn`, `qr` and `qrf`, and Li's `lube`."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import lightgbm
 import numpy as np
@@ -29,8 +30,33 @@ BOOSTING = {
     "num_threads": 1,
     "verbose": -1,
 }
-NETWORKS, HIDDEN = 8, (32, 32)
-SCHEDULE = Schedule(steps=600, batch=128, rate=0.004, decay=1.5, jitter=0.35)
+NETWORKS = 8
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Trees, leaves and learning rate for the median and the other levels; and the networks."""
+
+    median: tuple[int, int, float]
+    others: tuple[int, int, float]
+    hidden: tuple[int, ...]
+    schedule: Schedule
+
+
+# Chosen on validation days. Sun and wind are mostly their forecasts' noise, so their models are
+# held back more than those of load and price.
+EFFORTS = {
+    "pv": Effort((220, 20, 0.04), (90, 12, 0.09), (32, 32), Schedule(600, 128, 0.004, 1.5, 0.35)),
+    "wind": Effort(
+        (250, 20, 0.05), (130, 14, 0.08), (48, 32), Schedule(1500, 128, 0.004, 0.5, 0.15)
+    ),
+    "load": Effort(
+        (350, 24, 0.08), (120, 14, 0.15), (64, 32), Schedule(3000, 128, 0.004, 0.1, 0.02)
+    ),
+    "price": Effort(
+        (350, 24, 0.06), (120, 14, 0.12), (64, 32), Schedule(2500, 128, 0.004, 0.3, 0.05)
+    ),
+}
 
 
 def fit_slot_model(name: str, examples: Examples) -> Fitted:
@@ -43,12 +69,14 @@ def boost(rows: Rows) -> Boosted:
 
     def boosted(level: float) -> lightgbm.Booster:
         # The meter alone says little, so more trees would only learn its noise.
+        effort = EFFORTS[rows.kind]
+        size = effort.median if level == 0.5 else effort.others
         size = (
-            (80, 8, 0.07)
-            if not rows.requires
-            else (220, 20, 0.04)
-            if level == 0.5
-            else (90, 12, 0.09)
+            size
+            if rows.requires
+            else (80, 8, 0.07)
+            if rows.kind in ("pv", "wind")
+            else effort.others
         )
         shape = {"alpha": level, "num_leaves": size[1], "learning_rate": size[2]}
         return lightgbm.train(settings | shape, data, size[0])
@@ -80,7 +108,7 @@ def networks(rows: Rows, count: int, hidden: Sequence[int]) -> Committee:
         units=[np.ones((count, width)) for width in (len(rows.names), *hidden)],
         start=np.quantile(rows.target, LEVELS),
         loss=pinball_loss(ALL_LEVELS),
-        schedule=SCHEDULE,
+        schedule=EFFORTS[rows.kind].schedule,
     )
 
 
@@ -128,7 +156,7 @@ def _bounds(rows: Rows) -> Bounds:
 
 LEARNERS: dict[str, tuple[tuple[float, ...], Callable[[Rows], Exportable]]] = {
     "gbm": (BOOSTED_LEVELS, boost),
-    "qnn": (ALL_LEVELS, lambda rows: networks(rows, NETWORKS, HIDDEN)),
+    "qnn": (ALL_LEVELS, lambda rows: networks(rows, NETWORKS, EFFORTS[rows.kind].hidden)),
     "qr": (ALL_LEVELS, lambda rows: networks(rows, 1, ())),
     "qrf": (ALL_LEVELS, _forest),
     "lube": ((0.05, 0.5, 0.95), _bounds),

@@ -11,7 +11,7 @@ from dayahead.kinds.pv.sun import sun_vector
 from dayahead.site import Site
 from dayahead.timeline import DAY, HOUR, MINUTE, iso_day
 from dayahead_trainer.history import Series
-from dayahead_trainer.training.orientation import fit_array
+from dayahead_trainer.training.physics import fit_array
 
 MOST_DAYS = 1100
 # A day's ends are where output crosses this share of its peak.

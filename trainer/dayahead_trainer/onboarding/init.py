@@ -21,7 +21,7 @@ from dayahead.timeline import MINUTE
 from dayahead_trainer.history import Series
 from dayahead_trainer.history.loading import load_history, read_meter
 from dayahead_trainer.onboarding.findings import clock_findings, day_grid
-from dayahead_trainer.training.orientation import fit_array
+from dayahead_trainer.training.physics import fit_array
 from dayahead_trainer.training.pipeline import MIN_DAYS
 
 _FLAGS = {

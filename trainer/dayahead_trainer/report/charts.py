@@ -1,4 +1,4 @@
-"""The report's charts. Errors are in percent of capacity."""
+"""The report's charts."""
 
 from html import escape
 from typing import Any
@@ -12,12 +12,15 @@ from dayahead.arrays import FloatArray
 from dayahead.quantiles import LEVELS, median_of
 from dayahead.timeline import HOUR, iso_day
 from dayahead_trainer.report.evidence import Evidence
-from dayahead_trainer.scores import LIT_SHARE
 
 # Okabe and Ito's palette, which holds up under colour blindness, and a few more.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999"]
 COLOURS += ["#332288", "#882255", "#44aa99", "#999933", "#aa4499", "#663300", "#bbccee", "#000000"]
 BLUE, ORANGE, INK = COLOURS[0], COLOURS[1], "#222222"
+_SHAPE_AXES = {
+    "pv": ("through the day, % of clear-sky energy", "share of clear-sky output"),
+    "wind": ("through the day, %", "share of capacity"),
+}
 FIRST_VIEW = pd.Timedelta(days=10)
 
 
@@ -29,8 +32,10 @@ def slot_table(evidence: Evidence) -> pd.DataFrame:
     table["actual"], table["forecast"] = rows.actual * capacity, rows.value * capacity
     for level, column in zip(LEVELS, rows.quantiles.T, strict=True):
         table[f"q{round(100 * level):02d}"] = column * capacity
-    table["error"] = 100 * (rows.value - rows.actual)
-    table["persistence"] = 100 * (median_of(rows.members["persistence"]) - rows.actual)
+    factor, table.attrs["error unit"] = evidence.error_scale
+    table.attrs["unit"] = escape(rows.kind.unit)
+    table["error"] = factor * (rows.value - rows.actual)
+    table["persistence"] = factor * (median_of(rows.members["persistence"]) - rows.actual)
     table["date"] = table.local.dt.strftime("%Y-%m-%d")
     table["pattern"] = table.date.map(
         {iso_day(d): label.name for d, label in evidence.labels.items()}
@@ -70,7 +75,9 @@ def forecast_against_actual(table: pd.DataFrame, step: int) -> go.Figure:
     for name, colour in (("forecast", BLUE), ("actual", INK)):
         line = {"color": colour, "width": 1.4}
         traces.append(go.Scatter(x=lines.local, y=lines[name].astype("f4"), name=name, line=line))
-    figure = _figure(traces, "", "kW", 460, hovermode="x unified").update_traces(mode="lines")
+    figure = _figure(traces, "", table.attrs["unit"], 460, hovermode="x unified").update_traces(
+        mode="lines"
+    )
     end = table.local.max()
     view = [max(end - FIRST_VIEW, table.local.min()), end]
     return figure.update_xaxes(rangeslider={"visible": True, "thickness": 0.12}, range=view)
@@ -87,12 +94,12 @@ def error_by(table: pd.DataFrame, groups: pd.Series, title: str) -> go.Figure:
             x=names, y=bias, name="bias", mode="markers", marker={"color": ORANGE, "size": 8}
         ),
     ]
-    return _figure(traces, title, "% of capacity").update_xaxes(type="category")
+    return _figure(traces, title, escape(table.attrs["error unit"])).update_xaxes(type="category")
 
 
 def reliability(evidence: Evidence) -> go.Figure:
     rows = evidence.comparison
-    lit = rows.quantiles[:, -3] > LIT_SHARE
+    lit = rows.counted(rows.quantiles[:, -3])
     below = (rows.actual[lit, None] < rows.quantiles[lit]).sum(axis=0) / max(lit.sum(), 1)
     ideal = {"color": "#999999", "dash": "dash"}
     traces = [
@@ -110,11 +117,17 @@ def pattern_shapes(evidence: Evidence) -> go.Figure | None:
     along = 100 * np.arange(0.5, centroids.shapes.shape[1]) / centroids.shapes.shape[1]
     traces = [
         go.Scatter(
-            x=along, y=shape, mode="lines", name=f"{patterns.describe(centroids, n)} ({count})"
+            x=along,
+            y=shape,
+            mode="lines",
+            name=f"{patterns.describe(centroids, n, evidence.comparison.kind)} ({count})",
         )
         for n, (shape, count) in enumerate(zip(centroids.shapes, centroids.counts, strict=True))
     ]
-    figure = _figure(traces, "through the day, % of clear-sky energy", "share of clear-sky output")
+    figure = _figure(
+        traces,
+        *_SHAPE_AXES.get(evidence.site.site.kind, ("through the day, %", "over the day's mean")),
+    )
     return figure.update_yaxes(rangemode="tozero")
 
 
@@ -194,12 +207,12 @@ def error_by_lead(evidence: Evidence) -> go.Figure:
     traces = [
         go.Scatter(
             x=(np.arange(len(errors)) + 1) * span / HOUR,
-            y=100 * errors,
+            y=evidence.error_scale[0] * errors,
             name=name,
             mode="lines+markers",
         )
         for name, errors in rows.by_lead(step, span).items()
     ]
-    return _figure(traces, "hours from the issue to the slot's end", "% of capacity").update_yaxes(
-        rangemode="tozero"
-    )
+    return _figure(
+        traces, "hours from the issue to the slot's end", escape(evidence.error_scale[1])
+    ).update_yaxes(rangemode="tozero")

@@ -34,6 +34,13 @@ class Evidence:
     centroids: Centroids | None = None
     set_aside: dict[int, Counter[str]] = field(default_factory=dict)
 
+    @property
+    def error_scale(self) -> tuple[float, str]:
+        """What turns an error into the unit that the charts show, and that unit."""
+        return (
+            (100, "% of capacity") if self.site.site.capacity_kw else (1, self.comparison.kind.unit)
+        )
+
     @classmethod
     def of_backtest(cls, result: Backtest, window: Window) -> Self:
         bundle, first, last = result.bundle, result.forecasts[0].today, result.forecasts[-1].today

@@ -11,7 +11,7 @@ from dayahead_trainer.compare import Ranking
 from dayahead_trainer.report import charts
 from dayahead_trainer.report.evidence import Evidence
 from dayahead_trainer.report.layout import chart, section, table, write_page
-from dayahead_trainer.scores import score_rows
+from dayahead_trainer.scores import error_units, score_rows
 
 WORST_DAYS = 10
 
@@ -30,7 +30,7 @@ def write_report(evidence: Evidence, path: Path, ranking: Ranking | None = None)
 def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
     rows, step = charts.slot_table(evidence), evidence.site.timeline.step
     lit = rows[rows.live]
-    shares = "Errors are shares of capacity, nights included. Skill is 1 - MAE / persistence's."
+    shares = error_units(evidence.site)
     if ranking:
         test = " A yes means that the gap is significant, paired by day; p is in brackets."
         reasons = "".join(
@@ -49,7 +49,11 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
             charts.forecast_against_actual(rows, step),
             wide=True,
         ),
-        chart("Error by hour", "Daylight slots.", charts.error_by(lit, lit.local.dt.hour, "hour")),
+        chart(
+            "Error by hour",
+            "Slots in which there can be output.",
+            charts.error_by(lit, lit.local.dt.hour, "hour"),
+        ),
         chart("Error by month", "All slots.", charts.error_by(rows, rows.date.str[:7], "month")),
         chart(
             "Error by day pattern",
@@ -100,10 +104,22 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
 def _worst_days(rows: pd.DataFrame, step: int) -> list[list[str]]:
     slots = rows.drop_duplicates("time")
     days = slots.assign(miss=slots.error.abs()).groupby("date")
-    lines = [["date", "pattern", "MAE, %", "forecast, kWh", "actual, kWh"]]
+    total, hours = ("kWh", step / HOUR) if rows.attrs["unit"] == "kW" else ("mean", None)
+    lines = [
+        [
+            "date",
+            "pattern",
+            f"MAE, {rows.attrs['error unit']}",
+            f"forecast, {total}",
+            f"actual, {total}",
+        ]
+    ]
     for date, miss in days.miss.mean().nlargest(WORST_DAYS).items():
         day = days.get_group(date)
-        energy = (f"{day[column].sum() * step / HOUR:,.1f}" for column in ("forecast", "actual"))
+        energy = (
+            f"{day[column].sum() * (hours or 1 / len(day)):,.1f}"
+            for column in ("forecast", "actual")
+        )
         lines.append([date, day.pattern.fillna("-").iloc[0], f"{miss:.1f}", *energy])
     return lines
 

@@ -12,6 +12,8 @@ from dayahead.bundle.manifest import Inputs, Manifest, Span, TrainedFor
 from dayahead.engine.model import DEFAULT_COMBINE
 from dayahead.facts import Centroids, Learned, Outcome
 from dayahead.features.library import MOST_DAYS
+from dayahead.kinds.pv.plant import Array
+from dayahead.kinds.wind import PowerCurve
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.clusters import voted_centres
 from dayahead_trainer.methods.base import Fitted
@@ -44,14 +46,15 @@ def facts_size(learned: Learned) -> int:
 
 def pack(examples: Examples, fitted: Fitted, learned: Learned, **described: Any) -> Bundle:
     """`described` holds further keys of the manifest."""
-    forecast = examples.site.forecast
+    forecast, physics = examples.site.forecast, examples.kind.physics
     sources = [
         n for mix in examples.mixes.values() for n, w in mix.weights.items() if w or mix.apart
     ]
     manifest = Manifest(
         written_by=f"dayahead {__version__}",
         site=TrainedFor.of(examples.site),
-        array=examples.kind.array,
+        array=physics if isinstance(physics, Array) else None,
+        power_curve=physics if isinstance(physics, PowerCurve) else None,
         members=fitted.members,
         method=forecast.method if forecast.method in fitted.members else None,
         combine=forecast.combine or DEFAULT_COMBINE,

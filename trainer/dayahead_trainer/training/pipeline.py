@@ -17,6 +17,7 @@ from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead_trainer.examples import Examples, collect_examples
 from dayahead_trainer.history import History
+from dayahead_trainer.importance import input_importance
 from dayahead_trainer.methods import FITTERS
 from dayahead_trainer.methods.base import Fitted, Unsuitable
 from dayahead_trainer.methods.rows import slot_rows
@@ -25,10 +26,9 @@ from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT, Progress
 from dayahead_trainer.replay import Replay
 from dayahead_trainer.scores import Comparison
-from dayahead_trainer.training.importance import input_importance
 from dayahead_trainer.training.meta import meta_graph
-from dayahead_trainer.training.orientation import fit_array
 from dayahead_trainer.training.packing import facts_size, pack, span_of, starting_facts
+from dayahead_trainer.training.physics import fit_physics
 from dayahead_trainer.training.selection import ALWAYS, choose_members
 from dayahead_trainer.training.sources import fit_mixes
 
@@ -55,9 +55,9 @@ def train(
     split = metered[-min(int(VALIDATION_SHARE * len(metered)), MOST_VALIDATION_DAYS)]
     # Sums in one thread come out the same on any number of cores.
     with threadpool_limits(1):
-        array = fit_array(site, history.before(site.timeline.day_start(split)).meter)
+        physics = fit_physics(site, history.before(site.timeline.day_start(split)))
         mixes = fit_mixes(site, history)
-        examples = collect_examples(site, kind_of(site, array), history, end, progress, mixes)
+        examples = collect_examples(site, kind_of(site, physics), history, end, progress, mixes)
         require_days(len(examples.table), until)
         examples.work_out_features()
         if examples.apart and site.weather.combine == "best" and not _better_apart(examples):
@@ -99,6 +99,11 @@ def require_days(count: int, until: date | None) -> None:
 
 def try_fitting(name: str, examples: Examples) -> Fitted | str:
     """The fitted method, or what the site lacks for it."""
+    if name not in examples.kind.methods:
+        return (
+            f"it is not for {examples.site.site.kind}, which can use "
+            f"{', '.join(examples.kind.methods)}"
+        )
     try:
         return FITTERS[name](name, examples)
     except Unsuitable as reason:

@@ -4,9 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray, even_overlaps, filled
-from dayahead.facts import NEIGHBOUR
-from dayahead.features.kind import Cleaned, Measured
+from dayahead.arrays import FloatArray, IntArray, even_overlaps, few_mean, filled
+from dayahead.features.kind import Cleaned, Kind, Measured
 from dayahead.features.library import MOST_DAYS, WEATHER_PARTS
 from dayahead.features.shapes import to_parts
 from dayahead.features.situation import Situation
@@ -14,7 +13,7 @@ from dayahead.kinds.pv.cleaning import clean_day
 from dayahead.kinds.pv.features import pv_features
 from dayahead.kinds.pv.plant import LIGHT_WIND, MILD_AIR_C, Array
 from dayahead.kinds.pv.sun import Sky
-from dayahead.names import MethodName
+from dayahead.names import GENERAL_METHODS, MethodName
 from dayahead.quality import meter
 from dayahead.quality.weather import IRRADIANCE
 from dayahead.site import Site
@@ -30,14 +29,11 @@ def _regrouped_sky(sky: Sky, parts: int) -> FloatArray:
     return np.array([sky.ghi, sky.up, sky.east]).reshape(3, -1) @ even_overlaps(sky.up.size, parts)
 
 
-def _mean(points: list[float]) -> float:
-    """Of those that are not NaN. On so few, plain Python is several times faster than numpy."""
-    known = [point for point in points if point == point]
-    return sum(known) / len(known) if known else np.nan
-
-
-class Pv:
-    unit, floor = "kW", 0.0
+class Pv(Kind):
+    driver, drifts = "ghi", True
+    methods = GENERAL_METHODS
+    common_features = ("sun.up", "sun.east", "clear", "lead")
+    meter_features = ("recent.hours", "recent.day", "recent.week", "usual")
     possible = meter.LOWEST_SHARE, meter.HIGHEST_SHARE
     modelled_from: tuple[str, ...] = (
         "ghi",
@@ -59,7 +55,6 @@ class Pv:
         "dwknn",
         "psf2",
     )
-    # These join the ensemble only if they do well on validation days.
     candidates: tuple[MethodName, ...] = ("kde", "climatology")
 
     def __init__(self, site: Site, array: Array) -> None:
@@ -67,9 +62,8 @@ class Pv:
         assert plant.capacity_kw is not None
         assert plant.latitude is not None
         assert plant.longitude is not None
-        self.timeline = site.timeline
-        self.array = array
-        self.capacity = plant.capacity_kw
+        super().__init__(site)
+        self.physics = self.array = array
         self.limit = (plant.limit_kw or plant.capacity_kw) / plant.capacity_kw
         self._place = plant.latitude, plant.longitude, array.altitude_m
         self.sky = lru_cache(maxsize=8)(self._sky)
@@ -113,28 +107,24 @@ class Pv:
     def course(self, name: str, slots: IntArray) -> FloatArray | None:
         return self.sky_over(slots).ghi.mean(axis=1) if base_name(name) in IRRADIANCE else None
 
-    def summary(self, day: int, weather: Weather, profiles: bool) -> dict[str, float]:
+    def statistics(
+        self, day: int, name: str, values: FloatArray
+    ) -> tuple[list[float], dict[str, float]]:
         """Irradiance is given as its clear-sky index, so that days of any season compare."""
-        summary: dict[str, float] = {}
-        for name, values in weather.items():
-            if is_angle(name) or base_name(name) == NEIGHBOUR:
-                continue
-            irradiance = base_name(name) in IRRADIANCE
-            points = (
-                to_parts(values, self._sky_in_parts(day, len(values))[0], 9)
-                if irradiance
-                else values
-            ).tolist()
-            statistics = {"mean": _mean(points)}
-            if irradiance:
-                statistics |= {f"third{i + 1}": _mean(points[3 * i : 3 * i + 3]) for i in range(3)}
-            elif known := [point for point in points if point == point]:
-                statistics |= {"min": min(known), "max": max(known)}
-            if profiles:
-                statistics |= {f"@{i:02d}": point for i, point in enumerate(points)}
-            for statistic, value in statistics.items():
-                summary[f"{name}:{statistic}"] = value
-        return summary
+        if base_name(name) not in IRRADIANCE:
+            return super().statistics(day, name, values)
+        points = to_parts(values, self._sky_in_parts(day, len(values))[0], 9).tolist()
+        thirds = {f"third{i + 1}": few_mean(points[3 * i : 3 * i + 3]) for i in range(3)}
+        return points, {"mean": few_mean(points), **thirds}
+
+    def pattern_name(self, shape: FloatArray, shapes: FloatArray) -> str:
+        """From its shape beside the brightest one."""
+        shape = shape / max(shapes.mean(axis=1).max(), 1e-9)
+        morning, afternoon = (half.mean() for half in np.split(shape, 2))
+        if abs(morning - afternoon) > 0.2:
+            return "cloudy-morning" if morning < afternoon else "cloudy-afternoon"
+        names = ("overcast", "cloudy", "partly-cloudy", "clear")
+        return names[int(np.searchsorted([0.4, 0.68, 0.9], shape.mean()))]
 
     def conditions(self, day: int, weather: Weather, parts: int) -> Weather:
         clear, up, east = self._sky_in_parts(day, parts)

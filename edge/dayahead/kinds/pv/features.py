@@ -1,8 +1,4 @@
-"""A solar plant's features, one value a slot.
-
-Bundles ask for features by name, so a released name keeps its meaning for good. Names that start
-with `wx.` need a weather forecast.
-"""
+"""A solar plant's features, one value a slot."""
 
 from collections.abc import Iterable
 

@@ -55,6 +55,13 @@ def files_of(paths: Sequence[Path], key: str) -> list[Path]:
     return found
 
 
+def checked_files(paths: Sequence[Path], key: str) -> list[Path]:
+    """The same, unless one is past the largest limit of any form."""
+    for path in (files := files_of(paths, key)):
+        _check_size(path, "CSV", path.stat().st_size)
+    return files
+
+
 def read_grids(path: Path, options: HistorySection) -> list[Grid]:
     """One grid, or one for each sheet of a workbook. The content decides, not the name."""
     try:

@@ -1,23 +1,61 @@
-"""Fit the physical model to what the plant has made in good weather."""
+"""Fit the physical model to what the plant has made."""
 
 import numpy as np
 from scipy.optimize import minimize
 
 from dayahead.arrays import FloatArray
-from dayahead.kinds import kind_of
+from dayahead.kinds.pv import Pv
 from dayahead.kinds.pv.plant import MILD_AIR_C, Array
+from dayahead.kinds.wind import PowerCurve, hub_speed
 from dayahead.members.baselines import YEAR_DAYS
 from dayahead.site import Site
 from dayahead.site.schema import Plane
+from dayahead.slots.sources import mixed
 from dayahead.timeline import DAY
-from dayahead_trainer.history import Series
+from dayahead_trainer.history import History, Series
 
 # The clear-sky curve should lie above this share of the readings.
 CLEAR_LEVEL = 0.85
 LONGEST_DAYS = 730
-MOST_SLOTS = 4000
+FEWEST_SLOTS, MOST_SLOTS = 100, 4000
 # In the north, late January is coldest, and by more the farther from the equator.
 COLDEST_DAY, SWING_C_PER_DEGREE = 20, 0.3
+
+
+def fit_physics(site: Site, history: History) -> Array | PowerCurve | None:
+    if site.site.kind == "wind":
+        return fit_power_curve(site, history)
+    return fit_array(site, history.meter) if site.site.kind == "pv" else None
+
+
+def fit_power_curve(site: Site, history: History) -> PowerCurve:
+    """The curve on the forecast speed with the least absolute error."""
+    pairs, step = [np.empty((2, 0))], site.timeline.step
+    for run in history.runs[:: max(len(history.runs) // LONGEST_DAYS, 1)]:
+        slots = (run.times // step * step).astype(np.int64)
+        made = history.meter.measured(np.arange(slots[0], slots[-1] + 1, step), step)[
+            (slots - slots[0]) // step
+        ]
+        pairs.append(
+            np.array(
+                [hub_speed(mixed(run.values, {}), len(slots)), made / (site.site.capacity_kw or 1)]
+            )
+        )
+    table = np.hstack(pairs)
+    speed, share = table[:, np.isfinite(table).all(axis=0)]
+    if len(speed) < FEWEST_SLOTS:
+        return PowerCurve()
+
+    def curve(values: FloatArray) -> PowerCurve:
+        return PowerCurve(cut_in=values[0], rated=values[1], top=values[2])
+
+    best = minimize(
+        lambda values: np.abs(curve(values).output(speed, site.site.cut_out_speed) - share).mean(),
+        [*PowerCurve().model_dump().values()],
+        method="Nelder-Mead",
+        bounds=[(0, 10), (4, 30), (0.05, 1.5)],
+    )
+    return curve(best.x.round(3))
 
 
 def fit_array(site: Site, meter: Series, seasons: bool = False) -> Array:
@@ -26,7 +64,7 @@ def fit_array(site: Site, meter: Series, seasons: bool = False) -> Array:
     Cold panels yield more, which passes for a steeper tilt. For a forecast that does no harm.
     With `seasons`, a usual year's temperatures are allowed for, to get the true tilt.
     """
-    kind, plant = kind_of(site), site.site
+    kind, plant = Pv(site, Array.described_by(site.site)), site.site
     last = kind.timeline.day_of(meter.times[-1])
     slots = kind.timeline.slots(last - LONGEST_DAYS, LONGEST_DAYS + 1)
     share = meter.measured(slots, kind.timeline.step) / kind.capacity

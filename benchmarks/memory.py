@@ -1,0 +1,150 @@
+"""Print the memory tables of docs/performance.md."""
+
+from datetime import date
+
+from common import parse, table  # isort: skip
+
+import numpy as np
+from rig import START, pvod, running, scratch
+
+from dayahead.bundle import write_bundle
+from dayahead.facts import WeatherRun
+from dayahead.site import load_site
+from dayahead.timeline import DAY, HOUR
+from dayahead_trainer.history import History, Series, load_history
+from dayahead_trainer.history.simulation import with_simulated_forecast
+from dayahead_trainer.training import train
+
+YEAR = 365 * DAY
+
+
+def moved(history, seconds):
+    series = {
+        name: Series(each.times + seconds, each.values) for name, each in history.series.items()
+    }
+    runs = [
+        WeatherRun(issued=r.issued + seconds, times=r.times + seconds, values=r.values)
+        for r in history.runs
+    ]
+    return History(series, runs)
+
+
+def decade(data):
+    """pvod-01's one year again and again, so the sun keeps its seasons."""
+    path, history, bundle = pvod(data)
+    start, rows = load_site(path).timeline.day_start(START.toordinal()), []
+    with running([path], "--model", bundle, "--clock", "data") as rig:
+
+        def record(label):
+            size = sum(each.stat().st_size for each in rig.state.glob("state.sqlite*")) / 1e6
+            rows.append([label, f"{rig.peak_mb:.1f}", f"{size:.1f}"])
+
+        for year in range(11):
+            copy = moved(history, year * YEAR)
+            first, last = (
+                max(start, copy.meter.times[0]),
+                min(copy.meter.times[-1], start + 10 * YEAR),
+            )
+            for number, moment in enumerate(np.arange(first, last, 5 * DAY)):
+                rig.rush(copy, moment, moment + 5 * DAY)
+                if (year, number) == (0, 5):
+                    record("30 days")
+            if year in (1, 3, 5, 10):
+                record(f"{year} years")
+    table("The daemon on pvod-01", ["after", "peak memory, MB", "database, MB"], rows)
+
+
+def crowded(data):
+    """Sources and neighbours are made from pvod-01 itself with noise, to measure cost alone."""
+    path, history, bundle = pvod(data)
+    random, more = np.random.default_rng(0), scratch() / "site.toml"
+    more.write_text(
+        path.read_text()
+        + '[weather]\ncombine = "side-by-side"\n'
+        + "".join(f'[[neighbours]]\nid = "{n}"\n' for n in "abcd")
+    )
+    meter = history.meter
+    series = {
+        f"neighbour.{n}": Series(
+            meter.times, meter.values * random.uniform(0.7, 1, len(meter.times))
+        )
+        for n in "abcd"
+    }
+    runs = [
+        run.model_copy(
+            update={
+                "values": {
+                    f"{n}.{s}": v * random.uniform(0.98, 1)
+                    for n, v in run.values.items()
+                    for s in "abc"
+                }
+            }
+        )
+        for run in history.runs
+    ]
+    busy, site, rows = History(history.series | series, runs), load_site(more), []
+    write_bundle(train(site, busy, START), more.with_suffix(".bundle"))
+    start = site.timeline.day_start(START.toordinal())
+    cases = {
+        "as it is": (path, history, bundle),
+        "4 neighbours, 3 sources side by side": (more, busy, more.with_suffix(".bundle")),
+    }
+    for label, (file, past, model) in cases.items():
+        with running([file], "--model", model, "--clock", "data") as rig:
+            for moment in range(start, start + 30 * DAY, 5 * DAY):
+                rig.rush(past, moment, moment + 5 * DAY)
+            seconds = rig.latency(past, start + 30 * DAY, 60)
+            rows.append(
+                [
+                    label,
+                    f"{rig.peak_mb:.1f}",
+                    f"{1000 * seconds:.0f}",
+                    f"{model.stat().st_size / 1e6:.2f}",
+                ]
+            )
+    table(
+        "30 days of pvod-01", ["", "peak memory, MB", "reading to forecast, ms", "bundle, MB"], rows
+    )
+
+
+def four(data):
+    """Four data sets, moved by whole years and weeks into one spring, and into one zone."""
+    folder, paths, histories, until = scratch(), [], [], date(2019, 3, 1)
+    shifts = {"gefcom-load-21": 4431, "pvod-01": 0, "gefcom-wind-1": 2002, "price-pjm": 364}
+    for name, days in shifts.items():
+        paths.append(path := folder / f"{name}.toml")
+        original = data / name / "site.toml"
+        net = '[net]\ngeneration = ["pvod-01", "gefcom-wind-1"]\nprice = "price-pjm"\n' * (
+            "load" in name
+        )
+        path.write_text(
+            original.read_text().replace('"UTC"', '"Asia/Shanghai"')
+            + f'[daemon]\nmodel = "{name}.bundle"\n{net}'
+        )
+        site, history = (
+            load_site(path),
+            moved(load_history(load_site(original)), days * DAY - 8 * HOUR * bool(days)),
+        )
+        histories.append(
+            history if history.runs else with_simulated_forecast(history, site.timeline, 0)
+        )
+        write_bundle(train(site, histories[-1], until), path.with_suffix(".bundle"))
+    start = site.timeline.day_start(until.toordinal())
+    with running(paths, "--clock", "data") as rig:
+        for moment in range(start, start + 30 * DAY, DAY):
+            for place, history in enumerate(histories):
+                rig.rush(history, moment, moment + DAY, place)
+        assert (rig.state / "gefcom-load-21/net.frozen").exists()
+        table(
+            "Load, PV, wind and price in one daemon, with their net",
+            ["after", "peak memory, MB"],
+            [["30 days", f"{rig.peak_mb:.1f}"]],
+        )
+
+
+PARTS = {"crowded": crowded, "four": four, "decade": decade}
+
+if __name__ == "__main__":
+    folder, chosen = parse(__doc__, PARTS)
+    for part in chosen:
+        PARTS[part](folder)

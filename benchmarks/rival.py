@@ -1,0 +1,57 @@
+"""OpenSTEF's side of speed.py. It runs in OpenSTEF's own environment, and prints JSON."""
+
+import json
+import pickle
+import resource
+import statistics
+import sys
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+from openstef_core.datasets import TimeSeriesDataset
+from openstef_core.types import LeadTime, Q
+from openstef_models.presets.forecasting_workflow import (
+    ForecastingWorkflowConfig,
+    LocationConfig,
+    create_forecasting_workflow,
+)
+
+action, data, saved = sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3])
+ISSUED, STEP = pd.Timestamp("2019-03-01T02:00Z"), timedelta(minutes=15)
+
+if action == "fit":
+    weather = pd.read_csv(data / "forecast.csv", index_col="time", parse_dates=True).drop(
+        columns="issued"
+    )
+    rows = weather.assign(
+        load=pd.read_csv(data / "meter.csv", index_col="time", parse_dates=True).power_kw
+    ).rename_axis("timestamp")
+    config = ForecastingWorkflowConfig(
+        model_id="pvod-01",
+        model="lgbm",
+        quantiles=[Q(level / 10) for level in range(1, 10)],
+        horizons=[LeadTime.from_string("PT38H")],
+        location=LocationConfig(coordinate={"latitude": "38.18306", "longitude": "117.45722"}),
+        mlflow_storage=None,
+        radiation_column="ghi",
+        temperature_column="temp_air",
+        wind_speed_column="wind_speed",
+        pressure_column="pressure",
+        relative_humidity_column="relative_humidity",
+    )
+    workflow = create_forecasting_workflow(config)
+    workflow.fit(TimeSeriesDataset(rows[rows.index < ISSUED], STEP))
+    recent = rows[ISSUED - timedelta(days=14) : ISSUED + timedelta(hours=38) - STEP].copy()
+    recent.loc[ISSUED:, "load"] = float("nan")
+    saved.write_bytes(pickle.dumps((workflow, recent)))
+else:
+    workflow, recent = pickle.loads(saved.read_bytes())
+    seconds = []
+    for _ in range(1 if action == "first" else 30):
+        began = time.perf_counter()
+        workflow.predict(TimeSeriesDataset(recent, STEP), ISSUED.to_pydatetime())
+        seconds.append(time.perf_counter() - began)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    print(json.dumps({"seconds": statistics.median(seconds), "mb": peak}), flush=True)

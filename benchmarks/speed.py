@@ -1,0 +1,179 @@
+"""Print the speed tables of docs/performance.md.
+
+The rival part needs OPENSTEF_PYTHON: a Python 3.12 with `openstef-models[lgbm]==4.7.*`.
+"""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import closing
+from statistics import median
+
+from common import ROOT, parse, table  # isort: skip
+
+from rig import START, Daemon, ReplayedPlant, pvod, reading, running, scratch
+
+from dayahead.bundle import read_bundle
+from dayahead.engine import Engine, Model
+from dayahead.site import load_site
+from dayahead.timeline import DAY, HOUR
+from dayahead_trainer.history.feed import Feed
+
+MESSAGES = 60_000
+STEADY_SECONDS = 300
+BARE_SUBSCRIBER = """
+import sys, time
+from paho.mqtt.client import CallbackAPIVersion, Client
+client, heard = Client(CallbackAPIVersion.VERSION2), []
+client.on_connect = lambda *_: client.subscribe("bare", int(sys.argv[2]))
+client.on_subscribe = lambda *_: print(flush=True)
+def hear(*_):
+    heard.append(time.perf_counter())
+    if len(heard) == int(sys.argv[3]):
+        print(heard[-1], flush=True)
+        client.disconnect()
+client.on_message = hear
+client.connect("127.0.0.1", int(sys.argv[1]))
+client.loop_forever()
+"""
+
+
+def forecast_seconds(path, history, bundle):
+    """Features, members, quantiles and payload, at each slot from the issue time to the evening."""
+    site, bundle, seconds = load_site(path), read_bundle(bundle), []
+    engine = Engine(site, Model.from_bundle(site, bundle), [bundle.learned()])
+    feed, issue = (
+        Feed(history, engine.model.kind, site.timeline.day_start(START.toordinal())),
+        site.timeline.issue_moment(START.toordinal() + 1),
+    )
+    for moment in range(issue, issue + 7 * HOUR, site.timeline.step):
+        feed.deliver(engine, moment)
+        engine.advance(moment)
+        began = time.perf_counter()
+        engine.forecast().rolling_payload()
+        seconds.append(time.perf_counter() - began)
+    return median(seconds)
+
+
+def start_seconds(path, history, bundle):
+    """From launch to a forecast on the bus, as a restart with three days of state."""
+    start, seconds = load_site(path).timeline.day_start(START.toordinal()), []
+    with running([path], "--model", bundle, "--clock", "data") as rig:
+        rig.rush(history, start, start + 3 * DAY + 11 * HOUR)
+        rig.daemon.stop()
+        for _ in range(5):
+            rig.plants[0].publish(rig.plants[0].site.topics["forecast"], b"", retain=True)
+            with closing(
+                ReplayedPlant(rig.plants[0].site, rig.broker.host, rig.broker.port)
+            ) as plant:
+                daemon = Daemon(path, rig.broker, rig.state, "--model", bundle, "--clock", "data")
+                began = time.perf_counter()
+                daemon.start()
+                plant.wait_for("forecast", bool)
+                seconds.append(time.perf_counter() - began)
+                daemon.stop()
+    return median(seconds)
+
+
+def rival(data):
+    if not (python := os.environ.get("OPENSTEF_PYTHON")):
+        sys.exit(__doc__)
+    saved, starts = scratch() / "workflow", []
+
+    def command(action):
+        return [python, "-I", ROOT / "benchmarks/rival.py", action, data / "pvod-01", saved]
+
+    subprocess.run(command("fit"), check=True, capture_output=True)
+    theirs = json.loads(subprocess.run(command("repeat"), check=True, capture_output=True).stdout)
+    for _ in range(5):
+        began = time.perf_counter()
+        with subprocess.Popen(
+            command("first"), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        ) as process:
+            process.stdout.readline()
+            starts.append(time.perf_counter() - began)
+    pairs = {
+        "a forecast": (forecast_seconds(*pvod(data)), theirs["seconds"]),
+        "start to first forecast": (start_seconds(*pvod(data)), median(starts)),
+    }
+    rows = [
+        [name, f"{1000 * a:.1f}", f"{1000 * b:.0f}", f"**{b / a:.1f}**"]
+        for name, (a, b) in pairs.items()
+    ]
+    table(
+        f"Against OpenSTEF, which peaked at {theirs['mb']:.0f} MB",
+        ["ms for", "dayahead", "OpenSTEF", "times faster"],
+        rows,
+    )
+
+
+def ingest(data):
+    """Both read a queue that the broker has ready, so the publisher's speed plays no part."""
+    path, _, bundle = pvod(data)
+    site, rows = load_site(path), []
+    start = site.timeline.day_start(START.toordinal()) + 2 * HOUR
+    payloads = [reading(start + second, 100.0 + second % 50) for second in range(MESSAGES + 1)]
+    payloads[-1] = reading(start + MESSAGES + 900, 0.0)
+    for qos in (0, 1):
+        with running([path], "--model", bundle, "--clock", "data") as rig:
+
+            def timed(process, topic, finished, qos=qos):
+                process.send_signal(signal.SIGSTOP)
+                rig.send(((topic, payload) for payload in payloads), qos)
+                began = time.perf_counter()
+                process.send_signal(signal.SIGCONT)
+                finished()
+                return len(payloads) / (time.perf_counter() - began)
+
+            command = [
+                sys.executable,
+                "-c",
+                BARE_SUBSCRIBER,
+                *map(str, (rig.broker.port, qos, len(payloads))),
+            ]
+            with subprocess.Popen(command, stdout=subprocess.PIPE) as bare:
+                bare.stdout.readline()
+                theirs = timed(bare, "bare", bare.stdout.readline)
+
+            def all_in():
+                rig.plants[0].wait_for(
+                    "status", lambda s: s["inputs"]["meter"]["accepted"] == len(payloads)
+                )
+
+            ours = timed(rig.daemon.process, site.topics["meter"], all_in)
+        rows.append([qos, f"{ours:,.0f}", f"{theirs:,.0f}", f"**{ours / theirs:.2f}**"])
+    table("Messages a second, with none lost", ["QoS", "dayahead", "bare paho", "ratio"], rows)
+
+
+def steady(data):
+    """On the system clock, once the allowance for saving each message at once is used up."""
+    path, _, bundle = pvod(data)
+    with running([path], "--model", bundle) as rig:
+        plant = rig.plants[0]
+        for _ in range(260):
+            plant.publish(plant.site.topics["meter"], reading(time.time(), 50.0))
+            time.sleep(0.02)
+        cpu, written, began = rig.cpu_seconds, rig.proc("io", "write_bytes"), time.monotonic()
+        for second in range(STEADY_SECONDS):
+            plant.publish(plant.site.topics["meter"], reading(time.time(), 50.0 + second))
+            time.sleep(max(began + second + 1 - time.monotonic(), 0))
+        share, daily = (
+            (rig.cpu_seconds - cpu) / STEADY_SECONDS,
+            (rig.proc("io", "write_bytes") - written) * DAY / STEADY_SECONDS,
+        )
+    table(
+        f"A 1 Hz meter at QoS 1, over {STEADY_SECONDS} s",
+        ["share of a core", "MB written a day"],
+        [[f"{share:.2%}", f"{daily / 1e6:.0f}"]],
+    )
+
+
+PARTS = {"rival": rival, "ingest": ingest, "steady": steady}
+
+if __name__ == "__main__":
+    folder, chosen = parse(__doc__, PARTS)
+    for part in chosen:
+        PARTS[part](folder)

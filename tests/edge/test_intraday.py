@@ -1,0 +1,190 @@
+"""The next hours, neighbours, and several weather sources."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from dayahead.facts import METER, WeatherRun
+from dayahead.features.neighbours import warped, warping_costs
+from dayahead.kinds import kind_of
+from dayahead.slots.sources import Mix, mixed
+from dayahead_trainer.backtest import Backtest, Plan
+from dayahead_trainer.history import History, Series
+from dayahead_trainer.replay import Replay
+from dayahead_trainer.training import train
+from dayahead_trainer.training.sources import RULES, Trial
+from tests.support.kinds import wandering
+from tests.support.sites import (
+    altered_from,
+    assert_sound,
+    day,
+    make_engine,
+    make_history,
+    make_site,
+    run_days,
+)
+
+SITE, FIRST = make_site(30), day("2024-05-01")
+
+
+@pytest.fixture(scope="module")
+def drifting():
+    """Cloud that reaches one neighbour an hour before us. The other's is unrelated."""
+    times, random = SITE.timeline.slots(FIRST, 40), np.random.default_rng(3)
+    clear = np.concatenate([kind_of(SITE).clear(FIRST + n) for n in range(40)])
+    ours, other = (
+        np.clip(0.65 + 0.3 * wandering(random, len(times), 0.85), 0.05, 1) for _ in range(2)
+    )
+    skies = {
+        METER: 100 * ours,
+        "neighbour.west": 7 * np.roll(ours, -2),
+        "neighbour.far": 900 * other,
+    }
+    return History(
+        {name: Series(times.astype(float), clear * sky) for name, sky in skies.items()}, []
+    )
+
+
+def within_the_day(history):
+    result = Backtest(SITE, history)
+    engine = make_engine(SITE)
+    replay = Replay(engine, history, FIRST)
+    list(replay.run(range(FIRST, FIRST + 30)))
+    result.forecasts = list(replay.run(range(FIRST + 30, FIRST + 38), intraday=True))
+    return result
+
+
+def test_the_next_hours_beat_both_rivals_and_fade_into_the_day_ahead_curve(drifting):
+    result = within_the_day(History({METER: drifting.meter}, []))
+    rows = result.comparison("intraday")
+    errors = rows.by_lead(1800, 1800)
+    assert errors["ensemble"][0] < 0.75 * errors["day-ahead curve"][0]
+    assert (
+        errors["ensemble"]
+        < 1.02 * np.minimum(errors["day-ahead curve"], errors["smart-persistence"])
+    ).all()
+    inside = (rows.quantiles[:, 2] <= rows.actual) & (rows.actual <= rows.quantiles[:, -3])
+    for hour in (0, 3):
+        assert 0.7 < inside[rows.live & ((rows.times - rows.issued) // 3600 == hour)].mean() < 0.9
+    for forecast in result.forecasts[::7]:
+        assert_sound(forecast)
+        assert_allclose(
+            forecast.value_kw[12:], np.minimum(forecast.level * forecast.blended_kw[12:, 6], 100)
+        )
+
+
+def test_a_neighbour_upwind_helps_and_one_that_goes_silent_drops_out(drifting):
+    silent = {
+        name: s.where(s.times < SITE.timeline.day_start(FIRST + 30))
+        for name, s in drifting.observed.items()
+    }
+    alone, helped, deserted = (
+        within_the_day(History({METER: drifting.meter} | others, []))
+        .comparison("intraday")
+        .by_lead(1800, 1800)["ensemble"][1]
+        for others in ({}, drifting.observed, silent)
+    )
+    assert helped < 0.93 * alone
+    assert deserted < 1.06 * alone
+
+
+def test_no_forecast_within_the_day_sees_the_future_or_changes_the_frozen_one(drifting):
+    moment = SITE.timeline.day_start(FIRST + 6) + 12 * 3600
+    engines = [make_engine(SITE) for _ in range(3)]
+    plain, altered = (
+        [
+            f
+            for f in Replay(e, h, FIRST).run(range(FIRST, FIRST + 7), intraday=True)
+            if f.issued <= moment
+        ]
+        for e, h in zip(engines, (drifting, altered_from(drifting, moment)), strict=False)
+    )
+    for one, other in zip(plain[-30:], altered[-30:], strict=True):
+        assert_array_equal(one.percentiles_kw, other.percentiles_kw)
+    run_days(engines[2], drifting, FIRST, 7)
+    assert engines[0].issues[FIRST + 6].day_ahead == engines[2].issues[FIRST + 6].day_ahead
+
+
+@given(*[st.lists(st.floats(-5, 5), min_size=1, max_size=6)] * 2)
+def test_warping_costs_follow_the_recurrence(own, other):
+    costs = np.full((len(own) + 1, len(other) + 1), np.inf)
+    costs[0, 0] = 0
+    for i, j in np.ndindex(len(own), len(other)):
+        costs[i + 1, j + 1] = abs(own[i] - other[j]) + min(
+            costs[i, j], costs[i, j + 1], costs[i + 1, j]
+        )
+    assert_allclose(warping_costs(np.array(own), np.array(other)), costs[-1, 1:], atol=1e-9)
+
+
+def test_warping_finds_the_lag_and_what_is_coming():
+    cloud = np.array([0, 0, 0, 0, 0, 0, 0.9, 0.1, 0, 0.8, 0.3, 0.5, 0.05, 0.1, 9, 9])
+    clouds = np.array([np.linspace(1, 0, 16), np.roll(cloud, -2)])
+    lags, coming = warped(cloud, clouds, np.array([12]), np.array([0, 1, 5]), 1, 900)
+    assert lags.tolist() == [[2]]
+    assert coming.tolist() == [[[0.05, 0.1, 0.1]]]
+
+
+def test_losing_a_source_renormalises_the_rest():
+    mixes = {"ghi": Mix(weights={"ghi.a": 0.5, "ghi.b": 0.3, "ghi.c": 0.2, "ghi.d": 0}, apart=True)}
+    weather = {
+        "ghi.b": np.array([100.0, np.nan]),
+        "ghi.c": np.array([200.0, np.nan]),
+        "ghi.d": np.array([9.0, 9]),
+    }
+    found = mixed(weather, mixes)
+    assert_allclose([found["ghi"], found["ghi.a"]], [[140, 9]] * 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_sources_are_ranked_and_weighed(rule):
+    random, hours = np.random.default_rng(0), np.arange(900)
+    truth = 15 + 8 * wandering(random, 900)
+    sources = {
+        f"temp_air.{n}": truth + random.normal(0, e, 900)
+        for n, e in (("c", 9), ("b", 1.3), ("a", 1))
+    }
+    trial = Trial(
+        "temp_air",
+        sources,
+        np.column_stack([0 * hours, 0 * hours, hours % 24, 0 * hours]),
+        100 + 3 * truth,
+        True,
+    )
+    weights = trial.mix(rule).weights
+    assert list(weights) == ["temp_air.a", "temp_air.b", "temp_air.c"]
+    by_definition = {"mean": 1 / 2, "geometric": 1 / 2, "linear": 2 / 3, "exponential": 2 / 3}
+    assert weights["temp_air.a"] == pytest.approx(
+        by_definition.get(rule, 0.62), abs=1e-5 if rule in by_definition else 0.14
+    )
+    assert sum(weights.values()) == pytest.approx(1, abs=1e-5)
+
+
+def test_training_prefers_the_better_source_and_the_controller_outlives_it():
+    site = make_site(forecast={"members": ["qr"]})
+    history, random = make_history(site, "2024-03-01", 70), np.random.default_rng(0)
+    runs = [
+        WeatherRun(
+            issued=r.issued,
+            times=r.times,
+            values={
+                "ghi.good": r.values["ghi"],
+                "ghi.poor": r.values["ghi"] * random.uniform(0.6, 1.4),
+            },
+        )
+        for r in history.runs
+    ]
+    bundle = train(site, replace(history, runs=runs), date(2024, 5, 1))
+    assert bundle.manifest.sources["ghi"].weights["ghi.good"] > 0.6
+    left = [run.model_copy(update={"values": {"ghi.poor": run.values["ghi.poor"]}}) for run in runs]
+    result = Backtest(site, replace(history, runs=left))
+    result.run(bundle, range(FIRST, FIRST + 8), Plan(date.min, date.max))
+    assert (result.forecasts[-1].mode, result.forecasts[-1].missing_weather) == (
+        "full",
+        ("ghi.good",),
+    )
+    assert result.comparison("next-day").scores()["ensemble"].skill > 0.3

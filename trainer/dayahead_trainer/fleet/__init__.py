@@ -1,0 +1,1 @@
+"""Train a folder of sites, on this machine's cores or on a Dask cluster."""
