@@ -100,7 +100,7 @@ def year_ahead(data, name):
     for rule in RULES:
         temperature = trial.mix(rule).of("temp_air", stations)
         rows = np.column_stack(
-            [clock.month - 1, clock.weekday, clock.hour, times / (365.25 * DAY), temperature]
+            [clock.month - 1, clock.day_of_week, clock.hour, times / (365.25 * DAY), temperature]
         )
         predicted = Vanilla.fit(rows[fitted], load[fitted]).predict(rows[tested])[:, 0]
         found.append(f"{np.abs(predicted / load[tested] - 1).mean():.2%}")

@@ -37,7 +37,14 @@ def decade(data):
 
         def record(label):
             size = sum(each.stat().st_size for each in rig.state.glob("state.sqlite*")) / 1e6
-            rows.append([label, f"{rig.peak_mb:.1f}", f"{size:.1f}"])
+            rows.append(
+                [
+                    label,
+                    f"{rig.peak_mb:.1f}",
+                    f"{rig.proc('status', 'RssAnon') * 1024 / 1e6:.1f}",
+                    f"{size:.1f}",
+                ]
+            )
 
         for year in range(11):
             copy = moved(history, year * YEAR)
@@ -51,7 +58,11 @@ def decade(data):
                     record("30 days")
             if year in (1, 3, 5, 10):
                 record(f"{year} years")
-    table("The daemon on pvod-01", ["after", "peak memory, MB", "database, MB"], rows)
+    table(
+        "The daemon on pvod-01",
+        ["after", "peak memory, MB", "not backed by files, MB", "database, MB"],
+        rows,
+    )
 
 
 def crowded(data):

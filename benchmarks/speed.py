@@ -1,6 +1,6 @@
 """Print the speed tables of docs/performance.md.
 
-The rival part needs OPENSTEF_PYTHON: a Python 3.12 with `openstef-models[lgbm]==4.7.*`.
+The rival part needs OPENSTEF_PYTHON: a Python 3.12 with `openstef-models[lgbm]==4.7.*` and xgboost.
 """
 
 import json

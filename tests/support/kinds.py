@@ -27,7 +27,7 @@ def make_history_of(site, first, days, holidays=()):
     times = timeline.slots(day(first), days + 2)
     local = pd.to_datetime(times, unit="s", utc=True).tz_convert(site.site.timezone)
     driver, noise = wandering(random, len(times)), wandering(random, len(times), 0.85)
-    working = (local.weekday < 5) & ~local.strftime("%F").isin(holidays)
+    working = (local.day_of_week < 5) & ~local.strftime("%F").isin(holidays)
     busy = np.exp(-(((local.hour.to_numpy() - 13) / 5) ** 2)) * np.where(working, 1, 0.2)
     name, weather, values = {
         "wind": (

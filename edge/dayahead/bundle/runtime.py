@@ -1,6 +1,7 @@
 """Run ONNX graphs in as little memory as onnxruntime allows."""
 
 import os
+from typing import Any
 
 import numpy as np
 
@@ -8,14 +9,19 @@ from dayahead.arrays import FloatArray
 from dayahead.errors import BundleError
 
 
+def runtime() -> Any:
+    """Telemetry is on unless it is turned off before the import. A cold start never imports it."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    import onnxruntime
+
+    return onnxruntime
+
+
 class Graph:
     """Rows of features in, rows of outputs out."""
 
     def __init__(self, name: str, content: bytes) -> None:
-        # Telemetry is on unless this is set before the import. A cold start never imports it.
-        os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-        import onnxruntime
-
+        onnxruntime = runtime()
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.enable_cpu_mem_arena = options.enable_mem_pattern = False

@@ -14,6 +14,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     # The arrays are small: BLAS threads would only cost memory, and make sums vary by machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for plugins means reading every installed package's metadata.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     try:
         return _dispatch(arguments) or 0
     except DayaheadError as error:

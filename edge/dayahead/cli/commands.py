@@ -7,12 +7,14 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from dayahead.cli import on_workstation
+from dayahead.daemon.memory import economise
 from dayahead.errors import DayaheadError, SiteError, StateError
 from dayahead.site import Site, load_site
 from dayahead.site.loading import site_files
 
 
 def run(arguments: Namespace) -> None:
+    economise()
     from dayahead.daemon.logs import start_logging
     from dayahead.daemon.loop import run_services
     from dayahead.daemon.netting import Netting, parts_of

@@ -15,7 +15,7 @@ from dayahead.site.wiring import MqttSection
 
 KEEPALIVE_SECONDS = 30
 LONGEST_RETRY_SECONDS = 15.0
-LARGEST_BATCH = 1000
+LARGEST_BATCH = 250
 LARGEST_BATCH_BYTES = 2_000_000
 # A backlog is over at the first pause this long, or at the latest after the longer time.
 BACKLOG_PAUSE_SECONDS, LONGEST_BACKLOG_SECONDS = 0.2, 10.0

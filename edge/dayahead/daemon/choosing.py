@@ -4,8 +4,10 @@ import logging
 from dataclasses import dataclass
 
 from dayahead.bundle import Bundle, read_bundle
+from dayahead.bundle.runtime import runtime
+from dayahead.daemon.memory import give_back, unmap_start_up_code
 from dayahead.engine import Model
-from dayahead.engine.trial import vet_bundle
+from dayahead.engine.trial import screen_bundle, trial_forecast
 from dayahead.errors import BundleError
 from dayahead.facts import Learned
 from dayahead.site import Site
@@ -22,7 +24,17 @@ class Loaded:
 
     @classmethod
     def of(cls, site: Site, bundle: Bundle, problem: str | None = None) -> "Loaded":
-        return cls(Model.from_bundle(site, bundle), [bundle.learned()], problem)
+        # Memory peaks as graphs load, so each step clears up before the next.
+        runtime()
+        _clear_up()
+        model = Model.from_bundle(site, bundle)
+        _clear_up()
+        return cls(model, [bundle.learned()], problem)
+
+
+def _clear_up() -> None:
+    give_back()
+    unmap_start_up_code()
 
 
 def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
@@ -37,12 +49,14 @@ def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
             bundle = read_bundle(path)
             bundle.check_fits(site)
             if bundle.id != shelf.record().named:
-                vet_bundle(site, bundle)
+                screen_bundle(bundle)
+                loaded = Loaded.of(site, bundle)
+                trial_forecast(site, loaded.model, loaded.sources[0])
                 try:
                     shelf.install(bundle, path.read_bytes(), named=True)
                 except OSError as error:
                     log.warning("can't keep a copy of %s: %s", path, error)
-                return Loaded.of(site, bundle)
+                return loaded
     except BundleError as error:
         if required:
             raise

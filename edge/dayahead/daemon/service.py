@@ -1,6 +1,5 @@
 """One plant's turn of the loop: receive, learn, save, acknowledge, publish."""
 
-import gc
 import logging
 import time
 from datetime import date
@@ -11,6 +10,7 @@ from dayahead.daemon.bus import Bus
 from dayahead.daemon.choosing import Loaded, first_model
 from dayahead.daemon.clocks import DataClock, SystemClock
 from dayahead.daemon.intake import Intake
+from dayahead.daemon.memory import give_back, unmap_start_up_code
 from dayahead.daemon.prompter import Prompter
 from dayahead.daemon.publisher import Publisher
 from dayahead.engine import Engine, Forecast
@@ -56,6 +56,9 @@ class Service:
         self._commits = Allowance(COMMIT_BURST, COMMITS_A_SECOND)
         self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
         self._look_at, self._unsaved = 0.0, 0
+        del loaded
+        give_back()
+        unmap_start_up_code()
 
     @property
     def engine(self) -> Engine:
@@ -128,6 +131,8 @@ class Service:
             due = bool(issued or urgent or (self._unsaved and self._commits.spend()))
         if due:
             self._commit()
+        if issued:
+            give_back()
         if now >= self._look_at:
             self._look_at = now + 1
             keeper.tidy()
@@ -181,4 +186,4 @@ class Service:
         self._alarms.pop("model", None)
         self._clock.engine = self._engine_for(loaded)
         self._publisher.republish()
-        gc.collect()
+        give_back()

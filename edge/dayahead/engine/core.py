@@ -10,7 +10,7 @@ from dayahead.arrays import filled
 from dayahead.calibrate.limits import held_back, within_limits
 from dayahead.combine.meta import day_context
 from dayahead.combine.regression import Slots
-from dayahead.engine.combining import Combiner
+from dayahead.engine.combining import REGRESSIONS, Combiner
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.intraday import lesson_of, sharpen
 from dayahead.engine.learning import Learning
@@ -46,7 +46,9 @@ class Engine:
         self.site, self.model = site, model
         self.timeline = model.kind.timeline
         self.knowledge = Knowledge(site, model.kind, model.mixes)
-        self.learning = Learning(model.id, model.kind, site.forecast.error_days, [*sources])
+        self.learning = Learning(
+            model.id, model.kind, site.forecast.error_days, [*sources], model.combine in REGRESSIONS
+        )
         self.issues = {issue.day: issue for source in sources for issue in source.issues}
         self.now: float | None = None
         self.schedule = Schedule()
@@ -121,6 +123,9 @@ class Engine:
                 self._facts += [past.record, *self._learn(past, slots, own)]
         if today != before:
             self.knowledge.seal(today)
+            # An issue is needed until both of its days are sealed.
+            sealed = min(self.knowledge.sealed_day or 0, max(self.issues, default=0))
+            self.issues = {day: each for day, each in self.issues.items() if day >= sealed - 1}
 
     def issue_if_due(self) -> list[Forecast]:
         """Issue today's day-ahead forecast, if its time has come and it isn't out yet."""

@@ -17,10 +17,13 @@ KEPT_OUTCOMES = 120
 
 
 class Learning:
-    def __init__(self, model: str, kind: Kind, error_days: int, sources: list[Learned]) -> None:
+    def __init__(
+        self, model: str, kind: Kind, error_days: int, sources: list[Learned], regressing: bool
+    ) -> None:
         self._model, self._kind, self._error_days = model, kind, error_days
         self._step = kind.timeline.step
-        self.outcomes = {o.day: o for source in sources for o in source.outcomes}
+        self._regressing = regressing
+        self.outcomes = {o.day: self._kept(o) for source in sources for o in source.outcomes}
         self.labels = {label.day: label for source in sources for label in source.labels}
         self.centroids = patterns.starting_centroids(model, kind)
         for source in sources:
@@ -34,7 +37,7 @@ class Learning:
         if outcome := score_day(past, issues, self._step):
             outcome = outcome.model_copy(update={"leads": leads})
             in_order = past.day > max(self.outcomes, default=0)
-            self.outcomes[past.day] = outcome
+            self.outcomes[past.day] = self._kept(outcome)
             if in_order:
                 self.scoreboard.add(outcome)
                 self.season.add(outcome)
@@ -58,6 +61,10 @@ class Learning:
         self.outcomes = {d: outcome for d, outcome in self.outcomes.items() if d < day}
         self.labels = {d: label for d, label in self.labels.items() if d < day}
         self._rebuild()
+
+    def _kept(self, outcome: Outcome) -> Outcome:
+        """The members' curves are most of an outcome, and only the regressions read them."""
+        return outcome if self._regressing else outcome.model_copy(update={"members_kw": {}})
 
     def _rebuild(self) -> None:
         outcomes = self._recalibrate()

@@ -9,7 +9,7 @@ from dayahead.bundle.screening import screen_graph
 from dayahead.engine.core import Engine
 from dayahead.engine.model import Model
 from dayahead.errors import BundleError
-from dayahead.facts import WeatherRun
+from dayahead.facts import Learned, WeatherRun
 from dayahead.features.library import WEATHER_PARTS
 from dayahead.site import Site
 from dayahead.slots.sources import MAIN
@@ -22,13 +22,8 @@ def vet_bundle(site: Site, bundle: Bundle, arriving: Collection[str] = ()) -> li
 
     `arriving` names the weather variables that the site has been receiving.
     """
-    for name, content in bundle.files.items():
-        try:
-            if name.endswith(".onnx"):
-                screen_graph(content)
-        except ValueError as reason:
-            raise BundleError(f"bundle {bundle.id} is refused: {name} {reason}.") from None
-    _trial_forecast(site, bundle)
+    screen_bundle(bundle)
+    trial_forecast(site, Model.from_bundle(site, bundle), bundle.learned())
     wanted = bundle.manifest.inputs.forecast
     lacking = [
         name
@@ -43,11 +38,19 @@ def vet_bundle(site: Site, bundle: Bundle, arriving: Collection[str] = ()) -> li
     return [f"{said}. Forecasts will be less accurate."]
 
 
-def _trial_forecast(site: Site, bundle: Bundle) -> None:
+def screen_bundle(bundle: Bundle) -> None:
+    for name, content in bundle.files.items():
+        try:
+            if name.endswith(".onnx"):
+                screen_graph(content)
+        except ValueError as reason:
+            raise BundleError(f"bundle {bundle.id} is refused: {name} {reason}.") from None
+
+
+def trial_forecast(site: Site, model: Model, learned: Learned) -> None:
     """Forecast the day after training, in the library's latest weather. No member may fail."""
-    model, learned = Model.from_bundle(site, bundle), bundle.learned()
     engine, timeline = Engine(site, model, [learned]), site.timeline
-    today = bundle.manifest.training.last.toordinal() + 1
+    today = model.trained_until + 1
     try:
         for day in [day for day in learned.days if day.forecast][-1:]:
             times = timeline.day_start(today) + HOUR * np.arange(2.0 * WEATHER_PARTS)
@@ -60,4 +63,4 @@ def _trial_forecast(site: Site, bundle: Bundle) -> None:
                 raise ValueError(f"{name} gave infinite values")
         engine.forecast().day_ahead_payload()
     except Exception as error:
-        raise BundleError(f"bundle {bundle.id} failed its trial forecast: {error!r}") from None
+        raise BundleError(f"bundle {model.id} failed its trial forecast: {error!r}") from None

@@ -72,7 +72,10 @@ Power = Annotated[StrictFloat, Field(gt=0)]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+    # The default engine would take 5 MB for our few patterns.
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, extra="forbid", regex_engine="python-re"
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -157,7 +157,7 @@ def _validate(
     scores = Comparison.of(issues, model.kind, history.meter, "next-day").scores()
     importance = input_importance(model, examples, split)
     validation = Validation(span=span_of(held), scores=scores, importance=importance)
-    return validation, list(replay.engine.learning.outcomes.values())
+    return validation, list({f.day: f for f in replay.facts if isinstance(f, Outcome)}.values())
 
 
 def _of_members(outcome: Outcome, fitted: Fitted) -> Outcome:

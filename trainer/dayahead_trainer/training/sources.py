@@ -132,7 +132,7 @@ def source_trials(site: Site, history: History) -> list[Trial]:
     # Only load has weekdays and a trend. The others get one class for all seasons, as their
     # history may lack some.
     calendar = np.column_stack(
-        [local.month - 1, local.weekday, local.hour, slots / (365.25 * DAY)]
+        [local.month - 1, local.day_of_week, local.hour, slots / (365.25 * DAY)]
     ) * [is_load, is_load, 1, is_load]
     actual, trials = history.meter.measured(slots, site.timeline.step), []
     for variable, sources in by_variable(weather).items():
