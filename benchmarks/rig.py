@@ -1,5 +1,6 @@
 """The real daemon on a real mosquitto, and what Linux says that it costs."""
 
+import compileall
 import json
 import sys
 import tempfile
@@ -30,6 +31,8 @@ from tests.support.processes import Daemon, Mosquitto, online
 START = date(2019, 3, 1)
 BROKER = "allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages 1000"
 _SCRATCH = tempfile.TemporaryDirectory(prefix="dayahead-benchmark-")
+# An installed daemon starts from bytecode, and a checkout may have none.
+compileall.compile_dir(ROOT / "edge", quiet=1)
 
 
 def scratch():

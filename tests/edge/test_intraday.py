@@ -181,10 +181,9 @@ def test_training_prefers_the_better_source_and_the_controller_outlives_it():
     bundle = train(site, replace(history, runs=runs), date(2024, 5, 1))
     assert bundle.manifest.sources["ghi"].weights["ghi.good"] > 0.6
     left = [run.model_copy(update={"values": {"ghi.poor": run.values["ghi.poor"]}}) for run in runs]
-    result = Backtest(site, replace(history, runs=left))
-    result.run(bundle, range(FIRST, FIRST + 8), Plan(date.min, date.max))
-    assert (result.forecasts[-1].mode, result.forecasts[-1].missing_weather) == (
-        "full",
-        ("ghi.good",),
-    )
-    assert result.comparison("next-day").scores()["ensemble"].skill > 0.3
+    one, none = (Backtest(site, replace(history, runs=kept)) for kept in (left, []))
+    for result in (one, none):
+        result.run(bundle, range(FIRST, FIRST + 8), Plan(date.min, date.max))
+    assert (one.forecasts[-1].mode, one.forecasts[-1].missing_weather) == ("full", ("ghi.good",))
+    errors = [result.comparison("next-day").scores()["ensemble"].mae for result in (one, none)]
+    assert errors[0] < 0.95 * errors[1]

@@ -1,6 +1,8 @@
 import logging
 import os
 import signal
+import subprocess
+import sys
 
 from dayahead.daemon import loop
 from dayahead.daemon.allowance import Allowance
@@ -42,3 +44,15 @@ def test_a_flood_of_one_log_line_does_not_hide_another():
 def test_an_allowance_runs_out():
     allowance = Allowance(burst=5, per_second=1e-9)
     assert [allowance.spend() for _ in range(7)] == [True] * 5 + [False] * 2
+
+
+def test_a_deferred_module_loads_when_it_is_wanted():
+    script = (
+        "import sys; from dayahead.daemon import memory; memory.economise();"
+        "import dayahead.daemon.service, narwhals.stable.v2 as nw, urllib.request, scipy;"
+        "assert 'narwhals.dataframe' not in sys.modules and 'http.client' not in sys.modules;"
+        "memory.unmap_start_up_code(); print(nw.Int8, urllib.request.Request.__name__, "
+        "scipy.constants.c)"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stdout == "Int8 Request 299792458.0\n", result.stderr

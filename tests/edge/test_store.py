@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dayahead.engine import Engine, Model
 from dayahead.errors import StateError
+from dayahead.kinds import kind_of
 from dayahead.store.export import export_history
 from dayahead.store.opening import FILE_NAME, open_store
 from dayahead_trainer.history import load_history
@@ -19,7 +20,7 @@ START = SITE.timeline.day_start(day("2024-10-20"))
 
 def live(folder, history, moments):
     """Run from moment to moment, starting afresh from the store at each."""
-    feed, model, payloads = Feed(history, 3600, START), Model.untrained(SITE), []
+    feed, model, payloads = Feed(history, kind_of(SITE), START), Model.untrained(SITE), []
     for stretch in moments:
         with open_store(folder, SITE, write=True) as store:
             engine = Engine(SITE, model, [store.load(model.id)])

@@ -6,6 +6,7 @@ import pytest
 
 from dayahead.engine import Engine, Model
 from dayahead.facts import Day, Issue, Progress, WeatherRun
+from dayahead.kinds import kind_of
 from dayahead.store import upkeep
 from dayahead.store.keeper import Keeper
 from dayahead.store.opening import FILE_NAME, open_store
@@ -21,7 +22,7 @@ def live(store, days, extra_runs=False):
         make_history(SITE, "2024-05-01", days + 1),
         Engine(SITE, Model.untrained(SITE)),
     )
-    feed = Feed(history, 3600)
+    feed = Feed(history, kind_of(SITE))
     for moment in SITE.timeline.slots(FIRST, days)[::6].tolist():
         feed.deliver(engine, moment)
         engine.advance(moment)

@@ -14,7 +14,7 @@ from dayahead_trainer.history.feed import Feed
 from tests.support.processes import dayahead
 from tests.support.sites import day, make_history, site_file
 
-CHARTS = 9
+CHARTS = 10
 # Zooms as the slider does, and leaves a note of what was drawn for the test to find.
 PROBE = """<script>
 const chart = document.getElementById("forecast-against-actual"), times = chart.data[0].x;
@@ -70,7 +70,10 @@ def controller(tmp_path):
 def test_report_from_a_controllers_state(controller, tmp_path):
     path, site = controller
     history, engine = make_history(site, "2024-06-01", 15), Engine(site, Model.untrained(site))
-    feed, flags = Feed(history, 3600), ("--state", tmp_path, "--out", tmp_path / "page.html")
+    feed, flags = (
+        Feed(history, engine.model.kind),
+        ("--state", tmp_path, "--out", tmp_path / "page.html"),
+    )
     with open_store(tmp_path, site, write=True) as store:
         assert "nothing to report" in dayahead("report", path, *flags, check=False).stderr
         for moment in site.timeline.slots(day("2024-06-01"), 14).tolist():

@@ -71,7 +71,7 @@ def test_training_says_what_it_kept_and_why(bundle):
     )
     assert {"kde", "climatology"} <= choices.keys()
     assert all("the best" in choice.why for choice in choices.values())
-    assert next(iter(bundle.manifest.validation.importance)) == "forecast irradiance"
+    assert next(iter(bundle.manifest.validation.importance)) == "modelled output"
 
 
 def test_the_size_budget_holds(plant, bundle_path, tmp_path):

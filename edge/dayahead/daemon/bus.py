@@ -40,7 +40,7 @@ class Bus:
         self._retry_at, self._retry_after = 0.0, 0.25
         self._last_sent: MQTTMessageInfo | None = None
         self._polled_at = self._heard_at = self._backlog_since = time.monotonic()
-        self.ready = self.in_backlog = False
+        self.ready = self.in_backlog = self.behind = False
         self.connections = 0
         self.problem: str | None = None
         self.before_connecting: Callable[[], None] = lambda: None
@@ -70,7 +70,10 @@ class Bus:
         self._client.will_set(topic, payload, qos=1, retain=retain)
 
     def receive(self) -> list[MQTTMessage]:
-        """What has arrived, without waiting. `in_backlog` says whether it may be old."""
+        """What has arrived, without waiting.
+
+        `in_backlog` says whether it may be old, and `behind` whether more is waiting.
+        """
         client, now = self._client, time.monotonic()
         if now - self._polled_at > STALL_SECONDS:
             self.expect_backlog()
@@ -86,7 +89,7 @@ class Bus:
             size += len(inbox[-1].payload)
         client.loop_write()
         client.loop_misc()
-        self._inbox = []
+        self._inbox, self.behind = [], len(inbox) >= LARGEST_BATCH
         if client.socket() is not None:
             self._unacknowledged += [message.mid for message in inbox if message.qos]
         if inbox or self._unacknowledged:

@@ -34,7 +34,9 @@ def run_services(services: Sequence[Task]) -> None:
         healthy = [service.turn() for service in services]
         if all(healthy):
             notifier.feed_watchdog()
-        wait_for_traffic((bus for service in services for bus in service.buses), POLL_SECONDS)
+        buses = [bus for service in services for bus in service.buses]
+        # A backlog's end is a pause, which no traffic announces.
+        wait_for_traffic(buses, POLL_SECONDS / (10 if any(b.in_backlog for b in buses) else 1))
     notifier.send("STOPPING=1")
     for service in services:
         service.close()

@@ -59,7 +59,11 @@ class Publisher:
             self._bus.publish(self._topics["day_ahead"], forecast.day_ahead_payload())
             self._send(forecast)
         # Old news would be overtaken within the second, so nothing else goes out in a backlog.
-        if self._bus.in_backlog:
+        rushed = self._bus.behind and time.monotonic() - self._status_at < FASTEST_STATUS_SECONDS
+        if self._bus.in_backlog or (rushed and not issued):
+            if self._bus.ready and self._forecast is None and engine.now is not None:
+                # The first takes longest, as it fills the caches. That can be done meanwhile.
+                self._forecast = engine.forecast()
             return
         if self._republish and engine.issues and not issued:
             self._bus.publish(

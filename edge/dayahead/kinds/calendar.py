@@ -58,7 +58,11 @@ class CalendarKind(Kind):
     def pattern_name(self, shape: FloatArray, shapes: FloatArray) -> str:
         names = ("night-peak", "morning-peak", "midday-peak", "evening-peak")
         hour = 24 * (shape.argmax() + 0.5) / PARTS
-        return "flat" if np.ptp(shape) < 0.15 else names[np.searchsorted([5, 11, 16], hour)]
+        name, swing = names[np.searchsorted([5, 11, 16], hour)], np.ptp(shape)
+        morning, midday, evening = shape[5:9].max(), shape[10:13].min(), shape[14:18].max()
+        name = "two-peaks" if min(morning, evening) - midday > 0.2 * swing else name
+        usual = np.median(np.ptp(shapes, axis=1))
+        return "flat" if swing < 0.15 else f"sharp-{name}" if swing > 1.5 * usual else name
 
     def calendar(self, situation: Situation) -> Features:
         days = np.concatenate([np.full(len(t.clear), t.day) for t in situation.targets])

@@ -56,7 +56,8 @@ def _fill_table(table: Any, message: dict[str, Any]) -> None:
     columns = {"value": message["value"], **message["quantiles"]}
     table.num_of_columns = len(columns) + 1
     table.columns.extend(["time", *columns])
-    table.types.extend([DataType.DATE_TIME, *[DataType.DOUBLE] * len(columns)])
+    # Milliseconds as Int64, since that decoder takes no DateTime in a table either.
+    table.types.extend([DataType.INT64, *[DataType.DOUBLE] * len(columns)])
     for stamp, *values in zip(message["time"], *columns.values(), strict=True):
         cells = table.rows.add().elements
         cells.add(long_value=1000 * _seconds(stamp))

@@ -115,6 +115,13 @@ def merged(old: WeatherRun, new: WeatherRun) -> WeatherRun:
     return WeatherRun(issued=new.issued, times=times, values=values)
 
 
+def _differently_spaced(one: WeatherRun, other: WeatherRun) -> bool:
+    gaps, other_gaps = ({*np.diff(run.times).tolist()} for run in (one, other))
+    return bool(
+        gaps and other_gaps and gaps != other_gaps and one.values.keys().isdisjoint(other.values)
+    )
+
+
 class RunBook:
     """The weather runs that still matter."""
 
@@ -127,11 +134,7 @@ class RunBook:
 
     def add(self, run: WeatherRun) -> WeatherRun:
         # Sources that are issued in the same second may have intervals of different lengths.
-        while (
-            (old := self.runs.get(run.issued))
-            and old.values.keys().isdisjoint(run.values)
-            and not np.array_equal(old.times, run.times)
-        ):
+        while run.issued in self.runs and _differently_spaced(self.runs[run.issued], run):
             run = run.model_copy(update={"issued": run.issued + 1})
         if run.issued in self.runs:
             run = merged(self.runs[run.issued], run)

@@ -30,7 +30,7 @@ class Rows:
     target: FloatArray
     scale: FloatArray
     days: FloatArray
-    kind: str
+    kind: str = "pv"
 
     def part(self, kept: slice | BoolArray) -> Self:
         arrays = {key: getattr(self, key)[kept] for key in ("values", "target", "scale", "days")}

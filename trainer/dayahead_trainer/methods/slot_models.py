@@ -1,7 +1,7 @@
 """Quantile models of each slot: `gbm`, Bracale's `qnn`, `qr` and `qrf`, and Li's `lube`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import lightgbm
 import numpy as np
@@ -41,6 +41,7 @@ class Effort:
     others: tuple[int, int, float]
     hidden: tuple[int, ...]
     schedule: Schedule
+    enough_days: int = 1000
 
 
 # Chosen on validation days. Sun and wind are mostly their forecasts' noise, so their models are
@@ -48,7 +49,7 @@ class Effort:
 EFFORTS = {
     "pv": Effort((220, 20, 0.04), (90, 12, 0.09), (32, 32), Schedule(600, 128, 0.004, 1.5, 0.35)),
     "wind": Effort(
-        (250, 20, 0.05), (130, 14, 0.08), (48, 32), Schedule(1500, 128, 0.004, 0.5, 0.15)
+        (250, 20, 0.05), (130, 14, 0.08), (48, 32), Schedule(1500, 128, 0.004, 0.5, 0.15), 300
     ),
     "load": Effort(
         (350, 24, 0.08), (120, 14, 0.15), (64, 32), Schedule(3000, 128, 0.004, 0.1, 0.02)
@@ -108,8 +109,19 @@ def networks(rows: Rows, count: int, hidden: Sequence[int]) -> Committee:
         units=[np.ones((count, width)) for width in (len(rows.names), *hidden)],
         start=np.quantile(rows.target, LEVELS),
         loss=pinball_loss(ALL_LEVELS),
-        schedule=EFFORTS[rows.kind].schedule,
+        schedule=_schedule(rows),
     )
+
+
+def _schedule(rows: Rows) -> Schedule:
+    """The less history there is, the nearer to the most careful schedule."""
+    careful, own = EFFORTS["pv"].schedule, EFFORTS[rows.kind].schedule
+    plenty = min(len(np.unique(rows.days)) / EFFORTS[rows.kind].enough_days, 1)
+    steps, decay, jitter = (
+        getattr(careful, key) * (getattr(own, key) / getattr(careful, key)) ** plenty
+        for key in ("steps", "decay", "jitter")
+    )
+    return replace(own, steps=round(steps), decay=decay, jitter=jitter)
 
 
 def _forest(rows: Rows) -> QuantileForest:

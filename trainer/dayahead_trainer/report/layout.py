@@ -19,7 +19,8 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1150px; ma
 h1 { margin-bottom: 0 } h2 { font-size: 1.15em; margin: 1.8em 0 0.1em }
 p { color: #555; margin: 0.2em 0 0.7em }
 .warning { background: #fff3cd; color: #222; padding: 0.6em 1em; border-left: 4px solid #e69f00 }
-main { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); column-gap: 2em }
+main { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); column-gap: 2em;
+       grid-auto-flow: dense }
 section { overflow-x: auto } .wide { grid-column: 1 / -1 }
 @media (max-width: 800px) { section { grid-column: 1 / -1 } }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 0.93em }
@@ -57,6 +58,7 @@ def chart(title: str, caption: str, figure: go.Figure | None, wide: bool = False
         div_id=title.lower().replace(" ", "-"),
         config={
             "displaylogo": False,
+            "displayModeBar": False,
             "responsive": True,
             "doubleClick": "autosize",
             "showSendToCloud": False,

@@ -135,9 +135,7 @@ def _power(site: Site, column: Column, notes: list[str]) -> Series:
             "coarse. Training needs one at least every hour: export the finest interval there is."
         )
     if (form, unit) != ("power", "kW") and not (options.meter_type and options.meter_unit):
-        said = {"power": "power", "energy": "the energy of each interval", "counter": "a counter"}[
-            form
-        ]
+        said = {"power": "power", "energy": "energy by interval", "counter": "a counter"}[form]
         assumed = "" if unit else ", since no unit is given"
         unit = unit or ("kW" if form == "power" else "kWh")
         notes.append(
