@@ -1,10 +1,11 @@
+import re
 from datetime import time
 from pathlib import Path
 
 import pytest
 
 from dayahead.errors import SiteError
-from dayahead.site import load_site
+from dayahead.site import Site, load_site
 from tests.support.sites import site_file
 
 
@@ -68,3 +69,10 @@ def test_a_mistake_is_named_with_what_is_allowed(tmp_path, old, new, said):
         load_site(path)
     assert said in str(caught.value)
     assert str(path) in str(caught.value)
+
+
+def test_every_key_is_in_the_docs():
+    docs = "".join(path.read_text() for path in (Path(__file__).parents[2] / "docs").glob("*.md"))
+    tables = Site.model_json_schema()["$defs"].values()
+    keys = {key for table in tables for key in table["properties"]}
+    assert {key for key in keys if not re.search(rf"[`.\[\n]{key}\b", docs)} == set()

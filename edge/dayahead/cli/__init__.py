@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs only when it runs."""
 
+import gc
 import importlib
 import os
 import sys
@@ -16,6 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for plugins means reading every installed package's metadata.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # Starting up makes many objects and no garbage, so collecting as often only slows it.
+    gc.set_threshold(20_000)
     try:
         return _dispatch(arguments) or 0
     except DayaheadError as error:

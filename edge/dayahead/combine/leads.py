@@ -66,18 +66,16 @@ def signals(
     sky = recent.sky[origins - 1]
     expected = (median / np.maximum(scale, 1e-12))[origins - 1]
     clouds = known_mean(recent.upwind(origins, leads, NEIGHBOURS)[1], axis=1)
+    held = before(recent.power, 1) - median[targets] / np.maximum(size, 1e-12)
+    held = np.where(seen[origins - 1, None], held, 0)
     shares = {
         "last": last,
         "hour": lately,
         "hours": before(miss, LOOK_BACK // step),
         "shortfall": np.minimum(lately, 0),
         "hour in doubt": lately * doubt,
-        "held": np.where(
-            seen[origins - 1, None],
-            before(recent.power, 1) - median[targets] / np.maximum(size, 1e-12),
-            0,
-        )
-        * doubt,
+        "held": held,
+        "held in doubt": held * doubt,
         "skew": (base[targets, 2:-2].mean(axis=2) - median[targets]) / np.maximum(size, 1e-12),
         "hour in good light": lately * (scale[origins - 1] / top)[:, None],
         "bias": np.ones(size.shape),

@@ -33,7 +33,7 @@ class Loaded:
 
 
 def _clear_up() -> None:
-    give_back()
+    give_back(collect=False)
     unmap_start_up_code()
 
 

@@ -157,6 +157,8 @@ class Intake:
             name.startswith(METER)
             and not kind.possible[0] <= value / kind.capacity <= kind.possible[1]
         ):
+            if not self.clock.engine.site.site.capacity_kw:
+                raise MessageError(f"{value:g} is beyond any real value")
             advice = (
                 "the topic takes kW, with generation positive"
                 if name == METER

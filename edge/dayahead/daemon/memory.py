@@ -45,9 +45,10 @@ def economise() -> None:
             ctypes.CDLL(None).mallopt(option, 256 * 1024)
 
 
-def give_back() -> None:
+def give_back(collect: bool = True) -> None:
     """Return freed memory to the system, as after loading a model."""
-    gc.collect()
+    if collect:
+        gc.collect()
     with suppress(AttributeError, OSError):
         ctypes.CDLL(None).malloc_trim(0)
 

@@ -60,7 +60,8 @@ class Publisher:
             self._send(forecast)
         # Old news would be overtaken within the second, so nothing else goes out in a backlog.
         rushed = self._bus.behind and time.monotonic() - self._status_at < FASTEST_STATUS_SECONDS
-        if self._bus.in_backlog or (rushed and not issued):
+        connecting = not self._bus.ready and not self._bus.problem
+        if self._bus.in_backlog or connecting or (rushed and not issued):
             if self._bus.ready and self._forecast is None and engine.now is not None:
                 # The first takes longest, as it fills the caches. That can be done meanwhile.
                 self._forecast = engine.forecast()

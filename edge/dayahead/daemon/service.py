@@ -57,7 +57,7 @@ class Service:
         self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
         self._look_at, self._unsaved = 0.0, 0
         del loaded
-        give_back()
+        give_back(collect=False)
         unmap_start_up_code()
 
     @property
@@ -132,7 +132,7 @@ class Service:
         if due:
             self._commit()
         if issued:
-            give_back()
+            give_back(collect=False)
         if now >= self._look_at:
             self._look_at = now + 1
             keeper.tidy()

@@ -16,6 +16,7 @@ from dayahead.timeline import HOUR
 # is a glitch. A small site can well triple its peak, as when it gets a car charger.
 BLACKOUT_SHARE, SPIKE_SHARE = 0.002, 10.0
 FROZEN_FOR = 12 * HOUR
+HIGHEST_KW = 1e10
 USUAL_ERROR = 0.12
 _LAGS = (
     "lag.fresh",
@@ -31,7 +32,7 @@ _LAGS = (
 
 
 class Load(CalendarKind):
-    possible = -np.inf, np.inf
+    possible = -HIGHEST_KW, HIGHEST_KW
     methods = (
         "physical",
         "persistence",

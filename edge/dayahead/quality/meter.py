@@ -18,10 +18,6 @@ BRIGHT_SHARE = 0.2
 LEAST_AVAILABLE = 0.5
 
 
-def possible(share: FloatArray) -> BoolArray:
-    return (share >= LOWEST_SHARE) & (share <= HIGHEST_SHARE)
-
-
 def declared(
     read: FloatArray, limit: FloatArray, available: FloatArray, live: BoolArray, plant_limit: float
 ) -> tuple[FloatArray, dict[str, BoolArray]]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from dayahead.errors import HistoryError
 from dayahead.facts import AVAILABLE, LIMIT, METER
-from dayahead.quality.meter import HIGHEST_SHARE, possible
+from dayahead.kinds import kind_of
+from dayahead.quality.meter import HIGHEST_SHARE
 from dayahead.site import Site
 from dayahead.site.history import HistorySection
 from dayahead.site.wiring import NeighbourSection
@@ -18,10 +19,11 @@ def load_history(site: Site) -> History:
     """Values that can't be real are left out, as the daemon leaves them out."""
     notes: list[str] = []
     series = read_meter(site, notes)
-    real = np.ones(len(series[METER].times), bool)
-    if (capacity := site.site.capacity_kw) and site.site.kind != "load":
-        _check_scale(site, series[METER], capacity)
-        real = possible(series[METER].values / capacity)
+    kind = kind_of(site)
+    if site.site.kind in ("pv", "wind"):
+        _check_scale(site, series[METER], kind.capacity)
+    shares = series[METER].values / kind.capacity
+    real = (shares >= kind.possible[0]) & (shares <= kind.possible[1])
     series[METER] = series[METER].where(real)
     series |= observed_series(_columns(site, "observed", notes), site.history)
     series |= {

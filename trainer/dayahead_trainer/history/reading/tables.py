@@ -120,11 +120,7 @@ def _first_row(top: list[list[str]]) -> int | None:
             worded = [place for place, cell in enumerate(row) if place not in places and cell]
             labelled = not any(re.search(r"\d", row[place]) for place in worded) and worded
             agreeing = [places <= time_places(each) for each in later]
-            if (
-                all(agreeing)
-                or (agreeing[0] and not labelled)
-                or (at and any(agreeing) and not labelled and not _is_header(later[0]))
-            ):
+            if all(agreeing) or (any(agreeing) and not labelled and not _is_header(later[0])):
                 return at
         elif numbers_alone(at) and _names_a_time(top[max(at - 3, 0) : at]):
             return at
