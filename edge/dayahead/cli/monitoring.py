@@ -65,7 +65,9 @@ def describe(status: Status) -> str:
         "Error": "none scored yet"
         if error["mae_kw"] is None
         else f"MAE {error['mae_kw']:g} kW, bias {error['bias_kw']:+g} kW over {error['days']} days",
-        "Weights": ", ".join(f"{name} {weight:.2f}" for name, weight in weights if weight >= 0.005),
+        "Weights": ", ".join(
+            f"{name} {weight:.2f}" for name, weight in weights[:5] if weight >= 0.005
+        ),
         "Last days": ", ".join(label["pattern"] for label in status["labels"][-5:]),
         "Inputs": ", ".join(
             f"{name} {_age(counts['age_seconds'])} old"

@@ -115,7 +115,10 @@ class Publisher:
         return True
 
     def _report(self, engine: Engine, alarms: dict[str, str], changed: bool) -> None:
-        now, reported = time.monotonic(), (self._intake.rejected.total(), alarms)
+        now, reported = (
+            time.monotonic(),
+            (self._intake.rejected.total(), len(self._intake.accepted), alarms),
+        )
         wait = STATUS_SECONDS if reported == self._reported else FASTEST_STATUS_SECONDS
         if changed or now - self._status_at >= wait:
             raised = alarms | input_alarms(engine, self._forecast, self._started or 0)
