@@ -87,7 +87,13 @@ def rival(data):
         return [python, "-I", ROOT / "benchmarks/rival.py", action, data / "pvod-01", saved]
 
     subprocess.run(command("fit"), check=True, capture_output=True)
-    theirs = json.loads(subprocess.run(command("repeat"), check=True, capture_output=True).stdout)
+    # Turn by turn, so that a slow spell of the machine's falls on both.
+    turns = []
+    for _ in range(3):
+        theirs = json.loads(
+            subprocess.run(command("repeat"), check=True, capture_output=True).stdout
+        )
+        turns.append((forecast_seconds(*pvod(data)), theirs["seconds"]))
     for _ in range(5):
         began = time.perf_counter()
         with subprocess.Popen(
@@ -96,7 +102,7 @@ def rival(data):
             process.stdout.readline()
             starts.append(time.perf_counter() - began)
     pairs = {
-        "a forecast": (forecast_seconds(*pvod(data)), theirs["seconds"]),
+        "a forecast": tuple(map(median, zip(*turns, strict=True))),
         "start to first forecast": (start_seconds(*pvod(data)), median(starts)),
     }
     rows = [

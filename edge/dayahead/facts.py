@@ -13,13 +13,13 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 from dayahead.arrays import FloatArray
 
 
-def _packed(dtype: str) -> tuple[PlainValidator, PlainSerializer]:
+def _packed(dtype: str, held: str = "f8") -> tuple[PlainValidator, PlainSerializer]:
     def read(value: Any) -> FloatArray:
         if isinstance(value, dict):
             raw = base64.b64decode(value.get("data", ""), validate=True)
             value = np.frombuffer(raw, dtype).reshape(value.get("shape", -1))
         # Rounded on the way in, so that a restart finds the very numbers it left.
-        return np.asarray(value, dtype).astype(np.float64)
+        return np.asarray(value, dtype).astype(held)
 
     def write(values: FloatArray) -> dict[str, Any]:
         data = base64.b64encode(values.astype(dtype).tobytes()).decode()
@@ -30,7 +30,10 @@ def _packed(dtype: str) -> tuple[PlainValidator, PlainSerializer]:
 
 _READ_32, _WRITE_32 = _packed("<f4")
 _READ_64, _WRITE_64 = _packed("<f8")
+_READ_SMALL, _ = _packed("<f4", held="f4")
 Packed = Annotated[FloatArray, _READ_32, _WRITE_32]
+# Single precision in memory too.
+Small = Annotated[FloatArray, _READ_SMALL, _WRITE_32]
 Exact = Annotated[FloatArray, _READ_64, _WRITE_64]
 
 # Whether a slot's forecast had a weather forecast behind it. `any` takes in both sorts.
@@ -94,7 +97,7 @@ class Leads(Record):
     """
 
     signals: tuple[str, ...]
-    gram: Packed
+    gram: Small
     scores: Packed
 
 

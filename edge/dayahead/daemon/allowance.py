@@ -14,3 +14,7 @@ class Allowance:
         self._counted_at, allowed = now, self._left >= 1
         self._left -= allowed
         return allowed
+
+    def start_over(self) -> None:
+        """Lose what has been saved up toward the next token."""
+        self._left, self._counted_at = self._left // 1, time.monotonic()

@@ -131,8 +131,11 @@ class Service:
             due = bool(issued or urgent or (self._unsaved and self._commits.spend()))
         if due:
             self._commit()
+        if urgent:
+            self._commits.start_over()  # or a second commit would soon follow this one
         if issued:
-            give_back(collect=False)
+            self.engine.knowledge.library.cool(issued[-1].today)
+            give_back()
         if now >= self._look_at:
             self._look_at = now + 1
             keeper.tidy()

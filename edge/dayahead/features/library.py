@@ -20,6 +20,8 @@ T = TypeVar("T")
 
 MOST_DAYS = 740
 WEATHER_PARTS = 24
+# Features look back no further than this, slot by slot.
+WARM_DAYS = 90
 
 
 def in_parts(weather: Weather) -> Weather:
@@ -75,6 +77,11 @@ class PastDay:
     def modelled(self) -> FloatArray:
         """What the physical model made of the day's weather forecast."""
         return self._kind.modelled(self.day, self.forecast(self._kind.modelled_from))
+
+    def cool(self) -> None:
+        """Let go of the curves that only recent days are asked for. They come back on demand."""
+        for name in ("clear", "modelled"):
+            vars(self).pop(name, None)
 
     def forecast(self, variables: Container[str]) -> Weather:
         """These variables of the day's weather forecast, from every source, back on its slots."""
@@ -167,6 +174,11 @@ class DayLibrary:
         if len(self.days) > MOST_DAYS:
             del self.days[min(self.days)]
         return past
+
+    def cool(self, today: int) -> None:
+        for past in self.days.values():
+            if past.day < today - WARM_DAYS:
+                past.cool()
 
     def table(self, days: list[PastDay]) -> DayTable:
         """These days as a table. It is the same from slot to slot, so the last one is kept."""

@@ -79,6 +79,10 @@ class Situation:
         }
 
     @cached_property
+    def weather_digest(self) -> int:
+        return hash((self.today, *((name, v.tobytes()) for name, v in self.weather.items())))
+
+    @cached_property
     def recent(self) -> Recent:
         power = self.measured[self.targets[0].span]
         return Recent.of(self.kind, self.today, self.table, power, self.observed)

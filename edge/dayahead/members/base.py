@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -58,7 +59,16 @@ class WholeDayMember(Member):
         curve = np.full((len(situation.times), 1), np.nan)
         for target in situation.targets if len(situation.table) else ():
             lead = target.day - int(situation.table.days[-1])
-            shape = self.shape(situation, target, lead, graphs) if lead in LEADS else None
-            if shape is not None:
+            # It holds until a day closes or the weather forecast changes.
+            work = partial(self.shape, situation, target, lead, graphs)
+            if (
+                lead in LEADS
+                and (
+                    shape := situation.table.once(
+                        (self, target.day, situation.weather_digest), work
+                    )
+                )
+                is not None
+            ):
                 curve[target.span, 0] = to_curve(shape, target.clear)
         return curve
