@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import resource
 import statistics
 import sys
 import time
@@ -53,5 +52,6 @@ else:
         began = time.perf_counter()
         workflow.predict(TimeSeriesDataset(recent, STEP), ISSUED.to_pydatetime())
         seconds.append(time.perf_counter() - began)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    # Not getrusage, which would count the parent's memory at the fork.
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     print(json.dumps({"seconds": statistics.median(seconds), "mb": peak}), flush=True)

@@ -35,6 +35,12 @@ NEED_WEATHER = {"psf1", "psf2", "narx", "kde", "qknn", "scenarios"}
 NEED_WEATHER |= {name for name in METHODS if name.startswith(("cluster-", "pair-"))}
 
 
+@pytest.fixture(autouse=True)
+def brief_training(monkeypatch):
+    """The contract doesn't depend on how well the slowest learner has learned."""
+    monkeypatch.setattr("dayahead_trainer.learners.convolutions.MOST_STEPS", 50)
+
+
 def prepared(site, history, end):
     known = history.before(site.timeline.day_start(end))
     return history, collect_examples(site, kind_of(site), known, end, SILENT)

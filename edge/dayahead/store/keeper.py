@@ -17,7 +17,7 @@ from dayahead.store.opening import FILE_NAME, connect, connect_to_read, locked
 
 RETRY_SECONDS = 5.0
 # Backups are spaced so that they write no more than this to the flash in a day.
-BACKUP_BYTES_A_DAY = 20_000_000
+BACKUP_BYTES_A_DAY = 10_000_000
 
 _TROUBLE = (OSError, sqlite3.Error, zlib.error, ValidationError)
 
