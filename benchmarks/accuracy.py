@@ -8,10 +8,10 @@ from common import parse, table  # isort: skip
 
 import numpy as np
 
+from dayahead.basics.timeline import DAY
 from dayahead.facts import METER
-from dayahead.quantiles import median_of
+from dayahead.numerics.quantiles import median_of
 from dayahead.site import load_site
-from dayahead.timeline import DAY
 from dayahead_trainer.backtest import Backtest, Plan, backtest
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.parallel import in_parallel

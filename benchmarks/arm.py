@@ -10,8 +10,8 @@ from common import ROOT, parse, table  # isort: skip
 import numpy as np
 from rig import START, pvod, running, scratch
 
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.site import load_site
-from dayahead.timeline import DAY, HOUR
 
 DAYS = 10
 
@@ -26,7 +26,7 @@ def forecasts(data, **how):
                 max(start + (day - 1) * DAY + 12 * HOUR, start),
                 start + day * DAY + 12 * HOUR,
             )
-            for message in (rig.plants[0].heard[key][-1] for key in ("forecast", "day_ahead")):
+            for message in (rig.plants[0].received[key][-1] for key in ("forecast", "day_ahead")):
                 found += [message["value"], *message["quantiles"].values()]
     return np.concatenate(found) / load_site(path).site.capacity_kw
 

@@ -9,13 +9,13 @@ from common import parse, table  # isort: skip
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.timeline import HOUR
 from dayahead.bundle.runtime import Graph
 from dayahead.facts import METER, WeatherRun
-from dayahead.features.shapes import DAWN_SHARE
 from dayahead.kinds import kind_of
-from dayahead.quantiles import median_of
+from dayahead.numerics.quantiles import median_of
+from dayahead.numerics.shapes import DAWN_SHARE
 from dayahead.site import Site, load_site
-from dayahead.timeline import HOUR
 from dayahead_trainer.backtest import Plan, backtest
 from dayahead_trainer.examples import collect_examples
 from dayahead_trainer.history import History, Series, load_history
@@ -224,12 +224,12 @@ def source_site(data, job):
     site = load_site(data / name / "site.toml").replacing("weather", combine=rule)
     history = with_sources(data, name) if rule else load_history(site)
     result = backtest(site, history, Plan(date(2013, 7, 1), date(2014, 7, 1)))
-    scores, apart = (
+    scores, side_by_side = (
         result.comparison("24h").scores()[ENSEMBLE],
-        any(m.apart for m in result.bundle.manifest.sources.values()),
+        any(m.side_by_side for m in result.bundle.manifest.sources.values()),
     )
     return f"{scores.mae:.4f}, {scores.pinball:.5f}" + (rule == "best") * (
-        " (side by side)" if apart else " (mixed)"
+        " (side by side)" if side_by_side else " (mixed)"
     )
 
 

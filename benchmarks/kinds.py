@@ -8,13 +8,13 @@ from common import parse, table  # isort: skip
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.combine.regression import quantile_regression
 from dayahead.kinds import kind_of
 from dayahead.members.autoregression import Autoregression
-from dayahead.quantiles import LEVELS, average_probabilities
+from dayahead.numerics.quantiles import LEVELS, average_probabilities
 from dayahead.site import load_site
 from dayahead.slots.sources import by_variable
-from dayahead.timeline import DAY, HOUR
 from dayahead_trainer.backtest import Plan, backtest
 from dayahead_trainer.examples import collect_examples
 from dayahead_trainer.history import load_history
@@ -24,7 +24,7 @@ from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT
 from dayahead_trainer.scores import ENSEMBLE, pinball
 from dayahead_trainer.significance import paired_p_value
-from dayahead_trainer.training.sources import RULES, source_trials
+from dayahead_trainer.training.sources import RULES, source_studies
 
 FARMS = [f"gefcom-wind-{n}" for n in (1, 2, 3)]
 ZONES = ["gefcom-load-21", "gefcom-load-1"]
@@ -90,7 +90,7 @@ def standing_in(data, name):
 def year_ahead(data, name):
     """Stations are weighed on 2004 to 2006. The model is then fitted to 2005 and 2006."""
     site, history = standing_in(data, name)
-    (trial,) = source_trials(
+    (study,) = source_studies(
         site, history.before(site.timeline.day_start(date(2007, 1, 1).toordinal()))
     )
     times, load = history.meter.times, history.meter.values
@@ -98,7 +98,7 @@ def year_ahead(data, name):
     stations = by_variable({n: series.values for n, series in history.observed.items()})["temp_air"]
     fitted, tested, found = clock.year.isin([2005, 2006]), clock.year == 2007, []
     for rule in RULES:
-        temperature = trial.mix(rule).of("temp_air", stations)
+        temperature = study.mix(rule).of("temp_air", stations)
         rows = np.column_stack(
             [clock.month - 1, clock.day_of_week, clock.hour, times / (365.25 * DAY), temperature]
         )

@@ -7,10 +7,10 @@ from common import parse, table  # isort: skip
 import numpy as np
 from rig import START, pvod, running, scratch
 
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import write_bundle
 from dayahead.facts import WeatherRun
 from dayahead.site import load_site
-from dayahead.timeline import DAY, HOUR
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.training import train

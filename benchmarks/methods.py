@@ -9,10 +9,10 @@ from common import parse, table  # isort: skip
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.names import COMBINES, GENERAL_METHODS, SHORT_TERM
+from dayahead.basics.timeline import HOUR
 from dayahead.facts import METER
-from dayahead.names import COMBINES, GENERAL_METHODS, SHORT_TERM
 from dayahead.site import Site, load_site
-from dayahead.timeline import HOUR
 from dayahead_trainer.backtest import Backtest, Plan, backtest
 from dayahead_trainer.compare import compare
 from dayahead_trainer.history import History, Series, load_history

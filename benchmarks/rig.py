@@ -16,10 +16,10 @@ from common import ROOT  # isort: skip
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from dayahead.basics.timeline import iso_time
 from dayahead.bundle import write_bundle
 from dayahead.kinds import kind_of
 from dayahead.site import load_site
-from dayahead.timeline import iso_time
 from dayahead_trainer.demo.plant import ReplayedPlant
 from dayahead_trainer.history import load_history
 from dayahead_trainer.history.messages import messages_between
@@ -85,8 +85,8 @@ class Rig:
         last = kind_of(plant.site).known_at(history.meter.times[history.meter.times < end][-1])
         reached = iso_time(plant.site.timeline.slot_of(last))
         plant.wait_for("status", lambda status: (status.get("time") or "") >= reached, seconds)
-        for heard in plant.heard.values():
-            del heard[:-1]
+        for received in plant.received.values():
+            del received[:-1]
 
     def latency(self, history, start, slots):
         """The median seconds from a reading that starts a slot to that slot's forecast."""

@@ -16,10 +16,10 @@ from common import ROOT, parse, table  # isort: skip
 
 from rig import START, Daemon, ReplayedPlant, pvod, reading, running, scratch
 
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import read_bundle
 from dayahead.engine import Engine, Model
 from dayahead.site import load_site
-from dayahead.timeline import DAY, HOUR
 from dayahead_trainer.history.feed import Feed
 
 MESSAGES = 60_000
@@ -27,13 +27,13 @@ STEADY_SECONDS = 300
 BARE_SUBSCRIBER = """
 import sys, time
 from paho.mqtt.client import CallbackAPIVersion, Client
-client, heard = Client(CallbackAPIVersion.VERSION2), []
+client, received = Client(CallbackAPIVersion.VERSION2), []
 client.on_connect = lambda *_: client.subscribe("bare", int(sys.argv[2]))
 client.on_subscribe = lambda *_: print(flush=True)
 def hear(*_):
-    heard.append(time.perf_counter())
-    if len(heard) == int(sys.argv[3]):
-        print(heard[-1], flush=True)
+    received.append(time.perf_counter())
+    if len(received) == int(sys.argv[3]):
+        print(received[-1], flush=True)
         client.disconnect()
 client.on_message = hear
 client.connect("127.0.0.1", int(sys.argv[1]))

@@ -1,3 +1,7 @@
 """Day-ahead solar forecasts, made on the plant's own controller."""
 
+from dayahead import released
+
 __version__ = "0.1.0"
+
+released.install()

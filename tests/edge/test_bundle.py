@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from dayahead.basics.errors import BundleError
 from dayahead.bundle import read_bundle
 from dayahead.bundle.manifest import Manifest
 from dayahead.engine import Model
-from dayahead.errors import BundleError
 
 MODELS = Path(__file__).parents[2] / "models"
 

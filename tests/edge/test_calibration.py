@@ -6,10 +6,10 @@ import pytest
 from dayahead.calibrate.bands import Calibration
 from dayahead.calibrate.level import recent_level
 from dayahead.calibrate.track import Track
-from dayahead.combine.meta import errors_of_neighbours
-from dayahead.combine.regression import Slots, regressed
+from dayahead.combine.meta import errors_on_similar_days
+from dayahead.combine.regression import MemberCurves, regressed
 from dayahead.facts import Outcome
-from dayahead.quantiles import MEDIAN, SCORES
+from dayahead.numerics.quantiles import MEDIAN, SCORES
 from dayahead.site.schema import MethodsSection
 from tests.support.sites import at, make_engine, make_site
 
@@ -69,8 +69,8 @@ def test_meta_knn_expects_the_errors_of_like_days():
         return outcome([1], context=[context], errors_kw={"any": {"a": (a, 1), "b": (b, 1)}})
 
     days = [day(0, 1, 5), day(1, 7, 2)] * 10
-    assert list(errors_of_neighbours(days, np.array([0.1]), "any", ["a", "b"])) == [1, 5]
-    assert list(errors_of_neighbours(days, np.array([0.9]), "any", ["a", "b"])) == [7, 2]
+    assert list(errors_on_similar_days(days, np.array([0.1]), "any", ["a", "b"])) == [1, 5]
+    assert list(errors_on_similar_days(days, np.array([0.9]), "any", ["a", "b"])) == [7, 2]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,9 @@ def test_regression_finds_the_members_true_weights(combine, options, expected):
     days = []
     for a, b in np.random.default_rng(0).uniform(0, 80, (40, 2, 16, 1)):
         days.append(outcome((0.75 * a + 0.25 * b)[:, 0], members_kw={"a": a, "b": b}))
-    slots = Slots({"a": np.array([[0.2]]), "b": np.array([[0.6]])}, np.array([0.8]), np.zeros(1))
+    slots = MemberCurves(
+        {"a": np.array([[0.2]]), "b": np.array([[0.6]])}, np.array([0.8]), np.zeros(1)
+    )
     found = regressed(combine, slots, days, MethodsSection(**options), 100)
     assert 100 * found[0, MEDIAN] == pytest.approx(expected, abs=1.5)
     assert regressed(combine, slots, days[:1], MethodsSection(**options), 100) is None
@@ -100,7 +102,7 @@ def test_hourly_qws_learns_who_is_right_when():
         days.append(
             outcome(np.where(np.arange(16) % 2, b[:, 0], a[:, 0]), members_kw={"a": a, "b": b})
         )
-    slots = Slots(
+    slots = MemberCurves(
         {"a": np.full((2, 1), 0.2), "b": np.full((2, 1), 0.6)}, np.ones(2), np.arange(2.0)
     )
     found = regressed("qws", slots, days, MethodsSection(qws_hourly=True), 100)

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 from numpy.testing import assert_array_equal
 
+from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.daemon import clocks
 from dayahead.daemon.intake import Intake
-from dayahead.timeline import DAY, HOUR, iso_time
 from tests.support.sites import at, day, make_engine, make_history, make_site
 
 SITE = make_site()
@@ -41,7 +41,7 @@ def assert_same(one, other):
     assert one[1] == other[1]
     assert one[0].learning.labels == other[0].learning.labels
     assert_array_equal(one[0].learning.centroids.shapes, other[0].learning.centroids.shapes)
-    assert one[0].knowledge.sealed_day == other[0].knowledge.sealed_day
+    assert one[0].memory.sealed_day == other[0].memory.sealed_day
 
 
 @pytest.mark.parametrize("clock", [clocks.DataClock, clocks.SystemClock])

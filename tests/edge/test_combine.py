@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from dayahead.combine.blend import blend
 from dayahead.combine.weights import weigh
-from dayahead.quantiles import MEDIAN, SCORES
+from dayahead.numerics.quantiles import MEDIAN, SCORES
 
 RULES = ["mean", "linear", "softmax", "best-linear", "best-softmax"]
 

@@ -55,17 +55,17 @@ def test_cold_start_learns_from_its_first_day(weather):
     untaught = run_days(make_engine(site), history, day("2024-06-02"), 1)[0]
     assert peaks[1] < 0.8 * untaught.members_kw["physical"].max()
     assert peaks[-1] < 1.3 * history.meter.values.max()
-    assert len(engine.learning.labels) == len(engine.knowledge.library.days) == 9
+    assert len(engine.learning.labels) == len(engine.memory.library.days) == 9
 
 
 def test_each_day_moves_weights_centroids_and_library(plant, bundle):
     engine, first = make_engine(plant.site, bundle), plant.until.toordinal()
-    before = engine.learning.centroids, len(engine.knowledge.library.days)
+    before = engine.learning.centroids, len(engine.memory.library.days)
     forecasts = run_days(engine, plant.history, first, 5)
     assert len({tuple(f.mean_weights().values()) for f in forecasts}) == 5
     assert sum(engine.learning.centroids.counts) == sum(before[0].counts) + 4
     assert not np.array_equal(engine.learning.centroids.shapes, before[0].shapes)
-    assert len(engine.knowledge.library.days) == before[1] + 4
+    assert len(engine.memory.library.days) == before[1] + 4
     assert (
         engine.learning.outcomes[first + 3].errors_kw["any"].keys() == engine.model.members.keys()
     )
@@ -112,7 +112,7 @@ def test_a_late_backlog_is_learned_as_if_it_had_been_on_time():
         assert late.add_reading(METER, time, value)
     late.jump(late.now)
     for today in range(first, first + 8):
-        one, other = (engine.knowledge.library.days[today].power for engine in (on_time, late))
+        one, other = (engine.memory.library.days[today].power for engine in (on_time, late))
         assert_array_equal(one, other)
     assert late.learning.labels == on_time.learning.labels
 
@@ -125,7 +125,7 @@ def test_a_day_with_no_readings_teaches_nothing():
     engine = make_engine(site)
     for forecast in run_days(engine, history, day("2024-06-01"), 6):
         assert_sound(forecast)
-    complete = engine.knowledge.situation(engine.now).table.days
+    complete = engine.memory.situation(engine.now).table.days
     for learned in (engine.learning.outcomes, engine.learning.labels, complete):
         assert day("2024-06-03") not in learned
         assert day("2024-06-04") in learned

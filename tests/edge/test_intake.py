@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from dayahead.daemon.clocks import DataClock
 from dayahead.daemon.intake import Intake
-from dayahead.facts import METER, Progress
+from dayahead.facts import METER, Checkpoint
 from tests.support.sites import at, make_engine, make_site
 
 NOON = "2024-06-01T12:00:00Z"
@@ -66,7 +66,7 @@ def test_a_malformed_message_is_counted_and_touches_nothing(topic, payload, said
     intake.take(TOPICS[topic], payload.encode(errors="surrogateescape"))
     assert intake.rejected == {topic: 1}
     assert said in intake.last_rejection
-    assert [type(fact) for fact in engine.drain()] == [Progress]
+    assert [type(fact) for fact in engine.drain()] == [Checkpoint]
     assert engine.now == at("2024-06-02T00:00Z")
 
 

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dayahead.facts import METER, WeatherRun
-from dayahead.features.neighbours import warped, warping_costs
 from dayahead.kinds import kind_of
+from dayahead.memory.nearby_plants import warped, warping_costs
 from dayahead.slots.sources import Mix, mixed
 from dayahead_trainer.backtest import Backtest, Plan
 from dayahead_trainer.history import History, Series
 from dayahead_trainer.replay import Replay
 from dayahead_trainer.training import train
-from dayahead_trainer.training.sources import RULES, Trial
+from dayahead_trainer.training.sources import RULES, SourceStudy
 from tests.support.kinds import wandering
 from tests.support.sites import (
     altered_from,
@@ -36,7 +36,7 @@ SITE, FIRST = make_site(30), day("2024-05-01")
 def drifting():
     """Cloud that reaches one neighbour an hour before us. The other's is unrelated."""
     times, random = SITE.timeline.slots(FIRST, 40), np.random.default_rng(3)
-    clear = np.concatenate([kind_of(SITE).clear(FIRST + n) for n in range(40)])
+    clear = np.concatenate([kind_of(SITE).physics.clear(FIRST + n) for n in range(40)])
     ours, other = (
         np.clip(0.65 + 0.3 * wandering(random, len(times), 0.85), 0.05, 1) for _ in range(2)
     )
@@ -130,7 +130,11 @@ def test_warping_finds_the_lag_and_what_is_coming():
 
 
 def test_losing_a_source_renormalises_the_rest():
-    mixes = {"ghi": Mix(weights={"ghi.a": 0.5, "ghi.b": 0.3, "ghi.c": 0.2, "ghi.d": 0}, apart=True)}
+    mixes = {
+        "ghi": Mix(
+            weights={"ghi.a": 0.5, "ghi.b": 0.3, "ghi.c": 0.2, "ghi.d": 0}, side_by_side=True
+        )
+    }
     weather = {
         "ghi.b": np.array([100.0, np.nan]),
         "ghi.c": np.array([200.0, np.nan]),
@@ -148,14 +152,14 @@ def test_sources_are_ranked_and_weighed(rule):
         f"temp_air.{n}": truth + random.normal(0, e, 900)
         for n, e in (("c", 9), ("b", 1.3), ("a", 1))
     }
-    trial = Trial(
+    study = SourceStudy(
         "temp_air",
         sources,
         np.column_stack([0 * hours, 0 * hours, hours % 24, 0 * hours]),
         100 + 3 * truth,
         True,
     )
-    weights = trial.mix(rule).weights
+    weights = study.mix(rule).weights
     assert list(weights) == ["temp_air.a", "temp_air.b", "temp_air.c"]
     by_definition = {"mean": 1 / 2, "geometric": 1 / 2, "linear": 2 / 3, "exponential": 2 / 3}
     assert weights["temp_air.a"] == pytest.approx(

@@ -14,7 +14,7 @@ SITE, FIRST = make_site(), day("2024-06-01")
 
 def live_through(engine, today, shares, silent=lambda source, hour: False):
     """Returns what the plant really made."""
-    power = 60 * engine.model.kind.clear(today)
+    power = 60 * engine.model.kind.physics.clear(today)
     for hour, time in enumerate(SITE.timeline.slots(today).tolist()):
         for source, share in shares.items():
             if not silent(source, hour):
@@ -25,7 +25,7 @@ def live_through(engine, today, shares, silent=lambda source, hour: False):
 
 
 def learned(engine, today):
-    return engine.knowledge.library.days[today].record.power_kw
+    return engine.memory.library.days[today].record.power_kw
 
 
 def test_a_silent_inverter_is_no_drop_even_for_days_and_across_a_restart(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.facts import WeatherRun
-from dayahead.features.kind import Measured
+from dayahead.interfaces.quality import Measured
 from dayahead.kinds import kind_of
 from dayahead_trainer.backtest import Backtest, Plan
 from dayahead_trainer.report import Evidence, write_report

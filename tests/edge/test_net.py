@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from dayahead.net import Part, net_payload
 from dayahead.net.tariff import fixed_prices
-from dayahead.quantiles import SCORES
+from dayahead.numerics.quantiles import SCORES
 from tests.support.kinds import make_site_of, wandering
 from tests.support.sites import day
 from tests.support.wire import assert_valid

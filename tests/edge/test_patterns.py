@@ -2,8 +2,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 from river import cluster
 
-from dayahead import patterns
 from dayahead.kinds import kind_of
+from dayahead.learning import patterns
 from tests.support.sites import make_site
 
 

@@ -61,7 +61,9 @@ def test_tracker_with_backtracking(place):
 def test_planes_add_up_by_their_shares():
     east, west = {"tilt": 40, "azimuth": 90, "share": 3}, {"tilt": 40, "azimuth": 270}
     both, one, other = (
-        kind_of(make_site(planes=planes)).modelled(day("2024-06-01"), {"cloud_cover": np.zeros(24)})
+        kind_of(make_site(planes=planes)).physics.modelled(
+            day("2024-06-01"), {"cloud_cover": np.zeros(24)}
+        )
         for planes in ([east, west], [east], [west])
     )
     assert one.argmax() < other.argmax()
@@ -71,6 +73,7 @@ def test_planes_add_up_by_their_shares():
 def test_heat_lowers_output():
     kind, ghi = kind_of(make_site()), np.full(24, 500.0)
     cool, hot = (
-        kind.modelled(day("2024-06-01"), {"ghi": ghi, "temp_air": np.full(24, t)}) for t in (15, 40)
+        kind.physics.modelled(day("2024-06-01"), {"ghi": ghi, "temp_air": np.full(24, t)})
+        for t in (15, 40)
     )
     assert hot[13] / cool[13] == pytest.approx(0.9, abs=0.01)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from dayahead.daemon.alarms import input_alarms
 from dayahead.decode.payloads import decode_schedule
 from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
-from dayahead.features.kind import Measured
+from dayahead.interfaces.quality import Measured
 from dayahead.kinds import kind_of
 from dayahead.site import load_site
 from dayahead_trainer.examples import collect_examples
@@ -22,7 +22,7 @@ from tests.support.sites import at, day, make_engine, make_history, make_site, r
 KIND = kind_of(make_site())
 SUMMER, WINTER = day("2024-06-01"), day("2024-02-10")
 HOURS = np.arange(24)
-CLEAR = KIND.clear(SUMMER)
+CLEAR = KIND.physics.clear(SUMMER)
 
 
 def cleaned(share, date=SUMMER, limit=np.nan, available=np.nan, temp_air=None, usual_peak=0.8):

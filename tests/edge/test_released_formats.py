@@ -9,7 +9,7 @@ import pytest
 
 from dayahead.bundle import manifest, read_bundle
 from dayahead.engine import Engine, Model
-from dayahead.engine.trial import vet_bundle
+from dayahead.engine.vetting import vet_bundle
 from dayahead.site import load_site
 from dayahead.store import database
 from dayahead.store.export import export_history

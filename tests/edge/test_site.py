@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from dayahead.errors import SiteError
+from dayahead.basics.errors import SiteError
 from dayahead.site import Site, load_site
 from tests.support.sites import site_file
 

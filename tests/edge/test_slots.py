@@ -81,7 +81,7 @@ def kind():
 
 
 def book(kind, *runs):
-    runs_book = RunBook(kind.timeline, kind.course)
+    runs_book = RunBook(kind.timeline, kind.physics.clear_sky)
     for issued, times, values in runs:
         runs_book.add(WeatherRun(issued=issued, times=np.array(times), values=values))
     return runs_book
@@ -109,7 +109,7 @@ def test_missing_rows_of_a_run_stay_missing(kind):
 @pytest.mark.parametrize("hours", [1, 3])
 def test_coarse_irradiance_follows_the_sun_and_rain_keeps_its_sum(kind, hours):
     slots = kind.timeline.slots(day("2024-05-01"))
-    truth = 0.6 * kind.course("ghi", slots)
+    truth = 0.6 * kind.physics.clear_sky("ghi", slots)
     values = {
         "ghi": truth.reshape(-1, 4 * hours).mean(axis=1),
         "precipitation": np.ones(24 // hours),

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from dayahead.basics.errors import StateError
 from dayahead.engine import Engine, Model
-from dayahead.errors import StateError
 from dayahead.kinds import kind_of
 from dayahead.store.export import export_history
 from dayahead.store.opening import FILE_NAME, open_store

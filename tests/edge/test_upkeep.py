@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from dayahead.engine import Engine, Model
-from dayahead.facts import Day, Issue, Progress, WeatherRun
+from dayahead.facts import Checkpoint, Day, Issue, WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.store import upkeep
 from dayahead.store.keeper import Keeper
@@ -68,7 +68,7 @@ def test_reset_forgets_learning_and_keeps_the_data(tmp_path):
     assert engine.learning.labels == expected.labels
     assert engine.learning.centroids.counts == expected.centroids.counts
     assert engine.learning.outcomes.keys() == expected.outcomes.keys()
-    assert engine.knowledge.situation(engine.now).table.days.max() == FIRST + 5
+    assert engine.memory.situation(engine.now).table.days.max() == FIRST + 5
 
 
 def overwrite(path, start, content):
@@ -102,6 +102,6 @@ def test_a_damaged_database_is_set_aside_for_its_backup(tmp_path, damage, backup
         overwrite(tmp_path / upkeep.BACKUP_NAME, 0, b"junk" * 50)
     with closing(Keeper(tmp_path, SITE)) as keeper:
         assert len(keeper.load("cold-start").days) == (3 if backup == "sound" else 0)
-        assert keeper.save([Progress(now=1e9)])
+        assert keeper.save([Checkpoint(now=1e9)])
         assert list(keeper.alarms) == ["database"]
     assert (tmp_path / "state.corrupt-1.sqlite").exists()

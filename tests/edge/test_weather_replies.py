@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from dayahead.basics.errors import MessageError
 from dayahead.daemon.clocks import DataClock
 from dayahead.daemon.intake import Intake
 from dayahead.decode.payloads import decode_run
-from dayahead.errors import MessageError
 from tests.support.sites import at, day, make_engine, make_site
 
 SITE = make_site(15)
@@ -121,12 +121,12 @@ def test_the_real_replies(shared):
 def test_three_hourly_irradiance_follows_the_sun_within_its_intervals():
     engine, slots = make_engine(SITE), SITE.timeline.slots(day("2024-06-02"))
     slots = slots[slots >= slots[0] // 10800 * 10800 + 10800][:84]
-    truth = 0.6 * engine.model.kind.course("ghi", slots)
+    truth = 0.6 * engine.model.kind.physics.clear_sky("ghi", slots)
     times = [f"{np.datetime64(int(t), 's')}Z" for t in slots[::12]]
     engine.add_run(
         decoded({"issued": times[0], "time": times, "ghi": truth.reshape(-1, 12).mean(1).tolist()})
     )
-    assert_allclose(engine.knowledge.runs.as_of(slots[0], slots)["ghi"], truth, atol=1)
+    assert_allclose(engine.memory.runs.as_of(slots[0], slots)["ghi"], truth, atol=1)
 
 
 @pytest.mark.parametrize(

@@ -5,19 +5,19 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.facts import Day
-from dayahead.features.library import DayTable, PastDay
-from dayahead.features.situation import Situation
 from dayahead.kinds import kind_of
 from dayahead.members.analogues import Analogues, most_similar
 from dayahead.members.baselines import Climatology, Persistence, Physical, SmartPersistence
 from dayahead.members.chains import Chain, markov_state, naive_bayes_state
 from dayahead.members.groups import Groups
-from dayahead.members.neighbours import NeighbourChoice, Neighbours
+from dayahead.members.nearest_days import NearestChoice, NearestDays
 from dayahead.members.recurrent import Recurrent
 from dayahead.members.scenarios import Scenarios
 from dayahead.members.sequences import Sequences
 from dayahead.members.spaces import Grouping, Space
-from dayahead.quantiles import LEVELS, MEDIAN
+from dayahead.memory.library import DayTable, PastDay
+from dayahead.memory.situation import Situation
+from dayahead.numerics.quantiles import LEVELS, MEDIAN
 from tests.support.sites import day, make_site
 
 KIND = kind_of(make_site(timezone="UTC", latitude=0.0, longitude=0.0))
@@ -37,7 +37,9 @@ def situation(indices, forecast=None, observed=None, weather=None):
             for source, values in (("forecast", forecast), ("observed", observed))
             if values
         }
-        past.append(PastDay(Day(day=date, power_kw=100 * index * KIND.clear(date), **known), KIND))
+        past.append(
+            PastDay(Day(day=date, power_kw=100 * index * KIND.physics.clear(date), **known), KIND)
+        )
     weather = weather or ({"x": np.full(48, float(forecast[-1]))} if forecast else {})
     now = KIND.timeline.day_start(TODAY) + 22 * 3600
     return Situation(KIND, now, TODAY, np.full(48, np.nan), weather, DayTable(past))
@@ -65,7 +67,7 @@ def test_climatology_is_the_quantiles_of_the_nearest_days():
 
 
 def test_physical_gives_clear_sky_output_for_clear_sky_weather():
-    ghi = KIND.course("ghi", KIND.timeline.slots(TODAY, 2))
+    ghi = KIND.physics.clear_sky("ghi", KIND.timeline.slots(TODAY, 2))
     assert tomorrow(Physical(), situation([], weather={"ghi": ghi})) == pytest.approx(1, abs=0.01)
 
 
@@ -74,11 +76,11 @@ def test_physical_gives_clear_sky_output_for_clear_sky_weather():
     [((1, 0), 1, 0.2), ((1, 0), 2, 0.3), ((0, 1), 1, 0.7), ((1, 1), 1, 0.4)],
     ids=["the meter", "two neighbours", "the forecast", "both, as knn"],
 )
-def test_neighbours(weights, k, expected):
+def test_nearest_days(weights, k, expected):
     # Like today's 0.9: 0.9 (then 0.2) and 0.7 (then 0.4). Forecast like tomorrow's 5: 0.7, 0.4.
     known = situation([0.9, 0.2, 0.7, 0.4, 0.9], forecast=[0, 0, 5, 5.1, 9, 5])
-    choice = NeighbourChoice(weights=weights, k=k)
-    member = Neighbours(spaces=(METER, FORECAST), by_lead=(choice, choice))
+    choice = NearestChoice(weights=weights, k=k)
+    member = NearestDays(spaces=(METER, FORECAST), by_lead=(choice, choice))
     assert tomorrow(member, known) == pytest.approx(expected)
 
 
@@ -109,7 +111,7 @@ GROUPED = situation([0.1, 0.2, 0.3, 0.4, 0.5], forecast=[0, 0.9, 0.8, 1.3, 0, 0.
 
 @pytest.mark.parametrize(
     ("settings", "expected"),
-    [({"by": "cluster"}, 0.4), ({"by": "cluster", "neighbours": 2}, 0.25), ({"by": "pair"}, 0.2)],
+    [({"by": "cluster"}, 0.4), ({"by": "cluster", "k": 2}, 0.25), ({"by": "pair"}, 0.2)],
     ids=["cluster-persistence", "cluster-knn", "pair-persistence"],
 )
 def test_groups(settings, expected):
@@ -190,7 +192,7 @@ def test_narx_sees_the_irradiance_of_the_hour_it_predicts():
 
 
 def test_scenarios_rank_the_members_of_an_ensemble_forecast():
-    clear = KIND.course("ghi", KIND.timeline.slots(TODAY, 2))
+    clear = KIND.physics.clear_sky("ghi", KIND.timeline.slots(TODAY, 2))
     members = {
         f"ghi.m{number}": share * clear for number, share in enumerate([0.2, 0.4, 0.6, 0.8, 1.0])
     }

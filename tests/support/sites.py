@@ -5,11 +5,11 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.timeline import iso_time
 from dayahead.engine import Engine, Model
 from dayahead.facts import METER, WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.site import Site
-from dayahead.timeline import iso_time
 from dayahead_trainer.history import History, Series
 from dayahead_trainer.replay import Replay
 
@@ -50,8 +50,8 @@ def make_history(site, first, days, weather=True, strength=0.9):
         slots = site.timeline.slots(today)
         index = random.choice([0.3, 0.6, 1.0]) * random.uniform(0.85, 1.0, len(slots))
         times.append(slots)
-        ghi.append(kind.course("ghi", slots) * index)
-        power.append(strength * kind.capacity * kind.modelled(today, {"ghi": ghi[-1]}))
+        ghi.append(kind.physics.clear_sky("ghi", slots) * index)
+        power.append(strength * kind.capacity * kind.physics.modelled(today, {"ghi": ghi[-1]}))
         values = {
             "ghi": ghi[-1] * random.uniform(0.9, 1.1),
             "temp_air": random.normal(15, 2, len(slots)),

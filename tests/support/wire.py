@@ -24,11 +24,11 @@ process.stdout.write(process.argv[1] === "encode"
 
 class Listener:
     def __init__(self, broker):
-        self.heard, subscribed = defaultdict(list), []
+        self.received, subscribed = defaultdict(list), []
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         client.on_connect = lambda *_: client.subscribe("#", 1)
         client.on_subscribe = lambda *_: subscribed.append(True)
-        client.on_message = lambda _c, _d, message: self.heard[message.topic].append(message)
+        client.on_message = lambda _c, _d, message: self.received[message.topic].append(message)
         client.connect(broker.host, broker.port)
         client.loop_start()
         eventually(lambda: subscribed)
@@ -39,7 +39,7 @@ class Listener:
 
     def payload(self, topic, place=-1):
         return eventually(
-            lambda: len(self.heard[topic]) > max(place, 0) and self.heard[topic][place]
+            lambda: len(self.received[topic]) > max(place, 0) and self.received[topic][place]
         ).payload
 
     def json(self, topic, wanted=bool):

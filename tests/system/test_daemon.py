@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
+from dayahead.basics.timeline import iso_time
 from dayahead.site import load_site
-from dayahead.timeline import iso_time
 from dayahead_trainer.demo.plant import ReplayedPlant
 from tests.support.processes import Daemon, dayahead, eventually, offline, online
 from tests.support.sites import site_file
@@ -52,7 +52,7 @@ def test_cold_start_on_the_system_clock(path, broker, bus, tmp_path):
         assert sum(darker["value"]) < sum(first["value"]) / 2
         assert (status["rejected"], status["inputs"]["meter"]["accepted"]) == (3, 1)
         assert daemon.log.count("dropped a message") == 3
-        assert bus.heard["day_ahead"][0] == frozen
+        assert bus.received["day_ahead"][0] == frozen
         daemon.kill()
         bus.wait_for("status", offline)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from dayahead.timeline import HOUR, iso_time
+from dayahead.basics.timeline import HOUR, iso_time
 from dayahead_trainer.demo.plant import ReplayedPlant
 from dayahead_trainer.history.messages import messages_between
 from tests.support.processes import Daemon, dayahead, offline, online
@@ -38,12 +38,12 @@ def test_daemon_publishes_what_the_backtest_gives(plant, broker, tmp_path):
             if day in (2, 5):
                 daemon.start()
             bus.replay(plant.history, start + 12 * HOUR, starts[day + 1])
-        status = bus.heard["status"][-1]
+        status = bus.received["status"][-1]
         dayahead("export", plant.path, "--state", state, "--out", tmp_path / "export")
 
     expected = pd.read_csv(tmp_path / "forecasts.csv").set_index(["issued", "time"])
     published = {}
-    for message in bus.heard["day_ahead"]:
+    for message in bus.received["day_ahead"]:
         assert published.setdefault(message["issued"], message) == message
     assert list(published) == list(expected.index.unique("issued"))
     for issued, message in published.items():

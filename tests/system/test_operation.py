@@ -13,9 +13,9 @@ import onnx
 import psutil
 import pytest
 
+from dayahead.basics.errors import BundleError
 from dayahead.bundle import Bundle, write_bundle
-from dayahead.engine.trial import vet_bundle
-from dayahead.errors import BundleError
+from dayahead.engine.vetting import vet_bundle
 from dayahead_trainer.demo.plant import ReplayedPlant
 from dayahead_trainer.training import train
 from tests.support.processes import Daemon, dayahead, eventually
@@ -44,14 +44,14 @@ def test_install_rollback_reset_and_status_on_a_running_daemon(
     ):
         runs(bundle)
         bus.replay(plant.history, *map(plant.site.timeline.day_start, (first, first + 4)))
-        before, frozen = runs(bundle), bus.heard["day_ahead"][-1]
+        before, frozen = runs(bundle), bus.received["day_ahead"][-1]
         assert not [
             c for c in psutil.Process(daemon.process.pid).net_connections() if c.status == "LISTEN"
         ]
         assert "damaged" in command("model", "install", tmp_path / "bad", check=False).stderr
         command("model", "install", tmp_path / "other")
         assert runs(other)["library_days"] == before["library_days"]
-        assert bus.heard["day_ahead"][-1] == frozen
+        assert bus.received["day_ahead"][-1] == frozen
         daemon.stop()
         daemon.start()
         eventually(lambda: daemon.log.count(f"model {other.id}") == 2)

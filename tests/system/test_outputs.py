@@ -82,7 +82,9 @@ def test_plc(retained):
 def test_home_assistant(retained):
     def configs():
         found = [
-            t for t in [*retained.heard] if re.fullmatch(r"homeassistant/sensor/[\w-]+/config", t)
+            t
+            for t in [*retained.received]
+            if re.fullmatch(r"homeassistant/sensor/[\w-]+/config", t)
         ]
         return len(found) == 8 and [retained.json(topic) for topic in found]
 
@@ -113,15 +115,15 @@ def test_sparkplug_edge_node(broker, tmp_path):
         Daemon(path, broker, tmp_path / "state", "--clock", "data") as daemon,
     ):
 
-        def heard(kind, place):
+        def received(kind, place):
             return from_sparkplug(bus.payload(f"spBv1.0/farm/{kind}/pv", place))
 
-        birth = heard("NBIRTH", 0)
+        birth = received("NBIRTH", 0)
         assert (birth["seq"], birth["metrics"]["bdSeq"]["value"]) == (0, 0)
         assert birth["metrics"]["Node Control/Rebirth"]["value"] is False
         bus.json(f"{OWN}/status", online)
         bus.publish(f"{OWN}/meter", {"time": "2024-06-01T09:00:00Z", "power_kw": 40})
-        data, forecast = heard("NDATA", 0), bus.json(f"{OWN}/forecast")
+        data, forecast = received("NDATA", 0), bus.json(f"{OWN}/forecast")
         assert data["seq"] == 1
         assert data["metrics"].keys() == birth["metrics"].keys() - {"bdSeq", "Node Control/Rebirth"}
         curve = data["metrics"]["Forecast/Curve"]["value"]
@@ -131,18 +133,18 @@ def test_sparkplug_edge_node(broker, tmp_path):
         ]
 
         bus.publish("spBv1.0/farm/NCMD/pv", rebirth)
-        again = heard("NBIRTH", 1)
+        again = received("NBIRTH", 1)
         assert (again["seq"], again["metrics"]["bdSeq"]["value"]) == (0, 0)
         assert again["metrics"]["Forecast/Curve"]["value"] == curve
         daemon.kill()
         daemon.start()
-        assert heard("NBIRTH", 2)["metrics"]["bdSeq"]["value"] == 1
+        assert received("NBIRTH", 2)["metrics"]["bdSeq"]["value"] == 1
         daemon.stop()
-        deaths = [heard("NDEATH", place) for place in (0, 1)]
+        deaths = [received("NDEATH", place) for place in (0, 1)]
         assert [(d.get("seq"), d["metrics"]["bdSeq"]["value"]) for d in deaths] == [
             (None, 0),
             (None, 1),
         ]
     with Listener(broker) as late:
         assert json.loads(late.payload(f"{OWN}/status"))["state"] == "offline"
-        assert not [topic for topic in late.heard if topic.startswith("spBv1.0")]
+        assert not [topic for topic in late.received if topic.startswith("spBv1.0")]

@@ -10,8 +10,8 @@ from contextlib import closing
 
 import pytest
 
+from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.site import load_site
-from dayahead.timeline import DAY, HOUR, iso_time
 from dayahead_trainer.demo.plant import ReplayedPlant
 from dayahead_trainer.history.messages import messages_between
 from tests.support.processes import Daemon, Mosquitto, dayahead, eventually, offline, online
@@ -66,7 +66,7 @@ def test_sigkill_at_any_moment_and_jumbled_messages_change_nothing(path, broker,
             )
             assert daemon.stop() == 0
             bus.wait_for("status", offline)
-        results.append((contents(tmp_path / name), last, bus.heard["day_ahead"][-1]))
+        results.append((contents(tmp_path / name), last, bus.received["day_ahead"][-1]))
     assert results[0] == results[1]
     assert len(results[0][0]["records"]) > 30
 

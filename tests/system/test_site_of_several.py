@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from dayahead.basics.timeline import iso_time
 from dayahead.site import load_site
-from dayahead.timeline import iso_time
 from dayahead_trainer.demo.plant import ReplayedPlant
 from tests.support.kinds import make_history_of
 from tests.support.processes import Daemon, dayahead, online
@@ -58,11 +58,11 @@ def test_each_gives_the_backtests_forecast_and_the_net_stays_frozen(folder, brok
             expected[kind] = json.loads(
                 run_days(make_engine(site), history, FIRST, 4)[-1].day_ahead_payload()
             )
-            heard = bus.json(
+            received = bus.json(
                 f"dayahead/{kind}/forecast/day-ahead",
                 lambda m, k=kind: m["issued"] == expected[k]["issued"],
             )
-            assert heard["value"] == pytest.approx(
+            assert received["value"] == pytest.approx(
                 expected[kind]["value"], rel=0.02 if kind == "price" else 1e-9
             )
 
@@ -93,7 +93,7 @@ def test_each_gives_the_backtests_forecast_and_the_net_stays_frozen(folder, brok
         status = bus.json("dayahead/pv/status", lambda s: s["inputs"]["neighbours"]["accepted"])
         assert (status["inputs"]["neighbours"]["age_seconds"], status["rejected"]) == (0, 0)
 
-        count = len(bus.heard["dayahead/load/net/day-ahead"])
+        count = len(bus.received["dayahead/load/net/day-ahead"])
         daemon.kill()
         daemon.start()
         assert json.loads(bus.payload("dayahead/load/net/day-ahead", count)) == net

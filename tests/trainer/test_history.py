@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
 from dayahead.site import load_site
 from dayahead_trainer.history import load_history
 from dayahead_trainer.history.reading import grids

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from sklearn.svm import SVR
 from statsmodels.regression.quantile_regression import QuantReg
 
+from dayahead.basics.errors import BundleError
 from dayahead.combine.regression import average_probabilities, quantile_regression
-from dayahead.errors import BundleError
-from dayahead.quantiles import LEVELS, MEDIAN, SCORES
+from dayahead.numerics.quantiles import LEVELS, MEDIAN, SCORES
 from dayahead_trainer.export.graphs import checked_graph
 from dayahead_trainer.learners.kernels import SupportVectors
 from dayahead_trainer.learners.linear import LinearFilter, Polynomial
@@ -48,11 +48,11 @@ def test_day_models_learn_that_days_alternate(name, random):
 
 
 def test_committees_sample_days_inputs_or_both():
-    say, holdout, used = draw_samples(400, 20, 0.5, [None])
-    assert (say.sum(), holdout.sum(), used.sum()) == (140, 60, 20)
-    assert (say + holdout).max() > 1, "with replacement"
-    say, holdout, used = draw_samples(400, 20, None, [0.25, 0.75])
-    assert (say + holdout == 1).all()
+    sample_weight, holdout, used = draw_samples(400, 20, 0.5, [None])
+    assert (sample_weight.sum(), holdout.sum(), used.sum()) == (140, 60, 20)
+    assert (sample_weight + holdout).max() > 1, "with replacement"
+    sample_weight, holdout, used = draw_samples(400, 20, None, [0.25, 0.75])
+    assert (sample_weight + holdout == 1).all()
     assert used[0].sum() <= 5 < used[1].sum() <= 15
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from dayahead.basics.names import COMBINES, GENERAL_METHODS, METHODS, SHORT_TERM
 from dayahead.bundle import read_bundle, write_bundle
 from dayahead.engine import Engine, Model
 from dayahead.facts import METER
 from dayahead.kinds import kind_of
-from dayahead.names import COMBINES, GENERAL_METHODS, METHODS, SHORT_TERM
-from dayahead.quantiles import median_of
+from dayahead.numerics.quantiles import median_of
 from dayahead_trainer.examples import collect_examples
 from dayahead_trainer.history import History
 from dayahead_trainer.methods import FITTERS
@@ -89,7 +89,11 @@ def other_kinds():
 @pytest.mark.parametrize(
     ("kind", "name"),
     [("wind", n) for n in ("wind-nn", "power-curve", "scenarios", "gbm", "kde", "dwknn", "mh-cnn")]
-    + [(kind, name) for kind in ("load", "price") for name in kind_of(make_site_of(kind)).methods],
+    + [
+        (kind, name)
+        for kind in ("load", "price")
+        for name in kind_of(make_site_of(kind)).defaults.methods
+    ],
 )
 def test_contract_of_other_kinds(kind, name, other_kinds, tmp_path):
     assert_contract(name, *other_kinds[kind], tmp_path)

@@ -5,9 +5,9 @@ import lightgbm
 import numpy as np
 import pytest
 
+from dayahead.basics.errors import BundleError, HistoryError
 from dayahead.bundle import write_bundle
 from dayahead.bundle.runtime import Graph
-from dayahead.errors import BundleError, HistoryError
 from dayahead.facts import METER
 from dayahead_trainer.export import trees
 from dayahead_trainer.export.graphs import checked_graph
@@ -86,7 +86,7 @@ def test_orientation_is_recovered():
     truth = make_site(tilt=40.0, azimuth=130.0)
     kind, days = make_engine(truth).model.kind, range(739000, 739200)
     times = np.concatenate([truth.timeline.slots(day) for day in days]).astype(float)
-    power = np.concatenate([kind.clear(day) * (80 if day % 3 else 30) for day in days])
+    power = np.concatenate([kind.physics.clear(day) * (80 if day % 3 else 30) for day in days])
     (plane,) = fit_array(make_site(), Series(times, power)).planes
     assert (plane.tilt, plane.azimuth) == pytest.approx((40, 130), abs=1.5)
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.files import replacing
+from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.bundle import Bundle
 from dayahead.engine import Engine, Forecast, Model
-from dayahead.errors import HistoryError
 from dayahead.facts import Record
-from dayahead.files import replacing
-from dayahead.quantiles import PERCENTS
+from dayahead.numerics.quantiles import PERCENTS
 from dayahead.site import Site
-from dayahead.timeline import HOUR, iso_time
 from dayahead_trainer.history import History
 from dayahead_trainer.progress import SILENT, Progress
 from dayahead_trainer.replay import Replay

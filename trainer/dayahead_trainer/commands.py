@@ -5,10 +5,10 @@ from argparse import Namespace
 
 import numpy as np
 
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.names import SHORT_TERM
 from dayahead.bundle import read_bundle, write_bundle
-from dayahead.errors import HistoryError
 from dayahead.kinds import kind_of
-from dayahead.names import SHORT_TERM
 from dayahead.site import Site, load_site
 from dayahead.site.loading import site_files
 from dayahead_trainer import backtest as backtesting
@@ -61,7 +61,7 @@ def train(arguments: Namespace) -> int:
         used = ", ".join(f"{name} {weight:.2f}" for name, weight in mix.weights.items() if weight)
         print(
             f"{variable} is the {mix.rule} mix of "
-            f"{used}{', with each source beside it' * mix.apart}."
+            f"{used}{', with each source beside it' * mix.side_by_side}."
         )
     if validation := manifest.validation:
         print(f"\nNext-day errors with {validation.span.first} to {validation.span.last} held out.")
@@ -112,7 +112,7 @@ def compare(arguments: Namespace) -> None:
     plan = comparing.usual_plan(site, history, arguments.start, arguments.end)
     arguments.out.mkdir(parents=True, exist_ok=True)
     methods = arguments.methods or [
-        name for name in kind_of(site).methods if name not in SHORT_TERM
+        name for name in kind_of(site).defaults.methods if name not in SHORT_TERM
     ]
     ranking = comparing.compare(site, history, plan, methods, window, Progress(shown=True))
     _announce(site, history, plan, window)

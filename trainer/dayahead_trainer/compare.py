@@ -8,12 +8,12 @@ from datetime import date
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from dayahead.arrays import FloatArray, filled
+from dayahead.basics.errors import HistoryError
 from dayahead.bundle.manifest import Scores
 from dayahead.bundle.runtime import Graph
 from dayahead.calibrate.limits import within_limits
-from dayahead.errors import HistoryError
-from dayahead.features.situation import Situation
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray, filled
 from dayahead.site import Site
 from dayahead_trainer.backtest import Backtest, Plan, backtest
 from dayahead_trainer.examples import Examples, collect_examples
@@ -34,7 +34,7 @@ HEADER = [
 
 
 @dataclass(frozen=True)
-class Trial:
+class MethodRun:
     """One method's curves by issue day, in kW, and what they cost."""
 
     curves: dict[int, FloatArray]
@@ -51,7 +51,7 @@ class Ranking:
     default: Backtest
     comparison: Comparison
     scores: dict[str, Scores]
-    trials: dict[str, Trial]
+    method_runs: dict[str, MethodRun]
     fell_back: dict[str, float]
     unsuitable: dict[str, str]
 
@@ -65,9 +65,12 @@ class Ranking:
         rows = [HEADER]
         for name, best, above in zip(names, to_best, to_above, strict=True):
             scores, costs = self.scores[name], ["-"] * 4
-            if trial := self.trials.get(name):
-                costs = [f"{self.fell_back[name]:.0%}", f"{trial.size_bytes / 1e3:.0f}"]
-                costs += [f"{trial.fit_seconds:.1f}", f"{trial.forecast_seconds * 1e3:.1f}"]
+            if method_run := self.method_runs.get(name):
+                costs = [f"{self.fell_back[name]:.0%}", f"{method_run.size_bytes / 1e3:.0f}"]
+                costs += [
+                    f"{method_run.fit_seconds:.1f}",
+                    f"{method_run.forecast_seconds * 1e3:.1f}",
+                ]
             errors = [
                 cell(error, digits_for(scores.mae))
                 for error in (scores.mae, scores.rmse, scores.pinball)
@@ -106,13 +109,19 @@ def compare(
         everything.work_out_features()
         training = everything.before(start, history)
         tested = [situation for situation in everything.situations if situation.today >= start]
-        results = in_parallel(lambda n: _trial(n, training, tested), names, "Comparing", progress)
+        results = in_parallel(
+            lambda n: _run_method(n, training, tested), names, "Comparing", progress
+        )
     by_name = dict(zip(names, results, strict=True))
-    trials = {name: result for name, result in by_name.items() if isinstance(result, Trial)}
-    days = trials["persistence"].curves
+    method_runs = {
+        name: result for name, result in by_name.items() if isinstance(result, MethodRun)
+    }
+    days = method_runs["persistence"].curves
     issues = [forecast.as_issue() for forecast in default.forecasts if forecast.today in days]
     issues = [
-        issue.model_copy(update={"members_kw": {n: t.curves[issue.day] for n, t in trials.items()}})
+        issue.model_copy(
+            update={"members_kw": {n: t.curves[issue.day] for n, t in method_runs.items()}}
+        )
         for issue in issues
     ]
     comparison = Comparison.of(issues, kind, history.meter, window) if issues else None
@@ -127,13 +136,16 @@ def compare(
         dict(
             sorted(comparison.scores().items(), key=lambda item: (item[1].mae, item[0] != ENSEMBLE))
         ),
-        trials,
-        {n: float(np.concatenate([*t.stood_in.values()])[lit].mean()) for n, t in trials.items()},
+        method_runs,
+        {
+            n: float(np.concatenate([*t.stood_in.values()])[lit].mean())
+            for n, t in method_runs.items()
+        },
         {name: result for name, result in by_name.items() if isinstance(result, str)},
     )
 
 
-def _trial(name: str, training: Examples, tested: Sequence[Situation]) -> Trial | str:
+def _run_method(name: str, training: Examples, tested: Sequence[Situation]) -> MethodRun | str:
     started = time.perf_counter()
     fitted = try_fitting(name, training)
     if isinstance(fitted, str):
@@ -146,7 +158,7 @@ def _trial(name: str, training: Examples, tested: Sequence[Situation]) -> Trial 
         own, *twins = (member.predict(situation, graphs) for member in fitted.members.values())
         seconds.append(time.perf_counter() - started)
         curve = own
-        for substitute in (*twins, situation.features["physical"][:, None]):
+        for substitute in (*twins, situation.physical[:, None]):
             curve = filled(curve, substitute)
         curve = within_limits(curve, situation.clear > 0, kind) * kind.capacity
         curves[situation.today] = curve[situation.ahead]
@@ -155,7 +167,7 @@ def _trial(name: str, training: Examples, tested: Sequence[Situation]) -> Trial 
         *fitted.graphs.values(),
         *(m.model_dump_json().encode() for m in fitted.members.values()),
     ]
-    return Trial(
+    return MethodRun(
         curves,
         stood_in,
         sum(map(packed_size, parts)),

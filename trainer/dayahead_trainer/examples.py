@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
 from dayahead.facts import NEIGHBOUR, WeatherRun
-from dayahead.features.kind import Kind
-from dayahead.features.knowledge import Knowledge
-from dayahead.features.library import DayTable, PastDay, Source
-from dayahead.features.recent import Recent
-from dayahead.features.situation import Situation
+from dayahead.interfaces.kind import Kind
+from dayahead.memory.library import DayTable, PastDay, Source
+from dayahead.memory.recent import Recent
+from dayahead.memory.site_memory import SiteMemory
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray
 from dayahead.site import Site
 from dayahead.slots.sources import Mix
 from dayahead.slots.weather import base_name, interval_ends
@@ -69,9 +69,11 @@ class Examples:
         return [recent for day, recent in sorted(self.closed.items()) if day < self.end]
 
     @property
-    def apart(self) -> tuple[str, ...]:
+    def side_by_side(self) -> tuple[str, ...]:
         """The single sources that the models are to see."""
-        return tuple(name for mix in self.mixes.values() if mix.apart for name in mix.weights)
+        return tuple(
+            name for mix in self.mixes.values() if mix.side_by_side for name in mix.weights
+        )
 
     def summary_names(self, source: Source) -> set[str]:
         """Every statistic that the days' weather summaries have, judged from a spread of days."""
@@ -99,7 +101,7 @@ def collect_examples(
     mixes: dict[str, Mix] | None = None,
 ) -> Examples:
     """Replay the history before `end` through the code that the daemon runs."""
-    timeline, knowledge = kind.timeline, Knowledge(site, kind, mixes or {})
+    timeline, memory = kind.timeline, SiteMemory(site, kind, mixes or {})
     feed = Feed(history, kind)
     situations = []
     days: dict[int, PastDay] = {}
@@ -108,14 +110,14 @@ def collect_examples(
     # Only days with readings are visited, so a stray stamp from 1970 costs nothing.
     visits = sorted({day + offset for day in metered for offset in (0, 1) if day + offset <= end})
     for day in progress.over(visits, "Building features"):
-        feed.deliver(knowledge, timeline.day_start(day))
-        for past, slots in knowledge.close_days(day):
+        feed.deliver(memory, timeline.day_start(day))
+        for past, slots in memory.close_days(day):
             if past:
-                days[past.day], closed[past.day] = past, knowledge.recent(past, slots)
-        knowledge.seal(day)
+                days[past.day], closed[past.day] = past, memory.recent(past, slots)
+        memory.seal(day)
         if day < end:
-            feed.deliver(knowledge, timeline.issue_moment(day))
-            situations.append(knowledge.situation(timeline.issue_moment(day)))
+            feed.deliver(memory, timeline.issue_moment(day))
+            situations.append(memory.situation(timeline.issue_moment(day), days_ahead=1))
     return Examples(
         site, kind, end, situations, dict(sorted(days.items())), [], mixes or {}, closed
     ).before(end, history)

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
 from dayahead.engine import Model
 from dayahead.members.graph import SlotGraph
-from dayahead.quantiles import median_of
+from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.quantiles import median_of
 from dayahead_trainer.examples import Examples
 
 _INPUTS = {
@@ -40,8 +40,8 @@ def input_importance(model: Model, examples: Examples, since: int) -> dict[str, 
     blocks = []
     for situation in (s for s in examples.situations if s.today >= since):
         slots, rows = member.inputs(situation)
-        target = examples.kind.to_target(situation.features, examples.actual(situation))
-        block = np.column_stack([rows, situation.features["scale"][slots], target[slots]])
+        target = examples.kind.target.transform(situation.features, examples.actual(situation))
+        block = np.column_stack([rows, situation.envelope[slots], target[slots]])
         blocks.append(block[(situation.ahead & np.isnan(situation.measured))[slots]])
     table = np.concatenate(blocks)
     table = table[np.isfinite(table[:, -1])]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from dayahead.engine import Engine, Forecast
-from dayahead.facts import Progress, Readings, Record, Slots, WeatherRun
+from dayahead.facts import Checkpoint, Readings, Record, SlotMeans, WeatherRun
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
 
@@ -42,5 +42,5 @@ class Replay:
         return issued
 
     def _keep_facts(self) -> None:
-        inputs = Readings | Slots | WeatherRun | Progress
+        inputs = Readings | SlotMeans | WeatherRun | Checkpoint
         self.facts += [fact for fact in self.engine.drain() if not isinstance(fact, inputs)]

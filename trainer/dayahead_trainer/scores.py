@@ -6,16 +6,14 @@ from typing import Literal, Self
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray, ratio
+from dayahead.basics.timeline import DAY, HOUR, Timeline
 from dayahead.bundle.manifest import Scores
 from dayahead.facts import Issue
-from dayahead.features.kind import Kind
+from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
-from dayahead.kinds.load import Load
-from dayahead.kinds.pv import Pv
-from dayahead.quantiles import LEVELS, median_of
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
+from dayahead.numerics.quantiles import LEVELS, median_of
 from dayahead.site import Site
-from dayahead.timeline import DAY, HOUR, Timeline
 from dayahead_trainer.history import Series
 
 Window = Literal["next-day", "24h", "intraday"]
@@ -108,7 +106,7 @@ class Comparison:
 
     def counted(self, top: FloatArray) -> BoolArray:
         """The slots that count toward coverage, from the band's top."""
-        return top > (LIT_SHARE if isinstance(self.kind, Pv) else -np.inf)
+        return top > (LIT_SHARE if self.kind.physics.has_nights else -np.inf)
 
     def by_lead(self, step: int, span: int = HOUR) -> dict[str, FloatArray]:
         """The RMSE in daylight, for each span of lead. An absent member is not scored."""
@@ -138,7 +136,7 @@ class Comparison:
         present, error = np.isfinite(value), value - self.actual
         reference = np.abs(median_of(self.members["persistence"]) - self.actual)
         both = present & np.isfinite(reference)
-        sized = present & (self.actual > 0) & isinstance(self.kind, Load)
+        sized = present & (self.actual > 0) & (self.kind.role == "load")
         loss = coverage = skill = None
         if reference[both].sum() > 0:
             skill = float(1 - np.abs(error[both]).sum() / reference[both].sum())

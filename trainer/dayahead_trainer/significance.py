@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import t as student
 
-from dayahead.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray
 
 THRESHOLD = 0.05
 FEWEST_DAYS = 5

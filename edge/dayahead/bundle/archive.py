@@ -9,10 +9,10 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
+from dayahead.basics.errors import BundleError
+from dayahead.basics.files import replacing
 from dayahead.bundle.manifest import FORMAT_VERSION, Manifest, TrainedFor
-from dayahead.errors import BundleError
 from dayahead.facts import Learned
-from dayahead.files import replacing
 from dayahead.site import Site
 
 MANIFEST = "manifest.json"

@@ -5,21 +5,21 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from dayahead.basics.names import CombineName
 from dayahead.kinds.pv.plant import Array
-from dayahead.kinds.wind import PowerCurve
+from dayahead.kinds.wind.physics import PowerCurve
 from dayahead.members import AnyMember
-from dayahead.names import CombineName
 from dayahead.site import Site
 from dayahead.slots.sources import Mix
 
 FORMAT_VERSION = 1
 
 
-class Part(BaseModel):
+class ManifestSection(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class TrainedFor(Part):
+class TrainedFor(ManifestSection):
     """The site file's keys that a trained model depends on."""
 
     id: str
@@ -35,14 +35,14 @@ class TrainedFor(Part):
         return cls.model_validate(site.site.model_dump() | site.forecast.model_dump())
 
 
-class Inputs(Part):
+class Inputs(ManifestSection):
     """The weather variables that the members were trained on."""
 
     forecast: tuple[str, ...] = ()
     observed: tuple[str, ...] = ()
 
 
-class Span(Part):
+class Span(ManifestSection):
     """Local dates, both included, and how many of the days between had enough data."""
 
     first: date
@@ -50,7 +50,7 @@ class Span(Part):
     days: int
 
 
-class Scores(Part):
+class Scores(ManifestSection):
     """Errors over the slots that had a forecast, as shares of capacity where there is one."""
 
     slots: int
@@ -63,7 +63,7 @@ class Scores(Part):
     mape: float | None = None
 
 
-class Validation(Part):
+class Validation(ManifestSection):
     """Next-day scores of the same ensemble, fitted without these days.
 
     `importance` is how much the error grows, as a share, when an input is shuffled.
@@ -74,12 +74,12 @@ class Validation(Part):
     importance: dict[str, float] = {}
 
 
-class Choice(Part):
+class Choice(ManifestSection):
     kept: bool
     why: str
 
 
-class Manifest(Part):
+class Manifest(ManifestSection):
     format_version: Literal[1] = 1
     written_by: str
     site: TrainedFor

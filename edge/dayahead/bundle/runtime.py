@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
-from dayahead.errors import BundleError
+from dayahead.basics.errors import BundleError
+from dayahead.numerics.arrays import FloatArray
 
 
 def runtime() -> Any:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, weighted_quantile
 from dayahead.calibrate.track import Track
 from dayahead.facts import Outcome
-from dayahead.quantiles import PERCENTS, SCORES, at_scores, normal_scores, score_of
+from dayahead.numerics.arrays import BoolArray, FloatArray, weighted_quantile
+from dayahead.numerics.quantiles import PERCENTS, SCORES, at_scores, normal_scores, score_of
 
 HALF_LIFE_DAYS = 30.0
 # The blended quantiles are taken as right with the weight of this many days of outcomes.

@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from dayahead.arrays import weighted_quantile
 from dayahead.calibrate.track import Track
-from dayahead.quantiles import MEDIAN
+from dayahead.numerics.arrays import weighted_quantile
+from dayahead.numerics.quantiles import MEDIAN
 
 HALF_LIFE_DAYS = 4.0
-# The forecast is taken as right with this weight. A day of sure forecasts weighs about 3.
+# Further ahead, a few days of shortfall are more likely the weather than the plant.
+LATER_HALF_LIFE_DAYS = 15.0
+# The expected level has this weight. A day of sure forecasts weighs about 3.
 PRIOR_WEIGHT = 4.0
 PRIOR_SPREAD = 0.02
 LOWEST, HIGHEST = 0.4, 1.6
 
 
-def recent_level(track: Track) -> float:
+def recent_level(
+    track: Track, expected: float = 1.0, half_life_days: float = HALF_LIFE_DAYS
+) -> float:
     """The median of output over forecast. As a median, it is not moved far by one odd day.
 
     Slots count for more the surer their forecast was: a shortfall under a sky that was certain
@@ -21,8 +25,8 @@ def recent_level(track: Track) -> float:
     """
     median = track.blended[:, MEDIAN]
     sureness = median / (track.blended[:, MEDIAN + 3] - track.blended[:, MEDIAN - 3] + 0.05)
-    weights, bright = sureness * track.fading(HALF_LIFE_DAYS), (median > 0.15) & ~track.snow
-    prior = 1 + PRIOR_SPREAD * np.linspace(-1, 1, 21)
+    weights, bright = sureness * track.fading(half_life_days), (median > 0.15) & ~track.snow
+    prior = expected + PRIOR_SPREAD * np.linspace(-1, 1, 21)
     level = weighted_quantile(
         np.append(track.actual[bright] / median[bright], prior),
         np.append(weights[bright], np.full(len(prior), PRIOR_WEIGHT / len(prior))),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray
-from dayahead.features.kind import Kind
-from dayahead.quantiles import LEVELS, MEDIAN
+from dayahead.interfaces.kind import Kind
+from dayahead.numerics.arrays import BoolArray, FloatArray
+from dayahead.numerics.quantiles import LEVELS, MEDIAN
 
 
 def held_back(blended: FloatArray, most: FloatArray) -> FloatArray:

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray
 from dayahead.facts import Outcome
-from dayahead.quantiles import LEVELS
+from dayahead.numerics.arrays import BoolArray, FloatArray
+from dayahead.numerics.quantiles import LEVELS
 
 # Slots with less than this share of the day's peak say little, and much of that is rounding.
 _DIM = 0.1

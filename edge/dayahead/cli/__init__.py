@@ -7,8 +7,8 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
+from dayahead.basics.errors import DayaheadError
 from dayahead.cli.parser import ON_WORKSTATION, build_parser
-from dayahead.errors import DayaheadError
 
 
 def main(argv: Sequence[str] | None = None) -> int:

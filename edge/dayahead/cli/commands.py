@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
 
+from dayahead.basics.errors import DayaheadError, SiteError, StateError
 from dayahead.cli import on_workstation
 from dayahead.daemon.memory import economise
-from dayahead.errors import DayaheadError, SiteError, StateError
 from dayahead.site import Site, load_site
 from dayahead.site.loading import site_files
 
@@ -119,8 +119,8 @@ def watch(arguments: Namespace) -> None:
 
 
 def reset(arguments: Namespace) -> None:
+    from dayahead.basics.files import replacing
     from dayahead.daemon.service import RESET_REQUEST
-    from dayahead.files import replacing
     from dayahead.store.opening import in_use, open_store
     from dayahead.store.upkeep import forget_since
 

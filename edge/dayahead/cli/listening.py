@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 from paho.mqtt.client import topic_matches_sub
 
+from dayahead.basics.timeline import MINUTE, iso_time
 from dayahead.daemon.bus import Bus, wait_for_traffic
 from dayahead.daemon.clocks import SystemClock
 from dayahead.daemon.intake import Intake
@@ -14,7 +15,6 @@ from dayahead.daemon.prompter import Prompter
 from dayahead.engine import Engine, Model
 from dayahead.facts import Readings, Record, Schedule, WeatherRun
 from dayahead.site import Site
-from dayahead.timeline import MINUTE, iso_time
 
 SHOWN_FOR_A_TOPIC = 3
 NOTABLE_SKEW = 20 * MINUTE
@@ -25,7 +25,7 @@ def show_decoded(site: Site, seconds: float) -> bool:
     logging.getLogger("dayahead").setLevel(logging.ERROR)
     engine = Engine(site, Model.untrained(site))
     intake = Intake(SystemClock(engine))
-    prompter, heard, sound = Prompter(intake.mappers), dict[str, int](), True
+    prompter, counts, sound = Prompter(intake.mappers), dict[str, int](), True
     print("\nListening to {}:{} for {:g} s...".format(*site.mqtt.address, seconds), flush=True)
     deadline = time.monotonic() + seconds
     with closing(Bus(site.mqtt, intake.topics)) as bus:
@@ -37,8 +37,8 @@ def show_decoded(site: Site, seconds: float) -> bool:
                 if intake.rejected.total() > rejected:
                     said.append(f"DROPPED: {str(intake.last_rejection).removeprefix(topic + ': ')}")
                     sound = False
-                heard[topic] = heard.get(topic, 0) + 1
-                if heard[topic] <= SHOWN_FOR_A_TOPIC:
+                counts[topic] = counts.get(topic, 0) + 1
+                if counts[topic] <= SHOWN_FOR_A_TOPIC:
                     print(
                         f"{topic!r}{' (retained)' * message.retain}  "
                         f"{bytes(message.payload[:70])!r}"
@@ -57,7 +57,7 @@ def show_decoded(site: Site, seconds: float) -> bool:
         site.topics["meter"]
     ]
     for each in (*wanted, site.topics["weather_forecast"]):
-        if not any(topic_matches_sub(f"{each}/#".replace("#/#", "#"), topic) for topic in heard):
+        if not any(topic_matches_sub(f"{each}/#".replace("#/#", "#"), topic) for topic in counts):
             print(f"Nothing came on {each}. If it is sent less often, use a longer --listen.")
     return sound
 

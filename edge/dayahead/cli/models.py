@@ -3,9 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
+from dayahead.basics.errors import BundleError
 from dayahead.bundle import read_bundle
-from dayahead.engine.trial import vet_bundle
-from dayahead.errors import BundleError
+from dayahead.engine.vetting import vet_bundle
 from dayahead.facts import WeatherRun
 from dayahead.site import Site
 from dayahead.store.models import Shelf

@@ -10,12 +10,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from dayahead.basics.errors import DayaheadError
+from dayahead.cli.terminal_plot import plot_forecast
 from dayahead.daemon.bus import Bus, wait_for_traffic
 from dayahead.daemon.status import STATUS_FILE, Status, offline_status
-from dayahead.errors import DayaheadError
 from dayahead.site import Site
 from dayahead.store.opening import in_use
-from dayahead.terminal_plot import plot_forecast
 
 HEALTHY, ALARMED, DOWN = 0, 1, 2
 WAIT_SECONDS = 5.0
@@ -44,9 +44,9 @@ def _from_file(site: Site, state: Path) -> Status:
 
 def _from_bus(site: Site) -> Status:
     deadline, reason = time.monotonic() + WAIT_SECONDS, None
-    for heard, problem in _listen(site, ["status"]):
-        if "status" in heard:
-            return heard["status"]
+    for latest, problem in _listen(site, ["status"]):
+        if "status" in latest:
+            return latest["status"]
         if time.monotonic() > deadline:
             reason = problem or f"nothing is retained on {site.topics['status']}"
             break
@@ -100,9 +100,9 @@ def _age(seconds: int) -> str:
 def watch_bus(site: Site, once: bool) -> None:
     """Redraw whenever something new arrives, until interrupted."""
     shown, deadline = None, time.monotonic() + WAIT_SECONDS
-    for heard, problem in _listen(site, ["forecast", "status"]):
-        if "forecast" in heard and "status" in heard:
-            screen = _screen(site, heard["forecast"], heard["status"])
+    for latest, problem in _listen(site, ["forecast", "status"]):
+        if "forecast" in latest and "status" in latest:
+            screen = _screen(site, latest["forecast"], latest["status"])
         elif once and time.monotonic() > deadline:
             raise DayaheadError(problem or f"Nothing is retained on {site.topics['forecast']}.")
         else:
@@ -124,12 +124,12 @@ def _screen(site: Site, forecast: dict[str, Any], status: Status) -> str:
 def _listen(site: Site, keys: list[str]) -> Iterator[tuple[dict[str, Any], str | None]]:
     """The latest message on each topic, and any trouble with the broker, a few times a second."""
     logging.getLogger("dayahead").setLevel(logging.ERROR)
-    names, heard = {site.topics[key]: key for key in keys}, {}
+    names, latest = {site.topics[key]: key for key in keys}, {}
     with closing(Bus(site.mqtt, list(names))) as bus:
         while True:
             for message in bus.receive():
                 with suppress(ValueError, TypeError, KeyError):
                     if (content := json.loads(message.payload))["schema"] == 1:
-                        heard[names[message.topic]] = content
-            yield heard, bus.problem
+                        latest[names[message.topic]] = content
+            yield latest, bus.problem
             wait_for_traffic([bus], 0.25)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dayahead import __version__
-from dayahead.names import COMBINES, METHODS
+from dayahead.basics.names import COMBINES, METHODS, SOURCE_NAME_RULE, is_source_name
 
 ON_WORKSTATION = ("init", "demo", "train", "backtest", "compare", "report")
 
@@ -82,7 +82,7 @@ def _setup_commands(commands: Any) -> None:
     actions = weather.parser.add_subparsers(required=True, metavar="ACTION", dest="action")
     publish = _Command(actions, "publish", "put the latest forecast on the bus", False).sites()
     publish.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
-    publish.value("--source", "NAME", "publish it as one of several sources", _word)
+    publish.value("--source", "NAME", "publish it as one of several sources", _source_name)
     history = _Command(actions, "history", "download past forecasts for training")
     history.value("--from", "DATE", "the first day of issue", _date, required=True, dest="start")
     history.value("--to", "DATE", "the day after the last; today by default", _date, dest="end")
@@ -178,9 +178,9 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _word(text: str) -> str:
-    if not re.fullmatch(r"\w[\w-]{0,23}", text):
-        raise argparse.ArgumentTypeError(f"{text!r} is not up to 24 letters, digits, _ or -")
+def _source_name(text: str) -> str:
+    if not is_source_name(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not {SOURCE_NAME_RULE}")
     return text
 
 

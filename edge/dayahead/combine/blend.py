@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray
 from dayahead.facts import Regime
-from dayahead.quantiles import LEVELS, MEDIAN, default_spread, median_of
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
+from dayahead.numerics.quantiles import LEVELS, MEDIAN, default_spread, median_of
 
 Weigher = Callable[[list[str], Regime], FloatArray]
 
@@ -48,8 +48,8 @@ def blend(
     for weight, curve in zip(weights.T, curves.values(), strict=True):
         if curve.shape[1] > 1:
             # Even an unweighted member knows the spread better than the default does.
-            say = ((weight + 1e-6) * np.isfinite(curve[:, MEDIAN]))[:, None]
-            spread += say * np.nan_to_num(curve - curve[:, [MEDIAN]])
-            total += say
+            share = ((weight + 1e-6) * np.isfinite(curve[:, MEDIAN]))[:, None]
+            spread += share * np.nan_to_num(curve - curve[:, [MEDIAN]])
+            total += share
     spread = np.where(total > 0, spread / np.maximum(total, 1e-12), otherwise(median, scale))
     return median[:, None] + spread, weights

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, filled, known_mean, ratio
 from dayahead.facts import Outcome, Regime
-from dayahead.features.shapes import PARTS
-from dayahead.features.situation import Situation
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray, filled, known_mean, ratio
+from dayahead.numerics.shapes import PARTS
 
-NEIGHBOURS = 10
+SIMILAR_DAYS = 10
 META_GRAPH = "meta-nn.onnx"
 REGIMES: tuple[Regime, ...] = ("weather", "any")
 
@@ -21,11 +21,9 @@ def day_context(situation: Situation) -> FloatArray:
     """
     tomorrow, shapes = situation.targets[1], situation.table.shapes
     usual = (
-        situation.features["scale"][tomorrow.span]
-        if np.isinf(situation.kind.limit)
-        else tomorrow.clear
+        situation.envelope[tomorrow.span] if np.isinf(situation.kind.limit) else tomorrow.clear
     ).sum()
-    index = ratio(situation.features["physical"][tomorrow.span].sum(), usual)
+    index = ratio(situation.physical[tomorrow.span].sum(), usual)
     return filled(
         np.append(shapes[-1] if len(shapes) else np.zeros(PARTS), index * PARTS**0.5), 0.0
     )
@@ -40,10 +38,10 @@ def past_errors(outcomes: Sequence[Outcome], regime: Regime, names: Sequence[str
     return np.array(errors).reshape(len(outcomes), len(names))
 
 
-def errors_of_neighbours(
+def errors_on_similar_days(
     outcomes: Sequence[Outcome], context: FloatArray, regime: Regime, names: Sequence[str]
 ) -> FloatArray:
     """Each member's mean error on the days whose context was most like this one."""
     scored = [outcome for outcome in outcomes if len(outcome.context) and outcome.errors_kw[regime]]
     scored.sort(key=lambda outcome: float(np.square(outcome.context - context).sum()))
-    return known_mean(past_errors(scored[:NEIGHBOURS], regime, names))
+    return known_mean(past_errors(scored[:SIMILAR_DAYS], regime, names))

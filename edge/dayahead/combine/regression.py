@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
 from dayahead.facts import Outcome
-from dayahead.quantiles import (
+from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.quantiles import (
     LEVELS,
     average_probabilities,
     median_of,
@@ -34,20 +34,20 @@ def quantile_regression(
     """
     count, inputs = design.shape[1:]
     target = np.broadcast_to(target, design.shape[:2])
-    say, weights = np.ones(design.shape[:2]), np.ones((len(LEVELS), inputs))
+    sample_weight, weights = np.ones(design.shape[:2]), np.ones((len(LEVELS), inputs))
     for _ in range(ITERATIONS):
-        weighted = (design * say[..., None]).swapaxes(1, 2) / count
+        weighted = (design * sample_weight[..., None]).swapaxes(1, 2) / count
         penalty = 2 * ridge + lasso / np.maximum(np.abs(weights), 1e-4)
         normal = weighted @ design + penalty[..., None] * np.eye(inputs)
         weights = np.linalg.solve(normal, weighted @ target[..., None])[..., 0]
         error = target - (design @ weights[..., None])[..., 0]
         slope = np.where(error > 0, LEVELS[:, None], 1 - LEVELS[:, None])
-        say = slope / np.maximum(np.abs(error), 1e-3)
+        sample_weight = slope / np.maximum(np.abs(error), 1e-3)
     return weights
 
 
 @dataclass(frozen=True)
-class Slots:
+class MemberCurves:
     """Members' curves over some slots, as shares of capacity."""
 
     curves: dict[str, FloatArray]
@@ -69,7 +69,7 @@ class Slots:
 
 
 @dataclass(frozen=True)
-class Sample(Slots):
+class ScoredCurves(MemberCurves):
     actual: FloatArray
 
     @classmethod
@@ -94,7 +94,7 @@ class Sample(Slots):
 
 def regressed(
     combine: str,
-    slots: Slots,
+    slots: MemberCurves,
     outcomes: Sequence[Outcome],
     options: MethodsSection,
     capacity: float,
@@ -103,7 +103,7 @@ def regressed(
     windows = [len(outcomes)] if combine == "qws" else options.calibration_windows
     design, curves = slots.design(combine), []
     for days in sorted({min(days, len(outcomes)) for days in windows}):
-        if sample := Sample.of(outcomes[-days:], list(slots.curves), capacity):
+        if sample := ScoredCurves.of(outcomes[-days:], list(slots.curves), capacity):
             if combine == "qws":
                 weights = _qws_weights(sample, slots.hours, options)
             else:
@@ -112,7 +112,7 @@ def regressed(
     return average_probabilities(curves) if len(curves) > 1 else next(iter(curves), None)
 
 
-def _qws_weights(sample: Sample, hours: FloatArray, options: MethodsSection) -> FloatArray:
+def _qws_weights(sample: ScoredCurves, hours: FloatArray, options: MethodsSection) -> FloatArray:
     """Levels by slots by members. An hour with few outcomes takes the whole day's weights."""
     design, rule = sample.design("qws"), options.qws_weights
     penalty = (

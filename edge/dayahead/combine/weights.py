@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray
-from dayahead.names import CombineName
+from dayahead.basics.names import CombineName
+from dayahead.numerics.arrays import BoolArray, FloatArray
 
 # Under softmax, a member that errs a tenth more than the best gets 1/e of its weight.
 SHARPNESS = 10.0

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dayahead.arrays import IntArray
+from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.model import COLD_START
+from dayahead.numerics.arrays import IntArray
 from dayahead.quality.change import lasting_change
-from dayahead.slots.parts import part_names
-from dayahead.timeline import HOUR, iso_time
+from dayahead.slots.inverters import part_names
 
 SILENT_DAYLIGHT = 2 * HOUR
 
@@ -17,11 +17,14 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     alarms, now, timeline = {}, engine.now, engine.timeline
     if now is None or forecast is None:
         return {}
-    newest = engine.knowledge.streams.newest(engine.knowledge.streams.metered(), now)
+    newest = engine.memory.streams.newest(engine.memory.streams.metered(), now)
     # Many inverters sleep at night, so only silence in good light counts.
     today = timeline.day_of(now)
     bright = np.concatenate(
-        [timeline.slots(day)[engine.model.kind.clear(day) > 0.1] for day in (today - 1, today)]
+        [
+            timeline.slots(day)[engine.model.kind.physics.clear(day) > 0.1]
+            for day in (today - 1, today)
+        ]
     )
     if ((bright > (newest or started)) & (bright < now)).sum() * timeline.step > SILENT_DAYLIGHT:
         alarms["meter"] = f"no reading since {iso_time(newest or started)}"
@@ -32,12 +35,12 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     elif forecast.missing_weather:
         alarms["weather"] = f"the weather forecast lacks {', '.join(forecast.missing_weather)}"
     # Days long before the training ended are the model's business, not a change.
-    past = engine.knowledge.library.before(today)
+    past = engine.memory.library.before(today)
     days = [
         day for day in past if day.day > engine.model.trained_until - 10 and not day.record.snow
     ]
     if (
-        engine.model.kind.drifts
+        engine.model.kind.defaults.drifts
         and engine.model.id != COLD_START
         and (change := lasting_change(days))
     ):
@@ -46,7 +49,7 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
 
 
 def _silent_parts(engine: Engine, bright: IntArray) -> list[str]:
-    streams, most = engine.knowledge.streams, SILENT_DAYLIGHT / engine.timeline.step
+    streams, most = engine.memory.streams, SILENT_DAYLIGHT / engine.timeline.step
     return [
         source
         for source in streams.shares

@@ -39,7 +39,7 @@ class Bus:
         self._unacknowledged: list[int] = []
         self._retry_at, self._retry_after = 0.0, 0.25
         self._last_sent: MQTTMessageInfo | None = None
-        self._polled_at = self._heard_at = self._backlog_since = time.monotonic()
+        self._polled_at = self._received_at = self._backlog_since = time.monotonic()
         self.ready = self.in_backlog = self.behind = False
         self.connections = 0
         self.problem: str | None = None
@@ -93,15 +93,15 @@ class Bus:
         if client.socket() is not None:
             self._unacknowledged += [message.mid for message in inbox if message.qos]
         if inbox or self._unacknowledged:
-            self._heard_at = now
-        paused = self.ready and now - self._heard_at > BACKLOG_PAUSE_SECONDS
+            self._received_at = now
+        paused = self.ready and now - self._received_at > BACKLOG_PAUSE_SECONDS
         if paused or now - self._backlog_since > LONGEST_BACKLOG_SECONDS:
             self.in_backlog = False
         return inbox
 
     def expect_backlog(self) -> None:
         self.in_backlog = True
-        self._heard_at = self._backlog_since = time.monotonic()
+        self._received_at = self._backlog_since = time.monotonic()
 
     def acknowledge(self) -> None:
         """Tell the broker that everything received so far is safe."""

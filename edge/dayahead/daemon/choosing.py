@@ -3,12 +3,12 @@
 import logging
 from dataclasses import dataclass
 
+from dayahead.basics.errors import BundleError
 from dayahead.bundle import Bundle, read_bundle
 from dayahead.bundle.runtime import runtime
 from dayahead.daemon.memory import give_back, unmap_start_up_code
 from dayahead.engine import Model
-from dayahead.engine.trial import screen_bundle, trial_forecast
-from dayahead.errors import BundleError
+from dayahead.engine.vetting import screen_bundle, trial_forecast
 from dayahead.facts import Learned
 from dayahead.site import Site
 from dayahead.store.models import Shelf

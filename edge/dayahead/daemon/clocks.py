@@ -3,10 +3,10 @@
 import logging
 import time
 
+from dayahead.basics.errors import MessageError
+from dayahead.basics.timeline import DAY, HOUR, MINUTE, iso_time
 from dayahead.decode.values import EARLIEST, LATEST
 from dayahead.engine import Engine, Forecast
-from dayahead.errors import MessageError
-from dayahead.timeline import DAY, HOUR, MINUTE, iso_time
 
 log = logging.getLogger(__name__)
 
@@ -34,19 +34,21 @@ class DataClock:
         """Give the engine a meter reading; False if it is too old."""
         engine, now = self.engine, self.engine.now
         # Time may go back only at the very start, when the first stamp may have been the stray.
-        back = now is not None and stamp < now - self.LEAP and engine.knowledge.sealed_day is None
+        back = now is not None and stamp < now - self.LEAP and engine.memory.sealed_day is None
         moment = engine.model.kind.known_at(stamp)
         if now is None or not (back or moment > now + self.LONGEST_STEP):
-            if engine.doubted and (now is None or moment > now):
-                self._drop_doubted()
+            if engine.unconfirmed and (now is None or moment > now):
+                self._drop_unconfirmed()
             return self._take(name, stamp, value)
-        if engine.doubted and not 0 <= stamp - engine.doubted[-1][1] <= self.LEAP:
-            self._drop_doubted()
-        if not engine.doubted or stamp > engine.doubted[-1][1]:
-            engine.doubted.append((name, stamp, value))
-        first = engine.doubted[0][1]
-        if len(engine.doubted) >= (self.READINGS_FOR_A_LEAP if abs(first - now) > self.LEAP else 2):
-            believed, engine.doubted = engine.doubted, []
+        if engine.unconfirmed and not 0 <= stamp - engine.unconfirmed[-1][1] <= self.LEAP:
+            self._drop_unconfirmed()
+        if not engine.unconfirmed or stamp > engine.unconfirmed[-1][1]:
+            engine.unconfirmed.append((name, stamp, value))
+        first = engine.unconfirmed[0][1]
+        if len(engine.unconfirmed) >= (
+            self.READINGS_FOR_A_LEAP if abs(first - now) > self.LEAP else 2
+        ):
+            believed, engine.unconfirmed = engine.unconfirmed, []
             if back:
                 engine.jump(first)
             for reading in believed:
@@ -65,9 +67,9 @@ class DataClock:
             self._issued += self.engine.advance(moment)
         return taken
 
-    def _drop_doubted(self) -> None:
-        log.warning("dropped stray readings from %s", iso_time(self.engine.doubted[0][1]))
-        self.engine.doubted = []
+    def _drop_unconfirmed(self) -> None:
+        log.warning("dropped stray readings from %s", iso_time(self.engine.unconfirmed[0][1]))
+        self.engine.unconfirmed = []
 
 
 class SystemClock(DataClock):
@@ -89,7 +91,7 @@ class SystemClock(DataClock):
         super().__init__(engine)
         # The believed time less the monotonic clock's.
         self._offset: float | None = None
-        self._doubt_since: float | None = None
+        self._suspect_since: float | None = None
         self._resumed = False
         self._judge()
 
@@ -97,12 +99,12 @@ class SystemClock(DataClock):
         return None if self._offset is None else time.monotonic() + self._offset
 
     def check(self, stamp: float, what: str) -> None:
-        """A sender's stamp also speaks for or against a jump that is in doubt."""
-        if self._doubt_since is not None:
+        """A sender's stamp also speaks for or against a jump that is not yet believed."""
+        if self._suspect_since is not None:
             if abs(stamp - time.time()) <= self.SKEW:
                 self._believe()
             elif abs(stamp - (self.now() or self.engine.now or 0)) <= self.SKEW:
-                self._doubt_since = time.monotonic()
+                self._suspect_since = time.monotonic()
         if self.alarm is None and stamp > time.time() + self.FARTHEST_AHEAD:
             raise MessageError(f"{what} {iso_time(stamp)} is in the future; check the clocks")
 
@@ -129,14 +131,14 @@ class SystemClock(DataClock):
         # At the start, only a clock that is behind the saved state is suspect.
         jump = wall - believed if believed is not None else min(wall - (self.engine.now or 0), 0)
         if EARLIEST <= wall <= LATEST:
-            waited = 0 if self._doubt_since is None else time.monotonic() - self._doubt_since
+            waited = 0 if self._suspect_since is None else time.monotonic() - self._suspect_since
             if abs(jump) <= self.SKEW or waited >= self.PATIENCE[abs(jump) > self.LONGEST_STEP]:
                 self._believe()
                 return
         if self.alarm is None:
-            self._doubt_since = time.monotonic()
+            self._suspect_since = time.monotonic()
             self.alarm = f"the system clock says {iso_time(wall)}, which is not believed"
             log.warning("%s", self.alarm)
 
     def _believe(self) -> None:
-        self._offset, self._doubt_since, self.alarm = time.time() - time.monotonic(), None, None
+        self._offset, self._suspect_since, self.alarm = time.time() - time.monotonic(), None, None

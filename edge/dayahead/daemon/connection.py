@@ -8,7 +8,7 @@ from typing import Any
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from dayahead.errors import SiteError
+from dayahead.basics.errors import SiteError
 from dayahead.site.wiring import MqttSection
 
 PASSWORD_CREDENTIAL = "mqtt-password"

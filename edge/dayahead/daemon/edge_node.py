@@ -7,13 +7,13 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
+from dayahead.basics.files import replacing
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.bus import Bus
+from dayahead.decode.sparkplug_schema import NAMESPACE, REBIRTH, DataType, Payload
 from dayahead.engine import Forecast
-from dayahead.files import replacing
 from dayahead.outputs.sparkplug import add_forecast, add_metric
 from dayahead.site import Site
-from dayahead.sparkplug import NAMESPACE, REBIRTH, DataType, Payload
 
 SESSION_FILE = "sparkplug.bdseq"
 WRAP = 256

@@ -2,23 +2,23 @@
 
 import logging
 import math
-import re
 from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache, partial
 
 from paho.mqtt.client import topic_matches_sub
 
+from dayahead.basics.errors import MessageError
+from dayahead.basics.names import SOURCE_NAME_RULE, is_source_name
+from dayahead.basics.timeline import iso_time
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.clocks import DataClock
 from dayahead.decode import payloads
 from dayahead.decode.equipment import Mapper, Sample, mapper_for
 from dayahead.decode.values import MOST_VARIABLES
-from dayahead.errors import MessageError
 from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PRICE
 from dayahead.quality.weather import possible_range, usable_run
-from dayahead.slots.parts import MOST_PARTS
-from dayahead.timeline import iso_time
+from dayahead.slots.inverters import MOST_PARTS
 
 # For each topic, on the system clock: the burst, and then the messages a second.
 READING_RATE, DOCUMENT_RATE = (500_000, 1000.0), (200, 0.1)
@@ -139,7 +139,7 @@ class Intake:
             )
 
     def _part(self, series: str, source: str) -> str:
-        name, streams = f"{series}@{source[-120:]}", self.clock.engine.knowledge.streams
+        name, streams = f"{series}@{source[-120:]}", self.clock.engine.memory.streams
         if name not in streams and sum(each.startswith(series) for each in streams) >= MOST_PARTS:
             raise MessageError(f"at most {MOST_PARTS} inverters can be summed")
         return name
@@ -182,7 +182,7 @@ class Intake:
         }
         if not real:
             raise MessageError("every value is impossible; check the units")
-        if len({*engine.knowledge.streams.observed(), *real}) > MOST_VARIABLES:
+        if len({*engine.memory.streams.observed(), *real}) > MOST_VARIABLES:
             raise MessageError(f"a site can have at most {MOST_VARIABLES} observed variables")
         for name, value in real.items():
             if not engine.add_reading(name, stamp, value):
@@ -195,7 +195,7 @@ class Intake:
             update={"values": {_from_source(n, source): v for n, v in run.values.items()}}
         )
         self.clock.check(run.issued, "issued")
-        if usable_run(run, engine.model.kind.course) is None:
+        if usable_run(run, engine.model.kind.physics.clear_sky) is None:
             raise MessageError("every value is null, zero or impossible: an outage of the feed")
         engine.add_run(run)
 
@@ -232,8 +232,8 @@ def _input_of(mapper: Mapper) -> str:
 
 
 def _from_source(name: str, source: str) -> str:
-    if source and not re.fullmatch(r"\w[\w-]{0,23}", source):
-        raise MessageError("a source's name is up to 24 letters, digits, _ or -")
+    if source and not is_source_name(source):
+        raise MessageError(f"a source's name is {SOURCE_NAME_RULE}")
     return f"{name}.{source}" if source and "." not in name else name
 
 

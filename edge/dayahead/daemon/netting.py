@@ -5,10 +5,10 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
+from dayahead.basics.errors import SiteError
+from dayahead.basics.files import replacing
 from dayahead.daemon.bus import Bus
 from dayahead.daemon.service import Service
-from dayahead.errors import SiteError
-from dayahead.files import replacing
 from dayahead.net import Part, net_payload
 from dayahead.site import Site
 

@@ -100,7 +100,7 @@ class Publisher:
         inputs = (
             engine.model.id,
             engine.timeline.slot_of(engine.now),
-            engine.knowledge.runs.newest(engine.now),
+            engine.memory.runs.newest(engine.now),
             self._intake.accepted["weather_forecast"],
             self._intake.accepted["schedule"],
         )

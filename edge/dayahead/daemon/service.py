@@ -5,6 +5,7 @@ import time
 from datetime import date
 from pathlib import Path
 
+from dayahead.basics.errors import BundleError
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.bus import Bus
 from dayahead.daemon.choosing import Loaded, first_model
@@ -14,7 +15,6 @@ from dayahead.daemon.memory import give_back, unmap_start_up_code
 from dayahead.daemon.prompter import Prompter
 from dayahead.daemon.publisher import Publisher
 from dayahead.engine import Engine, Forecast
-from dayahead.errors import BundleError
 from dayahead.site import Site
 from dayahead.store.keeper import Keeper
 from dayahead.store.models import Shelf
@@ -134,7 +134,7 @@ class Service:
         if urgent:
             self._commits.start_over()  # or a second commit would soon follow this one
         if issued:
-            self.engine.knowledge.library.cool(issued[-1].today)
+            self.engine.memory.library.cool(issued[-1].today)
             give_back()
         if now >= self._look_at:
             self._look_at = now + 1

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from dayahead import __version__
+from dayahead.basics.files import replacing
+from dayahead.basics.timeline import iso_day, iso_time
 from dayahead.daemon.intake import Intake
 from dayahead.daemon.metrics import prometheus_text
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.forecast import PAYLOAD_SCHEMA
 from dayahead.facts import AVAILABLE, LIMIT
-from dayahead.features.library import DayTable
-from dayahead.files import replacing
+from dayahead.memory.library import DayTable
 from dayahead.site import Site
-from dayahead.timeline import iso_day, iso_time
 
 SHOWN_LABELS = 14
 STATUS_FILE = "status.json"
@@ -30,7 +30,8 @@ def offline_status(site: Site) -> Status:
 def online_status(
     engine: Engine, forecast: Forecast | None, intake: Intake, alarms: dict[str, str]
 ) -> Status:
-    scoreboard, labels = engine.learning.scoreboard, sorted(engine.learning.labels.items())
+    next_day, *later = engine.learning.by_lead.values()
+    scoreboard, labels = next_day.scoreboard, sorted(engine.learning.labels.items())
     weights = forecast.mean_weights() if forecast else {}
     return offline_status(engine.site) | {
         "state": "online",
@@ -42,7 +43,7 @@ def online_status(
         "combine": engine.model.combine,
         "method": engine.model.method,
         "weights": {name: round(weight, 6) for name, weight in weights.items()},
-        "level": round(engine.learning.level, 4),
+        "level": round(next_day.level, 4),
         "labels": [
             {"date": iso_day(day), "cluster": label.cluster, "pattern": label.name}
             for day, label in labels[-SHOWN_LABELS:]
@@ -52,7 +53,16 @@ def online_status(
             "mae_kw": _rounded(scoreboard.day_ahead_mae_kw),
             "bias_kw": _rounded(scoreboard.day_ahead_bias_kw),
         },
-        "library_days": len(DayTable(engine.knowledge.library.days.values())),
+        "later_days": [
+            {
+                "lead": each.lead,
+                "trust": round(each.trust["weather"], 3),
+                "level": round(each.level, 4),
+                "mae_kw": _rounded(each.scoreboard.day_ahead_mae_kw),
+            }
+            for each in later
+        ],
+        "library_days": len(DayTable(engine.memory.library.days.values())),
         "inputs": _inputs(engine, intake),
         "missing_weather": list(forecast.missing_weather) if forecast else [],
         "rejected": intake.rejected.total(),
@@ -77,12 +87,12 @@ def _rounded(value: float | None) -> float | None:
 
 
 def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
-    now, streams = engine.now or 0, engine.knowledge.streams
+    now, streams = engine.now or 0, engine.memory.streams
     neighbours = {neighbour.series for neighbour in engine.site.neighbours}
     newest = {
         "meter": streams.newest(streams.metered(), now),
         "weather_observed": streams.newest(set(streams.observed()) - neighbours, now),
-        "weather_forecast": engine.knowledge.runs.newest(now),
+        "weather_forecast": engine.memory.runs.newest(now),
         "limit": streams.newest([LIMIT], now),
         "availability": streams.newest([AVAILABLE], now),
         "schedule": None,

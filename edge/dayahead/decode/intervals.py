@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, filled
+from dayahead.basics.errors import MessageError
+from dayahead.basics.timeline import HOUR
+from dayahead.basics.units import conversion
 from dayahead.decode.values import finite_number
-from dayahead.errors import MessageError
-from dayahead.timeline import HOUR
-from dayahead.units import conversion
+from dayahead.numerics.arrays import FloatArray, filled
 
 Columns = dict[str, FloatArray]
 

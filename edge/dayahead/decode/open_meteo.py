@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, known_mean
+from dayahead.basics.errors import MessageError
+from dayahead.basics.timeline import DAY
 from dayahead.decode.intervals import Columns, as_intervals, column_of
 from dayahead.decode.values import finite_number, plausible
-from dayahead.errors import MessageError
-from dayahead.timeline import DAY
+from dayahead.numerics.arrays import FloatArray, known_mean
 
 MOST_MEMBERS = 51
 # Of two that give the same variable of ours, the first is used.

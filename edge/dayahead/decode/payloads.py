@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from dayahead.basics.errors import MessageError
+from dayahead.basics.timeline import iso_time
 from dayahead.decode.replies import decode_reply
 from dayahead.decode.values import (
     LARGEST_READING_BYTES,
@@ -19,7 +21,6 @@ from dayahead.decode.values import (
     parse_json,
     parse_object,
 )
-from dayahead.errors import MessageError
 from dayahead.facts import (
     AVAILABLE,
     COUNTER,
@@ -30,7 +31,6 @@ from dayahead.facts import (
     Schedule,
     WeatherRun,
 )
-from dayahead.timeline import iso_time
 
 MOST_PERIODS = 1000
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, filled
+from dayahead.basics.errors import MessageError
+from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.decode.intervals import Columns, as_intervals, column_of
 from dayahead.decode.open_meteo import is_open_meteo, open_meteo_columns
 from dayahead.decode.values import finite_number, iso_moment, plausible
-from dayahead.errors import MessageError
 from dayahead.facts import WeatherRun
-from dayahead.timeline import DAY, HOUR, iso_time
+from dayahead.numerics.arrays import FloatArray, filled
 
 OLDEST_REPLY = 2 * DAY
 # When the reply was made, if it says; its intervals' starts; and their values.

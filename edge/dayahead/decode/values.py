@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from dayahead.errors import MessageError
+from dayahead.basics.errors import MessageError
 from dayahead.facts import PLANT_SERIES
 
 LARGEST_READING_BYTES = 16_384

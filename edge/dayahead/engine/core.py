@@ -6,74 +6,75 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.arrays import filled
-from dayahead.calibrate.limits import held_back, within_limits
-from dayahead.combine.meta import day_context
-from dayahead.combine.regression import Slots
-from dayahead.engine.combining import REGRESSIONS, Combiner
+from dayahead.basics.timeline import MOST_DAYS_AHEAD
+from dayahead.engine.combining import REGRESSIONS
 from dayahead.engine.forecast import Forecast
-from dayahead.engine.intraday import lesson_of, sharpen
-from dayahead.engine.learning import Learning
 from dayahead.engine.model import Model
+from dayahead.engine.nowcasting import hindcast_origins, signals_at
+from dayahead.engine.stages import STAGES, level, members, weights
+from dayahead.engine.table import Context, Stage, Table
 from dayahead.facts import (
     PLANT_SERIES,
-    Issue,
+    Checkpoint,
+    Leads,
     Learned,
-    Progress,
     Readings,
     Record,
     Schedule,
+    SlotMeans,
     WeatherRun,
 )
-from dayahead.facts import Slots as SlotMeans
-from dayahead.features.knowledge import LONGEST_OPEN_DAYS, Knowledge
-from dayahead.features.library import PastDay
+from dayahead.learning.learner import Learner
+from dayahead.memory.library import PastDay
+from dayahead.memory.recent import Recent
+from dayahead.memory.site_memory import LONGEST_OPEN_DAYS, SiteMemory
+from dayahead.released import keeps_released_attributes
 from dayahead.site import Site
-from dayahead.timeline import DAY, HOUR
 
 # After a gap in a replay, forecasts are issued for at most this many of the days in it.
 CATCH_UP_DAYS = 40
-KEPT_ISSUES = LONGEST_OPEN_DAYS + 2
+KEPT_ISSUES = LONGEST_OPEN_DAYS + MOST_DAYS_AHEAD + 1
 # The plant's own series keep one reading a second; weather and single inverters one in this
 # many. That bounds memory.
 COARSE_RESOLUTION = 10
 
 
+@keeps_released_attributes
 class Engine:
     """`sources` are the facts to start from, later ones over earlier: a bundle's, a store's."""
 
     def __init__(self, site: Site, model: Model, sources: Sequence[Learned] = ()) -> None:
         self.site, self.model = site, model
         self.timeline = model.kind.timeline
-        self.knowledge = Knowledge(site, model.kind, model.mixes)
-        self.learning = Learning(
+        self.memory = SiteMemory(site, model.kind, model.mixes)
+        self.learning = Learner(
             model.id, model.kind, site.forecast.error_days, [*sources], model.combine in REGRESSIONS
         )
         self.issues = {issue.day: issue for source in sources for issue in source.issues}
         self.now: float | None = None
         self.schedule = Schedule()
-        self.doubted: list[tuple[str, float, float]] = []
+        self.unconfirmed: list[tuple[str, float, float]] = []
         # Until then, no slot ends and nothing falls due.
         self._quiet_until = 0
         self._facts: list[Record] = []
         self._new_readings: dict[str, array[float]] = defaultdict(lambda: array("d"))
         for source in sources:
-            self.knowledge.restore(source)
+            self.memory.restore(source)
             self.now, self.schedule = source.progress.now, source.schedule
-            self.doubted = list(source.progress.doubted)
+            self.unconfirmed = list(source.progress.unconfirmed)
         if self.now is not None:
             self._forget_future(self.timeline.day_of(self.now))
 
     def add_reading(self, name: str, time: float, value: float) -> bool:
         """Take a possible reading. False if it is too old to count."""
         time -= time % (1 if name in PLANT_SERIES else COARSE_RESOLUTION)
-        if taken := self.knowledge.add_reading(name, time, value):
+        if taken := self.memory.add_reading(name, time, value):
             self._new_readings[name].extend((time, value))
         return taken
 
     def add_run(self, run: WeatherRun) -> None:
         """Take a weather run. It counts from the moment of its `issued`."""
-        if kept := self.knowledge.add_run(run):
+        if kept := self.memory.add_run(run):
             self._facts.append(kept)
 
     def set_schedule(self, schedule: Schedule) -> None:
@@ -106,7 +107,7 @@ class Engine:
         if before is None or today < before:
             self._forget_future(today)
         if before is not None and today < before:
-            self.knowledge.reopen(today)
+            self.memory.reopen(today)
         self._quiet_until = min(
             due
             for due in (
@@ -115,17 +116,16 @@ class Engine:
             )
             if due > now
         )
-        for past, slots in self.knowledge.close_days(today):
+        for past, slots in self.memory.close_days(today):
             self._facts += slots
             if past:
-                issues = (self.issues.get(day) for day in (past.day - 1, past.day))
-                own = [issue for issue in issues if issue and issue.model == self.model.id]
-                self._facts += [past.record, *self._learn(past, slots, own)]
+                self._facts += [past.record, *self._learn(past, slots)]
         if today != before:
-            self.knowledge.seal(today)
-            # An issue is needed until both of its days are sealed.
-            sealed = min(self.knowledge.sealed_day or 0, max(self.issues, default=0))
-            self.issues = {day: each for day, each in self.issues.items() if day >= sealed - 1}
+            self.memory.seal(today)
+            # An issue is needed until all of its days are sealed.
+            sealed = min(self.memory.sealed_day or 0, max(self.issues, default=0))
+            oldest = sealed - self.timeline.days_ahead
+            self.issues = {day: issue for day, issue in self.issues.items() if day >= oldest}
 
     def issue_if_due(self) -> list[Forecast]:
         """Issue today's day-ahead forecast, if its time has come and it isn't out yet."""
@@ -142,55 +142,14 @@ class Engine:
     def forecast(self) -> Forecast:
         """The forecast as of now. Asking for it changes nothing."""
         assert self.now is not None
-        kind, situation = self.model.kind, self.knowledge.situation(self.now)
-        wanted = situation.wanted
-        live, informed = situation.clear[wanted] > 0, situation.informed[wanted]
-        scale, times, ahead = (
-            situation.features["scale"][wanted],
-            situation.times[wanted],
-            situation.ahead[wanted],
-        )
-        curves = {
-            name: within_limits(curve[wanted], live, kind)
-            for name, curve in self.model.curves(situation).items()
-        }
-        context = day_context(situation)
-        combiner = Combiner(self.site, self.model, self.learning, context)
-        slots = Slots(curves, scale, (times % DAY // HOUR).astype(float))
-        blended, weights = combiner.combine(slots, live, informed)
-        # A named method's forecast is its own, uncorrected.
-        level = 1.0 if self.model.method else self.learning.level
-        if not self.model.method and "bare" in situation.features:
-            physical, bare = (situation.features[name][wanted] for name in ("physical", "bare"))
-            blended = held_back(blended, np.where(bare < 1, physical * bare / level, np.inf))
-        percentiles = self.learning.calibration.percentiles(level * blended[ahead], informed[ahead])
-        if kind.known_ahead:
-            percentiles = filled(situation.measured[situation.ahead, None], percentiles)
-        elif not self.model.method:
-            learned = self.learning.sharpener, self.issues
-            percentiles = sharpen(self.model, *learned, situation, level * blended, percentiles)
-        earlier = filled(situation.measured, situation.features["physical"])[~situation.ahead]
-        return Forecast(
-            site=self.site,
-            model=self.model,
-            issued=int(self.now),
-            context=context,
-            level=level,
-            schedule=self.schedule,
-            calibration=self.learning.calibration,
-            times=times[ahead],
-            earlier_kw=earlier * kind.capacity,
-            live=live[ahead],
-            informed=informed[ahead],
-            scale_kw=scale[ahead] * kind.capacity,
-            members_kw={name: curve[ahead] * kind.capacity for name, curve in curves.items()},
-            weights=weights[ahead],
-            blended_kw=blended[ahead] * kind.capacity,
-            percentiles_kw=within_limits(percentiles, live[ahead], kind) * kind.capacity,
-            missing_weather=tuple(
-                n for n in self.model.inputs.forecast if n not in situation.received
-            ),
-        )
+        context = self._context(self.now)
+        return Forecast.of(_run(STAGES, context)[-1], context, self.schedule)
+
+    def stages(self) -> dict[str, Table]:
+        """The table of the forecast as of now, after each stage."""
+        assert self.now is not None
+        tables = _run(STAGES, self._context(self.now))
+        return {stage.__name__: table for stage, table in zip(STAGES, tables, strict=True)}
 
     def drain(self) -> list[Record]:
         """The facts that have arisen since the last call, to be stored together."""
@@ -198,26 +157,50 @@ class Engine:
             Readings(name=name, times=np.frombuffer(pairs)[::2], values=np.frombuffer(pairs)[1::2])
             for name, pairs in self._new_readings.items()
         ]
-        progress = Progress(
+        progress = Checkpoint(
             now=self.now,
-            sealed_day=self.knowledge.sealed_day,
-            open_days=self.knowledge.open_days,
-            doubted=tuple(self.doubted),
-            shares=self.knowledge.streams.shares,
+            sealed_day=self.memory.sealed_day,
+            open_days=self.memory.open_days,
+            unconfirmed=tuple(self.unconfirmed),
+            shares=self.memory.streams.shares,
         )
         facts, self._facts = [*facts, *self._facts, progress], []
         self._new_readings.clear()
         return facts
 
-    def _learn(self, past: PastDay, slots: list[SlotMeans], issues: list[Issue]) -> list[Record]:
-        if self.model.kind.known_ahead:
-            # On the day itself its values were known, so only the eve's forecast can be judged.
-            return self.learning.close_day(past, [i for i in issues if i.day < past.day], None)
-        leads = lesson_of(
-            self.model, self.learning.sharpener, issues, self.knowledge.recent(past, slots)
-        )
+    def _context(self, moment: float, days_ahead: int | None = None) -> Context:
+        situation = self.memory.situation(moment, days_ahead)
+        return Context(self.site, self.model, situation, self.learning, self.issues)
+
+    def _learn(self, past: PastDay, slots: list[SlotMeans]) -> list[Record]:
+        # An issue that was made when the day's values were out already forecast nothing.
+        known_at = self.model.kind.known_at(self.timeline.day_start(past.day + 1) - 1)
+        issues = [
+            issue
+            for _, issue in sorted(self.issues.items())
+            if issue.model == self.model.id and issue.day <= past.day and issue.issued <= known_at
+        ]
+        scored = self.model.nowcasts and any(issue.day >= past.day - 1 for issue in issues)
+        leads = self._hindcast(self.memory.recent(past, slots)) if scored else None
         return self.learning.close_day(past, issues, leads)
+
+    def _hindcast(self, day: Recent) -> Leads | None:
+        """What the corrections that could have been made in a finished day teach."""
+        nowcast, parts = self.learning.nowcast, []
+        for origins in hindcast_origins(day):
+            context = self._context(int(day.times[origins[0]]), days_ahead=1)
+            table = _run((members, weights, level), context)[-1]
+            parts.append((origins, signals_at(table, context, day, origins, nowcast.anchors)))
+        return nowcast.day_statistics(day, parts) if parts else None
 
     def _forget_future(self, today: int) -> None:
         self.learning.forget_from(today)
         self.issues = {day: issue for day, issue in self.issues.items() if day <= today}
+
+
+def _run(stages: Sequence[Stage], context: Context) -> list[Table]:
+    """The table after each stage."""
+    table, tables = Table.of(context.situation), []
+    for stage in stages:
+        tables.append(table := stage(table, context))
+    return tables

@@ -1,28 +1,34 @@
-"""A forecast, and its payload on the bus."""
+"""A finished forecast: as arrays, as a fact to store, and as its payload on the bus."""
 
 import json
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray
+from dayahead.basics.names import Mode
+from dayahead.basics.timeline import HOUR, iso_day, iso_time
 from dayahead.calibrate.bands import Calibration
+from dayahead.combine.meta import day_context
 from dayahead.engine.model import COLD_START, Model
 from dayahead.engine.schedule import expected_export
+from dayahead.engine.table import Context, Table
 from dayahead.facts import Issue, Schedule
-from dayahead.names import Mode
-from dayahead.quantiles import LEVELS
+from dayahead.members.seasonal import SEASONAL
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
+from dayahead.numerics.quantiles import LEVELS, median_of
 from dayahead.site import Site
-from dayahead.timeline import HOUR, iso_day, iso_time
 
 PAYLOAD_SCHEMA = 1
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Every slot from the current one to the end of tomorrow, in kW or the price's unit."""
+    """Every slot from the current one to the horizon, in kW or the price's unit.
+
+    `level` and `calibration` are those of lead 1, and `later` has both for each lead from 2 on.
+    """
 
     site: Site
     model: Model
@@ -42,6 +48,40 @@ class Forecast:
     blended_kw: FloatArray
     percentiles_kw: FloatArray
     missing_weather: tuple[str, ...]
+    later: tuple[tuple[float, Calibration], ...] = ()
+    # The blend's median before it was faded into the season's usual.
+    unfaded_kw: FloatArray = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, table: Table, context: Context, schedule: Schedule) -> Self:
+        """From the table after the last stage."""
+        model, situation, ahead = context.model, context.situation, table.ahead
+        capacity, earlier = model.kind.capacity, filled(situation.measured, situation.physical)
+        (level, calibration), *later = (
+            (float(table.level[rows][0]), context.learner.by_lead[lead].calibration)
+            for lead, rows in table.by_lead().items()
+        )
+        return cls(
+            site=context.site,
+            model=model,
+            issued=int(situation.now),
+            context=day_context(situation),
+            level=level,
+            schedule=schedule,
+            calibration=calibration,
+            times=table.times[ahead],
+            earlier_kw=earlier[~situation.ahead] * capacity,
+            live=table.live[ahead],
+            informed=table.informed[ahead],
+            scale_kw=table.envelope[ahead] * capacity,
+            members_kw={name: curve[ahead] * capacity for name, curve in table.curves.items()},
+            weights=table.weights[ahead],
+            blended_kw=table.blended[ahead] * capacity,
+            percentiles_kw=table.quantiles[ahead] * capacity,
+            missing_weather=tuple(n for n in model.inputs.forecast if n not in situation.received),
+            later=tuple(later),
+            unfaded_kw=table.unfaded[ahead] * capacity,
+        )
 
     @property
     def value_kw(self) -> FloatArray:
@@ -55,7 +95,20 @@ class Forecast:
 
     @property
     def tomorrow(self) -> BoolArray:
-        return self.times >= self.model.kind.timeline.day_start(self.today + 1)
+        return self.day(1)
+
+    @property
+    def days_ahead(self) -> int:
+        return len(self.later) + 1
+
+    def day(self, ahead: int) -> BoolArray:
+        """The slots of the day that lies so many days after today."""
+        start, end = (self.model.kind.timeline.day_start(self.today + ahead + n) for n in (0, 1))
+        return (self.times >= start) & (self.times < end)
+
+    def at_lead(self, lead: int) -> BoolArray:
+        """The slots of one lead. Lead 1 has the rest of today and tomorrow."""
+        return self.day(0) | self.day(1) if lead == 1 else self.day(lead)
 
     @property
     def mode(self) -> Mode:
@@ -63,21 +116,23 @@ class Forecast:
         if self.model.id == COLD_START:
             return "cold-start"
         early = self.issued < self.model.kind.timeline.issue_moment(self.today)
-        counted = self._lit(self.tomorrow | early)
+        counted = self._lit(self.at_lead(1) if early else self.tomorrow)
         return "full" if self.informed[counted].any() else "no-weather"
 
-    def mean_weights(self) -> dict[str, float]:
-        """Each member's weight, averaged over tomorrow's daylight."""
-        slots = self.live & self.tomorrow
+    def mean_weights(self, lead: int = 1) -> dict[str, float]:
+        """Each member's weight, averaged over the daylight of tomorrow or of a later day."""
+        slots = self.live & self.day(lead)
         means = self.weights[slots].mean(axis=0) if slots.any() else np.zeros(len(self.members_kw))
-        return dict(zip(self.members_kw, means.tolist(), strict=True))
+        named = zip(self.members_kw, means.tolist(), strict=True)
+        return {name: weight for name, weight in named if lead > 1 or name != SEASONAL}
 
     def energy_percentiles_kwh(self, slots: BoolArray) -> FloatArray:
-        """The quantiles at 1 to 99% of the energy in these slots."""
+        """The quantiles at 1 to 99% of the energy in these slots, which are of one day."""
         kind, lit = self.model.kind, self._lit(slots)
-        hours = kind.timeline.step / HOUR
-        summed = self.level * self.blended_kw[slots & self.live].sum(axis=0) * hours
-        found = self.calibration.energy_percentiles(summed, bool(self.informed[lit].mean() > 0.5))
+        hours, day = kind.timeline.step / HOUR, kind.timeline.day_of(self.times[slots][-1])
+        level, calibration = self._learned_at(max(day - self.today, 1))
+        summed = level * self.blended_kw[slots & self.live].sum(axis=0) * hours
+        found = calibration.energy_percentiles(summed, bool(self.informed[lit].mean() > 0.5))
         # Centred on what is published, which the plant's limit may have cut.
         found += self.percentiles_kw[slots, 49].sum() * hours - found[49]
         return np.clip(
@@ -85,29 +140,56 @@ class Forecast:
         )
 
     def as_issue(self, day_ahead: str = "") -> Issue:
-        return Issue(
-            day=self.today,
-            model=self.model.id,
-            issued=self.issued,
-            start=int(self.times[0]),
-            day_ahead=day_ahead,
-            context=self.context,
-            weights=self.mean_weights(),
-            level=self.level,
-            informed=self.informed.astype(float),
-            scale_kw=self.scale_kw,
-            members_kw=self.members_kw,
-            blended_kw=self.blended_kw,
-            quantiles_kw=self.percentiles_kw[:, np.round(100 * LEVELS).astype(int) - 1],
-            value_kw=self.value_kw,
-        )
+        curves = {name: curve for name, curve in self.members_kw.items() if name != SEASONAL}
+        later = [
+            self._issue(
+                lead,
+                {name: median_of(curve)[:, None] for name, curve in self.members_kw.items()},
+                day_ahead="",
+                context=np.empty(0),
+                unfaded_kw=self.unfaded_kw[self.day(lead)],
+            )
+            for lead in range(2, self.days_ahead + 1)
+            if self.day(lead).any()
+        ]
+        return self._issue(1, curves, day_ahead=day_ahead, context=self.context, later=later)
 
     def rolling_payload(self) -> str:
-        return self._payload(np.ones(len(self.times), bool))
+        coverage = {
+            iso_day(self.today + ahead): self._weather_coverage(self.day(ahead))
+            for ahead in range(self.days_ahead + 1)
+            if self.day(ahead).any()
+        }
+        return self._payload(np.ones(len(self.times), bool), weather_coverage_by_day=coverage)
 
     def day_ahead_payload(self) -> str:
         late = self.issued > self.model.kind.timeline.issue_moment(self.today)
         return self._payload(self.tomorrow, late=late)
+
+    def _learned_at(self, lead: int) -> tuple[float, Calibration]:
+        return ((self.level, self.calibration), *self.later)[lead - 1]
+
+    def _issue(self, lead: int, curves: dict[str, FloatArray], **fields: Any) -> Issue:
+        slots = self.at_lead(lead)
+        return Issue(
+            day=self.today,
+            lead=lead,
+            model=self.model.id,
+            issued=self.issued,
+            start=int(self.times[slots][0]),
+            weights=self.mean_weights(lead),
+            level=self._learned_at(lead)[0],
+            informed=self.informed[slots].astype(float),
+            scale_kw=self.scale_kw[slots],
+            members_kw={name: curve[slots] for name, curve in curves.items()},
+            blended_kw=self.blended_kw[slots],
+            quantiles_kw=self.percentiles_kw[slots][:, np.round(100 * LEVELS).astype(int) - 1],
+            value_kw=self.value_kw[slots],
+            **fields,
+        )
+
+    def _weather_coverage(self, slots: BoolArray) -> float:
+        return round(float(self.informed[self._lit(slots)].mean()), 3)
 
     def _lit(self, slots: BoolArray) -> BoolArray:
         return slots & self.live if (slots & self.live).any() else slots
@@ -121,7 +203,7 @@ class Forecast:
         def numbers(values: FloatArray) -> list[float]:
             return np.minimum(values[slots].round(digits), limit).tolist()
 
-        days = {self.today: slots & ~self.tomorrow, self.today + 1: slots & self.tomorrow}
+        days = {self.today + n: slots & self.day(n) for n in range(self.days_ahead + 1)}
         days = {day: part for day, part in days.items() if part.any() and kind.unit == "kW"}
         energy = {
             day: self.energy_percentiles_kwh(part).round(digits) for day, part in days.items()
@@ -139,11 +221,11 @@ class Forecast:
             "schema": PAYLOAD_SCHEMA,
             "site": self.site.site.id,
             "issued": iso_time(self.issued),
-            "valid_until": iso_time(self.times[-1] + step),
+            "valid_until": iso_time(self.times[slots][-1] + step),
             "model": self.model.id,
             "mode": self.mode,
             **extra,
-            "weather_coverage": round(float(self.informed[self._lit(slots)].mean()), 3),
+            "weather_coverage": self._weather_coverage(slots),
             "unit": kind.unit,
             "step_minutes": self.site.forecast.step_minutes,
             "time": np.datetime_as_string(

@@ -6,19 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.basics.errors import BundleError
+from dayahead.basics.names import CombineName
 from dayahead.bundle import Bundle
 from dayahead.bundle.manifest import Inputs
 from dayahead.bundle.runtime import Graph
 from dayahead.combine.meta import META_GRAPH
-from dayahead.errors import BundleError
-from dayahead.features.kind import Kind
-from dayahead.features.situation import Situation
+from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
 from dayahead.members import UNTRAINED, AnyMember
 from dayahead.members.base import Graphs
+from dayahead.members.seasonal import SEASONAL, Seasonal
 from dayahead.members.short_term import ShortTermMember
-from dayahead.names import CombineName
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray
 from dayahead.site import Site
 from dayahead.slots.sources import Mix
 
@@ -46,9 +47,13 @@ class Model:
     @classmethod
     def untrained(cls, site: Site) -> Self:
         kind, combine = kind_of(site), site.forecast.combine or DEFAULT_COMBINE
-        method = site.forecast.method if site.forecast.method in kind.untrained else None
+        method = site.forecast.method if site.forecast.method in kind.defaults.untrained else None
         return cls(
-            COLD_START, kind, {name: UNTRAINED[name] for name in kind.untrained}, combine, method
+            COLD_START,
+            kind,
+            {name: UNTRAINED[name] for name in kind.defaults.untrained},
+            combine,
+            method,
         )
 
     @classmethod
@@ -76,12 +81,26 @@ class Model:
             manifest.sources,
         )
 
+    @property
+    def corrected(self) -> bool:
+        """Whether what is learned may move the forecast. A named method's is its own."""
+        return self.method is None
+
+    @property
+    def nowcasts(self) -> bool:
+        return self.corrected and self.kind.defaults.nowcasts
+
+    @property
+    def method_reads_weather(self) -> bool:
+        member = self.members.get(self.method or "")
+        return member is not None and member.reads_forecast
+
     def curves(self, situation: Situation) -> dict[str, FloatArray]:
         """Each member's curve. One that fails sits out, so that the forecast still goes out."""
         curves = {}
         for name, member in self.members.items():
             if isinstance(member, ShortTermMember) and name != self.method:
-                continue  # it has its say through the weights by lead
+                continue  # it counts as one of the signals for the next hours
             try:
                 curves[name] = member.predict(situation, self.graphs)
             except Exception:
@@ -89,4 +108,6 @@ class Model:
                     raise
                 log.exception("member %s failed, and sits out", name)
                 curves[name] = np.full((len(situation.times), member.width), np.nan)
+        if situation.days_ahead > 1:
+            curves[SEASONAL] = Seasonal().predict(situation, self.graphs)
         return curves

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.basics.timeline import MINUTE
 from dayahead.facts import Schedule
-from dayahead.timeline import MINUTE
+from dayahead.numerics.arrays import FloatArray, IntArray
 
 
 def expected_export(

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.basics.errors import MessageError
+from dayahead.basics.files import replacing
+from dayahead.basics.timeline import DAY, HOUR, Timeline, iso_day, iso_time
 from dayahead.decode.replies import decode_reply
-from dayahead.errors import MessageError
 from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError, OpenMeteo
-from dayahead.files import replacing
+from dayahead.numerics.arrays import FloatArray
 from dayahead.store.export import run_rows
-from dayahead.timeline import DAY, HOUR, Timeline, iso_day, iso_time
 
 CHUNK_DAYS = 28
 # A model run is out this long after the moment that it starts from.

@@ -10,7 +10,7 @@ from urllib.parse import urlencode
 from urllib.request import Request, urlopen
 
 from dayahead import __version__
-from dayahead.errors import DayaheadError, SiteError
+from dayahead.basics.errors import DayaheadError, SiteError
 from dayahead.site import Site
 
 CREDIT = "Weather data by Open-Meteo.com, CC BY 4.0."

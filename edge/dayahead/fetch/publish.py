@@ -3,10 +3,10 @@
 import time
 from contextlib import closing
 
+from dayahead.basics.errors import MessageError
 from dayahead.daemon.bus import Bus, wait_for_traffic
 from dayahead.decode.payloads import encode_run
 from dayahead.decode.replies import decode_reply
-from dayahead.errors import MessageError
 from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError, OpenMeteo
 from dayahead.site import Site

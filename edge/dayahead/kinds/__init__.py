@@ -1,20 +1,22 @@
-"""What differs from one kind of series to another."""
+"""What differs from one kind of series to another. Each is put together from `interfaces`."""
 
 from pydantic import BaseModel
 
-from dayahead.features.kind import Kind
-from dayahead.kinds.load import Load
-from dayahead.kinds.price import Price
-from dayahead.kinds.pv import Pv
+from dayahead.interfaces.kind import Kind
+from dayahead.kinds.load import load_kind
+from dayahead.kinds.price import price_kind
+from dayahead.kinds.pv import pv_kind
 from dayahead.kinds.pv.plant import Array
-from dayahead.kinds.wind import PowerCurve, Wind
+from dayahead.kinds.wind import wind_kind
+from dayahead.kinds.wind.physics import PowerCurve
 from dayahead.site import Site
 
 
 def kind_of(site: Site, physics: BaseModel | None = None) -> Kind:
-    """The site's kind, with the `physics` that a bundle was trained with."""
+    """The site's kind, with the parameters of the `physics` that a bundle was trained with."""
     if site.site.kind == "pv":
-        return Pv(site, physics if isinstance(physics, Array) else Array.described_by(site.site))
+        array = physics if isinstance(physics, Array) else Array.described_by(site.site)
+        return pv_kind(site, array)
     if site.site.kind == "wind":
-        return Wind(site, physics if isinstance(physics, PowerCurve) else PowerCurve())
-    return Load(site) if site.site.kind == "load" else Price(site)
+        return wind_kind(site, physics if isinstance(physics, PowerCurve) else PowerCurve())
+    return load_kind(site) if site.site.kind == "load" else price_kind(site)

@@ -16,7 +16,7 @@ from dayahead.members.baselines import (
 from dayahead.members.chains import Chain
 from dayahead.members.graph import DayGraph, SlotGraph
 from dayahead.members.groups import Groups
-from dayahead.members.neighbours import Neighbours
+from dayahead.members.nearest_days import NearestDays
 from dayahead.members.recurrent import Recurrent
 from dayahead.members.scenarios import Scenarios
 from dayahead.members.sequences import Sequences
@@ -29,7 +29,7 @@ AnyMember = Annotated[
     | Climatology
     | SlotGraph
     | DayGraph
-    | Neighbours
+    | NearestDays
     | Sequences
     | Groups
     | Chain

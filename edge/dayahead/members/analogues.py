@@ -5,11 +5,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dayahead.arrays import FloatArray
-from dayahead.features.shapes import DAWN_SHARE
-from dayahead.features.situation import Situation
 from dayahead.members.base import Graphs, QuantileMember
-from dayahead.quantiles import LEVELS, MEDIAN
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.quantiles import LEVELS, MEDIAN
+from dayahead.numerics.shapes import DAWN_SHARE
 
 # Distances are worked out for this many slots at a time, to bound the memory.
 _BLOCK = 16
@@ -48,7 +48,9 @@ class Analogues(QuantileMember):
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         curve = np.full((len(situation.times), len(LEVELS)), np.nan)
         known = [
-            situation.kind.conditions(target.day, situation.weather_of(target), len(target.clear))
+            situation.kind.patterns.conditions(
+                target.day, situation.weather_of(target), len(target.clear)
+            )
             for target in situation.targets
         ]
         if not situation.past or not known[0].keys() >= set(self.names):

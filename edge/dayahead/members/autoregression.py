@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dayahead.arrays import FloatArray, IntArray, bridged, filled
-from dayahead.features.library import WEATHER_PARTS as HOURS
-from dayahead.features.library import DayTable, in_parts
-from dayahead.features.situation import Situation, Target
 from dayahead.members.base import LEADS, Graphs, Member
+from dayahead.memory.library import WEATHER_PARTS as HOURS
+from dayahead.memory.library import DayTable, in_parts
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import FloatArray, IntArray, bridged, filled
 from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import plain
 
@@ -29,18 +29,25 @@ class Autoregression(Member):
     windows: tuple[int, ...] = Field(default=(56, 84, 112, 714, 721, 728), min_length=1)
     lasso: float | None = Field(default=None, gt=0)
 
+    @property
+    def reads_forecast(self) -> bool:
+        return True
+
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         curve, table = np.full((len(situation.times), 1), np.nan), situation.table
         for target in situation.targets if len(table) > FEWEST_DAYS else ():
             lead = target.day - int(table.days[-1])
-            if lead in LEADS and (found := self.by_window(situation, target, lead)):
+            if not 1 <= lead <= max(target.day - situation.today + 1, max(LEADS)):
+                continue  # the day is known already, or the meter has been silent
+            work = partial(self.by_window, situation, target, lead)
+            if found := table.once((self, target.day, situation.weather_digest), work):
                 middles = np.arange(0.5, len(target.clear)) * HOURS / len(target.clear)
                 curve[target.span, 0] = np.interp(
                     middles, np.arange(0.5, HOURS), np.mean(found, axis=0)
                 )
         return curve
 
-    def by_window(self, situation: Situation, target: Target, lead: int) -> list[FloatArray]:
+    def by_window(self, situation: Situation, target: TargetDay, lead: int) -> list[FloatArray]:
         table, outlook = situation.table, in_parts(plain(situation.weather_of(target)))
         names = [
             name
@@ -55,18 +62,21 @@ class Autoregression(Member):
             if np.isfinite(past[-FEWEST_DAYS:, 0]).mean() > 0.7:
                 series[name] = np.vstack([past, bridged(outlook[name])])
         days = np.append(table.days, target.day)
-        # For each day, the rows of itself, of the three last known days and of a week before.
+        # For each day, the rows of itself, of the three last known days and of its last weekday.
         lags = np.array(
             [
                 np.arange(len(days)),
-                *(table.rows_of(days - n) for n in (lead, lead + 1, lead + 2, WEEK)),
+                *(
+                    table.rows_of(days - n)
+                    for n in (lead, lead + 1, lead + 2, -(-lead // WEEK) * WEEK)
+                ),
             ]
         )
         whole = (lags[1] >= 0) & np.isfinite(
             [v[lags[0], 0] for v in [*series.values()][1:]]
         ).reshape(-1, len(days)).all(axis=0)
         lags = np.where(lags < 0, lags[1], lags)
-        types = np.array([situation.kind.day_type(day) for day in days.tolist()])
+        types = np.array([situation.kind.patterns.day_type(day) for day in days.tolist()])
         found: dict[int, FloatArray] = {}
         sizes = [min(window, int(whole[:-1].sum())) for window in self.windows]
         for size in (size for size in set(sizes) if size >= FEWEST_DAYS):
@@ -82,13 +92,13 @@ class Autoregression(Member):
             for v, (a, b) in zip(series, norms, strict=True)
         )
         weekdays = np.eye(WEEK)[types]
-        tamed = (
+        transformed = (
             _lear(own, others, weekdays, self.lasso) if self.lasso else _arx(own, others, weekdays)
         )
         # A spike in the inputs must not carry the forecast far beyond all that has been seen.
         seen = own[:2, :-1].min() - 0.5, max(own[0].max(), own[1].max()) + 0.5
         return norms[0][0] + norms[0][1] * np.sinh(
-            np.clip(tamed, min(seen[0], own[1].min()), seen[1])
+            np.clip(transformed, min(seen[0], own[1].min()), seen[1])
         )
 
 

@@ -1,4 +1,4 @@
-"""What every member is: settings that travel in the manifest, and a way to predict."""
+"""What a member is: settings that travel in the manifest, and a way to predict."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from dayahead.arrays import FloatArray
-from dayahead.features.shapes import to_curve
-from dayahead.features.situation import Situation, Target
-from dayahead.quantiles import LEVELS
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.quantiles import LEVELS
+from dayahead.numerics.shapes import to_curve
 
 Graphs = Mapping[str, Callable[[FloatArray], FloatArray]]
 
@@ -18,7 +18,14 @@ LEADS = (1, 2)
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        populate_by_name=True,
+        serialize_by_alias=True,
+    )
 
 
 class Member(Settings):
@@ -31,6 +38,11 @@ class Member(Settings):
     def needs_forecast(self) -> bool:
         """Whether it sits out when there is no weather forecast."""
         return False
+
+    @property
+    def reads_forecast(self) -> bool:
+        """Whether it uses a weather forecast when there is one."""
+        return self.needs_forecast
 
     @abstractmethod
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
@@ -51,7 +63,7 @@ class WholeDayMember(Member):
 
     @abstractmethod
     def shape(
-        self, situation: Situation, target: Target, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
     ) -> FloatArray | None:
         """The target day's shape, or None to sit out."""
 

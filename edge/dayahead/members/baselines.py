@@ -1,18 +1,18 @@
 """Members that need no training."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from dayahead.arrays import FloatArray, bridged, known_mean
-from dayahead.features.shapes import to_curve
-from dayahead.features.situation import Situation
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.members.base import Graphs, Member, QuantileMember
-from dayahead.quantiles import LEVELS
-from dayahead.timeline import DAY, HOUR
-
-YEAR_DAYS = 365.2425
+from dayahead.memory.library import DayTable
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import FloatArray, bridged, known_mean
+from dayahead.numerics.quantiles import LEVELS
+from dayahead.numerics.shapes import to_curve
 
 
 class Physical(Member):
@@ -20,8 +20,12 @@ class Physical(Member):
 
     type: Literal["physical"] = "physical"
 
+    @property
+    def reads_forecast(self) -> bool:
+        return True
+
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
-        return situation.features["physical"][:, None]
+        return situation.physical[:, None]
 
 
 class Modelled(Member):
@@ -51,6 +55,14 @@ class Persistence(Member):
         return bridged(mean[situation.times % DAY // situation.kind.timeline.step])[:, None]
 
 
+def climatology(table: DayTable, target: TargetDay, days: int) -> FloatArray:
+    """The quantiles of the shapes of the days nearest in the year, on the target day's slots."""
+    nearest = table.shapes[np.argsort(table.season_distance(target.day), kind="stable")[:days]]
+    return np.column_stack(
+        [to_curve(q, target.clear) for q in np.quantile(nearest, LEVELS, axis=0)]
+    )
+
+
 class Climatology(QuantileMember):
     """The quantiles of the library days that lie nearest in the year."""
 
@@ -61,10 +73,8 @@ class Climatology(QuantileMember):
         table = situation.table
         curve = np.full((len(situation.times), len(LEVELS)), np.nan)
         for target in situation.targets if len(table) else ():
-            apart = np.abs((table.days - target.day + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
-            nearest = table.shapes[np.argsort(apart, kind="stable")[: self.days]]
-            shapes = np.quantile(nearest, LEVELS, axis=0)
-            curve[target.span] = np.column_stack([to_curve(each, target.clear) for each in shapes])
+            work = partial(climatology, table, target, self.days)
+            curve[target.span] = table.once((self, target.day), work)
         return curve
 
 
@@ -78,7 +88,7 @@ class SmartPersistence(Member):
         recent, clear = situation.table.shapes[-self.days :], situation.clear
         index = np.full(len(clear), recent.mean() if len(recent) else np.nan)
         fresh = situation.times >= situation.now - 2 * HOUR
-        bright = clear > 0.1 * clear.max()
+        bright = clear > 0.1 * clear[situation.lead_days == 1].max()
         for latest in np.flatnonzero(np.isfinite(situation.measured) & fresh & bright)[-1:]:
             index[situation.targets[0].span] = situation.measured[latest] / clear[latest]
         return (index * clear)[:, None]

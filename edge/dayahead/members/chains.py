@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dayahead.arrays import FloatArray, IntArray
-from dayahead.features.library import DayTable
-from dayahead.features.situation import Situation, Target
 from dayahead.members.base import Graphs, WholeDayMember
 from dayahead.members.sequences import label_trails
 from dayahead.members.spaces import Grouping
+from dayahead.memory.library import DayTable
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site.schema import WindowRule
 
 
@@ -75,7 +75,7 @@ class Chain(WholeDayMember):
         return markov_state(seen, trails, followed, self.rule)
 
     def shape(
-        self, situation: Situation, target: Target, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
     ) -> FloatArray | None:
         table = situation.table
         earlier, later = table.pairs(lead)

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
-from dayahead.features.library import DayTable
-from dayahead.features.shapes import PARTS
-from dayahead.features.situation import Situation, Target
 from dayahead.members.base import Graphs, QuantileMember, WholeDayMember
-from dayahead.quantiles import SCORES, at_scores, average_probabilities, normal_scores
+from dayahead.memory.library import DayTable
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import FloatArray, IntArray
+from dayahead.numerics.quantiles import SCORES, at_scores, average_probabilities, normal_scores
+from dayahead.numerics.shapes import PARTS
 from dayahead.slots.sources import member_weathers
 
 MOST_RUNS = 16
@@ -48,7 +48,9 @@ class SlotGraph(QuantileMember):
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         weathers = (
-            member_weathers(situation.weather, situation.kind.driver) if self.by_member else []
+            member_weathers(situation.weather, situation.kind.physics.driver)
+            if self.by_member
+            else []
         )
         if not weathers:
             return self._predict(situation, graphs)
@@ -66,7 +68,9 @@ class SlotGraph(QuantileMember):
             if self.unit:
                 curve[slots] = shares * self.unit / situation.kind.capacity
             else:
-                curve[slots] = situation.kind.from_target(situation.features, slots, shares)
+                curve[slots] = situation.kind.target.inverse_transform(
+                    situation.features, slots, shares
+                )
         return curve
 
 
@@ -77,7 +81,9 @@ class DayGraph(WholeDayMember):
     graph: str
     days: int = 1
 
-    def shape(self, situation: Situation, target: Target, lead: int, graphs: Graphs) -> FloatArray:
+    def shape(
+        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
+    ) -> FloatArray:
         return graphs[self.graph](last_shapes(situation.table, self.days)).reshape(-1, PARTS)[
             lead - 1
         ]

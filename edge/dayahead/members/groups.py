@@ -3,19 +3,20 @@
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
-from dayahead.arrays import FloatArray
-from dayahead.features.shapes import PARTS
-from dayahead.features.situation import Situation, Target
 from dayahead.members.base import Graphs, WholeDayMember
 from dayahead.members.spaces import Grouping, squared_distances
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.shapes import PARTS
 
 
 class Groups(WholeDayMember):
     """The weather forecast puts the target day in a cluster, which picks a past day to start from.
 
     By cluster, that is the cluster's latest day. By pair it is the last complete day, or for
-    persistence the day that last completed the same pair. With `neighbours`, the answer is the
+    persistence the day that last completed the same pair. With `k`, the answer is the
     mean of that many days of the cluster; with a `graph`, a model's output; else the day itself.
 
     `models` lists each model's lead, earlier cluster and later cluster, in the order of the
@@ -25,7 +26,7 @@ class Groups(WholeDayMember):
     type: Literal["groups"] = "groups"
     grouping: Grouping
     by: Literal["cluster", "pair"]
-    neighbours: int | None = None
+    k: int | None = Field(None, alias="neighbours")
     graph: str | None = None
     models: tuple[tuple[int, int, int], ...] = ()
 
@@ -34,7 +35,7 @@ class Groups(WholeDayMember):
         return True
 
     def shape(
-        self, situation: Situation, target: Target, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
     ) -> FloatArray | None:
         table, space = situation.table, self.grouping.space
         if (point := space.outlook(situation, target)) is None:
@@ -47,11 +48,9 @@ class Groups(WholeDayMember):
             rows = np.array([-1]) if self.graph else alike if len(alike) else rows
         if not len(rows):
             return None
-        if self.neighbours:
+        if self.k:
             distances = squared_distances(point, space.points(table)[rows])[0]
-            return table.shapes[rows[np.argsort(distances, kind="stable")[: self.neighbours]]].mean(
-                0
-            )
+            return table.shapes[rows[np.argsort(distances, kind="stable")[: self.k]]].mean(0)
         if not self.graph:
             return table.shapes[rows[-1]]
         for key in ((lead, before, expected), (lead, -1, expected), (lead, -1, -1)):

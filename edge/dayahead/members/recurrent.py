@@ -5,11 +5,11 @@ from typing import Literal, Self
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray, filled, known_mean, ratio
-from dayahead.features.situation import Situation
+from dayahead.basics.timeline import HOUR
 from dayahead.members.base import Graphs, Member
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled, known_mean, ratio
 from dayahead.slots.weather import base_name
-from dayahead.timeline import HOUR
 
 LAGS = 48
 _DAYS_BACK = 4
@@ -17,7 +17,7 @@ _DAYS_BACK = 4
 
 @dataclass(frozen=True)
 class Hourly:
-    """Hourly means from some days back to the end of tomorrow. `first` is the next to predict.
+    """Hourly means from some days back to the horizon. `first` is the next to predict.
 
     `irradiance` is the forecast one, in kW/m². `hours` gives the hour of each situation slot.
     """
@@ -32,7 +32,7 @@ class Hourly:
     @classmethod
     def of(cls, situation: Situation, variable: str) -> Self:
         timeline = situation.kind.timeline
-        times = timeline.slots(situation.today - _DAYS_BACK, _DAYS_BACK + 2)
+        times = timeline.slots(situation.today - _DAYS_BACK, _DAYS_BACK + len(situation.targets))
         power, irradiance, clear = np.full((3, len(times)), np.nan)
         for past in situation.past[-_DAYS_BACK - 1 :]:
             if past.day >= situation.today - _DAYS_BACK:

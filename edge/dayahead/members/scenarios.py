@@ -4,13 +4,13 @@ from typing import Literal
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, bridged, ratio
-from dayahead.features.situation import Situation
+from dayahead.basics.timeline import DAY
 from dayahead.members.base import Graphs, QuantileMember
-from dayahead.quantiles import LEVELS
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray, bridged, ratio
+from dayahead.numerics.quantiles import LEVELS
 from dayahead.slots.sources import member_weathers
 from dayahead.slots.weather import Weather
-from dayahead.timeline import DAY
 
 SHIFTED_DAYS = 4
 # As in the paper, three of the seven scenarios have the weather where it was forecast.
@@ -31,7 +31,7 @@ class Scenarios(QuantileMember):
         return True
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
-        if weathers := member_weathers(situation.weather, situation.kind.driver):
+        if weathers := member_weathers(situation.weather, situation.kind.physics.driver):
             outputs = [_modelled(situation, weather) for weather in weathers]
         else:
             outputs = [_modelled(situation, situation.weather)] * UNSHIFTED_COPIES + _shifted(
@@ -48,7 +48,7 @@ class Scenarios(QuantileMember):
 
 def _modelled(situation: Situation, weather: Weather) -> FloatArray:
     days = [
-        situation.kind.modelled(
+        situation.kind.physics.modelled(
             target.day, {name: values[target.span] for name, values in weather.items()}
         )
         for target in situation.targets

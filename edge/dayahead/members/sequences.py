@@ -4,11 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray
-from dayahead.features.library import DayTable
-from dayahead.features.situation import Situation, Target
 from dayahead.members.base import Graphs, WholeDayMember
 from dayahead.members.spaces import Grouping
+from dayahead.memory.library import DayTable
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 
 
 def label_trails(table: DayTable, labels: IntArray, window: int) -> IntArray:
@@ -43,7 +43,7 @@ class Sequences(WholeDayMember):
         return self.outlook is not None
 
     def shape(
-        self, situation: Situation, target: Target, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
     ) -> FloatArray | None:
         table = situation.table
         earlier, later = table.pairs(lead)

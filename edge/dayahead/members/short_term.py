@@ -6,13 +6,12 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dayahead.arrays import FloatArray, IntArray, filled
-from dayahead.features.recent import Recent, anchor_leads, between_leads
-from dayahead.features.shapes import DAWN_SHARE
-from dayahead.features.situation import Situation
+from dayahead.basics.timeline import DAY, HOUR, YEAR_DAYS
 from dayahead.members.base import Graphs, Member
-from dayahead.members.baselines import YEAR_DAYS
-from dayahead.timeline import DAY, HOUR
+from dayahead.memory.recent import Recent, anchor_leads, between_leads
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray, IntArray, filled
+from dayahead.numerics.shapes import DAWN_SHARE
 
 HORIZON = 4 * HOUR
 DAILY_HARMONICS = 5
@@ -26,7 +25,8 @@ class ShortTermMember(Member):
         """Origins by leads, as shares of capacity; NaN beyond its reach."""
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
-        curve, ahead = np.full((len(situation.times), 1), np.nan), situation.ahead
+        curve = np.full((len(situation.times), 1), np.nan)
+        ahead = situation.ahead & (situation.lead_days == 1)
         origin = np.array([situation.recent.start + ahead.argmax()])
         curve[ahead, 0] = self.ahead(situation.recent, origin, np.arange(ahead.sum()), graphs)[0]
         return curve

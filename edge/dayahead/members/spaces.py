@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray, known_mean
-from dayahead.features.library import DayTable
-from dayahead.features.situation import Situation, Target
 from dayahead.members.base import Settings
+from dayahead.memory.library import DayTable
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import FloatArray, IntArray, known_mean
 
 
 def squared_distances(points: FloatArray, others: FloatArray) -> FloatArray:
@@ -35,7 +35,7 @@ class Space(Settings):
         shapes = table.shapes
         return (shapes.mean(axis=1, keepdims=True) if self.names else shapes) * self.factors
 
-    def outlook(self, situation: Situation, target: Target) -> FloatArray | None:
+    def outlook(self, situation: Situation, target: TargetDay) -> FloatArray | None:
         """The target day's point by its weather forecast; None if there is none."""
         point = situation.outlook(target, self.names) * self.factors
         covered = (situation.informed[target.span] & (target.clear > 0)).any()
@@ -56,6 +56,6 @@ class Grouping(Settings):
     def of_days(self, table: DayTable) -> IntArray:
         return table.once(self, lambda: self.labels(self.space.points(table)))
 
-    def of_outlook(self, situation: Situation, target: Target) -> int | None:
+    def of_outlook(self, situation: Situation, target: TargetDay) -> int | None:
         point = self.space.outlook(situation, target)
         return None if point is None else int(self.labels(point)[0])

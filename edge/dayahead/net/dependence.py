@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.basics.timeline import HOUR
 from dayahead.facts import Outcome
-from dayahead.features.library import WEATHER_PARTS as HOURS
-from dayahead.timeline import HOUR
+from dayahead.memory.library import WEATHER_PARTS as HOURS
+from dayahead.numerics.arrays import FloatArray
 
 SAMPLES = 1000
 # The starting correlations count as much as this many hours: none between series, and these

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.basics.timeline import HOUR, iso_day, iso_time
 from dayahead.engine.forecast import PAYLOAD_SCHEMA
 from dayahead.facts import Issue, Outcome
 from dayahead.net.dependence import Dependence
 from dayahead.net.tariff import fixed_prices
-from dayahead.quantiles import SCORES
+from dayahead.numerics.arrays import FloatArray, IntArray
+from dayahead.numerics.quantiles import SCORES
 from dayahead.site import Site
 from dayahead.slots.readings import interval_means
-from dayahead.timeline import HOUR, iso_day, iso_time
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from typing import get_args
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.basics.timeline import MINUTE, Timeline
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site.net import NetSection, TariffPeriod, Weekday
-from dayahead.timeline import MINUTE, Timeline
 
 
 def fixed_prices(net: NetSection, times: IntArray, timeline: Timeline) -> FloatArray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.basics.timeline import HOUR
 from dayahead.engine import Forecast
+from dayahead.numerics.arrays import FloatArray
 from dayahead.slots.readings import interval_means
-from dayahead.timeline import HOUR
 
 
 def key_figures(forecast: Forecast) -> dict[str, float]:

@@ -6,10 +6,10 @@ import zlib
 from collections.abc import Iterator
 
 from dayahead import __version__
+from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.engine import Forecast
 from dayahead.outputs.figures import key_figures, regridded
 from dayahead.site import Site
-from dayahead.timeline import HOUR, iso_time
 
 # Each sensor's name, device class and unit, by its figure.
 _SENSORS = {

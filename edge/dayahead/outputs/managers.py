@@ -5,10 +5,10 @@ from datetime import datetime
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.basics.timeline import MINUTE, iso_time
 from dayahead.engine import Forecast
+from dayahead.numerics.arrays import FloatArray
 from dayahead.outputs.figures import regridded
-from dayahead.timeline import MINUTE, iso_time
 
 EVCC_SLOT = 15 * MINUTE
 

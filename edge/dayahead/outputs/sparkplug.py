@@ -4,9 +4,9 @@ import json
 from datetime import datetime
 from typing import Any
 
+from dayahead.decode.sparkplug_schema import DataType
 from dayahead.engine import Forecast
 from dayahead.outputs.figures import key_figures
-from dayahead.sparkplug import DataType
 
 _FIGURES = {
     "power_now_kw": "Power Now",

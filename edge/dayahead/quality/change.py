@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray
 
 # The longer spans keep a change in view through a cloudy spell.
 RECENT_DAYS = (12, 18, 24, 30)

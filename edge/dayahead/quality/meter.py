@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray, filled
-from dayahead.timeline import HOUR
+from dayahead.basics.timeline import HOUR
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
 
 LOWEST_SHARE = -0.05
 HIGHEST_SHARE = 1.5

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
+from dayahead.basics.timeline import DAY
 from dayahead.facts import WeatherRun
-from dayahead.slots.weather import Course, base_name
-from dayahead.timeline import DAY
+from dayahead.numerics.arrays import FloatArray
+from dayahead.slots.weather import ClearSky, base_name
 
 IRRADIANCE = ("ghi", "dni", "dhi", "direct_horizontal")
 _RANGES = {
@@ -33,7 +33,7 @@ def screened(name: str, values: FloatArray) -> FloatArray:
     return np.where((values >= low) & (values <= high), values, np.nan)
 
 
-def usable_run(run: WeatherRun, course: Course) -> WeatherRun | None:
+def usable_run(run: WeatherRun, clear_sky: ClearSky) -> WeatherRun | None:
     """The run without what can't be real, or None if it is really an outage of the feed.
 
     No sky lets nothing through. Where `ghi` is zero under a high sun for a whole day, the feed
@@ -41,7 +41,7 @@ def usable_run(run: WeatherRun, course: Course) -> WeatherRun | None:
     """
     values = {name: screened(name, column) for name, column in run.values.items()}
     for name in (name for name in values if base_name(name) == "ghi"):
-        clear = course(name, run.times.astype(np.int64))
+        clear = clear_sky(name, run.times.astype(np.int64))
         high = np.flatnonzero(np.isfinite(values[name]) & (False if clear is None else clear > 150))
         for day in np.split(high, np.flatnonzero(np.diff(run.times[high]) > DAY / 4) + 1):
             if len(day) >= 2 and (values[name][day] <= 0).all():

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from dayahead.text import did_you_mean
+from dayahead.basics.text import did_you_mean
 
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:

@@ -1,17 +1,16 @@
 """Read a site file, and say in its own terms what is wrong with it."""
 
-import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import ErrorDetails
 
-from dayahead.errors import SiteError
+from dayahead.basics.errors import SiteError
+from dayahead.basics.text import decode_text
+from dayahead.site.explaining import site_error
 from dayahead.site.schema import Site
-from dayahead.text import decode_text
 
 
 def load_site(path: Path | str) -> Site:
@@ -35,8 +34,7 @@ def site_of(table: dict[str, Any], path: Path) -> Site:
             table, context={"folder": path.absolute().parent, "source": path.absolute()}
         )
     except ValidationError as error:
-        lines = (f"{path}: {_explain(problem)}." for problem in error.errors())
-        raise SiteError("\n".join(lines)) from None
+        raise site_error(error, path) from None
 
 
 def _text(raw: bytes) -> str:
@@ -48,22 +46,6 @@ def _text(raw: bytes) -> str:
         if not str(tomllib.loads(text)).isascii():
             raise
         return text
-
-
-def _explain(problem: ErrorDetails) -> str:
-    # A key that may be of several types fails once for each, under that type's name.
-    parts = [str(part) for part in problem["loc"]]
-    key = ".".join(
-        part for part in parts if not re.search(r"\[|^(bool|int|str|constrained-str)$", part)
-    )
-    if problem["type"] == "missing":
-        return f"{key} is missing"
-    cause = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
-    if problem["type"] == "model_type":
-        return f"{key} should be a table, written [{key}]"
-    if isinstance(problem["input"], dict):
-        return f"[{key}] {cause}" if key else cause
-    return f"{key} is {problem['input']!r}, but {cause.replace('valid tuple', 'list')}"
 
 
 def site_files(paths: Sequence[Path]) -> list[Path]:

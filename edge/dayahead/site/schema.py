@@ -6,21 +6,24 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from pydantic import (
     Field,
     StrictBool,
     StrictFloat,
     StrictInt,
+    ValidationError,
     field_validator,
     model_validator,
 )
 
-from dayahead.names import CombineName, MethodName
+from dayahead.basics.names import CombineName, MethodName
+from dayahead.basics.timeline import MINUTE, MOST_DAYS_AHEAD, Timeline
+from dayahead.site.explaining import site_error
 from dayahead.site.fields import Azimuth, Clock, OneOrMore, Power, Section, SitePath, Tilt, Zone
 from dayahead.site.history import HistorySection
 from dayahead.site.net import NetSection
 from dayahead.site.wiring import InputSection, MqttSection, NeighbourSection, OutputsSection
-from dayahead.timeline import MINUTE, Timeline
 
 Country = Annotated[str, Field(pattern=r"^[A-Z]{2}(-\w+)?$")]
 
@@ -82,6 +85,7 @@ class PlantSection(Section):
 class ForecastSection(Section):
     step_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] = 15
     issue_time: Clock = time(10)
+    days_ahead: Annotated[StrictInt, Field(ge=1, le=MOST_DAYS_AHEAD)] = 1
     quantiles: tuple[Annotated[StrictInt, Field(ge=1, le=99)], ...] = (10, 50, 90)
     value: Literal["median", "mean"] = "median"
     method: MethodName | None = None
@@ -193,8 +197,10 @@ class Site(Section):
 
     @property
     def timeline(self) -> Timeline:
-        step = self.forecast.step_minutes * MINUTE
-        return Timeline(ZoneInfo(self.site.timezone), step, self.forecast.issue_time)
+        forecast, zone = self.forecast, ZoneInfo(self.site.timezone)
+        return Timeline(
+            zone, forecast.step_minutes * MINUTE, forecast.issue_time, forecast.days_ahead
+        )
 
     @property
     def prefix(self) -> str:
@@ -220,9 +226,26 @@ class Site(Section):
         return flag or self.daemon.state or usual
 
     def replacing(self, section: str, **keys: Any) -> Self:
-        """A copy in which the keys that are not None replace the section's, as flags do."""
-        given = {key: value for key, value in keys.items() if value is not None}
-        return self.model_copy(update={section: getattr(self, section).model_copy(update=given)})
+        """A copy in which the keys that are not None replace the section's, as flags do.
+
+        The copy is checked like a site file. A wrong key or value raises SiteError.
+        """
+        tables = {name: getattr(self, name) for name in self.model_fields_set}
+        old = getattr(self, section, None)
+        table = {key: getattr(old, key) for key in getattr(old, "model_fields_set", ())}
+        for key, value in keys.items():
+            if value is not None:
+                table[key] = value.item() if isinstance(value, np.generic) else value
+            elif isinstance(old, Section) and key not in type(old).model_fields:
+                table[key] = None  # so that a misspelt key is reported whatever its value
+        # A flag for one way to choose methods overrules the file's other way.
+        for one, other in (("method", "members"), ("members", "method")):
+            if keys.get(one) and not keys.get(other):
+                table.pop(other, None)
+        try:
+            return self.model_validate(tables | {section: table}, context={"source": self._source})
+        except ValidationError as error:
+            raise site_error(error) from None
 
     @model_validator(mode="after")
     def _suits_the_kind(self) -> Self:

@@ -13,11 +13,11 @@ from pydantic import (
     model_validator,
 )
 
+from dayahead.basics.units import conversion
 from dayahead.facts import NEIGHBOUR
-from dayahead.paths import parse_path
 from dayahead.site.fields import Section, SitePath, Topic, TopicFilter, Zone
 from dayahead.site.history import Files, MeterUnit
-from dayahead.units import conversion
+from dayahead.site.json_paths import parse_path
 
 Preset = Literal[
     "shelly",
@@ -104,8 +104,8 @@ class InputSection(Section):
 
     @field_validator("time_format")
     @classmethod
-    def _known_format(cls, form: str) -> str:
-        if form not in TIME_FORMATS and "%" not in form:
+    def _known_format(cls, form: str | None) -> str | None:
+        if form is not None and form not in TIME_FORMATS and "%" not in form:
             raise ValueError(f"must be one of {', '.join(TIME_FORMATS)}, or like %d.%m.%Y %H:%M")
         return form
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
-from dayahead.timeline import HOUR
+from dayahead.basics.timeline import HOUR
+from dayahead.numerics.arrays import FloatArray
 
 # Where counters wrap, in kWh: binary registers in Wh to kWh, and decimal dials.
 _WRAPS = np.sort(

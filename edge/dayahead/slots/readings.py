@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dayahead.arrays import FloatArray, IntArray, ratio
-from dayahead.timeline import HOUR
+from dayahead.basics.timeline import HOUR
+from dayahead.numerics.arrays import FloatArray, IntArray, ratio
 
 # The number of earlier gaps from which a reading's cadence is judged.
 CADENCE_GAPS = 6

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, NonNegativeFloat
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
 
-from dayahead.arrays import FloatArray, filled, known_mean
+from dayahead.numerics.arrays import FloatArray, filled, known_mean
 from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import Weather, base_name, is_ensemble_member, plain
 
@@ -19,13 +19,15 @@ _FAHRENHEIT_ZERO = 160 / 9
 
 
 class Mix(BaseModel):
-    """Each source's weight. With `apart`, the models also see the sources side by side."""
+    """Each source's weight. With `side_by_side`, the models also see the sources side by side."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, populate_by_name=True, serialize_by_alias=True
+    )
 
     weights: dict[str, NonNegativeFloat] = {}
     geometric: bool = False
-    apart: bool = False
+    side_by_side: bool = Field(False, alias="apart")
     rule: str = "mean"
 
     def of(self, variable: str, sources: Weather) -> FloatArray:
@@ -63,7 +65,7 @@ def mixed(weather: Weather, mixes: Mapping[str, Mix]) -> Weather:
     for variable, sources in found.items():
         result[variable] = mixes.get(variable, Mix()).of(variable, sources)
     for variable in (
-        variable for variable in mixes if mixes[variable].apart and variable in result
+        variable for variable in mixes if mixes[variable].side_by_side and variable in result
     ):
         for name in mixes[variable].weights:
             result[name] = filled(

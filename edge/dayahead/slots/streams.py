@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray, filled
+from dayahead.basics.timeline import HOUR
 from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PLANT_SERIES, is_metered
+from dayahead.numerics.arrays import FloatArray, IntArray, filled
 from dayahead.site import Site
 from dayahead.slots.counters import LONGEST_GAP, counter_power
-from dayahead.slots.parts import LONGEST_ABSENCE, part_names, summed
+from dayahead.slots.inverters import LONGEST_ABSENCE, part_names, summed
 from dayahead.slots.readings import CADENCE_GAPS, LONGEST_UNCHANGED, interval_means, slot_means
-from dayahead.timeline import HOUR
 
 # A counter that rises faster than this many times the capacity has glitched.
 FASTEST_RISE = 1.5

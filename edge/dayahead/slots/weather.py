@@ -4,14 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray, filled, known_mean, ratio
+from dayahead.basics.timeline import DAY, HOUR, Timeline
 from dayahead.facts import WeatherRun
+from dayahead.numerics.arrays import FloatArray, IntArray, filled, known_mean, ratio
 from dayahead.slots.readings import interval_means, is_angle
-from dayahead.timeline import DAY, HOUR, Timeline
 
 Weather = dict[str, FloatArray]
-# A variable's clear-sky course over some slots, or None if it doesn't follow the sun.
-Course = Callable[[str, IntArray], FloatArray | None]
+# A variable's clear-sky values over some slots, or None if it doesn't follow the sun.
+ClearSky = Callable[[str, IntArray], FloatArray | None]
 
 LONGEST_INTERVAL = 6 * HOUR
 _SHORTEST_DAY = 23 * HOUR
@@ -60,7 +60,7 @@ def interval_ends(run: WeatherRun, step: int) -> FloatArray:
 
 def resample(
     name: str, starts: FloatArray, ends: FloatArray, values: FloatArray, slots: IntArray,
-    step: int, course: Course,
+    step: int, clear_sky: ClearSky,
 ) -> FloatArray:  # fmt: skip
     """Interval values as slot values.
 
@@ -74,7 +74,7 @@ def resample(
         return placed
     if is_angle(name):
         east, north = (
-            resample("", starts, ends, part(np.radians(values)), slots, step, course)
+            resample("", starts, ends, part(np.radians(values)), slots, step, clear_sky)
             for part in (np.sin, np.cos)
         )
         return np.degrees(np.arctan2(east, north)) % 360
@@ -87,7 +87,7 @@ def resample(
         return means
     starts, ends, values = starts[known], ends[known], values[known]
     centres, middles = (starts + ends) / 2, slots + step / 2
-    clear = course(name, slots)
+    clear = clear_sky(name, slots)
     if clear is None and (ends - starts).min() >= _SHORTEST_DAY:
         return means
     if clear is None:
@@ -125,10 +125,12 @@ def _differently_spaced(one: WeatherRun, other: WeatherRun) -> bool:
 class RunBook:
     """The weather runs that still matter."""
 
-    def __init__(self, timeline: Timeline, course: Course, max_age: float = 7 * DAY) -> None:
+    def __init__(self, timeline: Timeline, clear_sky: ClearSky, max_age: float = 7 * DAY) -> None:
         self._max_age = max_age
         self._step = timeline.step
-        self._course = course
+        # A run is read until it is stale, and then for the whole horizon. A day may have 25 hours.
+        self._reach = max_age + (timeline.days_ahead + 1) * DAY + HOUR
+        self._clear_sky = clear_sky
         self.runs: dict[int, WeatherRun] = {}
         self._on_slots: dict[int, tuple[int, Weather]] = {}
 
@@ -207,12 +209,14 @@ class RunBook:
             first = max(run.times[0], run.issued - 2 * DAY)
             start = int(first // self._step) * self._step
             ends = interval_ends(run, self._step)
-            end = min(ends[-1], run.issued + self._max_age + 2 * DAY + HOUR)
+            end = min(ends[-1], run.issued + self._reach)
             slots = np.arange(start, max(end, start + 1), self._step).astype(np.int64)
             self._on_slots[run.issued] = (
                 start,
                 {
-                    name: resample(name, run.times, ends, values, slots, self._step, self._course)
+                    name: resample(
+                        name, run.times, ends, values, slots, self._step, self._clear_sky
+                    )
                     for name, values in run.values.items()
                 },
             )

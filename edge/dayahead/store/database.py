@@ -8,27 +8,27 @@ from typing import TypeVar
 
 import numpy as np
 
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.engine.core import KEPT_ISSUES
-from dayahead.engine.learning import KEPT_LABELS, KEPT_OUTCOMES
 from dayahead.facts import (
     Centroids,
+    Checkpoint,
     Day,
     Issue,
     Label,
     Learned,
     Outcome,
-    Progress,
     Readings,
     Record,
     Schedule,
-    Slots,
+    SlotMeans,
     WeatherRun,
 )
-from dayahead.features.library import MOST_DAYS
+from dayahead.learning.learner import KEPT_LABELS, KEPT_OUTCOMES
+from dayahead.memory.library import MOST_DAYS
 from dayahead.site import Site
 from dayahead.slots.readings import CADENCE_GAPS
 from dayahead.slots.weather import MOST_RUNS
-from dayahead.timeline import DAY, HOUR
 
 FORMAT_VERSION = 1
 SCHEMA = f"""
@@ -73,9 +73,9 @@ class Store:
         pruned_to = self._pruned_to
         with self.db:
             for fact in facts:
-                if isinstance(fact, Readings | Slots):
+                if isinstance(fact, Readings | SlotMeans):
                     self._save_series(fact)
-                elif isinstance(fact, Progress):
+                elif isinstance(fact, Checkpoint):
                     self.db.execute(
                         "REPLACE INTO progress VALUES (1, ?)", (fact.model_dump_json(),)
                     )
@@ -105,9 +105,9 @@ class Store:
             progress=progress,
         )
 
-    def progress(self) -> Progress:
+    def progress(self) -> Checkpoint:
         row = self.db.execute("SELECT body FROM progress").fetchone()
-        return Progress.model_validate_json(row[0]) if row else Progress()
+        return Checkpoint.model_validate_json(row[0]) if row else Checkpoint()
 
     def records(
         self, form: type[R], model: str = "", newest: int = -1, since: int = 0
@@ -139,7 +139,7 @@ class Store:
         """The slots of closed days, in order of time."""
         return self.db.execute("SELECT time, name, value FROM slots ORDER BY time, name")
 
-    def _save_series(self, fact: Readings | Slots) -> None:
+    def _save_series(self, fact: Readings | SlotMeans) -> None:
         # A reading of NULL says that its source has stopped being valid.
         table = "readings" if isinstance(fact, Readings) else "slots"
         known = np.isfinite(fact.values) | (table == "readings")

@@ -9,13 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from dayahead.facts import AVAILABLE, LIMIT, METER, PRICE, WeatherRun
-from dayahead.files import replacing
+from dayahead.basics.files import replacing
+from dayahead.basics.timeline import iso_time
+from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
+from dayahead.interfaces.kind import Kind
+from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead.slots.streams import Streams
 from dayahead.store.database import Store
 from dayahead.store.opening import open_store
-from dayahead.timeline import iso_time
 
 Slot = tuple[int, str, float]
 
@@ -23,14 +25,15 @@ Slot = tuple[int, str, float]
 def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
     """Write the three history files, and return the number of rows in each."""
     with open_store(state, site, write=False) as store:
-        recent = sorted(_open_slots(store))
+        kind = kind_of(site)
+        recent = sorted(_open_slots(store, kind))
         names = {*store.names("slots"), *(name for _, name, _ in recent)}
         meter = [METER, *(name for name in (LIMIT, AVAILABLE) if name in names)]
         observed = sorted(names - set(meter))
         forecast = sorted({name for run in store.records(WeatherRun) for name in run.values})
         tables = {
             "meter.csv": (
-                ["time", PRICE if site.site.kind == "price" else METER, *meter[1:]],
+                ["time", kind.meter_column, *meter[1:]],
                 _slot_rows(store, recent, meter),
             ),
             "forecast.csv": (
@@ -42,7 +45,7 @@ def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
         return {name: _write(out / name, *table) for name, table in tables.items()}
 
 
-def _open_slots(store: Store) -> Iterator[Slot]:
+def _open_slots(store: Store, kind: Kind) -> Iterator[Slot]:
     """The slots of the days whose latest readings the engine has not closed yet."""
     progress, site = store.progress(), store.site
     timeline = site.timeline
@@ -56,8 +59,7 @@ def _open_slots(store: Store) -> Iterator[Slot]:
     whole = streams.newest(streams.metered(), progress.now) == timeline.slot_of(progress.now)
     for day in progress.open_days:
         slots = timeline.slots(day)
-        # Prices are known before their time.
-        until = slots[-1] + timeline.step if site.site.kind == "price" else progress.now
+        until = slots[-1] + timeline.step if kind.known_ahead else progress.now
         for name, means in streams.means(slots, until + timeline.step * whole).items():
             yield from (
                 (int(slots[at]), name, means[at]) for at in np.flatnonzero(np.isfinite(means))

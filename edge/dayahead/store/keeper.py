@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from dayahead.facts import Day, Learned, Progress, Record
+from dayahead.facts import Checkpoint, Day, Learned, Record
 from dayahead.site import Site
 from dayahead.store import upkeep
 from dayahead.store.database import Store
@@ -71,7 +71,7 @@ class Keeper:
 
     def save(self, facts: list[Record]) -> bool:
         """Commit the facts. If that fails they are kept, and tried again with the next."""
-        self._pending = [fact for fact in self._pending if not isinstance(fact, Progress)] + facts
+        self._pending = [fact for fact in self._pending if not isinstance(fact, Checkpoint)] + facts
         try:
             self._opened().save(self._pending)
         except _TROUBLE as error:

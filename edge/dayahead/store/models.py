@@ -9,10 +9,10 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field, ValidationError
 
+from dayahead.basics.errors import BundleError
+from dayahead.basics.files import like_its_folder, replacing
+from dayahead.basics.timeline import iso_time
 from dayahead.bundle import Bundle, read_bundle
-from dayahead.errors import BundleError
-from dayahead.files import like_its_folder, replacing
-from dayahead.timeline import iso_time
 
 KEPT_MODELS = 10
 
@@ -23,7 +23,7 @@ class Installed(BaseModel):
     rolled_back: bool = False
 
 
-class Record(BaseModel):
+class ShelfIndex(BaseModel):
     """`named` is the bundle that `--model` or the site file last pointed to."""
 
     models: list[Installed] = []
@@ -47,11 +47,11 @@ class Shelf:
             return None
         return found.st_ino, found.st_mtime_ns
 
-    def record(self) -> Record:
+    def record(self) -> ShelfIndex:
         try:
-            return Record.model_validate_json(self._record.read_bytes())
+            return ShelfIndex.model_validate_json(self._record.read_bytes())
         except (FileNotFoundError, NotADirectoryError):
-            return Record()
+            return ShelfIndex()
         except (OSError, ValidationError) as error:
             raise BundleError(
                 f"{self._record} is unreadable; delete it, and install again: {error}"
@@ -86,7 +86,7 @@ class Shelf:
         return self._folder / f"{model_id}.bundle"
 
     @contextmanager
-    def _editing(self) -> Iterator[Record]:
+    def _editing(self) -> Iterator[ShelfIndex]:
         self._folder.mkdir(parents=True, exist_ok=True)
         like_its_folder(self._folder)
         lock = os.open(self._folder, os.O_RDONLY)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from dayahead.errors import StateError
+from dayahead.basics.errors import StateError
 from dayahead.site import Site
 from dayahead.store.database import FORMAT_VERSION, SCHEMA, Store
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dayahead.basics.files import replacing
 from dayahead.facts import Day, Record, WeatherRun
-from dayahead.files import replacing
 from dayahead.store.database import Store
 from dayahead.store.opening import FILE_NAME
 

@@ -10,10 +10,10 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
-from dayahead.errors import DayaheadError
+from dayahead.basics.errors import DayaheadError
+from dayahead.basics.timeline import iso_time
 from dayahead.kinds import kind_of
 from dayahead.site import Site
-from dayahead.timeline import iso_time
 from dayahead_trainer.history import History
 from dayahead_trainer.history.messages import messages_between
 
@@ -24,7 +24,7 @@ OUTPUTS = ("forecast", "day_ahead", "status")
 class ReplayedPlant:
     def __init__(self, site: Site, host: str, port: int) -> None:
         self.site = site
-        self.heard: dict[str, list[Message]] = defaultdict(list)
+        self.received: dict[str, list[Message]] = defaultdict(list)
         self._keys = {site.topics[key]: key for key in OUTPUTS}
         self._news = threading.Condition()
         self._client = Client(CallbackAPIVersion.VERSION2)
@@ -45,10 +45,10 @@ class ReplayedPlant:
         """The latest message on an output topic, once it is as wanted."""
         with self._news:
             if not self._news.wait_for(
-                lambda: self.heard[key] and wanted(self.heard[key][-1]), seconds
+                lambda: self.received[key] and wanted(self.received[key][-1]), seconds
             ):
                 raise DayaheadError(f"The daemon's {key} topic stayed silent for {seconds:g} s.")
-            return self.heard[key][-1]
+            return self.received[key][-1]
 
     def replay(self, history: History, start: float, end: float) -> None:
         """Send this stretch of history, and wait until the daemon has caught up with it."""
@@ -71,5 +71,5 @@ class ReplayedPlant:
     def _hear(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         if message.payload:
             with self._news:
-                self.heard[self._keys[message.topic]].append(json.loads(message.payload))
+                self.received[self._keys[message.topic]].append(json.loads(message.payload))
                 self._news.notify_all()

@@ -13,11 +13,11 @@ import numpy as np
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from dayahead.basics.errors import DayaheadError
+from dayahead.basics.timeline import HOUR, iso_day
 from dayahead.bundle import write_bundle
-from dayahead.errors import DayaheadError
+from dayahead.cli.terminal_plot import plot_forecast
 from dayahead.site import Site, load_site
-from dayahead.terminal_plot import plot_forecast
-from dayahead.timeline import HOUR, iso_day
 from dayahead_trainer.demo.array import CREDIT, write_site
 from dayahead_trainer.demo.broker import embedded_broker
 from dayahead_trainer.demo.plant import OUTPUTS, ReplayedPlant
@@ -92,7 +92,7 @@ def _tidy_broker(plant: ReplayedPlant, host: str, port: int) -> None:
 def _show(site: Site, history: History, plant: ReplayedPlant, day: int) -> None:
     timeline = site.timeline
     forecast = plant.wait_for("day_ahead", lambda message: iso_day(day) in message["energy_kwh"])
-    status = plant.heard["status"][-1]
+    status = plant.received["status"][-1]
     actual = history.meter.measured(timeline.slots(day), timeline.step)
     print(f"\nTomorrow, {iso_day(day)}, as published at {site.forecast.issue_time:%H:%M} today:\n")
     print(plot_forecast(forecast, timeline.zone, actual))

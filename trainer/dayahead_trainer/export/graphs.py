@@ -8,9 +8,9 @@ import onnx
 from numpy.typing import ArrayLike, DTypeLike
 from onnx import TensorProto, helper, numpy_helper
 
-from dayahead.arrays import FloatArray
+from dayahead.basics.errors import BundleError
 from dayahead.bundle.runtime import Graph
-from dayahead.errors import BundleError
+from dayahead.numerics.arrays import FloatArray
 
 INPUT = "features"
 # Pinned, because onnx's defaults run ahead of what onnxruntime accepts.

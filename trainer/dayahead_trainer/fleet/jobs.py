@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from dayahead import __version__
-from dayahead.errors import DayaheadError
+from dayahead.basics.errors import DayaheadError
 from dayahead.site import Site
 from dayahead.site.loading import site_of
 

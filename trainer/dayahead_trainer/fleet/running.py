@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from dayahead.basics.errors import DayaheadError, SiteError
+from dayahead.basics.files import replacing
 from dayahead.bundle import read_bundle
-from dayahead.errors import DayaheadError, SiteError
-from dayahead.files import replacing
 from dayahead.site import load_site
 from dayahead_trainer.fleet.jobs import Job, Result, run_job
 from dayahead_trainer.fleet.workers import executor_for

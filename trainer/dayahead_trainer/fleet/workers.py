@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
-from dayahead.errors import DayaheadError
+from dayahead.basics.errors import DayaheadError
 from dayahead_trainer.parallel import usable_cores
 
 CONNECT_SECONDS, WORKER_SECONDS = 15, 120

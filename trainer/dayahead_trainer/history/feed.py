@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from dayahead.facts import METER, WeatherRun
-from dayahead.features.kind import Kind
+from dayahead.interfaces.kind import Kind
 from dayahead_trainer.history.series import History
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
 from dayahead.facts import AVAILABLE, LIMIT, METER
 from dayahead.kinds import kind_of
 from dayahead.quality.meter import HIGHEST_SHARE

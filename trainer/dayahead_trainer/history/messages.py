@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 
+from dayahead.basics.timeline import iso_time
 from dayahead.decode.payloads import encode_run
-from dayahead.facts import AVAILABLE, LIMIT, METER, PRICE
+from dayahead.facts import AVAILABLE, LIMIT, METER
+from dayahead.kinds import kind_of
 from dayahead.site import Site
-from dayahead.timeline import iso_time
 from dayahead_trainer.history.series import History
 
 _TOPICS = {METER: "meter", LIMIT: "limit", AVAILABLE: "availability"}
@@ -22,7 +23,7 @@ def messages_between(
         for run in history.runs
         if start <= run.issued < end
     ]
-    is_price = site.site.kind == "price"
+    columns = {METER: kind_of(site).meter_column}
     neighbours = {each.series: each.input.topic for each in site.neighbours}
     observed: dict[float, dict[str, float]] = {}
     for name, series in history.series.items():
@@ -31,18 +32,8 @@ def messages_between(
             if name in neighbours:
                 events.append((time, name, json.dumps({"time": iso_time(time), METER: value})))
             elif name in _TOPICS:
-                events.append(
-                    (
-                        time,
-                        _TOPICS[name],
-                        json.dumps(
-                            {
-                                "time": iso_time(time),
-                                PRICE if is_price and name == METER else name: value,
-                            }
-                        ),
-                    )
-                )
+                payload = {"time": iso_time(time), columns.get(name, name): value}
+                events.append((time, _TOPICS[name], json.dumps(payload)))
             else:
                 observed.setdefault(time, {})[name] = value
     events += [

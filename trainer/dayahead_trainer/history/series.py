@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray
+from dayahead.basics.timeline import HOUR, MINUTE, Timeline
 from dayahead.facts import METER, PLANT_SERIES, WeatherRun
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.slots.readings import interval_means
-from dayahead.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,11 @@ class Series:
     @cached_property
     def cadence(self) -> float:
         return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
+
+    @property
+    def fitting_step(self) -> int:
+        """The shortest of 15, 30 and 60 minutes that the readings can fill, in seconds."""
+        return next((m * MINUTE for m in (15, 30) if self.cadence <= m * MINUTE), HOUR)
 
     def where(self, kept: BoolArray | slice) -> Self:
         return type(self)(self.times[kept], self.values[kept])

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.timeline import Timeline
 from dayahead.facts import WeatherRun
 from dayahead.quality.weather import possible_range
-from dayahead.timeline import Timeline
 from dayahead_trainer.history.series import History
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 from scipy.stats import t as student
 
-from dayahead.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 
 NOMINAL = 0.90

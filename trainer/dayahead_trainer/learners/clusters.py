@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.metrics import calinski_harabasz_score, davies_bouldin_score, silhouette_score
 
-from dayahead.arrays import FloatArray, filled, known_mean
+from dayahead.numerics.arrays import FloatArray, filled, known_mean
 
 
 def vote(rankings: Sequence[Sequence[int]]) -> int:

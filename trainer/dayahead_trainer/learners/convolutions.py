@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 from dayahead_trainer.learners.networks import Adam, Layer, Single
 

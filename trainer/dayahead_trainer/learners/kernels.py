@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.svm import SVR
 
-from dayahead.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 
 
@@ -27,8 +27,8 @@ class SupportVectors:
         for column, model in enumerate(self._models):
             weights[model.support_, column] = model.dual_coef_[0]
         rows = graph.node("Unsqueeze", INPUT, graph.constant([1], np.int64))
-        apart = graph.node("Sub", rows, graph.constant(self._rows))
-        squared = graph.node("ReduceSumSquare", apart, axes=[2], keepdims=0)
+        differences = graph.node("Sub", rows, graph.constant(self._rows))
+        squared = graph.node("ReduceSumSquare", differences, axes=[2], keepdims=0)
         kernel = graph.node("Exp", graph.node("Mul", squared, graph.constant(-self._gamma)))
         return graph.affine(kernel, weights, [model.intercept_[0] for model in self._models])
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 
 
@@ -62,13 +62,13 @@ class Affine:
     constant: float
 
     @classmethod
-    def ridge(cls, rows: FloatArray, target: FloatArray, say: FloatArray) -> Self:
+    def ridge(cls, rows: FloatArray, target: FloatArray, sample_weight: FloatArray) -> Self:
         """Weighted least squares, with just enough of a ridge to settle columns that agree."""
-        say = (say + 1e-9) / (say + 1e-9).sum()
-        centred = rows - say @ rows
-        gram = centred.T * say @ centred + 1e-4 * np.eye(rows.shape[1])
-        weights = np.linalg.solve(gram, say * target @ centred)
-        return cls(weights[:, None], float(say @ (target - rows @ weights)))
+        sample_weight = (sample_weight + 1e-9) / (sample_weight + 1e-9).sum()
+        centred = rows - sample_weight @ rows
+        gram = centred.T * sample_weight @ centred + 1e-4 * np.eye(rows.shape[1])
+        weights = np.linalg.solve(gram, sample_weight * target @ centred)
+        return cls(weights[:, None], float(sample_weight @ (target - rows @ weights)))
 
     def predict(self, rows: FloatArray) -> FloatArray:
         return rows @ self.weights + self.constant

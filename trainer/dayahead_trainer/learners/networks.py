@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from dayahead.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 
 Single = NDArray[np.float32]
@@ -67,7 +67,7 @@ class Committee:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class TrainingSchedule:
     steps: int
     batch: int
     rate: float
@@ -80,21 +80,21 @@ def fit_committee(
     rows: FloatArray,
     targets: FloatArray,
     *,
-    say: FloatArray,
+    sample_weight: FloatArray,
     units: Sequence[FloatArray],
     start: FloatArray,
     loss: Loss,
-    schedule: Schedule,
+    schedule: TrainingSchedule,
     holdout: FloatArray | None = None,
     seed: int = 0,
 ) -> Committee:
     """Fit by AdamW, from outputs that begin at `start`.
 
-    `say` is each row's weight for each network. `units` masks each network's inputs and then
-    each of its hidden layers. With `holdout` weights, each network is kept as it was when it
-    did best on those rows.
+    `sample_weight` is each row's weight for each network. `units` masks each network's inputs
+    and then each of its hidden layers. With `holdout` weights, each network is kept as it was
+    when it did best on those rows.
     """
-    random, count = np.random.default_rng(seed), len(say)
+    random, count = np.random.default_rng(seed), len(sample_weight)
     layers, masks = [], []
     for before, after in pairwise([*units, np.ones((count, len(start)))]):
         masks.append((before[:, :, None] * after[:, None, :]).astype(np.float32))
@@ -109,7 +109,7 @@ def fit_committee(
     )
 
     inputs, wanted = committee.standardised(rows), targets.astype(np.float32)
-    share = (say / say.mean(axis=1, keepdims=True)).astype(np.float32)
+    share = (sample_weight / sample_weight.mean(axis=1, keepdims=True)).astype(np.float32)
     shaken = random.standard_normal((4096, rows.shape[1]), np.float32)
     parameters = [parameter for layer in layers for parameter in layer]
     optimiser = Adam(parameters)

@@ -9,7 +9,7 @@ from lightgbm import Booster
 from onnx import TensorProto
 from sklearn.ensemble import RandomForestRegressor
 
-from dayahead.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.export.graphs import GraphBuilder
 from dayahead_trainer.export.trees import Split, Tree, tree_sums
 

@@ -7,7 +7,7 @@ import numpy as np
 from onnx import TensorProto
 from scipy import sparse
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 
 # The columns of a row.

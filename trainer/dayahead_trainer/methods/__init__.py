@@ -9,7 +9,7 @@ from dayahead_trainer.methods.base import Fitted
 from dayahead_trainer.methods.chains import fit_chain
 from dayahead_trainer.methods.day_models import REGRESSORS, fit_day_model
 from dayahead_trainer.methods.groups import fit_groups
-from dayahead_trainer.methods.neighbours import fit_neighbours
+from dayahead_trainer.methods.nearest_days import fit_nearest_days
 from dayahead_trainer.methods.recurrent import fit_recurrent
 from dayahead_trainer.methods.sequences import fit_sequences
 
@@ -30,7 +30,7 @@ FITTERS: dict[str, Callable[[str, Examples], Fitted]] = {
     **dict.fromkeys(("arx", "lear"), other_kinds.fit_autoregression),
     "ets": time_series.fit_ets,
     "sarima": time_series.fit_sarima,
-    **dict.fromkeys(("knn", "dwknn"), fit_neighbours),
+    **dict.fromkeys(("knn", "dwknn"), fit_nearest_days),
     **dict.fromkeys(("psf", "psf1", "psf2"), fit_sequences),
     **dict.fromkeys((*_GROUPS, *_PAIRS), fit_groups),
     **dict.fromkeys(REGRESSORS, fit_day_model),

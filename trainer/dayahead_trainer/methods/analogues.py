@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
-from dayahead.features.library import WEATHER_PARTS
 from dayahead.members.analogues import Analogues, most_similar
+from dayahead.memory.library import WEATHER_PARTS
+from dayahead.numerics.arrays import FloatArray
 from dayahead.slots.readings import is_angle
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.methods.base import Fitted, Unsuitable, validation_start
@@ -20,7 +20,7 @@ def fit_analogues(name: str, examples: Examples) -> Fitted:
     variables = [v for v in examples.variables("forecast") if not is_angle(v)]
     if not variables:
         raise Unsuitable("it needs weather forecasts (history.forecast)")
-    clock = tuple(examples.kind.conditions(examples.end, {}, WEATHER_PARTS))
+    clock = tuple(examples.kind.patterns.conditions(examples.end, {}, WEATHER_PARTS))
     names = (*clock, *variables)
     cases = np.concatenate([past.cases(names) for past in examples.table.rows])
     if len(cases) < MIN_ROWS:

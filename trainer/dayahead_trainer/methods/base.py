@@ -6,9 +6,9 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
 from dayahead.members import AnyMember
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.export.graphs import Exportable, checked_graph
 

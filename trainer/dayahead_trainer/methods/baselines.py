@@ -30,5 +30,7 @@ def fit_climatology(name: str, examples: Examples) -> Fitted:
 
 def fit_scenarios(name: str, examples: Examples) -> Fitted:
     if not any(np.isfinite(past.modelled).any() for past in examples.table.rows[-60:]):
-        raise Unsuitable(f"it needs weather forecasts of {examples.kind.driver} (history.forecast)")
+        raise Unsuitable(
+            f"it needs weather forecasts of {examples.kind.physics.driver} (history.forecast)"
+        )
     return Fitted({name: Scenarios()})

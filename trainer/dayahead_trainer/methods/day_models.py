@@ -9,14 +9,19 @@ from typing import Any
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
-from dayahead.arrays import FloatArray
-from dayahead.features.shapes import PARTS
 from dayahead.members.base import LEADS
 from dayahead.members.graph import DayGraph
+from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.shapes import PARTS
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.export.graphs import Exportable
 from dayahead_trainer.learners.kernels import SupportVectors
-from dayahead_trainer.learners.networks import Committee, Schedule, fit_committee, squared_loss
+from dayahead_trainer.learners.networks import (
+    Committee,
+    TrainingSchedule,
+    fit_committee,
+    squared_loss,
+)
 from dayahead_trainer.learners.trees import Forest
 from dayahead_trainer.methods.base import (
     Fitted,
@@ -28,7 +33,7 @@ from dayahead_trainer.methods.base import (
 
 COMMITTEE_SIZE = 30
 RATES = (0.25, 0.5, 0.75)
-_SCHEDULE = Schedule(steps=80, batch=10**6, rate=0.01, decay=0.1)
+_SCHEDULE = TrainingSchedule(steps=80, batch=10**6, rate=0.01, decay=0.1)
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ def draw_samples(
     Draws are with replacement; a rate of None takes everything. 30% of the days validate.
     """
     random = np.random.default_rng(0)
-    say, holdout = np.zeros((2, len(input_rates), days))
+    sample_weight, holdout = np.zeros((2, len(input_rates), days))
     used = np.zeros((len(input_rates), inputs))
 
     def draw(count: int, rate: float | None, fewest: int) -> Any:
@@ -59,10 +64,10 @@ def draw_samples(
 
     for network, input_rate in enumerate(input_rates):
         drawn = draw(days, day_rate, 4)
-        np.add.at(say[network], drawn[: validation_start(len(drawn))], 1)
+        np.add.at(sample_weight[network], drawn[: validation_start(len(drawn))], 1)
         np.add.at(holdout[network], drawn[validation_start(len(drawn)) :], 1)
         used[network, draw(inputs, input_rate, 1)] = 1
-    return say, holdout, used
+    return sample_weight, holdout, used
 
 
 def sampled_networks(
@@ -73,12 +78,12 @@ def sampled_networks(
     hidden: int | None = None,
 ) -> Committee:
     """By default the hidden layer is as wide as the mean of a network's inputs and outputs."""
-    say, holdout, used = draw_samples(len(inputs), inputs.shape[1], day_rate, input_rates)
+    sample_weight, holdout, used = draw_samples(len(inputs), inputs.shape[1], day_rate, input_rates)
     widths = np.full(len(used), hidden) if hidden else (used.sum(axis=1) + targets.shape[1]) // 2
     return fit_committee(
         inputs,
         targets,
-        say=say,
+        sample_weight=sample_weight,
         holdout=holdout,
         units=[used, (np.arange(widths.max()) < widths[:, None]).astype(float)],
         start=targets.mean(axis=0),

@@ -4,10 +4,10 @@ from typing import get_args
 
 import numpy as np
 
-from dayahead.arrays import IntArray
 from dayahead.members.base import LEADS
 from dayahead.members.groups import Groups
 from dayahead.members.spaces import Grouping
+from dayahead.numerics.arrays import IntArray
 from dayahead.site.schema import Representation
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.methods.base import MIN_PAIRS, Fitted, Unsuitable, day_pairs, graph_file
@@ -23,7 +23,7 @@ REPRESENTATIONS: dict[Representation, tuple[str, tuple[str, ...]]] = {
     "temperature-range": ("temp_air", ("min", "mean", "max")),
     "temperature-profile": ("temp_air", ("@",)),
 }
-NEIGHBOURS = (5, 10, 20)
+K_CHOICES = (5, 10, 20)
 # A pair seen less often than this leaves its days to a more general model.
 RARE_PAIR = 15
 PAIR_CLUSTERS = range(2, 5)
@@ -63,10 +63,10 @@ def _best_clustering(examples: Examples, regressor: str) -> Groups:
                 raise
     if not groupings:
         raise Unsuitable("it needs weather forecasts of ghi or temp_air (history.forecast)")
-    counts = {"knn": NEIGHBOURS, "persistence": (None,)}.get(regressor, NEIGHBOURS[-1:])
-    options = [Groups(grouping=g, by="cluster", neighbours=k) for g in groupings for k in counts]
+    counts = {"knn": K_CHOICES, "persistence": (None,)}.get(regressor, K_CHOICES[-1:])
+    options = [Groups(grouping=g, by="cluster", k=k) for g in groupings for k in counts]
     best = best_member(options, examples)
-    return best if regressor == "knn" else best.model_copy(update={"neighbours": None})
+    return best if regressor == "knn" else best.model_copy(update={"k": None})
 
 
 def _training_pairs(examples: Examples, member: Groups) -> dict[Key, tuple[IntArray, IntArray]]:

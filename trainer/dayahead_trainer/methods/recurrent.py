@@ -2,12 +2,17 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray
 from dayahead.members.recurrent import Hourly, Recurrent
+from dayahead.numerics.arrays import FloatArray
 from dayahead.slots.weather import base_name
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.linear import Polynomial
-from dayahead_trainer.learners.networks import Committee, Schedule, fit_committee, squared_loss
+from dayahead_trainer.learners.networks import (
+    Committee,
+    TrainingSchedule,
+    fit_committee,
+    squared_loss,
+)
 from dayahead_trainer.methods.base import Fitted, Unsuitable, best_setting, graph_file
 from dayahead_trainer.methods.rows import MIN_ROWS
 
@@ -15,7 +20,7 @@ HIDDEN = (3, 8)
 DEGREES = (1, 2, 3, 4)
 # Three neurons often start badly, so a few networks are averaged.
 NETWORKS = 4
-_SCHEDULE = Schedule(steps=1200, batch=128, rate=0.01, decay=0.05)
+_SCHEDULE = TrainingSchedule(steps=1200, batch=128, rate=0.01, decay=0.05)
 
 
 def fit_recurrent(name: str, examples: Examples) -> Fitted:
@@ -49,7 +54,7 @@ def _network(inputs: FloatArray, targets: FloatArray, hidden: int) -> Committee:
     return fit_committee(
         inputs,
         targets,
-        say=np.ones((NETWORKS, len(inputs))),
+        sample_weight=np.ones((NETWORKS, len(inputs))),
         units=[np.ones((NETWORKS, width)) for width in (inputs.shape[1], hidden)],
         start=targets.mean(axis=0),
         loss=squared_loss,

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, filled, known_quantile
-from dayahead.features.situation import Situation
 from dayahead.members.graph import SlotGraph
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import BoolArray, FloatArray, filled, known_quantile
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.export.graphs import Exportable
 from dayahead_trainer.methods.base import Fitted, Unsuitable, graph_file
@@ -46,7 +46,7 @@ def slot_rows(examples: Examples, weather: bool) -> Rows:
     kind = examples.kind
     if weather:
         return rows_of(examples, *_feature_names(examples))
-    return rows_of(examples, (*kind.common_features, *kind.meter_features), ())
+    return rows_of(examples, (*kind.features.common, *kind.features.meter), ())
 
 
 def rows_of(
@@ -55,7 +55,7 @@ def rows_of(
     """A row for each slot of each issue. With `once_each`, only for tomorrow's."""
     blocks = []
     for situation in examples.situations:
-        target = examples.kind.to_target(situation.features, examples.actual(situation))
+        target = examples.kind.target.transform(situation.features, examples.actual(situation))
         if requires and situation.today % BLIND_EVERY == 0:
             situation = _blinded(situation)
         block = np.column_stack(
@@ -119,7 +119,7 @@ def fit_slot_method(
 
 def _feature_names(examples: Examples) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The features that the site's weather gives, and the one that can't be done without."""
-    variables = (*examples.variables("forecast"), *examples.apart)
+    variables = (*examples.variables("forecast"), *examples.side_by_side)
     names = sorted(
         {
             name
@@ -135,4 +135,4 @@ def _feature_names(examples: Examples) -> tuple[tuple[str, ...], tuple[str, ...]
     ]
     if not first:
         raise Unsuitable("it finds nothing of use in the weather forecasts")
-    return (*examples.kind.common_features, *names), (first[0],)
+    return (*examples.kind.features.common, *names), (first[0],)

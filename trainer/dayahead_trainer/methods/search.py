@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from dayahead.arrays import filled
 from dayahead.members.base import Member
-from dayahead.quantiles import median_of
+from dayahead.numerics.arrays import filled
+from dayahead.numerics.quantiles import median_of
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.methods.base import validation_start
 
@@ -21,7 +21,7 @@ def best_member(options: Sequence[M], examples: Examples) -> M:
     situations = examples.situations[validation_start(len(examples.situations)) :][-MOST_TRIALS:]
     errors = np.zeros(len(options))
     for situation in situations if len(options) > 1 else ():
-        actual, fallback = examples.actual(situation), situation.features["physical"]
+        actual, fallback = examples.actual(situation), situation.physical
         scored = situation.ahead & np.isnan(situation.measured) & np.isfinite(actual)
         for place, option in enumerate(options):
             predicted = filled(median_of(option.predict(situation, {})), fallback)

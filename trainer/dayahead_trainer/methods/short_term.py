@@ -3,11 +3,11 @@
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
-from dayahead.arrays import FloatArray, filled
 from dayahead.facts import NEIGHBOUR
-from dayahead.features.recent import anchor_leads
-from dayahead.features.shapes import DAWN_SHARE
 from dayahead.members.short_term import HORIZON, FourierAr, LagGraph
+from dayahead.memory.recent import anchor_leads
+from dayahead.numerics.arrays import FloatArray, filled
+from dayahead.numerics.shapes import DAWN_SHARE
 from dayahead.slots.weather import base_name
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.export.graphs import Exportable
@@ -44,13 +44,13 @@ def fit_fourier_ar(name: str, examples: Examples) -> Fitted:
 
 
 def fit_lag_graph(name: str, examples: Examples) -> Fitted:
-    heard = {
+    reporting = {
         n
         for past in examples.days.values()
         for n in past.record.observed
         if base_name(n) == NEIGHBOUR
     }
-    count = 0 if name == "mh-cnn" else min(examples.site.methods.neighbours, len(heard))
+    count = 0 if name == "mh-cnn" else min(examples.site.methods.neighbours, len(reporting))
     member = LagGraph(
         graph=graph_file(name), lags=CNN_LAGS if name == "mh-cnn" else DTW_LAGS, neighbours=count
     )

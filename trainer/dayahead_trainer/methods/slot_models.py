@@ -7,11 +7,16 @@ import lightgbm
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
-from dayahead.quantiles import LEVELS
+from dayahead.numerics.quantiles import LEVELS
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.export.graphs import Exportable
 from dayahead_trainer.learners.bounds import NOMINAL, Bounds, coverage_width, fit_bounds
-from dayahead_trainer.learners.networks import Committee, Schedule, fit_committee, pinball_loss
+from dayahead_trainer.learners.networks import (
+    Committee,
+    TrainingSchedule,
+    fit_committee,
+    pinball_loss,
+)
 from dayahead_trainer.learners.trees import Boosted, QuantileForest
 from dayahead_trainer.methods.base import Fitted, validation_start
 from dayahead_trainer.methods.rows import Rows, fit_slot_method
@@ -40,22 +45,28 @@ class Effort:
     median: tuple[int, int, float]
     others: tuple[int, int, float]
     hidden: tuple[int, ...]
-    schedule: Schedule
+    schedule: TrainingSchedule
     enough_days: int = 1000
 
 
 # Chosen on validation days. Sun and wind are mostly their forecasts' noise, so their models are
 # held back more than those of load and price.
 EFFORTS = {
-    "pv": Effort((220, 20, 0.04), (90, 12, 0.09), (32, 32), Schedule(600, 128, 0.004, 1.5, 0.35)),
+    "pv": Effort(
+        (220, 20, 0.04), (90, 12, 0.09), (32, 32), TrainingSchedule(600, 128, 0.004, 1.5, 0.35)
+    ),
     "wind": Effort(
-        (250, 20, 0.05), (130, 14, 0.08), (48, 32), Schedule(1500, 128, 0.004, 0.5, 0.15), 300
+        (250, 20, 0.05),
+        (130, 14, 0.08),
+        (48, 32),
+        TrainingSchedule(1500, 128, 0.004, 0.5, 0.15),
+        300,
     ),
     "load": Effort(
-        (350, 24, 0.08), (120, 14, 0.15), (64, 32), Schedule(3000, 128, 0.004, 0.1, 0.02)
+        (350, 24, 0.08), (120, 14, 0.15), (64, 32), TrainingSchedule(3000, 128, 0.004, 0.1, 0.02)
     ),
     "price": Effort(
-        (350, 24, 0.06), (120, 14, 0.12), (64, 32), Schedule(2500, 128, 0.004, 0.3, 0.05)
+        (350, 24, 0.06), (120, 14, 0.12), (64, 32), TrainingSchedule(2500, 128, 0.004, 0.3, 0.05)
     ),
 }
 
@@ -105,7 +116,7 @@ def networks(rows: Rows, count: int, hidden: Sequence[int]) -> Committee:
     return fit_committee(
         rows.values,
         rows.target[:, None],
-        say=np.tile(rows.scale, (count, 1)),
+        sample_weight=np.tile(rows.scale, (count, 1)),
         units=[np.ones((count, width)) for width in (len(rows.names), *hidden)],
         start=np.quantile(rows.target, LEVELS),
         loss=pinball_loss(ALL_LEVELS),
@@ -113,7 +124,7 @@ def networks(rows: Rows, count: int, hidden: Sequence[int]) -> Committee:
     )
 
 
-def _schedule(rows: Rows) -> Schedule:
+def _schedule(rows: Rows) -> TrainingSchedule:
     """The less history there is, the nearer to the most careful schedule."""
     careful, own = EFFORTS["pv"].schedule, EFFORTS[rows.kind].schedule
     plenty = min(len(np.unique(rows.days)) / EFFORTS[rows.kind].enough_days, 1)

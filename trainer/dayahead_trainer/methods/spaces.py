@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.arrays import filled, known_mean, ratio
-from dayahead.features.library import Source
-from dayahead.features.shapes import PARTS
 from dayahead.members.spaces import Grouping, Space
+from dayahead.memory.library import Source
+from dayahead.numerics.arrays import filled, known_mean, ratio
+from dayahead.numerics.shapes import PARTS
 from dayahead.slots.weather import base_name
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.clusters import voted_centres

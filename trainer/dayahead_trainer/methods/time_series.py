@@ -10,10 +10,10 @@ import numpy as np
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from dayahead.arrays import FloatArray
-from dayahead.features.shapes import PARTS
 from dayahead.members.base import LEADS
 from dayahead.members.graph import DayGraph, last_shapes
+from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.shapes import PARTS
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.linear import LinearFilter
 from dayahead_trainer.methods.base import Fitted, best_setting, day_pairs, graph_file
@@ -22,14 +22,14 @@ WINDOW_DAYS = 7
 FITTING_DAYS = 60
 HORIZON = len(LEADS) * PARTS
 SARIMA_ORDERS = (((1, 0, 0), (1, 0, 0)), ((2, 0, 0), (1, 0, 0)), ((1, 0, 1), (1, 0, 1)))
-# Smoothing of the level, and of the daily course.
-ETS_RATES = [(level, course) for level in (0.002, 0.01, 0.05, 0.3) for course in (0.01, 0.1)]
+# Smoothing of the level, and of the daily profile.
+ETS_RATES = [(level, profile) for level in (0.002, 0.01, 0.05, 0.3) for profile in (0.01, 0.1)]
 
 
 def fit_ets(name: str, examples: Examples) -> Fitted:
-    """Additive level and daily course. The rates are chosen by their error a day ahead."""
+    """Additive level and daily profile. The rates are chosen by their error a day ahead."""
     table = examples.table
-    course = table.shapes.mean(axis=0)
+    profile = table.shapes.mean(axis=0)
 
     def smoother(
         _inputs: Any, _targets: Any, rates: tuple[float, float], steps: int = PARTS
@@ -40,8 +40,8 @@ def fit_ets(name: str, examples: Examples) -> Fitted:
                 seasonal="add",
                 seasonal_periods=PARTS,
                 initialization_method="known",
-                initial_level=course.mean(),
-                initial_seasonal=course - course.mean(),
+                initial_level=profile.mean(),
+                initial_seasonal=profile - profile.mean(),
             )
             fitted = model.fit(rates[0], smoothing_seasonal=rates[1], optimized=False)
             return fitted.forecast(steps)
@@ -58,8 +58,8 @@ def fit_ets(name: str, examples: Examples) -> Fitted:
 def fit_sarima(name: str, examples: Examples) -> Fitted:
     """The orders are chosen by AIC."""
     day_pairs(examples, 1)
-    course = examples.table.shapes.mean(axis=0)
-    series = last_shapes(examples.table, FITTING_DAYS)[0] - np.tile(course, FITTING_DAYS)
+    profile = examples.table.shapes.mean(axis=0)
+    series = last_shapes(examples.table, FITTING_DAYS)[0] - np.tile(profile, FITTING_DAYS)
     with warnings.catch_warnings(action="ignore"):
         fits = [
             SARIMAX(series, order=order, seasonal_order=(*daily, PARTS)).fit(
@@ -70,9 +70,9 @@ def fit_sarima(name: str, examples: Examples) -> Fitted:
         best = min(fits, key=lambda fit: np.nan_to_num(fit.aic, nan=np.inf))
 
         def forecast(window: FloatArray) -> FloatArray:
-            model = best.model.clone(window - np.tile(course, WINDOW_DAYS))
+            model = best.model.clone(window - np.tile(profile, WINDOW_DAYS))
             ahead = model.filter(best.params, cov_type="none").forecast(HORIZON)
-            return ahead + np.tile(course, len(LEADS))
+            return ahead + np.tile(profile, len(LEADS))
 
         return _exported(name, LinearFilter(forecast, WINDOW_DAYS * PARTS), examples)
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dayahead.arrays import known_mean
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.timeline import HOUR, iso_day
 from dayahead.facts import METER
+from dayahead.numerics.arrays import known_mean
 from dayahead.site import Site
-from dayahead.timeline import HOUR, iso_day
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.history.loading import read_meter
 from dayahead_trainer.onboarding import findings

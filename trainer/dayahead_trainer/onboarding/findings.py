@@ -6,10 +6,10 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.basics.timeline import DAY, HOUR, MINUTE, iso_day
 from dayahead.kinds.pv.sun import sun_vector
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site import Site
-from dayahead.timeline import DAY, HOUR, MINUTE, iso_day
 from dayahead_trainer.history import Series
 from dayahead_trainer.training.physics import fit_array
 
@@ -43,13 +43,7 @@ class DayGrid:
 
 def day_grid(site: Site, series: Series) -> DayGrid:
     timeline = site.timeline
-    step = (
-        HOUR
-        if series.cadence > 30 * MINUTE
-        else 30 * MINUTE
-        if series.cadence > 15 * MINUTE
-        else 15 * MINUTE
-    )
+    step = series.fitting_step
     metered = series.days(timeline)
     days = np.arange(next(day for day in metered if day > metered[-1] - MOST_DAYS), metered[-1] + 1)
     year = date.fromordinal(metered[-1]).year
@@ -138,8 +132,8 @@ def _steady_spans(offsets: FloatArray, start: int = 0) -> list[slice]:
         (low, middle, high), (later_low, later_middle, later_high) = (
             np.quantile(s, [0.2, 0.5, 0.8], axis=1) for s in (before, after)
         )
-        apart = np.maximum(later_low - high, low - later_high)
-        jumps = (apart > 25 * MINUTE) & (np.abs(later_middle - middle) > TOLERATED_SHIFT)
+        gap = np.maximum(later_low - high, low - later_high)
+        jumps = (gap > 25 * MINUTE) & (np.abs(later_middle - middle) > TOLERATED_SHIFT)
         if jumps.any():
             cut = int(places[(np.abs(after.mean(axis=1) - before.mean(axis=1)) * jumps).argmax()])
             return _steady_spans(offsets[:cut], start) + _steady_spans(offsets[cut:], start + cut)
@@ -177,14 +171,14 @@ def orientation_finding(site: Site, meter: Series) -> Finding:
     if plant.azimuth is None or min(fitted.tilt, 90 if plant.tilt is None else plant.tilt) < 7:
         return Finding("azimuth", said)
 
-    def apart(azimuth: float) -> float:
+    def angle_from_fitted(azimuth: float) -> float:
         return abs((azimuth - fitted.azimuth + 180) % 360 - 180)
 
-    if apart(plant.azimuth) < 40:
+    if angle_from_fitted(plant.azimuth) < 40:
         return Finding("azimuth", said)
     cause = "it is far off"
-    if min(apart(plant.azimuth + 180), apart(-plant.azimuth)) < 40:
-        turned = apart(plant.azimuth + 180) <= apart(-plant.azimuth)
+    if min(angle_from_fitted(plant.azimuth + 180), angle_from_fitted(-plant.azimuth)) < 40:
+        turned = angle_from_fitted(plant.azimuth + 180) <= angle_from_fitted(-plant.azimuth)
         cause = "it looks flipped, " + ("as if counted from south" if turned else "east for west")
     return Finding(
         "azimuth",

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from dayahead.errors import HistoryError, SiteError
+from dayahead.basics.errors import HistoryError, SiteError
+from dayahead.basics.files import replacing
+from dayahead.basics.timeline import MINUTE
 from dayahead.facts import METER
-from dayahead.files import replacing
 from dayahead.site import Site
 from dayahead.site.loading import site_of
-from dayahead.timeline import MINUTE
 from dayahead_trainer.history import Series
 from dayahead_trainer.history.loading import load_history, read_meter
 from dayahead_trainer.onboarding.findings import clock_findings, day_grid
@@ -156,9 +156,7 @@ def _estimate(tables: Tables, comments: dict[str, str], out: Path) -> None:
             _capacity(meter),
             "estimated from the highest output",
         )
-    tables["forecast"]["step_minutes"] = (
-        60 if meter.cadence > 30 * MINUTE else 30 if meter.cadence > 15 * MINUTE else 15
-    )
+    tables["forecast"]["step_minutes"] = meter.fitting_step // MINUTE
     history = load_history(site())
     print(*history.notes, sep="\n", end="\n" * bool(history.notes))
     if (days := len(history.meter.days(site().timeline))) < MIN_DAYS:

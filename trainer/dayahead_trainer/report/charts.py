@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from dayahead import patterns
-from dayahead.arrays import FloatArray
-from dayahead.quantiles import LEVELS, median_of
-from dayahead.timeline import HOUR, iso_day
+from dayahead.basics.timeline import HOUR, iso_day
+from dayahead.learning import patterns
+from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.quantiles import LEVELS, median_of
 from dayahead_trainer.report.evidence import Evidence
 
 # Okabe and Ito's palette, which holds up under colour blindness, and a few more.

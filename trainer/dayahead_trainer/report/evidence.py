@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
+from dayahead.basics.errors import StateError
 from dayahead.bundle.manifest import Manifest
-from dayahead.errors import StateError
 from dayahead.facts import METER, Centroids, Day, Issue, Label, Record
 from dayahead.kinds import kind_of
 from dayahead.site import Site

@@ -7,7 +7,7 @@ from pathlib import Path
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from dayahead.files import replacing
+from dayahead.basics.files import replacing
 
 # Nothing on the page may reach the network, whatever a library might try.
 _POLICY = (

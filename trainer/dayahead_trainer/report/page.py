@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from dayahead.timeline import HOUR, iso_day
+from dayahead.basics.timeline import HOUR, iso_day
 from dayahead_trainer.compare import Ranking
 from dayahead_trainer.report import charts
 from dayahead_trainer.report.evidence import Evidence

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.arrays import filled, known_mean
 from dayahead.combine.meta import META_GRAPH, REGIMES, past_errors
 from dayahead.facts import Outcome
+from dayahead.numerics.arrays import filled, known_mean
 from dayahead_trainer.export.graphs import checked_graph
 from dayahead_trainer.methods.base import MIN_PAIRS
 from dayahead_trainer.methods.day_models import sampled_networks

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from dayahead import __version__, patterns
+from dayahead import __version__
 from dayahead.bundle import Bundle
 from dayahead.bundle.manifest import Inputs, Manifest, Span, TrainedFor
 from dayahead.engine.model import DEFAULT_COMBINE
 from dayahead.facts import Centroids, Learned, Outcome
-from dayahead.features.library import MOST_DAYS
 from dayahead.kinds.pv.plant import Array
-from dayahead.kinds.wind import PowerCurve
+from dayahead.kinds.wind.physics import PowerCurve
+from dayahead.learning import patterns
+from dayahead.memory.library import MOST_DAYS
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.clusters import voted_centres
 from dayahead_trainer.methods.base import Fitted
@@ -46,9 +47,12 @@ def facts_size(learned: Learned) -> int:
 
 def pack(examples: Examples, fitted: Fitted, learned: Learned, **described: Any) -> Bundle:
     """`described` holds further keys of the manifest."""
-    forecast, physics = examples.site.forecast, examples.kind.physics
+    forecast, physics = examples.site.forecast, examples.kind.physics.parameters
     sources = [
-        n for mix in examples.mixes.values() for n, w in mix.weights.items() if w or mix.apart
+        n
+        for mix in examples.mixes.values()
+        for n, w in mix.weights.items()
+        if w or mix.side_by_side
     ]
     manifest = Manifest(
         written_by=f"dayahead {__version__}",

@@ -3,15 +3,14 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from dayahead.arrays import FloatArray
-from dayahead.kinds.pv import Pv
+from dayahead.basics.timeline import DAY, YEAR_DAYS
+from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.plant import MILD_AIR_C, Array
-from dayahead.kinds.wind import PowerCurve, hub_speed
-from dayahead.members.baselines import YEAR_DAYS
+from dayahead.kinds.wind.physics import PowerCurve, hub_speed
+from dayahead.numerics.arrays import FloatArray
 from dayahead.site import Site
 from dayahead.site.schema import Plane
 from dayahead.slots.sources import mixed
-from dayahead.timeline import DAY
 from dayahead_trainer.history import History, Series
 
 # The clear-sky curve should lie above this share of the readings.
@@ -64,15 +63,15 @@ def fit_array(site: Site, meter: Series, seasons: bool = False) -> Array:
     Cold panels yield more, which passes for a steeper tilt. For a forecast that does no harm.
     With `seasons`, a usual year's temperatures are allowed for, to get the true tilt.
     """
-    kind, plant = Pv(site, Array.described_by(site.site)), site.site
-    last = kind.timeline.day_of(meter.times[-1])
-    slots = kind.timeline.slots(last - LONGEST_DAYS, LONGEST_DAYS + 1)
-    share = meter.measured(slots, kind.timeline.step) / kind.capacity
-    usable = np.flatnonzero(np.isfinite(share) & kind.sky_over(slots).live)
+    physics, plant = SolarPhysics(site, Array.described_by(site.site)), site.site
+    last = physics.timeline.day_of(meter.times[-1])
+    slots = physics.timeline.slots(last - LONGEST_DAYS, LONGEST_DAYS + 1)
+    share = meter.measured(slots, physics.timeline.step) / (plant.capacity_kw or 1.0)
+    usable = np.flatnonzero(np.isfinite(share) & physics.sky_over(slots).live)
     if not len(usable):
-        return kind.array
+        return physics.array
     chosen = np.random.default_rng(0).permutation(usable)[:MOST_SLOTS]
-    sky, share, start = kind.sky_over(slots[chosen]), share[chosen], kind.array
+    sky, share, start = physics.sky_over(slots[chosen]), share[chosen], physics.array
 
     year = 2 * np.pi * (slots[chosen] / DAY - COLDEST_DAY) / YEAR_DAYS
     air = MILD_AIR_C - seasons * SWING_C_PER_DEGREE * (plant.latitude or 0) * np.cos(year)
@@ -86,7 +85,9 @@ def fit_array(site: Site, meter: Series, seasons: bool = False) -> Array:
         return start.model_copy(update={"gain": gain, "planes": plant.planes or (fitted,)})
 
     def loss(values: FloatArray) -> float:
-        error = share - np.minimum(array(values).output(sky, np.ones(len(share)), air), kind.limit)
+        error = share - np.minimum(
+            array(values).output(sky, np.ones(len(share)), air), physics.limit
+        )
         return float(np.maximum(CLEAR_LEVEL * error, (CLEAR_LEVEL - 1) * error).mean())
 
     first = np.array([start.gain, start.planes[0].tilt / 100, start.planes[0].azimuth / 100])

@@ -8,10 +8,10 @@ from operator import or_
 
 from threadpoolctl import threadpool_limits
 
+from dayahead.basics.errors import HistoryError
 from dayahead.bundle import Bundle
 from dayahead.bundle.manifest import Choice, Validation
 from dayahead.engine import Engine, Model
-from dayahead.errors import HistoryError
 from dayahead.facts import Outcome
 from dayahead.kinds import kind_of
 from dayahead.site import Site
@@ -60,13 +60,21 @@ def train(
         examples = collect_examples(site, kind_of(site, physics), history, end, progress, mixes)
         require_days(len(examples.table), until)
         examples.work_out_features()
-        if examples.apart and site.weather.combine == "best" and not _better_apart(examples):
-            mixes = {name: mix.model_copy(update={"apart": False}) for name, mix in mixes.items()}
+        if (
+            examples.side_by_side
+            and site.weather.combine == "best"
+            and not _better_side_by_side(examples)
+        ):
+            mixes = {
+                name: mix.model_copy(update={"side_by_side": False}) for name, mix in mixes.items()
+            }
             examples = replace(examples, mixes=mixes)
         earlier = examples.before(split, history)
         named = (site.forecast.method,) if site.forecast.method else site.forecast.members
-        optional = () if named else examples.kind.candidates
-        names = list(dict.fromkeys((*ALWAYS, *(named or examples.kind.default_members), *optional)))
+        optional = () if named else examples.kind.defaults.candidates
+        names = list(
+            dict.fromkeys((*ALWAYS, *(named or examples.kind.defaults.members), *optional))
+        )
         fitted, trial, unsuitable = _fit_twice(names, named, examples, earlier, progress)
         validation, outcomes = _validate(history, examples, earlier, trial, progress)
 
@@ -99,10 +107,10 @@ def require_days(count: int, until: date | None) -> None:
 
 def try_fitting(name: str, examples: Examples) -> Fitted | str:
     """The fitted method, or what the site lacks for it."""
-    if name not in examples.kind.methods:
+    if name not in examples.kind.defaults.methods:
         return (
             f"it is not for {examples.site.site.kind}, which can use "
-            f"{', '.join(examples.kind.methods)}"
+            f"{', '.join(examples.kind.defaults.methods)}"
         )
     try:
         return FITTERS[name](name, examples)
@@ -110,11 +118,13 @@ def try_fitting(name: str, examples: Examples) -> Fitted | str:
         return str(reason)
 
 
-def _better_apart(examples: Examples) -> bool:
+def _better_side_by_side(examples: Examples) -> bool:
     """Whether the models do better with each source beside the mix than with the mix alone."""
     rivals = [examples, replace(examples, mixes={})]
-    apart, together = in_parallel(lambda each: quick_error(slot_rows(each, weather=True)), rivals)
-    return apart < together
+    side_by_side, together = in_parallel(
+        lambda each: quick_error(slot_rows(each, weather=True)), rivals
+    )
+    return side_by_side < together
 
 
 def _fit_twice(

@@ -8,14 +8,14 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from dayahead.arrays import FloatArray, IntArray
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.kinds import kind_of
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site import Site
 from dayahead.site.schema import SourceRule
 from dayahead.slots.readings import is_angle
 from dayahead.slots.sources import Mix, by_variable
 from dayahead.slots.weather import RunBook, Weather, base_name
-from dayahead.timeline import DAY, HOUR
 from dayahead_trainer.history import History
 from dayahead_trainer.learners.vanilla import Vanilla
 
@@ -31,7 +31,7 @@ USUAL_RULES = tuple(rule for rule in RULES if rule not in ("genetic", "ensemble"
 
 
 @dataclass(frozen=True)
-class Trial:
+class SourceStudy:
     """One variable's sources beside the meter. A quick regression judges each mix of them."""
 
     variable: str
@@ -116,7 +116,7 @@ class Trial:
         )
 
 
-def source_trials(site: Site, history: History) -> list[Trial]:
+def source_studies(site: Site, history: History) -> list[SourceStudy]:
     """For each variable with several sources, on what was forecast at each issue time."""
     names = {name for run in history.runs for name in run.values}
     several = {
@@ -134,22 +134,22 @@ def source_trials(site: Site, history: History) -> list[Trial]:
     calendar = np.column_stack(
         [local.month - 1, local.day_of_week, local.hour, slots / (365.25 * DAY)]
     ) * [is_load, is_load, 1, is_load]
-    actual, trials = history.meter.measured(slots, site.timeline.step), []
+    actual, studies = history.meter.measured(slots, site.timeline.step), []
     for variable, sources in by_variable(weather).items():
         known = np.isfinite([actual, *sources.values()]).all(axis=0) & (slots % HOUR == 0)
         if len(sources) > 1 and known.sum() >= FEWEST_ROWS:
             found = {name: values[known] for name, values in sources.items()}
-            trials.append(Trial(variable, found, calendar[known], actual[known], is_load))
-    return trials
+            studies.append(SourceStudy(variable, found, calendar[known], actual[known], is_load))
+    return studies
 
 
 def fit_mixes(site: Site, history: History) -> dict[str, Mix]:
     rule = site.weather.combine
     return {
-        trial.variable: min(
-            map(trial.mix, [rule] if rule in RULES else USUAL_RULES), key=trial.validated
-        ).model_copy(update={"apart": rule not in RULES})
-        for trial in source_trials(site, history)
+        study.variable: min(
+            map(study.mix, [rule] if rule in RULES else USUAL_RULES), key=study.validated
+        ).model_copy(update={"side_by_side": rule not in RULES})
+        for study in source_studies(site, history)
     }
 
 
@@ -159,7 +159,7 @@ def _as_forecast(site: Site, history: History, variables: set[str]) -> tuple[Int
     first = next(day for day in days if day > days[-1] - MOST_DAYS)
     slots, weather = timeline.slots(first, days[-1] + 1 - first), dict[str, FloatArray]()
     book, runs = (
-        RunBook(timeline, kind_of(site).course, site.weather.max_age_hours * HOUR),
+        RunBook(timeline, kind_of(site).physics.clear_sky, site.weather.max_age_hours * HOUR),
         history.runs[::-1],
     )
     for day in range(first - 1, days[-1] + 1):

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
 from zoneinfo import ZoneInfo
 
+from dayahead.basics.errors import MessageError
+from dayahead.basics.units import conversion
 from dayahead.decode.values import LARGEST_RUN_BYTES, any_moment, finite_number, parse_json
-from dayahead.errors import MessageError
 from dayahead.facts import METER
-from dayahead.paths import follow
 from dayahead.site import Site
+from dayahead.site.json_paths import follow
 from dayahead.site.wiring import InputSection
-from dayahead.units import conversion
 
 _NO_VALUE = ("", "unknown", "unavailable", "null", "none", "nan")
 _SWITCH = {"on": 1, "online": 1, "true": 1, "off": 0, "offline": 0, "false": 0}

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
+from dayahead.basics.errors import MessageError
 from dayahead.decode.equipment.base import Mapper, Sample
 from dayahead.decode.values import finite_number
-from dayahead.errors import MessageError
-from dayahead.paths import follow
 from dayahead.site import Site
+from dayahead.site.json_paths import follow
 from dayahead.site.wiring import InputSection
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Any, ClassVar
 
+from dayahead.basics.errors import MessageError
 from dayahead.decode.equipment.base import Mapper, Sample
 from dayahead.decode.values import LARGEST_RUN_BYTES, check_size
-from dayahead.errors import MessageError
 
 _TOKEN = r'(?:[^\\" {stops}]|\\.|"(?:[^"\\]|\\.)*")++'
 _LINE = re.compile(rf"({_TOKEN.format(stops='')}) ({_TOKEN.format(stops='')})(?: (\d+))?")

@@ -7,13 +7,20 @@ from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
 
+from dayahead.basics.errors import MessageError
+from dayahead.basics.units import spelled, units_of
 from dayahead.decode.equipment.base import Mapper, Sample
+from dayahead.decode.sparkplug_schema import (
+    GOOD_QUALITY,
+    NAMESPACE,
+    REBIRTH,
+    DataType,
+    Payload,
+    value_of,
+)
 from dayahead.decode.values import LARGEST_RUN_BYTES, check_size
-from dayahead.errors import MessageError
 from dayahead.site import Site
 from dayahead.site.wiring import InputSection
-from dayahead.sparkplug import GOOD_QUALITY, NAMESPACE, REBIRTH, DataType, Payload, value_of
-from dayahead.units import spelled, units_of
 
 SECONDS_BETWEEN_REQUESTS = 30.0
 MOST_DEVICES = 1000

@@ -4,7 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dayahead.arrays import (
+from dayahead.basics.timeline import DAY, HOUR
+from dayahead.interfaces.features import Features
+from dayahead.kinds.pv.physics import SolarPhysics
+from dayahead.kinds.pv.snow import snow_free_share
+from dayahead.kinds.pv.sun import Sky
+from dayahead.kinds.pv.weather_features import weather_features
+from dayahead.memory.library import PastDay
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import (
     FloatArray,
     bridged,
     filled,
@@ -12,36 +20,34 @@ from dayahead.arrays import (
     moving_mean,
     ratio,
 )
-from dayahead.features.library import PastDay
-from dayahead.features.shapes import DAWN_SHARE
-from dayahead.features.situation import Situation
-from dayahead.kinds.pv.snow import bare_share
-from dayahead.kinds.pv.sun import Sky
-from dayahead.kinds.pv.weather_features import Features, weather_features
-from dayahead.timeline import DAY, HOUR
+from dayahead.numerics.shapes import DAWN_SHARE
 
 ENVELOPE_DAYS = 21
 ENVELOPE_LEVEL = 0.85
 # The clear-sky index assumed of a plant that has no history yet.
 USUAL_INDEX = 0.7
+COMMON_FEATURES = ("sun.up", "sun.east", "clear", "lead")
+METER_FEATURES = ("recent.hours", "recent.day", "recent.week", "usual")
 
 
-def pv_features(
-    situation: Situation, skies: list[Sky], sky_index: FloatArray, modelled: FloatArray
-) -> Features:
-    once, today = situation.table.once, situation.today
+def pv_features(physics: SolarPhysics, situation: Situation) -> Features:
+    days = [(target.day, situation.weather_of(target)) for target in situation.targets]
+    skies = [physics.sky(day) for day, _ in days]
+    sky_index = np.concatenate([physics.sky_index(*day) for day in days])
+    modelled = np.concatenate([physics.modelled(*day) for day in days])
     # Snow passes, so days under it say nothing of the panels.
     recent = [past for past in situation.table.rows if not past.record.snow][-ENVELOPE_DAYS:]
-    features = _sun(skies) | once(("envelope", today), lambda: _envelope(situation, recent))
+    features = _sun(skies) | situation.once("envelope", lambda: _envelope(situation, recent))
     features |= _recent_output(situation, recent, features["scale"])
     clear_ghi = np.concatenate([sky.ghi.mean(axis=1) for sky in skies])
     features |= weather_features(situation, sky_index, clear_ghi)
     features |= _surprises(situation, recent, modelled)
     features["wx.modelled"] = modelled / (situation.clear + DAWN_SHARE)
-    features["bare"] = bare_share(situation)
-    features["gain"] = once(("gain", today), lambda: _model_gain(situation, recent))
-    corrected = modelled * features["gain"]
-    features["physical"] = filled(corrected, features["usual"] * features["scale"])
+    features["gain"] = situation.once("gain", lambda: _model_gain(situation, recent))
+    features["seasonal"] = features["usual"] * features["scale"]
+    features["physical"] = filled(modelled * features["gain"], features["seasonal"])
+    snow_free = snow_free_share(situation)
+    features["ceiling"] = np.where(snow_free < 1, features["physical"] * snow_free, np.inf)
     return features
 
 
@@ -89,7 +95,7 @@ def _envelope(situation: Situation, recent: list[PastDay]) -> Features:
 
 def _recent_output(situation: Situation, recent: list[PastDay], scale: FloatArray) -> Features:
     """How bright the last hours and days were, against the envelope."""
-    count, step = len(scale), situation.kind.timeline.step
+    step = situation.kind.timeline.step
     level = float(filled(ratio(scale.sum(), situation.clear.sum()), 1.0))
     daily = np.array([np.mean(past.shape) for past in recent if past.shape is not None]) / level
     usual = float(daily.mean()) if len(daily) else USUAL_INDEX
@@ -103,16 +109,18 @@ def _recent_output(situation: Situation, recent: list[PastDay], scale: FloatArra
 
     def index(slots: slice) -> float:
         # The constant leans toward the usual index when there is little light to go by.
-        doubt = 0.05 * HOUR / step
-        return (power[seen][slots].sum() + doubt * usual) / (clear[seen][slots].sum() + doubt)
+        prior_weight = 0.05 * HOUR / step
+        return (power[seen][slots].sum() + prior_weight * usual) / (
+            clear[seen][slots].sum() + prior_weight
+        )
 
     values = {
         "recent.hours": index(slice(-4 * HOUR // step, None)),
         "recent.day": index(slice(None)),
         "recent.week": float(daily[-7:].mean()) if len(daily) else usual,
     }
-    lead = np.maximum(situation.times - situation.now, 0) / HOUR
-    return {name: np.full(count, value) for name, value in values.items()} | {"lead": lead}
+    recent_output = {name: situation.fading(value, usual) for name, value in values.items()}
+    return recent_output | {"lead": situation.lead_hours}
 
 
 def _model_gain(situation: Situation, recent: list[PastDay]) -> FloatArray:
@@ -136,10 +144,10 @@ def _surprises(situation: Situation, recent: list[PastDay], modelled: FloatArray
 
     Haze, fog and snow last for hours or days, and forecasts tend to miss them.
     """
-    doubt = 0.2 * HOUR / situation.kind.timeline.step
+    prior_weight = 0.2 * HOUR / situation.kind.timeline.step
 
     def gain(days: Iterable[tuple[FloatArray, FloatArray]], prior: float) -> float:
-        measured, promised = doubt * prior, doubt
+        measured, promised = prior_weight * prior, prior_weight
         for power, model in days:
             both = np.isfinite(power + model)
             measured, promised = measured + power[both].sum(), promised + model[both].sum()
@@ -154,9 +162,10 @@ def _surprises(situation: Situation, recent: list[PastDay], modelled: FloatArray
 
     usual = max(gain(((past.power, past.modelled) for past in recent), 1.0), 0.05)
     spans = {"today": [(situation.measured, modelled)], "yesterday": since(1), "3days": since(3)}
-    surprises = {name: gain(days, usual) / usual for name, days in spans.items()}
-    # No surprise is news only if the meter was there to see one.
-    surprises["seen"] = float((np.isfinite(situation.measured) & (situation.clear > 0.05)).any())
-    return {
-        f"wx.surprise.{name}": np.full(len(modelled), value) for name, value in surprises.items()
+    surprises = {
+        f"wx.surprise.{name}": situation.fading(gain(days, usual) / usual, 1.0)
+        for name, days in spans.items()
     }
+    # No surprise is news only if the meter was there to see one.
+    seen = (np.isfinite(situation.measured) & (situation.clear > 0.05)).any()
+    return surprises | {"wx.surprise.seen": situation.fading(float(seen), 0.0)}

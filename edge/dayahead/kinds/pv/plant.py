@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from dayahead.arrays import FloatArray
 from dayahead.kinds.pv.sun import Sky, diffuse_fraction
+from dayahead.numerics.arrays import FloatArray
 from dayahead.site.schema import Plane, PlantSection
 
 ALBEDO = 0.2

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, filled, known_mean
-from dayahead.features.kind import Measured
-from dayahead.features.situation import Situation
+from dayahead.interfaces.quality import Measured
 from dayahead.kinds.pv.sun import Sky
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray, filled, known_mean
 from dayahead.slots.weather import across_sources
 
 FREEZING_C = 1.0
@@ -35,7 +35,7 @@ def looks_covered(share: FloatArray, clear: FloatArray, expected: FloatArray) ->
     return bool(enough and share[known].sum() < COVERED_SHARE * expected[known].sum())
 
 
-def bare_share(situation: Situation) -> FloatArray:
+def snow_free_share(situation: Situation) -> FloatArray:
     """For each slot, the share of the panels expected to be free of snow.
 
     The longer snow has lain, the likelier it is to stay, unless a thaw is forecast.
@@ -46,10 +46,10 @@ def bare_share(situation: Situation) -> FloatArray:
     lain = 0
     while days.get(latest - lain):
         lain += 1
-    bare = np.ones(len(situation.times))
-    temperature = across_sources(situation.weather, "temp_air", len(bare))
+    free = np.ones(len(situation.times))
+    temperature = across_sources(situation.weather, "temp_air", len(free))
     for target in situation.targets if lain else ():
         warmth = known_mean(temperature[target.span], weights=target.clear)
         stays = 0.25 if warmth > THAW_C else (lain - 0.5) / (lain + 0.5)
-        bare[target.span] = 1 - stays ** max(target.day - latest, 0.5)
-    return bare
+        free[target.span] = 1 - stays ** max(target.day - latest, 0.5)
+    return free

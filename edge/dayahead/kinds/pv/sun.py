@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.arrays import BoolArray, FloatArray, IntArray
-from dayahead.timeline import DAY, MINUTE
+from dayahead.basics.timeline import DAY, MINUTE
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 
 SOLAR_CONSTANT = 1361.0
 LINKE_TURBIDITY = 3.0

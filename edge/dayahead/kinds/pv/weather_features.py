@@ -4,15 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from dayahead.arrays import FloatArray, filled, known_mean, moving_mean
-from dayahead.features.library import WEATHER_PARTS
-from dayahead.features.situation import Situation
+from dayahead.basics.timeline import HOUR
+from dayahead.interfaces.features import Features
+from dayahead.memory.library import WEATHER_PARTS
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray, filled, known_mean, moving_mean
 from dayahead.quality.weather import IRRADIANCE
 from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import base_name
-from dayahead.timeline import HOUR
-
-Features = dict[str, FloatArray]
 
 NORMAL_DAYS = 14
 # These drift with the seasons. Their departure from the last weeks' normal means the same in a
@@ -53,8 +52,8 @@ def weather_features(
                 made[f"{part}24h"] = moving_mean(flow, 12 * hour)
         elif name != "ghi":
             if variable in _SEASONAL:
-                made["anomaly"] = values - situation.table.once(
-                    ("normal", name, situation.today), partial(_normal, situation, name)
+                made["anomaly"] = values - situation.once(
+                    ("normal", name), partial(_normal, situation, name)
                 )
                 made["anomaly24h"] = moving_mean(made["anomaly"], 12 * hour)
             if variable in IRRADIANCE:
@@ -70,11 +69,14 @@ def weather_features(
 
 
 def _normal(situation: Situation, name: str) -> FloatArray:
-    """The variable's mean course through the day, over the last weeks' forecasts."""
+    """The variable's mean profile through the day, over the last weeks' forecasts."""
     recent = (past.record.forecast for past in situation.past[-NORMAL_DAYS:])
-    courses = np.array([day[name] for day in recent if name in day]).reshape(-1, WEATHER_PARTS)
+    profiles = np.array([day[name] for day in recent if name in day]).reshape(-1, WEATHER_PARTS)
     middles = np.arange(0.5, WEATHER_PARTS) / WEATHER_PARTS
     counts = (len(target.clear) for target in situation.targets)
     return np.concatenate(
-        [np.interp(np.arange(0.5, count) / count, middles, known_mean(courses)) for count in counts]
+        [
+            np.interp(np.arange(0.5, count) / count, middles, known_mean(profiles))
+            for count in counts
+        ]
     )

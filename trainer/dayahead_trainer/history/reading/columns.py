@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dayahead.arrays import FloatArray, IntArray
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.timeline import DAY
+from dayahead.basics.units import Conversion, spelled
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site.history import HistorySection
-from dayahead.timeline import DAY
-from dayahead.units import Conversion, spelled
 from dayahead_trainer.history.reading.dates import parse_piece
 from dayahead_trainer.history.reading.grids import TEXT, files_of, read_grids
 from dayahead_trainer.history.reading.numbers import decimal_mark, holds_numbers, read_numbers

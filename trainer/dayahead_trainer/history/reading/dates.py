@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from dayahead.timeline import HOUR, MINUTE
+from dayahead.basics.timeline import HOUR, MINUTE
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
 _MONTHS = (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
 from dayahead_trainer.history.reading.dates import looks_like_time
 
 Rows = list[list[Any]]

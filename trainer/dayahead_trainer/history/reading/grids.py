@@ -19,9 +19,9 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.text import decode_text
 from dayahead.site.history import HistorySection
-from dayahead.text import decode_text
 from dayahead_trainer.history.reading.documents import document_rows
 
 TEXT = pd.StringDtype("pyarrow")

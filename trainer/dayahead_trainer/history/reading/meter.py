@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import median_filter
 
-from dayahead.arrays import FloatArray
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.text import did_you_mean
+from dayahead.basics.timeline import HOUR, MINUTE
+from dayahead.basics.units import ENERGY, POWER
 from dayahead.facts import AVAILABLE, LIMIT
+from dayahead.numerics.arrays import FloatArray
 from dayahead.site import Site
 from dayahead.slots.counters import counter_power
 from dayahead.slots.readings import LONGEST_UNCHANGED, interval_means
 from dayahead.slots.streams import FASTEST_RISE
-from dayahead.text import did_you_mean
-from dayahead.timeline import HOUR, MINUTE
-from dayahead.units import ENERGY, POWER
 from dayahead_trainer.history.reading.columns import Column
 from dayahead_trainer.history.series import Series
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dayahead.arrays import FloatArray
-from dayahead.units import ENERGY, POWER, spelled
+from dayahead.basics.units import ENERGY, POWER, spelled
+from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.history.reading.tables import NUMBER, Table
 
 MISSING = (

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dayahead.arrays import FloatArray, IntArray
-from dayahead.errors import HistoryError
-from dayahead.timeline import DAY, HOUR, MINUTE
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.timeline import DAY, HOUR, MINUTE
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead_trainer.history.reading.dates import Piece, epoch_unit, looks_like_time, parse_piece
 from dayahead_trainer.history.reading.tables import NUMBER, Table
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dayahead.arrays import BoolArray
-from dayahead.errors import HistoryError
+from dayahead.basics.errors import HistoryError
+from dayahead.numerics.arrays import BoolArray
 from dayahead_trainer.history.reading.dates import looks_like_time, parse_piece
 from dayahead_trainer.history.reading.grids import Grid
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from dayahead.arrays import FloatArray
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.units import conversion, spelled, units_of
 from dayahead.decode.open_meteo import variable_of
 from dayahead.decode.values import is_variable_name
-from dayahead.errors import HistoryError
 from dayahead.facts import WeatherRun
+from dayahead.numerics.arrays import FloatArray
 from dayahead.quality.weather import possible_range, screened
 from dayahead.site.history import HistorySection
-from dayahead.units import conversion, spelled, units_of
 from dayahead_trainer.history.reading.columns import Column
 from dayahead_trainer.history.series import Series
 

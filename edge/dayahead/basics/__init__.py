@@ -1,0 +1,1 @@
+"""Time, units, names, text, files and errors: what every other package builds on."""

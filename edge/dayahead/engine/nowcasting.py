@@ -1,0 +1,73 @@
+"""Join the correction of the next hours to the curve that it corrects.
+
+It is learned as it is used. When a day closes, the curve is made again as it stood at some moments
+of that day, from the day's facts. So it doesn't matter when forecasts were asked for.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from dayahead.basics.timeline import HOUR
+from dayahead.engine.table import Context, Table
+from dayahead.members.short_term import ShortTermMember
+from dayahead.memory.recent import Recent
+from dayahead.nowcast.regression import HORIZON
+from dayahead.nowcast.signals import Signals, signals
+from dayahead.numerics.arrays import IntArray
+from dayahead.numerics.quantiles import LEVELS
+
+# Each hindcast costs a forecast. Its curve also stands for the origins this soon after it.
+HINDCASTS_A_DAY, HINDCAST_SPAN = 6, 2 * HOUR
+_GOLDEN_RATIO = 0.618034
+
+
+def signals_now(table: Table, context: Context) -> Signals:
+    """For the current slot as the origin, at every lead within reach."""
+    situation = context.situation
+    origin = np.array([situation.recent.start + situation.ahead.argmax()])
+    leads = np.arange(HORIZON // situation.kind.timeline.step)
+    return signals_at(table, context, situation.recent, origin, leads)
+
+
+def signals_at(
+    table: Table, context: Context, recent: Recent, origins: IntArray, leads: IntArray
+) -> Signals:
+    """The table must have its level. Yesterday's issue speaks for the slots before its first."""
+    model, situation, step = context.model, context.situation, recent.kind.timeline.step
+    base = np.full((len(recent.times), len(LEVELS)), np.nan)
+    envelope = np.full(len(recent.times), np.nan)
+    if issue := context.issues.get(recent.today - 1):
+        first = int(issue.start - recent.times[0]) // step
+        span = slice(first, first + len(issue.scale_kw))
+        base[span] = issue.level * issue.blended_kw / recent.kind.capacity
+        envelope[span] = issue.scale_kw / recent.kind.capacity
+    near = table.lead == 1
+    base[-near.sum() :] = (table.level[:, None] * table.blended)[near]
+    envelope[recent.start :] = situation.envelope[situation.lead_days == 1]
+    short_term = {
+        name: partial(member.ahead, graphs=model.graphs)
+        for name, member in model.members.items()
+        if isinstance(member, ShortTermMember)
+    }
+    return signals(recent, base, envelope, origins, leads, short_term)
+
+
+def hindcast_origins(recent: Recent) -> Iterator[IntArray]:
+    """Runs of a finished day's slots, each of which is served by a hindcast at its first.
+
+    They are spread over the hours in and just before output, and fall at other times each day.
+    """
+    step = recent.kind.timeline.step
+    span = max(HINDCAST_SPAN // step, 1)
+    soon = recent.origins[:, None] + np.arange(2 * HOUR // step)
+    origins = recent.origins[
+        np.isfinite(recent.power[soon]).any(axis=1) & recent.clear[soon].any(axis=1)
+    ]
+    phase = recent.today * _GOLDEN_RATIO % 1
+    firsts = np.unique(
+        ((np.arange(HINDCASTS_A_DAY) + phase) * len(origins) / HINDCASTS_A_DAY).astype(int)
+    )
+    for run in np.split(origins, firsts)[1:] if len(origins) else ():
+        yield run[run < run[0] + span]

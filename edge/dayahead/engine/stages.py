@@ -1,0 +1,66 @@
+"""The six stages of a forecast, in order. `docs/architecture.md` describes each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dayahead.calibrate.limits import held_back, within_limits
+from dayahead.engine.combining import combine
+from dayahead.engine.nowcasting import signals_now
+from dayahead.engine.table import Context, Stage, Table
+from dayahead.numerics.arrays import filled
+from dayahead.numerics.quantiles import PERCENTS
+
+
+def members(table: Table, context: Context) -> Table:
+    """Each member gives a curve. One that lacks its inputs sits out, slot by slot."""
+    situation = context.situation
+    curves = {
+        name: within_limits(curve[situation.wanted], table.live, situation.kind)
+        for name, curve in context.model.curves(situation).items()
+    }
+    return replace(table, curves=curves)
+
+
+def weights(table: Table, context: Context) -> Table:
+    """Blend the members by their errors at each lead. Later days fade to the season's usual."""
+    parts = [combine(table, rows, lead, context) for lead, rows in table.by_lead().items()]
+    quantiles, shares, unfaded = map(np.concatenate, zip(*parts, strict=True))
+    return replace(table, quantiles=quantiles, weights=shares, unfaded=unfaded)
+
+
+def level(table: Table, context: Context) -> Table:
+    """Scale by how the plant has lately done at each lead, up to what snow or a storm allows."""
+    factor, blended = np.ones(len(table.times)), table.quantiles
+    if context.model.corrected:
+        factor = np.array([each.level for each in context.learner.by_lead.values()])[table.lead - 1]
+        blended = held_back(blended, context.situation.ceiling[context.situation.wanted] / factor)
+    return replace(table, level=factor, blended=blended, quantiles=factor[:, None] * blended)
+
+
+def calibration(table: Table, context: Context) -> Table:
+    """Read the quantiles at the levels where outcomes at each lead have really been falling."""
+    percentiles = np.empty((len(table.times), len(PERCENTS)))
+    for lead, rows in table.by_lead().items():
+        learned = context.learner.by_lead[lead].calibration
+        percentiles[rows] = learned.percentiles(table.quantiles[rows], table.informed[rows])
+    return replace(table, quantiles=percentiles)
+
+
+def next_hours(table: Table, context: Context) -> Table:
+    """Correct the first hours by the latest readings. A value that is out already is taken."""
+    situation, percentiles = context.situation, table.quantiles.copy()
+    if context.model.nowcasts:
+        signals = signals_now(table, context)
+        percentiles[table.ahead] = context.learner.nowcast.corrected(
+            signals, percentiles[table.ahead]
+        )
+    return replace(table, quantiles=filled(situation.measured[situation.wanted, None], percentiles))
+
+
+def limits(table: Table, context: Context) -> Table:
+    """Order the quantiles, and hold them within what the plant can do."""
+    return replace(table, quantiles=within_limits(table.quantiles, table.live, context.model.kind))
+
+
+STAGES: tuple[Stage, ...] = (members, weights, level, calibration, next_hours, limits)

@@ -1,0 +1,67 @@
+"""Try a bundle before the plant depends on it."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from dayahead.basics.errors import BundleError
+from dayahead.basics.timeline import HOUR
+from dayahead.bundle import Bundle
+from dayahead.bundle.screening import screen_graph
+from dayahead.engine.core import Engine
+from dayahead.engine.model import Model
+from dayahead.facts import Learned, WeatherRun
+from dayahead.memory.library import WEATHER_PARTS
+from dayahead.site import Site
+from dayahead.slots.sources import MAIN
+from dayahead.slots.weather import base_name
+
+
+def vet_bundle(site: Site, bundle: Bundle, arriving: Collection[str] = ()) -> list[str]:
+    """Raise BundleError unless the bundle is fit to run. Returns warnings.
+
+    `arriving` names the weather variables that the site has been receiving.
+    """
+    screen_bundle(bundle)
+    trial_forecast(site, Model.from_bundle(site, bundle), bundle.learned())
+    wanted = bundle.manifest.inputs.forecast
+    lacking = [
+        name
+        for name in wanted
+        if name.removesuffix(f".{MAIN}") not in {*arriving, *map(base_name, arriving)}
+    ]
+    if not arriving or not lacking:
+        return []
+    said = f"bundle {bundle.id} was trained on {', '.join(lacking)}, which the weather topic lacks"
+    if len(lacking) == len(wanted):
+        raise BundleError(f"{said}. It carries {', '.join(arriving)}: train on those.")
+    return [f"{said}. Forecasts will be less accurate."]
+
+
+def screen_bundle(bundle: Bundle) -> None:
+    for name, content in bundle.files.items():
+        try:
+            if name.endswith(".onnx"):
+                screen_graph(content)
+        except ValueError as reason:
+            raise BundleError(f"bundle {bundle.id} is refused: {name} {reason}.") from None
+
+
+def trial_forecast(site: Site, model: Model, learned: Learned) -> None:
+    """Forecast the day after training, in the library's latest weather. No member may fail."""
+    engine, timeline = Engine(site, model, [learned]), site.timeline
+    today = model.trained_until + 1
+    try:
+        for day in [day for day in learned.days if day.forecast][-1:]:
+            days = timeline.days_ahead + 1
+            times = timeline.day_start(today) + HOUR * np.arange(float(days * WEATHER_PARTS))
+            values = {name: np.tile(parts, days) for name, parts in day.forecast.items()}
+            engine.add_run(WeatherRun(issued=timeline.day_start(today), times=times, values=values))
+        engine.jump(timeline.issue_moment(today))
+        situation = engine.memory.situation(timeline.issue_moment(today))
+        for name, member in model.members.items():
+            if np.isinf(member.predict(situation, model.graphs)).any():
+                raise ValueError(f"{name} gave infinite values")
+        engine.forecast().rolling_payload()
+    except Exception as error:
+        raise BundleError(f"bundle {model.id} failed its trial forecast: {error!r}") from None

@@ -1,0 +1,58 @@
+"""What the engine is told and learns, in the forms that the store and the bundle keep."""
+
+from dayahead.facts.records import (
+    Centroids,
+    Checkpoint,
+    Day,
+    Issue,
+    Label,
+    Leads,
+    Learned,
+    Outcome,
+    Period,
+    Readings,
+    Record,
+    Regime,
+    Schedule,
+    SlotMeans,
+    WeatherRun,
+)
+from dayahead.facts.series import (
+    AVAILABLE,
+    COUNTER,
+    LIMIT,
+    METER,
+    NEIGHBOUR,
+    PLANT_SERIES,
+    PRICE,
+    is_metered,
+)
+from dayahead.released import RECORDS
+
+__all__ = [
+    "AVAILABLE",
+    "COUNTER",
+    "LIMIT",
+    "METER",
+    "NEIGHBOUR",
+    "PLANT_SERIES",
+    "PRICE",
+    "Centroids",
+    "Checkpoint",
+    "Day",
+    "Issue",
+    "Label",
+    "Leads",
+    "Learned",
+    "Outcome",
+    "Period",
+    "Readings",
+    "Record",
+    "Regime",
+    "Schedule",
+    "SlotMeans",
+    "WeatherRun",
+    "is_metered",
+]
+
+globals().update({old: globals()[new] for old, new in RECORDS.items()})

@@ -1,0 +1,34 @@
+"""The part of a kind that says what the sun and the weather allow."""
+
+import numpy as np
+from pydantic import BaseModel
+
+from dayahead.basics.timeline import Timeline
+from dayahead.numerics.arrays import FloatArray, IntArray
+from dayahead.slots.weather import Weather
+
+
+class Physics:
+    """Output is a share of capacity. This base suits a series that runs day and night."""
+
+    # The parameters that training fits, which travel in the bundle.
+    parameters: BaseModel | None = None
+    # The weather that `modelled` reads, and the variable whose ensemble members make scenarios.
+    modelled_from: tuple[str, ...] = ()
+    driver = ""
+    has_nights = False
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline = timeline
+
+    def clear(self, day: int) -> FloatArray:
+        """The day's output in ideal weather: zero exactly where there can be none."""
+        return np.ones(len(self.timeline.slots(day)))
+
+    def modelled(self, day: int, weather: Weather) -> FloatArray:
+        """The day's output in the given weather; NaN where the weather says too little."""
+        return self.clear(day) * np.nan
+
+    def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
+        """A weather variable's clear-sky values, if it follows the sun."""
+        return None

@@ -1,0 +1,29 @@
+"""The part of a kind that says what slot-level models predict, and how errors are spread."""
+
+import numpy as np
+
+from dayahead.interfaces.features import Features
+from dayahead.numerics.arrays import FloatArray, IntArray, ratio
+from dayahead.numerics.quantiles import default_spread
+
+HIGHEST_TARGET = 3.0
+
+
+class Target:
+    """This base predicts output as a share of the envelope."""
+
+    # The least standard deviation of a forecast, as a share of the envelope.
+    least_spread = 0.0
+
+    def transform(self, features: Features, actual: FloatArray) -> FloatArray:
+        return np.minimum(ratio(actual, features["scale"]), HIGHEST_TARGET)
+
+    def inverse_transform(
+        self, features: Features, slots: IntArray, target: FloatArray
+    ) -> FloatArray:
+        """From a row of quantiles for each of these slots back to shares of capacity."""
+        return target * features["scale"][slots, None]
+
+    def spread(self, point: FloatArray, scale: FloatArray) -> FloatArray:
+        """Each quantile's distance from a point forecast, until calibration knows better."""
+        return default_spread(point, scale)

@@ -1,0 +1,107 @@
+"""A load's features: weekdays, holidays and temperature, against the last week's level."""
+
+import numpy as np
+
+from dayahead.basics.timeline import HOUR
+from dayahead.interfaces.features import Features
+from dayahead.kinds.calendar import CALENDAR_FEATURES, SATURDAY, Calendar
+from dayahead.kinds.weeks import LIKE_DAYS, TODAY, Weeks
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    bridged,
+    filled,
+    known_mean,
+    moving_mean,
+    ratio,
+    shifted,
+)
+from dayahead.slots.readings import is_angle
+from dayahead.slots.weather import base_name
+
+COMMON_FEATURES = (
+    *CALENDAR_FEATURES, "lag.fresh", "lag.day", "lag.week", "lag.alike", "lag.mean", "lag.rest",
+    "recent.hours", "recent.day", "tomorrow",
+)  # fmt: skip
+LAST_WEEK = slice(TODAY - 7, TODAY)
+
+
+def load_features(calendar: Calendar, situation: Situation) -> Features:
+    weeks, count = Weeks(situation), len(situation.times)
+    hour, later = HOUR // situation.kind.timeline.step, situation.lead_days > 1
+    overall = filled(known_mean(weeks.power.ravel()), 0.0)
+    level = float(filled(known_mean(weeks.power[LAST_WEEK].ravel()), overall))
+    share = ratio(weeks.power, level)
+    usual, expected = known_mean(share[LAST_WEEK]), weeks.completed(share)
+    elapsed = TODAY * share.shape[1] + int((~situation.ahead).sum())
+    latest = (share - usual).ravel()[:elapsed]
+    alike = weeks.alike(share, LIKE_DAYS)
+    # Each later day is presented as a tomorrow, whose eve and the day before are as expected.
+    fresh = filled(weeks.back(share, 1), weeks.back(share, 2))
+    unmeasured = weeks.repeated(np.isnan(share[TODAY])) > 0
+    later_fresh = np.where(unmeasured, weeks.back(expected, 2), weeks.back(expected, 1))
+    features = calendar.features(situation) | {
+        "scale": np.full(count, level),
+        "tomorrow": (situation.times >= situation.times[situation.targets[1].span][0]) * 1.0,
+        "lag.fresh": np.where(later, later_fresh, fresh),
+        "lag.day": _last_whole_day(weeks, situation, expected),
+        "lag.rest": _last_whole_day(weeks, situation, (weeks.types >= SATURDAY).astype(float)),
+        "lag.week": np.where(later, weeks.back(expected, 7), weeks.back(share, 7)),
+        "lag.alike": alike,
+        "lag.mean": weeks.repeated(usual),
+        "recent.hours": situation.fading(float(known_mean(latest[-3 * hour :])), 0.0),
+        "recent.day": situation.fading(float(known_mean(latest[-24 * hour :])), 0.0),
+    }
+    lags = [alike, features["lag.week"], np.where(later, np.nan, fresh)]
+    features["physical"] = level * filled(bridged(known_mean(np.array(lags))), 1.0)
+    features["seasonal"] = level * filled(bridged(_like_days_at_this_level(weeks, share)), 1.0)
+    for name in situation.inputs:
+        if not is_angle(name):
+            made = _weather_features(weeks, situation, name, unmeasured)
+            features |= {f"wx.{name}:{what}": values for what, values in made.items()}
+    return features
+
+
+def _like_days_at_this_level(weeks: Weeks, share: FloatArray) -> FloatArray:
+    """The last weeks' profile for each type of day, halfway to the level of the last week."""
+    month = known_mean(share[TODAY - 7 * LIKE_DAYS : TODAY].ravel())
+    return weeks.alike(share, LIKE_DAYS) * filled(ratio(1.0, np.sqrt(month)), 1.0)
+
+
+def _last_whole_day(weeks: Weeks, situation: Situation, rows: FloatArray) -> FloatArray:
+    """Yesterday for today's and tomorrow's slots, and for a later slot two days before it."""
+    return np.where(situation.lead_days > 1, weeks.back(rows, 2), weeks.repeated(rows[TODAY - 1]))
+
+
+def _weather_features(
+    weeks: Weeks, situation: Situation, name: str, unmeasured: BoolArray
+) -> Features:
+    """Buildings take hours to warm and cool, and the lags mean little without their own weather."""
+    rows, hour = weeks.weather(name), HOUR // situation.kind.timeline.step
+    # A lag that is only expected comes with the weather of the days that it was taken from.
+    expected = weeks.completed(np.vstack([rows[:TODAY], np.nan * rows[TODAY:]]))
+    made = {"now": weeks.back(rows, 0), "day": weeks.back(known_mean(rows, 1), 0)}
+    made["change"] = made["now"] - _last_whole_day(weeks, situation, expected)
+    if base_name(name).startswith("temp"):
+        series = rows[TODAY - 2 :].ravel()
+        for what, values in {
+            **{f"-{h}h": shifted(series, -h * hour) for h in (1, 3)},
+            **{
+                f"last {2 * h}h": shifted(moving_mean(series, h * hour), -h * hour) for h in (3, 12)
+            },
+        }.items():
+            made[what] = weeks.on_slots(values.reshape(-1, rows.shape[1])[2:])
+        made["max"], made["min"] = (
+            weeks.back(pick.reduce(rows, 1), 0) for pick in (np.fmax, np.fmin)
+        )
+        made["lag.day"] = made["now"] - made["change"]
+        measured = np.isfinite(weeks.back(weeks.power, 1))
+        made["lag.fresh"] = np.where(
+            situation.lead_days > 1,
+            np.where(unmeasured, weeks.back(expected, 2), weeks.back(expected, 1)),
+            np.where(measured, weeks.back(rows, 1), weeks.back(rows, 2)),
+        )
+        made["lag.mean"] = weeks.repeated(known_mean(rows[LAST_WEEK]))
+        made["anomaly"] = made["now"] - made["lag.mean"]
+    return made

@@ -1,0 +1,89 @@
+"""A solar plant's output under a clear sky, and in a given weather."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from dayahead.basics.timeline import MOST_DAYS_AHEAD
+from dayahead.interfaces.physics import Physics
+from dayahead.kinds.pv.cloudiness import DAWN_W_M2, hargreaves_index, kasten_czeplak_index
+from dayahead.kinds.pv.plant import LIGHT_WIND, MILD_AIR_C, Array
+from dayahead.kinds.pv.sun import Sky
+from dayahead.memory.library import MOST_DAYS, WEATHER_PARTS
+from dayahead.numerics.arrays import FloatArray, IntArray, even_overlaps, filled
+from dayahead.quality.weather import IRRADIANCE
+from dayahead.site import Site
+from dayahead.slots.weather import Weather, across_sources, base_name
+
+# Cloud edges can lift irradiance above the clear sky's, but not by more than this.
+HIGHEST_SKY_INDEX = 1.6
+_DAILY = ("temp_air_min", "temp_air_max", "precipitation")
+# The horizon, and the last few days.
+_CACHED_DAYS = MOST_DAYS_AHEAD + 7
+
+
+class SolarPhysics(Physics):
+    driver, has_nights = "ghi", True
+    modelled_from = ("ghi", "cloud_cover", "temp_air", "wind_speed", *_DAILY)
+
+    def __init__(self, site: Site, array: Array) -> None:
+        plant = site.site
+        assert plant.capacity_kw is not None
+        assert plant.latitude is not None
+        assert plant.longitude is not None
+        super().__init__(site.timeline)
+        self.parameters = self.array = array
+        self.latitude, self.longitude = plant.latitude, plant.longitude
+        self.limit = (plant.limit_kw or plant.capacity_kw) / plant.capacity_kw
+        self.sky = lru_cache(_CACHED_DAYS)(self._sky)
+        self._clear = lru_cache(_CACHED_DAYS)(self._clear_output)
+        # Small, and wanted for every library day.
+        self._outline = lru_cache(MOST_DAYS + _CACHED_DAYS)(
+            lambda day: _regrouped_sky(self.sky(day), WEATHER_PARTS)
+        )
+
+    def clear(self, day: int) -> FloatArray:
+        return self._clear(day)
+
+    def modelled(self, day: int, weather: Weather) -> FloatArray:
+        index = self.sky_index(day, weather)
+        temp_air = filled(across_sources(weather, "temp_air", len(index)), MILD_AIR_C)
+        wind_speed = filled(across_sources(weather, "wind_speed", len(index)), LIGHT_WIND)
+        return np.minimum(self.array.output(self.sky(day), index, temp_air, wind_speed), self.limit)
+
+    def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
+        return self.sky_over(slots).ghi.mean(axis=1) if base_name(name) in IRRADIANCE else None
+
+    def sky_over(self, slots: IntArray) -> Sky:
+        place = self.latitude, self.longitude, self.array.altitude_m
+        return Sky.over(slots, self.timeline.step, *place)
+
+    def sky_index(self, day: int, weather: Weather) -> FloatArray:
+        """Irradiance over its clear-sky value, from `ghi`, cloud cover, or the day's extremes."""
+        clear = self.sky(day).ghi.mean(axis=1)
+        ghi, cloud = (across_sources(weather, name, len(clear)) for name in ("ghi", "cloud_cover"))
+        index = np.clip((ghi + DAWN_W_M2 / 2) / (clear + DAWN_W_M2), 0, HIGHEST_SKY_INDEX)
+        index = filled(index, kasten_czeplak_index(cloud))
+        if not any(name.startswith("temp_air_max") for name in weather):
+            return index
+        daily = (across_sources(weather, name, len(clear)) for name in _DAILY)
+        return filled(index, hargreaves_index(*daily))
+
+    def sky_in_parts(self, day: int, parts: int) -> FloatArray:
+        """Clear-sky irradiance, and the sun's height and eastness, in equal parts of the day."""
+        if parts == WEATHER_PARTS:
+            return self._outline(day)
+        return _regrouped_sky(self.sky(day), parts)
+
+    def _sky(self, day: int) -> Sky:
+        return self.sky_over(self.timeline.slots(day))
+
+    def _clear_output(self, day: int) -> FloatArray:
+        sky = self.sky(day)
+        self._outline(day)  # while the day's sky is at hand
+        output = self.array.output(sky, np.ones(len(sky.up)))
+        return np.where(sky.live, np.clip(output, 1e-4, self.limit), 0)
+
+
+def _regrouped_sky(sky: Sky, parts: int) -> FloatArray:
+    return np.array([sky.ghi, sky.up, sky.east]).reshape(3, -1) @ even_overlaps(sky.up.size, parts)

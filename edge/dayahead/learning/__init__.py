@@ -1,0 +1,1 @@
+"""What is learned as a day closes: errors by lead, and day patterns."""

@@ -1,0 +1,92 @@
+"""What the engine takes from each finished day: errors by lead, and a pattern label."""
+
+from collections.abc import Sequence
+
+from dayahead.facts import Centroids, Issue, Label, Leads, Learned, Outcome, Record
+from dayahead.interfaces.kind import Kind
+from dayahead.learning import patterns
+from dayahead.learning.by_lead import LeadLearner
+from dayahead.learning.scoring import score_day
+from dayahead.memory.library import PastDay
+from dayahead.nowcast.regression import NowcastRegression
+from dayahead.numerics.arrays import FloatArray
+
+KEPT_LABELS = 60
+KEPT_OUTCOMES = 120
+
+
+class Learner:
+    """All of it is rebuilt from the outcomes and labels, so a restart changes nothing."""
+
+    def __init__(
+        self, model: str, kind: Kind, error_days: int, sources: list[Learned], regressing: bool
+    ) -> None:
+        self._model, self._kind, self._error_days = model, kind, error_days
+        self._regressing = regressing
+        self.outcomes = {o.day: self._kept(o) for source in sources for o in source.outcomes}
+        self.labels = {label.day: label for source in sources for label in source.labels}
+        self.centroids = patterns.starting_centroids(model, kind)
+        for source in sources:
+            if source.centroids:
+                self.centroids = Centroids(**dict(source.centroids) | {"model": model})
+        self.by_lead: dict[int, LeadLearner] = {}
+        self._rebuild()
+
+    def close_day(
+        self, past: PastDay, issues: Sequence[Issue], leads: Leads | None
+    ) -> list[Record]:
+        """Learn from the day. A day revised by late readings replaces itself."""
+        facts: list[Record] = []
+        if outcome := score_day(past, issues, self._kind.timeline.step):
+            facts.append(outcome := outcome.model_copy(update={"leads": leads}))
+            self._add(outcome)
+        if past.shape is not None:
+            facts += [self._label(past.day, past.shape), self.centroids]
+        return facts
+
+    def forget_from(self, day: int) -> None:
+        """Drop what lies in the future, as when a replay starts before the training ended."""
+        self.outcomes = {d: outcome for d, outcome in self.outcomes.items() if d < day}
+        self.labels = {d: label for d, label in self.labels.items() if d < day}
+        self._rebuild()
+
+    def _add(self, outcome: Outcome) -> None:
+        in_order = outcome.day > max(self.outcomes, default=0)
+        self.outcomes[outcome.day] = self._kept(outcome)
+        if not in_order:
+            self._rebuild()
+            return
+        for learner in self.by_lead.values():
+            learner.score(outcome)
+        self._refit()
+
+    def _label(self, day: int, shape: FloatArray) -> Label:
+        cluster = patterns.nearest(self.centroids, shape)
+        name = patterns.describe(self.centroids, cluster, self._kind)
+        if day not in self.labels:
+            moved = patterns.moved(self.centroids, cluster, shape)
+            self.centroids = moved.model_copy(update={"day": max(day, self.centroids.day)})
+        label = Label(day=day, model=self._model, cluster=cluster, name=name)
+        self.labels = dict(sorted((self.labels | {day: label}).items())[-KEPT_LABELS:])
+        return label
+
+    def _kept(self, outcome: Outcome) -> Outcome:
+        """The members' curves are most of an outcome, and only the regressions read them."""
+        return outcome if self._regressing else outcome.model_copy(update={"members_kw": {}})
+
+    def _rebuild(self) -> None:
+        for lead in self._kind.timeline.leads:
+            shorter = self.by_lead.get(lead - 1)
+            self.by_lead[lead] = LeadLearner(self._kind.defaults, self._error_days, shorter)
+        self._refit()
+        for outcome in self.outcomes.values():
+            for learner in self.by_lead.values():
+                learner.score(outcome)
+
+    def _refit(self) -> None:
+        self.outcomes = dict(sorted(self.outcomes.items())[-KEPT_OUTCOMES:])
+        outcomes = list(self.outcomes.values())
+        for learner in self.by_lead.values():
+            learner.refit(outcomes)
+        days = [outcome.leads for outcome in outcomes if outcome.leads]
+        self.nowcast = NowcastRegression(self._kind.timeline.step, days)

@@ -1,0 +1,123 @@
+"""Score the forecasts of a finished day."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from dayahead.basics.timeline import DAY, HOUR
+from dayahead.combine.fading import errors_by_trust
+from dayahead.facts import Issue, Outcome, Regime
+from dayahead.members.seasonal import SEASONAL
+from dayahead.memory.library import WEATHER_PARTS, PastDay
+from dayahead.numerics.arrays import BoolArray, FloatArray, even_overlaps, regrouped
+from dayahead.numerics.quantiles import median_of, score_of
+
+# A member is scored only where it stood for most of the slots, so that errors compare fairly.
+MIN_PRESENCE = 0.9
+SAMPLE_SLOTS = 24
+
+
+def score_day(past: PastDay, issues: Sequence[Issue], step: int) -> Outcome | None:
+    """Judge the day at every lead, by the issues up to its own, oldest first.
+
+    At lead 1 that is by the day before's issue and its own together.
+    """
+    outcome = _score(past, [issue for issue in issues if issue.day >= past.day - 1], step)
+    later = {}
+    for issue in issues:
+        part = issue.at_lead(past.day - issue.day)
+        if part and part.lead > 1 and (found := _score(past, [part], step)):
+            fields = {"members_kw": {}, "errors_by_trust_kw": _errors_by_trust(past, part)}
+            later[part.lead] = found.model_copy(update=fields)
+    return outcome and outcome.model_copy(update={"later": later})
+
+
+def _errors_by_trust(past: PastDay, issue: Issue) -> dict[Regime, FloatArray]:
+    actual, seasonal = past.record.power_kw, median_of(issue.members_kw[SEASONAL])
+    scored, informed = (past.clear > 0) & np.isfinite(actual), issue.informed > 0
+    curves = np.array([issue.level * issue.unfaded_kw, issue.level * seasonal, actual])
+    regimes: dict[Regime, BoolArray] = {"weather": scored & informed, "any": scored & ~informed}
+    return {
+        # In single precision, as it will come back from the store.
+        regime: (errors_by_trust(*curves[:, slots]) * slots.mean()).astype("f4").astype(float)
+        for regime, slots in regimes.items()
+        if slots.any()
+    }
+
+
+def _score(past: PastDay, issues: Sequence[Issue], step: int) -> Outcome | None:
+    power, live = past.record.power_kw, past.clear > 0
+    places = [(past.times - issue.start) // step for issue in issues]
+    covered = [
+        live & np.isfinite(power) & (at >= 0) & (at < len(issue.value_kw))
+        for issue, at in zip(issues, places, strict=True)
+    ]
+    if not any(slots.any() for slots in covered):
+        return None
+
+    def gather(part: Callable[[Issue], FloatArray]) -> FloatArray:
+        pieces = zip(issues, places, covered, strict=True)
+        return np.concatenate([part(issue)[at[slots]] for issue, at, slots in pieces])
+
+    actual = np.concatenate([power[slots] for slots in covered])
+    times = np.concatenate([past.times[slots] for slots in covered])
+    informed, error = (
+        gather(lambda issue: issue.informed),
+        gather(lambda issue: issue.value_kw) - actual,
+    )
+    level = gather(lambda issue: np.full(len(issue.value_kw), issue.level))
+    blended = gather(lambda issue: issue.blended_kw)
+    curves = {name: gather(partial(_member, name)) for name in issues[0].members_kw}
+    members = {name: median_of(curve) - actual for name, curve in curves.items()}
+    regimes: dict[Regime, BoolArray] = {"weather": informed > 0, "any": informed >= 0}
+
+    ahead = slice(covered[0].sum() if issues[0].day < past.day else 0)
+    # Per slot of the whole day, nights included, as the backtest reports it.
+    per_slot = 1 / np.isfinite(power).sum()
+    whole = ahead.stop >= MIN_PRESENCE * live.sum()
+    sample = np.linspace(0, len(actual) - 1, min(len(actual), SAMPLE_SLOTS)).round().astype(int)
+    return Outcome(
+        day=past.day,
+        model=issues[0].model,
+        errors_kw={regime: _errors(members, error, at) for regime, at in regimes.items()},
+        day_ahead_mae_kw=np.abs(error[ahead]).sum() * per_slot if ahead.stop else None,
+        day_ahead_bias_kw=error[ahead].sum() * per_slot if ahead.stop else None,
+        context=issues[0].context if ahead.stop else np.empty(0),
+        energy_kwh=level[ahead] @ blended[ahead] * step / HOUR if whole else np.empty(0),
+        energy_informed=bool(whole and informed[ahead].mean() > 0.5),
+        snow=past.record.snow,
+        actual_kwh=actual[ahead].sum() * step / HOUR,
+        actual_kw=actual[sample],
+        hours=(times % DAY // HOUR)[sample].astype(float),
+        informed=informed[sample],
+        level=level[sample],
+        scale_kw=gather(lambda issue: issue.scale_kw)[sample],
+        members_kw={name: curve[sample] for name, curve in curves.items()},
+        blended_kw=blended[sample],
+        surprises=_surprises(issues[0].quantiles_kw[places[0][covered[0]]], power, covered[0])
+        if ahead.stop
+        else np.empty(0),
+    )
+
+
+def _surprises(quantiles: FloatArray, power: FloatArray, covered: BoolArray) -> FloatArray:
+    scores = np.full(len(power), np.nan)
+    wide = np.ptp(quantiles, axis=1) > 0.05 * np.ptp(quantiles, axis=1).max()
+    scores[covered] = np.where(wide, np.clip(score_of(quantiles, power[covered]), -3, 3), np.nan)
+    return regrouped(scores, even_overlaps(len(scores), WEATHER_PARTS))
+
+
+def _member(name: str, issue: Issue) -> FloatArray:
+    return issue.members_kw[name]
+
+
+def _errors(
+    members: dict[str, FloatArray], ensemble: FloatArray, slots: BoolArray
+) -> dict[str, tuple[float, float]]:
+    errors = {}
+    for name, error in members.items():
+        present = slots & np.isfinite(error)
+        if present.any() and present.sum() >= MIN_PRESENCE * slots.sum():
+            errors[name] = np.abs(error[present]).mean(), np.abs(ensemble[present]).mean()
+    return errors

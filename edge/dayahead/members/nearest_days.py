@@ -1,0 +1,53 @@
+"""Nearest neighbours with a weight for each data source (Wang 2019, 3.1)."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from dayahead.members.base import Graphs, Settings, WholeDayMember
+from dayahead.members.spaces import Space, squared_distances
+from dayahead.memory.situation import Situation, TargetDay
+from dayahead.numerics.arrays import FloatArray
+
+
+class NearestChoice(Settings):
+    weights: tuple[float, ...]
+    k: int = Field(ge=1)
+
+
+class NearestDays(WholeDayMember):
+    """Averages what followed the days most like the last one.
+
+    Meter and observed weather are compared on the earlier day of each pair, and the weather
+    forecast on the later. `by_lead` holds a weight for each space, and k.
+    """
+
+    type: Literal["neighbours"] = "neighbours"
+    spaces: tuple[Space, ...]
+    by_lead: tuple[NearestChoice, NearestChoice]
+
+    @property
+    def needs_forecast(self) -> bool:
+        return any(space.source == "forecast" for space in self.spaces)
+
+    def shape(
+        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
+    ) -> FloatArray | None:
+        table, choice = situation.table, self.by_lead[lead - 1]
+        earlier, later = table.pairs(lead)
+        total = np.zeros(len(later))
+        for space, weight in zip(self.spaces, choice.weights, strict=True):
+            if not weight:
+                continue
+            points = space.points(table)
+            if space.source == "forecast":
+                query, points = space.outlook(situation, target), points[later]
+            else:
+                query, points = points[-1:], points[earlier]
+            if query is None:
+                return None
+            if space.source != "observed" or np.isfinite(query).any():
+                total += weight**2 * squared_distances(query, points)[0]
+        nearest = np.argsort(total, kind="stable")[: min(choice.k, np.isfinite(total).sum())]
+        return table.shapes[later[nearest]].mean(axis=0) if len(nearest) else None

@@ -1,0 +1,238 @@
+"""The readings, weather runs and past days that a site has seen."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dayahead.basics.timeline import DAY, HOUR
+from dayahead.facts import (
+    AVAILABLE,
+    LIMIT,
+    METER,
+    PLANT_SERIES,
+    Day,
+    Learned,
+    SlotMeans,
+    WeatherRun,
+)
+from dayahead.interfaces.kind import Kind
+from dayahead.interfaces.quality import Measured
+from dayahead.memory.library import DayLibrary, PastDay, in_parts
+from dayahead.memory.recent import Recent
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import BoolArray, filled
+from dayahead.quality.weather import usable_run
+from dayahead.site import Site
+from dayahead.slots.sources import MAIN, Mix, mixed
+from dayahead.slots.streams import Streams
+from dayahead.slots.weather import RunBook, Weather, base_name, plain
+
+# Raw readings stay for today and this many earlier days, so that late ones still count.
+OPEN_DAYS = 2
+LONGEST_OPEN_DAYS = 14
+PEAK_DAYS = 14
+# Today is judged for snow once this share of its clear-sky energy has been measured.
+_ENOUGH_OF_TODAY = 0.15
+
+
+def observed_in(means: Weather) -> Weather:
+    return {name: values for name, values in means.items() if name not in PLANT_SERIES}
+
+
+def _received(weather: Weather, slots: BoolArray) -> frozenset[str]:
+    """What has a value in these slots, both as a variable and as a variable's source."""
+    names = [name for name, values in weather.items() if np.isfinite(values[slots]).any()]
+    sources = (name if "." in name else f"{name}.{MAIN}" for name in names)
+    return frozenset([*map(base_name, names), *sources])
+
+
+class SiteMemory:
+    """The trainer builds its rows from this very class, so they match what the daemon sees."""
+
+    def __init__(self, site: Site, kind: Kind, mixes: Mapping[str, Mix]) -> None:
+        self.kind, self._mixes = kind, mixes
+        self._side_by_side = frozenset(
+            name for mix in mixes.values() if mix.side_by_side for name in mix.weights
+        )
+        self.timeline = kind.timeline
+        self.streams = Streams(site)
+        self.runs = RunBook(
+            self.timeline, kind.physics.clear_sky, site.weather.max_age_hours * HOUR
+        )
+        self.library = DayLibrary(kind)
+        self.sealed_day: int | None = None
+        self._changed_days: set[int] = set()
+        self._latest_span = (0, 0, 0)
+        self._looked_at = 0
+
+    def restore(self, learned: Learned) -> None:
+        for record in learned.days:
+            self.library.add(record)
+        for run in learned.runs:
+            self.runs.add(run)
+        for readings in learned.readings:
+            self.streams[readings.name].extend(readings.times, readings.values)
+        self.sealed_day, self.streams.shares = learned.progress.sealed_day, learned.progress.shares
+        self._changed_days = set(learned.progress.open_days)
+
+    @property
+    def open_days(self) -> tuple[int, ...]:
+        """The days with readings that have not been learned from yet."""
+        return tuple(sorted(self._changed_days))
+
+    def add_reading(self, name: str, time: float, value: float) -> bool:
+        """Take a possible reading; False if its day is sealed."""
+        day, start, end = self._latest_span
+        if not start <= time < end:
+            day = self.timeline.day_of(time)
+            self._latest_span = day, self.timeline.day_start(day), self.timeline.day_start(day + 1)
+        # An old limit is still in force, so it is taken, though it changes no sealed day.
+        if self.sealed_day is None or day >= self.sealed_day:
+            self._changed_days.add(day)
+        elif name not in (LIMIT, AVAILABLE):
+            return False
+        self.streams[name].add(time, value)
+        return True
+
+    def add_run(self, run: WeatherRun) -> WeatherRun | None:
+        """The run as it is kept, or None if it is an outage or says nothing new."""
+        usable = usable_run(run, self.kind.physics.clear_sky)
+        return None if usable is None or self.runs.repeats(usable) else self.runs.add(usable)
+
+    def close_days(self, today: int) -> list[tuple[PastDay | None, list[SlotMeans]]]:
+        """Finish each earlier day that has new readings.
+
+        Gives its entry in the library, unless nothing new is known of it, and its slots.
+        """
+        # A day without readings still joins the library, for the sake of its weather forecast.
+        if today - 1 not in self.library.days and today - 1 != self._looked_at:
+            self._looked_at = today - 1
+            self._changed_days.add(today - 1)
+        closed = []
+        for day in sorted(day for day in self._changed_days if day < today):
+            self._changed_days.remove(day)
+            end, slots = self.timeline.day_start(day + 1), self.timeline.slots(day)
+            means = self.streams.means(slots, end, learn=True)
+            record = self._record(day, means, end)
+            # A message that the broker sent twice must not teach the day twice.
+            old = self.library.days.get(day)
+            usable = (record.forecast or METER in means) and (
+                old is None or old.record.model_dump_json() != record.model_dump_json()
+            )
+            facts = [
+                SlotMeans(name=name, times=slots.astype(float), values=means[name])
+                for name in means
+            ]
+            closed.append((self.library.add(record) if usable else None, facts))
+        return closed
+
+    def recent(self, past: PastDay, slots: list[SlotMeans]) -> Recent:
+        """A day that has just closed, as its own forecasts saw it."""
+        table = self.library.table(self.library.before(past.day))
+        observed = observed_in({each.name: each.values for each in slots})
+        return Recent.of(self.kind, past.day, table, past.power, observed)
+
+    def seal(self, today: int) -> None:
+        """Let go of what is too old to change.
+
+        Age counts days that have readings, not the clock's days. So a backlog after an outage
+        still fits, and a clock that jumps expires nothing.
+        """
+        # A dead meter must not make weather readings pile up without end.
+        for names, kept in (
+            (self.streams.metered(), OPEN_DAYS),
+            ([*self.streams], LONGEST_OPEN_DAYS),
+        ):
+            day: int | None = today
+            for _ in range(kept):
+                time = (
+                    None
+                    if day is None
+                    else self.streams.newest(names, self.timeline.day_start(day) - 1)
+                )
+                day = None if time is None else self.timeline.day_of(time)
+            self.sealed_day = max(day or 0, self.sealed_day or 0) or None
+        if self.sealed_day:
+            self.streams.forget_before(self.timeline.day_start(self.sealed_day))
+        self.runs.forget_before(
+            self.timeline.day_start(self.sealed_day or today - LONGEST_OPEN_DAYS) - DAY
+        )
+
+    def reopen(self, today: int) -> None:
+        """The clock went back: today may have been closed too soon."""
+        self._changed_days.add(today)
+        self.sealed_day = self.sealed_day and min(self.sealed_day, today)
+
+    def situation(self, now: float, days_ahead: int | None = None) -> Situation:
+        """What was known at this moment of an open day; for the site's horizon unless told."""
+        timeline, today = self.timeline, self.timeline.day_of(now)
+        days_ahead = days_ahead or timeline.days_ahead
+        slots, times = timeline.slots(today), timeline.slots(today, days_ahead + 1)
+        until = self._known_until(now)
+        means = self.streams.means(slots, until)
+        record = self._record(today, means, now)
+        past, clear = self.library.before(today), self.kind.physics.clear(today)
+        if clear.any() and until >= slots[clear > 0][-1] + timeline.step:
+            past.append(self.library.provisional(record))
+        measured = np.full(len(times), np.nan)
+        measured[: len(slots)] = record.power_kw / self.kind.capacity
+        if until > slots[-1] + timeline.step:
+            later = self.streams.means(times[len(slots) :], until)
+            measured[len(slots) :] = later.get(METER, np.nan)
+        measured[times + timeline.step > until] = np.nan
+        judged = clear[np.isfinite(measured[: len(slots)])].sum() > _ENOUGH_OF_TODAY * clear.sum()
+        weather = self.runs.as_of(now, times)
+        next_day = (times + timeline.step > now) & (times < timeline.day_start(today + 2))
+        return Situation(
+            self.kind,
+            now,
+            today,
+            measured,
+            mixed(weather, self._mixes),
+            self.library.table(past),
+            snow_today=record.snow if judged else None,
+            observed=observed_in(means),
+            received=_received(weather, next_day),
+            side_by_side=self._side_by_side,
+            days_ahead=days_ahead,
+        )
+
+    def _known_until(self, now: float) -> float:
+        if not self.kind.known_ahead:
+            return now
+        today = self.timeline.day_of(now)
+        tomorrow = self.timeline.day_start(today + 1)
+        return (
+            self.timeline.day_start(today + 2) if self.kind.known_at(tomorrow) <= now else tomorrow
+        )
+
+    def _record(self, day: int, means: Weather, until: float) -> Day:
+        slots, capacity = self.timeline.slots(day), self.kind.capacity
+        observed = observed_in(means)
+        # Analogues should carry a day-ahead forecast's errors; fresher runs only fill its holes.
+        forecast = self.runs.as_of(min(until, self.timeline.day_start(day + 1) - 1), slots)
+        for name, values in self.runs.as_of(self.timeline.issue_moment(day - 1), slots).items():
+            forecast[name] = filled(values, forecast.get(name, np.nan))
+        forecast = plain(mixed(forecast, self._mixes))
+        earlier = [past.record for past in self.library.before(day)[-PEAK_DAYS:]]
+        peaks = [np.nan_to_num(record.power_kw).max() / capacity for record in earlier]
+        absent = np.full(len(slots), np.nan)
+        measured = Measured(
+            share=means.get(METER, absent) / capacity,
+            limit=means.get(LIMIT, absent) / capacity,
+            available=means.get(AVAILABLE, absent),
+            weather=forecast | plain(mixed(observed, {})),
+            usual_peak=max(peaks, default=0.0),
+            after_snow=bool(earlier) and earlier[-1].snow,
+        )
+        cleaned = self.kind.clean(day, measured)
+        return Day(
+            day=day,
+            power_kw=cleaned.share * capacity,
+            observed=in_parts(observed),
+            forecast=in_parts(forecast),
+            set_aside={
+                why: int(slots.sum()) for why, slots in cleaned.faults.items() if slots.any()
+            },
+            snow=cleaned.snow,
+        )

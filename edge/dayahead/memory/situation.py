@@ -1,0 +1,188 @@
+"""Everything that a forecast may use, as of one moment."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+
+from dayahead.basics.timeline import HOUR
+from dayahead.interfaces.features import Features
+from dayahead.interfaces.kind import Kind
+from dayahead.memory.library import DayTable, PastDay, in_parts
+from dayahead.memory.recent import Recent
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
+from dayahead.released import keeps_released_attributes
+from dayahead.slots.weather import Weather, plain
+
+T = TypeVar("T")
+
+LOOK_BACK = 3 * HOUR
+# What the latest readings say about tomorrow counts this much less with each further day.
+DAILY_FADE = 0.5
+
+
+@dataclass(frozen=True)
+class TargetDay:
+    """One of the days being forecast, and where its slots are in the situation's arrays."""
+
+    day: int
+    span: slice
+    clear: FloatArray
+
+
+@keeps_released_attributes
+@dataclass(frozen=True)
+class Situation:
+    """Arrays run over every slot of today and the days ahead, those already past included."""
+
+    kind: Kind
+    now: float
+    today: int
+    # NaN from now on, except for prices that are out already.
+    measured: FloatArray
+    weather: Weather
+    # It ends with today once today's daylight is over.
+    table: DayTable
+    # None until there has been light enough to tell.
+    snow_today: bool | None = None
+    # On today's slots.
+    observed: Weather = field(default_factory=dict)
+    # The weather that has come for the rest of today and tomorrow, by source and by variable.
+    received: frozenset[str] = frozenset()
+    # The single sources that the models see beside their mix.
+    side_by_side: frozenset[str] = frozenset()
+    days_ahead: int = 1
+
+    @cached_property
+    def times(self) -> IntArray:
+        return self.kind.timeline.slots(self.today, self.days_ahead + 1)
+
+    @cached_property
+    def targets(self) -> tuple[TargetDay, ...]:
+        """Today, tomorrow and each later day."""
+        targets, start = [], 0
+        for day in range(self.today, self.today + self.days_ahead + 1):
+            clear = self.kind.physics.clear(day)
+            targets.append(TargetDay(day, slice(start, start := start + len(clear)), clear))
+        return tuple(targets)
+
+    @cached_property
+    def lead_days(self) -> IntArray:
+        """Each slot's lead: 1 for today and tomorrow, 2 for the day after, and so on."""
+        return np.concatenate(
+            [np.full(len(each.clear), max(each.day - self.today, 1)) for each in self.targets]
+        )
+
+    @cached_property
+    def lead_hours(self) -> FloatArray:
+        """The hours until each slot, as a feature. A later day's are those of tomorrow's slots.
+
+        Models have seen no longer leads. How far to believe them there is left to the weights.
+        """
+        return np.maximum(self.times - self.now, 0) / HOUR - 24 * (self.lead_days - 1)
+
+    def fading(self, latest: float, usual: float) -> FloatArray:
+        """A feature of the latest readings: in full until tomorrow, then ever nearer to `usual`."""
+        kept = DAILY_FADE ** (self.lead_days - 1)
+        return kept * latest + (1 - kept) * usual
+
+    @cached_property
+    def clear(self) -> FloatArray:
+        return np.concatenate([target.clear for target in self.targets])
+
+    @property
+    def ahead(self) -> BoolArray:
+        """The current slot and those after it."""
+        return self.times >= self.kind.timeline.slot_of(self.now)
+
+    @property
+    def wanted(self) -> BoolArray:
+        """Those ahead, and the last few, whose errors say something of the next."""
+        return self.times >= self.kind.timeline.slot_of(self.now) - LOOK_BACK
+
+    @property
+    def inputs(self) -> Weather:
+        return {
+            name: v
+            for name, v in self.weather.items()
+            if "." not in name or name in self.side_by_side
+        }
+
+    @cached_property
+    def weather_digest(self) -> int:
+        return hash((self.today, *((name, v.tobytes()) for name, v in self.weather.items())))
+
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        """Keep the result of work that depends only on the key, the library and the target days."""
+        return self.table.once((key, self.today, self.days_ahead), work)
+
+    @cached_property
+    def recent(self) -> Recent:
+        power = self.measured[self.targets[0].span]
+        return Recent.of(self.kind, self.today, self.table, power, self.observed)
+
+    @cached_property
+    def informed(self) -> BoolArray:
+        """The slots for which there is a weather forecast."""
+        known = [np.isfinite(values) for values in self.weather.values()]
+        return np.any(known, axis=0) if known else np.zeros(len(self.times), bool)
+
+    @property
+    def past(self) -> list[PastDay]:
+        """Every library day, those too incomplete for the table's rows included."""
+        return self.table.made_from
+
+    @cached_property
+    def features(self) -> Features:
+        """Today's and tomorrow's are made as if the horizon ended with tomorrow.
+
+        That is how the models were trained, and so the day-ahead forecast doesn't depend on it.
+        """
+        features = self.kind.features(self)
+        for name, first in self._until_tomorrow().features.items() if self.days_ahead > 1 else ():
+            features[name] = np.concatenate([first, features[name][len(first) :]])
+        return features
+
+    @property
+    def envelope(self) -> FloatArray:
+        return self.features["scale"]
+
+    @property
+    def physical(self) -> FloatArray:
+        return self.features["physical"]
+
+    @property
+    def seasonal(self) -> FloatArray:
+        return self.features["seasonal"]
+
+    @property
+    def ceiling(self) -> FloatArray:
+        return self.features.get("ceiling", np.full(len(self.times), np.inf))
+
+    def matrix(self, names: tuple[str, ...]) -> FloatArray:
+        """The named features as columns; NaN for one that can't be worked out."""
+        absent = np.full(len(self.times), np.nan)
+        return np.column_stack([self.features.get(name, absent) for name in names])
+
+    def weather_of(self, target: TargetDay) -> Weather:
+        return {name: values[target.span] for name, values in self.weather.items()}
+
+    def outlook(self, target: TargetDay, names: tuple[str, ...]) -> FloatArray:
+        """The named parts of the day's weather summary, made as the library makes them."""
+        key = target.day, "@" in "".join(names)
+        if key not in self._summaries:
+            self._summaries[key] = self.kind.patterns.summary(
+                target.day, in_parts(plain(self.weather_of(target))), key[1]
+            )
+        return np.array([self._summaries[key].get(name, np.nan) for name in names])
+
+    def _until_tomorrow(self) -> Self:
+        end = self.targets[1].span.stop
+        weather = {name: v[:end] for name, v in self.weather.items() if np.isfinite(v[:end]).any()}
+        return replace(self, measured=self.measured[:end], weather=weather, days_ahead=1)
+
+    @cached_property
+    def _summaries(self) -> dict[tuple[int, bool], dict[str, float]]:
+        return {}

@@ -1,0 +1,1 @@
+"""Correct the next hours by what the plant is doing now."""

@@ -1,0 +1,1 @@
+"""Arithmetic on arrays, quantiles and day shapes. It knows nothing of sites."""
