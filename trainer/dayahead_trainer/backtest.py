@@ -19,7 +19,14 @@ from dayahead.site import Site
 from dayahead_trainer.history import History
 from dayahead_trainer.progress import SILENT, Progress
 from dayahead_trainer.replay import Replay
-from dayahead_trainer.scores import INTRADAY_SPAN, Comparison, Window, pinball
+from dayahead_trainer.scores import (
+    ENSEMBLE,
+    INTRADAY_SPAN,
+    Comparison,
+    Window,
+    day_comparisons,
+    pinball,
+)
 from dayahead_trainer.training import train
 
 
@@ -33,12 +40,16 @@ class Plan:
     feedback: bool = True
     intraday: bool = False
 
-    def check(self, site: Site, history: History) -> None:
+    def check(
+        self, site: Site, history: History, names: tuple[str, str] = ("--from", "--to")
+    ) -> None:
+        """`names` are what the user calls `start` and `end`."""
+        start, end = names
         if self.end <= self.start:
-            raise HistoryError(f"--to ({self.end}) must be later than --from ({self.start}).")
+            raise HistoryError(f"{end} ({self.end}) must be later than {start} ({self.start}).")
         last = date.fromordinal(site.timeline.day_of(history.meter.times[-1]))
         if self.start > last:
-            raise HistoryError(f"--from is {self.start}, but history.meter ends on {last}.")
+            raise HistoryError(f"{start} is {self.start}, but history.meter ends on {last}.")
 
 
 @dataclass
@@ -68,19 +79,24 @@ class Backtest:
         issues = [forecast.as_issue() for forecast in self.forecasts]
         return Comparison.of(issues, self.forecasts[0].model.kind, self.history.meter, window)
 
+    def by_day(self) -> dict[int, Comparison]:
+        """Tomorrow and each later day that has readings to score by, by lead."""
+        issues, kind = [each.as_issue() for each in self.forecasts], self.forecasts[0].model.kind
+        return day_comparisons(issues, kind, self.history.meter)
+
     def pinball_99(self, comparison: Comparison) -> float:
-        percentiles = np.concatenate([forecast.percentiles_kw for forecast in self.forecasts])
+        percentiles = np.concatenate([f.percentiles_kw[f.at_lead(1)] for f in self.forecasts])
         shares = percentiles[comparison.source] / self.forecasts[0].model.kind.capacity
         return pinball(shares, comparison.actual, PERCENTS / 100)
 
-    def energy_coverage(self) -> float | None:
-        """How often tomorrow's energy fell between q10 and q90, over the fully measured days."""
+    def energy_coverage(self, lead: int = 1) -> float | None:
+        """How often a day's energy fell between q10 and q90, over the fully measured days."""
         step, inside = self.site.timeline.step, []
         for forecast in (each for each in self.forecasts if each.model.kind.unit == "kW"):
-            times = forecast.times[forecast.tomorrow]
-            if len(times) == len(self.site.timeline.slots(forecast.today + 1)):
-                power = self.history.meter.measured(times, step)[forecast.live[forecast.tomorrow]]
-                low, high = forecast.energy_percentiles_kwh(forecast.tomorrow)[[9, 89]]
+            times = forecast.times[day := forecast.day(lead)]
+            if len(times) == len(self.site.timeline.slots(forecast.today + lead)):
+                power = self.history.meter.measured(times, step)[forecast.live[day]]
+                low, high = forecast.energy_percentiles_kwh(day)[[9, 89]]
                 if len(power) and np.isfinite(power).all():
                     inside.append(low <= power.sum() * step / HOUR <= high)
         return float(np.mean(inside)) if inside else None
@@ -100,13 +116,19 @@ class Backtest:
                     print(row % (issued, iso_time(time), *values), file=file)
 
     def write_scores(self, comparison: Comparison, window: Window, path: Path) -> None:
-        summary = {
+        summary: dict[str, Any] = {
             "window": window,
             "simulated_forecast_noise": self.history.simulated_forecast_noise,
             "pinball_99": self.pinball_99(comparison),
             "energy_coverage_80": self.energy_coverage(),
             "scores": {name: scores.model_dump() for name, scores in comparison.scores().items()},
         }
+        if self.site.forecast.days_ahead > 1:
+            summary["by_day"] = {
+                lead: day.scores()[ENSEMBLE].model_dump()
+                | {"energy_coverage_80": self.energy_coverage(lead)}
+                for lead, day in self.by_day().items()
+            }
         with replacing(path) as draft:
             draft.write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")
 

@@ -19,7 +19,7 @@ from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.progress import Progress
 from dayahead_trainer.report import Evidence, write_report
-from dayahead_trainer.scores import Window, aligned, error_units, lead_rows, score_rows
+from dayahead_trainer.scores import Window, aligned, day_rows, error_units, lead_rows, score_rows
 
 
 def init(arguments: Namespace) -> None:
@@ -96,6 +96,8 @@ def backtest(arguments: Namespace) -> None:
     print(aligned(score_rows(comparison.scores())))
     if window != "next-day":
         print(f"\n{aligned(lead_rows(comparison, site.timeline.step))}")
+    if len(evidence.by_day) > 1:
+        print(f"\n{aligned(day_rows(evidence.by_day))}")
     if (coverage := result.energy_coverage()) is not None:
         print(f"\nTomorrow's energy fell within its 80% band on {coverage:.0%} of days.")
     if method := site.forecast.method:
@@ -147,7 +149,9 @@ def demo(arguments: Namespace) -> None:
 
 def _site(arguments: Namespace) -> Site:
     return load_site(arguments.site).replacing(
-        "forecast", method=getattr(arguments, "method", None)
+        "forecast",
+        method=getattr(arguments, "method", None),
+        days_ahead=getattr(arguments, "days_ahead", None),
     )
 
 

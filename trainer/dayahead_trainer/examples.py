@@ -1,4 +1,4 @@
-"""Training examples: what was known at each past issue time, and what came of it."""
+"""Training examples: what was known at past moments, and what came of it."""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from dayahead.basics.timeline import staggered
 from dayahead.facts import NEIGHBOUR, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayTable, PastDay, Source
@@ -23,11 +24,16 @@ from dayahead_trainer.progress import Progress
 
 # A weather variable is used if this many days have it, and half as many as have the commonest.
 MIN_WEATHER_DAYS = 10
+# Slot-level models serve at every slot, so they also learn from this many other moments a day.
+MOMENTS_A_DAY = 2
 
 
 @dataclass(frozen=True)
 class Examples:
-    """Everything before the day `end`. `runs` are the weather runs still in force then."""
+    """Everything before the day `end`. `runs` are the weather runs still in force then.
+
+    `situations` are those of each day's issue time, and `between_issues` those of other moments.
+    """
 
     site: Site
     kind: Kind
@@ -37,6 +43,7 @@ class Examples:
     runs: list[WeatherRun]
     mixes: dict[str, Mix] = field(default_factory=dict)
     closed: dict[int, Recent] = field(default_factory=dict)
+    between_issues: list[Situation] = field(default_factory=list)
 
     @cached_property
     def table(self) -> DayTable:
@@ -48,13 +55,14 @@ class Examples:
             self,
             end=end,
             situations=[situation for situation in self.situations if situation.today < end],
+            between_issues=[each for each in self.between_issues if each.today < end],
             days={day: past for day, past in self.days.items() if day < end},
             runs=_runs_in_force(history, start, self.kind.timeline.day_start(end - 2)),
         )
 
     def work_out_features(self) -> None:
         """Fill the situations' caches now, so that forked workers don't each do it."""
-        for situation in self.situations:
+        for situation in (*self.situations, *self.between_issues):
             situation.matrix(("scale",))
 
     def actual(self, situation: Situation) -> FloatArray:
@@ -103,7 +111,8 @@ def collect_examples(
     """Replay the history before `end` through the code that the daemon runs."""
     timeline, memory = kind.timeline, SiteMemory(site, kind, mixes or {})
     feed = Feed(history, kind)
-    situations = []
+    situations: list[Situation] = []
+    between_issues: list[Situation] = []
     days: dict[int, PastDay] = {}
     closed: dict[int, Recent] = {}
     metered = history.meter.days(timeline)
@@ -115,12 +124,15 @@ def collect_examples(
             if past:
                 days[past.day], closed[past.day] = past, memory.recent(past, slots)
         memory.seal(day)
-        if day < end:
-            feed.deliver(memory, timeline.issue_moment(day))
-            situations.append(memory.situation(timeline.issue_moment(day), days_ahead=1))
-    return Examples(
-        site, kind, end, situations, dict(sorted(days.items())), [], mixes or {}, closed
-    ).before(end, history)
+        times, issue = timeline.slots(day), timeline.issue_moment(day)
+        others = times[(staggered(day, MOMENTS_A_DAY) * len(times)).astype(int)].tolist()
+        for moment in sorted({issue, *others}) if day < end else ():
+            feed.deliver(memory, moment)
+            situation = memory.situation(moment, days_ahead=1)
+            (situations if moment == issue else between_issues).append(situation)
+    days = dict(sorted(days.items()))
+    examples = Examples(site, kind, end, situations, days, [], mixes or {}, closed, between_issues)
+    return examples.before(end, history)
 
 
 def _runs_in_force(history: History, moment: int, since: int) -> list[WeatherRun]:

@@ -11,6 +11,7 @@ from dayahead.bundle.manifest import Scores
 from dayahead.facts import Issue
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
+from dayahead.members.seasonal import SEASONAL
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 from dayahead.numerics.quantiles import LEVELS, median_of
 from dayahead.site import Site
@@ -50,6 +51,7 @@ class Comparison:
     issued: IntArray
     times: IntArray
     live: BoolArray
+    informed: BoolArray
     actual: FloatArray
     value: FloatArray
     # The median before the correction by lead.
@@ -80,6 +82,7 @@ class Comparison:
             issued=np.concatenate([np.full(len(i.value_kw), i.issued) for i in issues])[source],
             times=times[source],
             live=shares([issue.scale_kw for issue in issues]) > 0,
+            informed=shares([issue.informed for issue in issues]) > 0,
             actual=shares([actual]),
             value=shares([issue.value_kw for issue in issues]),
             uncorrected=np.clip(
@@ -157,6 +160,16 @@ class Comparison:
         )
 
 
+def day_comparisons(issues: Sequence[Issue], kind: Kind, meter: Series) -> dict[int, Comparison]:
+    """For tomorrow and each later day that has been measured, by its lead."""
+    found = {}
+    for lead in sorted({part.lead for issue in issues for part in (issue, *issue.later)}):
+        parts = [part for issue in issues if (part := issue.at_lead(lead))]
+        if (comparison := Comparison.of(parts, kind, meter, "next-day")).live.any():
+            found[lead] = comparison
+    return found
+
+
 def cell(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
@@ -214,6 +227,28 @@ def lead_rows(comparison: Comparison, step: int) -> list[list[str]]:
             rows.append(
                 [f"{hour} to {hour + 1} h", *(cell(error, digits_for(found[0])) for error in found)]
             )
+    return rows
+
+
+def day_rows(days: dict[int, Comparison]) -> list[list[str]]:
+    """A row for each day ahead."""
+    rows = [
+        ["day", "with weather", "MAE", "RMSE", "bias", "pinball", "coverage 80", "seasonal MAE"]
+    ]
+    for lead, comparison in days.items():
+        scores = comparison.scores()
+        own, usual = scores[ENSEMBLE], scores.get(SEASONAL)
+        digits = digits_for(own.mae)
+        rows.append(
+            [
+                "tomorrow" if lead == 1 else f"day {lead}",
+                f"{comparison.informed[comparison.live].mean():.0%}",
+                *(cell(own.mae, digits), cell(own.rmse, digits), cell(own.bias, f"+{digits}")),
+                cell(own.pinball, digits),
+                cell(own.coverage_80, ".3f"),
+                cell(usual.mae if usual else None, digits),
+            ]
+        )
     return rows
 
 

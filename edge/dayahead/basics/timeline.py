@@ -6,13 +6,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from dayahead.numerics.arrays import IntArray
+from dayahead.numerics.arrays import FloatArray, IntArray
 
 MINUTE = 60
 HOUR = 3600
 DAY = 86400
 YEAR_DAYS = 365.2425
 MOST_DAYS_AHEAD = 7
+_GOLDEN_SECTION = 0.618034
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,15 @@ class Timeline:
 
     def _at(self, day: int, clock: time) -> int:
         return int(datetime.combine(date.fromordinal(day), clock, self.zone).timestamp())
+
+
+def staggered(day: int, count: int) -> FloatArray:
+    """Evenly spaced shares from 0 to 1, which start elsewhere each day, so that all get a turn.
+
+    >>> staggered(1, 2).round(2), staggered(2, 2).round(2)
+    (array([0.31, 0.81]), array([0.12, 0.62]))
+    """
+    return (np.arange(count) + day * _GOLDEN_SECTION % 1) / count
 
 
 def iso_time(moment: float) -> str:

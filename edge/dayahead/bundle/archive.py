@@ -19,6 +19,8 @@ MANIFEST = "manifest.json"
 SEAL = "manifest.sha256"
 LIBRARY = "library.json"
 LARGEST_UNPACKED_BYTES = 50_000_000
+# What a damaged zip file, or damaged JSON in it, can raise.
+UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError)
 
 
 class _Header(BaseModel):
@@ -76,7 +78,7 @@ def write_bundle(bundle: Bundle, path: Path) -> None:
 def read_bundle(path: Path | str) -> Bundle:
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > LARGEST_UNPACKED_BYTES:
+            if unpacked_bytes(archive) > LARGEST_UNPACKED_BYTES:
                 raise ValueError(f"it unpacks to over {LARGEST_UNPACKED_BYTES // 10**6} MB")
             text = archive.read(MANIFEST)
             if (version := _Header.model_validate_json(text).format_version) > FORMAT_VERSION:
@@ -94,10 +96,14 @@ def read_bundle(path: Path | str) -> Bundle:
             return Bundle(manifest, files)
     except OSError as error:
         raise BundleError(f"{path}: can't read the bundle: {error.strerror or error}.") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError) as error:
+    except UNREADABLE as error:
         raise BundleError(
             f"{path}: not a dayahead bundle, or damaged: {error}. Copy or train it again."
         ) from None
+
+
+def unpacked_bytes(archive: zipfile.ZipFile) -> int:
+    return sum(entry.file_size for entry in archive.infolist())
 
 
 def _sha256(content: bytes) -> str:

@@ -60,13 +60,13 @@ def check(arguments: Namespace) -> int:
 def weather(arguments: Namespace) -> None:
     from dayahead.fetch.archive import download_history
     from dayahead.fetch.client import OpenMeteo
-    from dayahead.fetch.publish import latest_run, publish_run
+    from dayahead.fetch.publish import forecast_days, latest_run, publish_run
 
     for site in _sites(arguments) if arguments.action == "publish" else [_site(arguments)]:
         if arguments.action == "publish":
             service = OpenMeteo(site, archive=False, url=arguments.url)
             topic = "/".join(filter(None, [site.topics["weather_forecast"], arguments.source]))
-            publish_run(site, run := latest_run(service), topic)
+            publish_run(site, run := latest_run(service, forecast_days(site)), topic)
             print(f"Published {len(run.times)} hours of {', '.join(run.values)} on {topic}.")
         else:
             service = OpenMeteo(site, archive=True, url=arguments.url)

@@ -68,6 +68,9 @@ def describe(status: Status) -> str:
         "Weights": ", ".join(
             f"{name} {weight:.2f}" for name, weight in weights[:5] if weight >= 0.005
         ),
+        "Trust": ", ".join(
+            f"day {day['lead']} {day['trust']:.0%}" for day in status.get("later_days", ())
+        ),
         "Last days": ", ".join(label["pattern"] for label in status["labels"][-5:]),
         "Inputs": ", ".join(
             f"{name} {_age(counts['age_seconds'])} old"
@@ -115,10 +118,16 @@ def watch_bus(site: Site, once: bool) -> None:
 
 
 def _screen(site: Site, forecast: dict[str, Any], status: Status) -> str:
-    energy = "   ".join(f"{day}: {kwh:,.1f} kWh" for day, kwh in forecast["energy_kwh"].items())
+    covered = forecast.get("weather_coverage_by_day", {})
+    days = [
+        f"{day}: {kwh:,.1f} kWh{'*' * (covered.get(day, 1) < 0.5)}"
+        for day, kwh in forecast["energy_kwh"].items()
+    ]
+    days += ["* with no weather forecast"] * any(day.endswith("*") for day in days)
+    energy = "".join("\n" + "   ".join(days[at : at + 3]) for at in range(0, len(days), 3))
     issued = datetime.fromisoformat(forecast["issued"]).astimezone(site.timeline.zone)
     plot = plot_forecast(forecast, site.timeline.zone, height=13)
-    return f"Issued {issued:%Y-%m-%d %H:%M}   {energy}\n{plot}\n{describe(status)}"
+    return f"Issued {issued:%Y-%m-%d %H:%M}{energy}\n{plot}\n{describe(status)}"
 
 
 def _listen(site: Site, keys: list[str]) -> Iterator[tuple[dict[str, Any], str | None]]:

@@ -118,6 +118,8 @@ def _workstation_commands(commands: Any) -> None:
         fitting.value(
             "--method", "NAME", f"one alone, of: {', '.join(METHODS)}", str, choices=METHODS
         )
+    text = "how many days after today to forecast, in place of forecast.days_ahead"
+    backtest.value("--days-ahead", "N", text, _count)
     for simulating in (train, backtest, compare):
         text = "make the weather forecast from observations plus noise (0.1 is 10%%)"
         simulating.value("--simulate-forecast", "NOISE", text, _noise)

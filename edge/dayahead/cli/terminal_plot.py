@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -49,14 +49,20 @@ def plot_forecast(
 
 
 def _time_axis(stamps: list[str], zone: ZoneInfo, width: int) -> list[str]:
+    """Hours; or over more than two days, each day's start."""
+    times = [datetime.fromisoformat(stamp).astimezone(zone) for stamp in stamps]
+    by_day = times[-1] - times[0] > timedelta(days=2)
     ticks, labels = ["-"] * width, ""
-    for slot, stamp in enumerate(stamps):
-        local = datetime.fromisoformat(stamp).astimezone(zone)
-        column = round(slot / max(len(stamps) - 1, 1) * (width - 1))
-        if local.astimezone(ZoneInfo("UTC")).minute == 0 and (
-            not labels or column > len(labels) + 2
-        ):
-            ticks[column], labels = "+", labels.ljust(column) + f"{local:%H:%M}"
+    for slot, local in enumerate(times):
+        column = round(slot / max(len(times) - 1, 1) * (width - 1))
+        if by_day:
+            due, label = slot > 0 and local.date() != times[slot - 1].date(), f"{local:%a %d}"
+        else:
+            due, label = local.astimezone(UTC).minute == 0, f"{local:%H:%M}"
+        # An hour is centred under its tick, and a day starts at its own.
+        place = column + 2 * by_day
+        if due and (not labels or place > len(labels) + 2 * (not by_day)):
+            ticks[column], labels = "+", labels.ljust(place) + label
     return [" " * 9 + "+" + "".join(ticks), " " * 8 + labels]
 
 

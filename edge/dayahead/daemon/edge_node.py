@@ -25,7 +25,7 @@ class EdgeNode:
         self._group, self._node = (
             place.split("/") if isinstance(place, str) else ("dayahead", site.site.id)
         )
-        self._file = state / SESSION_FILE
+        self._file, self._days_ahead = state / SESSION_FILE, site.forecast.days_ahead
         self._session, self._sequence = -1, 0
         with suppress(OSError, ValueError):
             self._session = int(self._file.read_text(encoding="ascii"))
@@ -82,7 +82,7 @@ class EdgeNode:
         return Payload(timestamp=int(time.time() * 1000), seq=self._sequence)
 
     def _publish(self, kind: str, payload: Any) -> None:
-        add_forecast(payload, self._forecast, self._day_ahead)
+        add_forecast(payload, self._days_ahead, self._forecast, self._day_ahead)
         self.bus.publish(self._topic(kind), payload.SerializeToString(), retain=False, qos=0)
 
     def _topic(self, kind: str) -> str:

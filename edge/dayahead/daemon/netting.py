@@ -34,6 +34,11 @@ def parts_of(site: Site, sites: Sequence[Site]) -> list[int]:
                 f"[net] of {site.site.id} names {name}, which must be of kind "
                 f"{' or '.join(kinds)}, in {site.site.timezone}."
             )
+        if (reach := sites[ids.index(name)].forecast.days_ahead) < site.forecast.days_ahead:
+            log.warning(
+                "the net load of %s ends sooner than its load, since %s has days_ahead = %d",
+                *(site.site.id, name, reach),
+            )
     return [ids.index(name) for name in wanted]
 
 
@@ -80,7 +85,10 @@ class Netting:
                 Part(e.site, issue, json.loads(issue.day_ahead)["mode"], e.learning.outcomes)
                 for e, issue in zip(engines, issues, strict=True)
             ]
-            self._frozen = day, net_payload(parts, engines[0].timeline.day_start(day + 1))
+            self._frozen = (
+                day,
+                net_payload(parts, engines[0].timeline.day_start(day + 1), days_ahead=1),
+            )
             with suppress(OSError), replacing(self._file) as draft:
                 draft.write_text(f"{day}\n{self._frozen[1]}", encoding="utf-8")
         if self._frozen[1] and self._sent != (self._frozen[0], bus.connections) and bus.ready:

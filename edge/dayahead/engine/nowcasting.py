@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from dayahead.basics.timeline import HOUR
+from dayahead.basics.timeline import HOUR, staggered
 from dayahead.engine.table import Context, Table
 from dayahead.members.short_term import ShortTermMember
 from dayahead.memory.recent import Recent
@@ -20,7 +20,6 @@ from dayahead.numerics.quantiles import LEVELS
 
 # Each hindcast costs a forecast. Its curve also stands for the origins this soon after it.
 HINDCASTS_A_DAY, HINDCAST_SPAN = 6, 2 * HOUR
-_GOLDEN_RATIO = 0.618034
 
 
 def signals_now(table: Table, context: Context) -> Signals:
@@ -65,9 +64,6 @@ def hindcast_origins(recent: Recent) -> Iterator[IntArray]:
     origins = recent.origins[
         np.isfinite(recent.power[soon]).any(axis=1) & recent.clear[soon].any(axis=1)
     ]
-    phase = recent.today * _GOLDEN_RATIO % 1
-    firsts = np.unique(
-        ((np.arange(HINDCASTS_A_DAY) + phase) * len(origins) / HINDCASTS_A_DAY).astype(int)
-    )
+    firsts = np.unique((staggered(recent.today, HINDCASTS_A_DAY) * len(origins)).astype(int))
     for run in np.split(origins, firsts)[1:] if len(origins) else ():
         yield run[run < run[0] + span]

@@ -23,7 +23,8 @@ from dayahead.store.export import run_rows
 CHUNK_DAYS = 28
 # A model run is out this long after the moment that it starts from.
 PUBLICATION_DELAY = 6 * HOUR
-LEAD_DAYS = (1, 2, 3)
+# The archive keeps what was predicted from one to seven days before each hour.
+LEAD_DAYS = range(1, 8)
 
 
 def download_history(service: OpenMeteo, timeline: Timeline, days: range, out: Path) -> int:
@@ -54,7 +55,7 @@ def _reply(service: OpenMeteo, chunk: range, timeline: Timeline, folder: Path) -
             f"{name}_previous_day{lead}" for lead in leads for name in service.variables
         ),
         "start_date": iso_time(timeline.day_start(chunk.start))[:10],
-        "end_date": iso_time(timeline.day_start(chunk.stop + 1) + HOUR)[:10],
+        "end_date": iso_time(timeline.day_start(chunk.stop + timeline.days_ahead) + HOUR)[:10],
     }
     digest = hashlib.sha256(json.dumps([service.query, query]).encode()).hexdigest()[:10]
     path = folder / f"{query['start_date']}-{digest}.json"
@@ -67,7 +68,8 @@ def _reply(service: OpenMeteo, chunk: range, timeline: Timeline, folder: Path) -
     except FetchError as error:
         raise FetchError(f"{error} Run the same command again to go on from here.") from None
     # The latest days are still being filled in.
-    if isinstance(reply.get("hourly"), dict) and chunk.stop + 3 < date.today().toordinal():  # noqa: DTZ011
+    settled = chunk.stop + timeline.days_ahead + 2 < date.today().toordinal()  # noqa: DTZ011
+    if isinstance(reply.get("hourly"), dict) and settled:
         with replacing(path) as draft:
             draft.write_text(json.dumps(reply), encoding="utf-8")
     return reply
@@ -80,7 +82,9 @@ def _lead_needed(ends: Any, issued: int) -> Any:
 
 def _longest_lead(chunk: range, timeline: Timeline) -> int:
     return max(
-        _lead_needed(timeline.day_start(day + 2) + HOUR, timeline.issue_moment(day))
+        _lead_needed(
+            timeline.day_start(day + timeline.days_ahead + 1) + HOUR, timeline.issue_moment(day)
+        )
         for day in chunk
     )
 
@@ -114,7 +118,9 @@ def _leads(service: OpenMeteo, reply: dict[str, Any]) -> dict[int, WeatherRun]:
 def _run_for(day: int, by_lead: dict[int, WeatherRun], timeline: Timeline) -> WeatherRun | None:
     issued = timeline.issue_moment(day)
     times = np.arange(
-        timeline.day_start(day) // HOUR * HOUR, timeline.day_start(day + 2), float(HOUR)
+        timeline.day_start(day) // HOUR * HOUR,
+        timeline.day_start(day + timeline.days_ahead + 1),
+        float(HOUR),
     )
     needed, values = _lead_needed(times + HOUR, issued), dict[str, FloatArray]()
     for lead, run in sorted(by_lead.items(), reverse=True):
@@ -122,8 +128,13 @@ def _run_for(day: int, by_lead: dict[int, WeatherRun], timeline: Timeline) -> We
         for name, column in run.values.items():
             usable = (run.times[rows] == times) & (needed <= lead) & np.isfinite(column[rows])
             values.setdefault(name, np.full(len(times), np.nan))[usable] = column[rows][usable]
-    known = any(np.isfinite(column).any() for column in values.values())
-    return WeatherRun(issued=issued, times=times, values=values) if known else None
+    known = np.flatnonzero(np.any([np.isfinite(column) for column in values.values()], axis=0))
+    if not len(known):
+        return None
+    end = known[-1] + 1
+    return WeatherRun(
+        issued=issued, times=times[:end], values={n: v[:end] for n, v in values.items()}
+    )
 
 
 def _rows(runs: list[WeatherRun]) -> Iterator[list[str]]:

@@ -1,5 +1,6 @@
 """Fetch the latest forecast, and put it on the bus."""
 
+import math
 import time
 from contextlib import closing
 
@@ -11,13 +12,22 @@ from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError, OpenMeteo
 from dayahead.site import Site
 
-# Enough for tomorrow to stay covered, in any zone, until the run goes stale.
-FORECAST_DAYS = 5
+# The most that Open-Meteo gives.
+MOST_FORECAST_DAYS = 16
 BROKER_SECONDS = 15.0
 
 
-def latest_run(service: OpenMeteo) -> WeatherRun:
-    reply = service.get(hourly=",".join(service.variables), forecast_days=FORECAST_DAYS)
+def forecast_days(site: Site) -> int:
+    """Enough for the horizon to stay covered until the run goes stale.
+
+    The days are UTC's and include today, and a site's own day may end up to one later.
+    """
+    stale_after = math.ceil(site.weather.max_age_hours / 24)
+    return min(site.forecast.days_ahead + stale_after + 2, MOST_FORECAST_DAYS)
+
+
+def latest_run(service: OpenMeteo, days: int) -> WeatherRun:
+    reply = service.get(hourly=",".join(service.variables), forecast_days=days)
     try:
         if run := decode_reply(reply, time.time(), old=False):
             return run

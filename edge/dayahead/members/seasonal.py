@@ -11,8 +11,8 @@ from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import MEDIAN
 
 SEASONAL = "seasonal"
-# The library days that count, and how near in the year they must lie.
-NEAREST_DAYS, WITHIN_DAYS = 120, 45
+# The library days count that lie this near in the year.
+WITHIN_DAYS = 70
 # The kind's own idea of the usual counts as much as this many of them.
 PRIOR_DAYS = 40
 # Its spread is only a guess, so that gives way sooner.
@@ -30,7 +30,7 @@ class Seasonal(QuantileMember):
         kind, table, point = situation.kind, situation.table, situation.seasonal
         median, spread = point.copy(), kind.target.spread(point, situation.envelope)
         for target in situation.targets[2:] if len(table) and kind.patterns.keeps_level else ():
-            days = min(int((table.season_distance(target.day) <= WITHIN_DAYS).sum()), NEAREST_DAYS)
+            days = int((table.season_distance(target.day) <= WITHIN_DAYS).sum())
             if days:
                 past = table.once((SEASONAL, target.day), partial(climatology, table, target, days))
                 at, middle = target.span, past[:, MEDIAN]

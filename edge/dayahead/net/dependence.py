@@ -1,6 +1,6 @@
 """How several series' errors go together, with each other and from hour to hour."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -42,8 +42,8 @@ class Dependence:
         lasting = float(np.clip(later - max(following - later, 0) ** 2 / 4, 0, 0.95))
         return cls(between, lasting, float(np.clip((following - lasting) / (1 - lasting), 0, 0.99)))
 
-    def scores(self, slots: int, step: int) -> FloatArray:
-        """Slots by series by samples of standard normal scores, the same at every call."""
+    def scores(self, step: int) -> Iterator[FloatArray]:
+        """For slot after slot, series by samples of standard normal scores. Every call agrees."""
         values, vectors = np.linalg.eigh(self.between)
         root = vectors * np.sqrt(np.maximum(values, 1e-6))
         root /= np.linalg.norm(root, axis=1, keepdims=True)
@@ -53,12 +53,10 @@ class Dependence:
             half = root @ random.standard_normal((len(root), SAMPLES // 2))
             return np.hstack([half, -half])
 
-        scores = np.empty((slots, len(root), SAMPLES))
         all_day, passing = draw(), draw()
-        for slot in range(slots):
+        while True:
             passing = kept * passing + np.sqrt(1 - kept**2) * draw()
-            scores[slot] = np.sqrt(self.lasting) * all_day + np.sqrt(1 - self.lasting) * passing
-        return scores
+            yield np.sqrt(self.lasting) * all_day + np.sqrt(1 - self.lasting) * passing
 
 
 def _correlation(one: FloatArray, other: FloatArray, prior: float) -> float:

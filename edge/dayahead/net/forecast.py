@@ -1,8 +1,9 @@
 """The net load's payload, from samples of what all its parts may do together."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -27,22 +28,65 @@ class Part:
 
     def quantiles(self, times: IntArray, step: int) -> FloatArray:
         """On the load's slots, which may be of another length."""
-        own = self.site.timeline.step
-        starts = self.issue.start + own * np.arange(len(self.issue.value_kw), dtype=float)
+        own, issues = self.site.timeline.step, [self.issue]
+        issues += self.issue.later if self.site.forecast.days_ahead > 1 else ()
+        columns = np.concatenate([issue.quantiles_kw for issue in issues]).T
+        starts = self.issue.start + own * np.arange(columns.shape[1], dtype=float)
         edges = np.append(times, times[-1] + step).astype(float)
-        columns = self.issue.quantiles_kw.T
         return np.column_stack(
             [interval_means(starts, starts + own, c, edges, 1e-9) for c in columns]
         )
 
 
-def net_payload(parts: Sequence[Part], since: int) -> str:
-    """The first part is the load. Slots run from `since` to the end of tomorrow."""
-    site, day = parts[0].site, parts[0].issue.day
+def net_payload(parts: Sequence[Part], since: int, days_ahead: int | None = None) -> str:
+    """The first part is the load. Slots run from `since` to the shortest of the parts' horizons."""
+    site, today = parts[0].site, parts[0].issue.day
     timeline, step = site.timeline, site.timeline.step
-    times = timeline.slots(day, 2)
-    times = times[times >= max(since, *(part.issue.start for part in parts))]
-    samples = Dependence.of([part.outcomes for part in parts]).scores(len(times), step)
+    days_ahead = days_ahead or min(part.site.forecast.days_ahead for part in parts)
+    first = max(since, *(part.issue.start for part in parts))
+    scores = Dependence.of([part.outcomes for part in parts]).scores(step)
+    # A day at a time, since a week's samples would outweigh the daemon's budget.
+    days = {
+        iso_day(day): _net_day(parts, slots[slots >= first], scores)
+        for day in range(today, today + days_ahead + 1)
+        if (slots := timeline.slots(day))[-1] >= first
+    }
+    payload = {
+        "schema": PAYLOAD_SCHEMA,
+        "site": site.site.id,
+        "issued": iso_time(max(part.issue.issued for part in parts)),
+        "valid_until": iso_time(timeline.day_start(today + days_ahead + 1)),
+        "parts": {part.site.site.id: part.mode for part in parts},
+        "unit": "kW",
+        "step_minutes": site.forecast.step_minutes,
+        "time": [iso_time(time) for day in days.values() for time in day.times],
+        "value": [value for day in days.values() for value in day.value],
+        "quantiles": {
+            name: [value for day in days.values() for value in day.quantiles[name]]
+            for name in next(iter(days.values())).quantiles
+        },
+        "energy_kwh": {date: day.energy_kwh for date, day in days.items()},
+        "energy_quantiles_kwh": {date: day.energy_quantiles for date, day in days.items()},
+        "days": {date: day.totals for date, day in days.items()},
+    }
+    return json.dumps(payload, separators=(",", ":"), allow_nan=False)
+
+
+@dataclass(frozen=True)
+class NetDay:
+    """One day's share of the payload."""
+
+    times: list[int]
+    value: list[float]
+    quantiles: dict[str, list[float]]
+    energy_kwh: float
+    energy_quantiles: dict[str, float]
+    totals: dict[str, Any]
+
+
+def _net_day(parts: Sequence[Part], times: IntArray, scores: Iterator[FloatArray]) -> NetDay:
+    site, step = parts[0].site, parts[0].site.timeline.step
+    samples = np.array(list(islice(scores, len(times))))
     net, market = np.zeros((2, *samples[:, 0].shape))
     for place, part in enumerate(parts):
         for slot, quantiles in enumerate(part.quantiles(times, step)):
@@ -53,9 +97,9 @@ def net_payload(parts: Sequence[Part], since: int) -> str:
                 net[slot] += -values if place else values
     assert site.net
     # With a market, the tariff's prices are what comes on top of it.
-    buying, selling = fixed_prices(site.net, times, timeline)[..., None]
+    buying, selling = fixed_prices(site.net, times, site.timeline)[..., None]
     bought, sold = np.maximum(net, 0) * step / HOUR, np.maximum(-net, 0) * step / HOUR
-    cost = bought * (market + buying) - sold * (market + selling)
+    cost = (bought * (market + buying) - sold * (market + selling)).sum(axis=0)
     value = net.mean(axis=1) if site.forecast.value == "mean" else np.median(net, axis=1)
 
     def quantiles_of(values: FloatArray) -> dict[str, Any]:
@@ -65,35 +109,17 @@ def net_payload(parts: Sequence[Part], since: int) -> str:
             for p, row in zip(asked, np.percentile(values, asked, axis=-1), strict=True)
         }
 
-    tomorrow = times >= timeline.day_start(day + 1)
-    days = {iso_day(day + n): slots for n, slots in enumerate((~tomorrow, tomorrow)) if slots.any()}
-    expected = {"import_kwh": bought, "export_kwh": sold} | (
-        {"cost": cost} if site.net.priced else {}
-    )
-    payload = {
-        "schema": PAYLOAD_SCHEMA,
-        "site": site.site.id,
-        "issued": iso_time(max(part.issue.issued for part in parts)),
-        "valid_until": iso_time(times[-1] + step),
-        "parts": {part.site.site.id: part.mode for part in parts},
-        "unit": "kW",
-        "step_minutes": site.forecast.step_minutes,
-        "time": [iso_time(time) for time in times.tolist()],
-        "value": value.round(4).tolist(),
-        "quantiles": quantiles_of(net),
-        "energy_kwh": {
-            date: round(value[slots].sum() * step / HOUR, 4) for date, slots in days.items()
-        },
-        "energy_quantiles_kwh": {
-            date: quantiles_of((bought - sold)[slots].sum(axis=0)) for date, slots in days.items()
-        },
-        "days": {
-            date: {
-                name: round(values[slots].sum(axis=0).mean(), 4)
-                for name, values in expected.items()
-            }
-            | ({"cost_quantiles": quantiles_of(cost[slots].sum(axis=0))} if site.net.priced else {})
-            for date, slots in days.items()
-        },
+    totals: dict[str, Any] = {
+        "import_kwh": round(bought.sum(axis=0).mean(), 4),
+        "export_kwh": round(sold.sum(axis=0).mean(), 4),
     }
-    return json.dumps(payload, separators=(",", ":"), allow_nan=False)
+    if site.net.priced:
+        totals |= {"cost": round(cost.mean(), 4), "cost_quantiles": quantiles_of(cost)}
+    return NetDay(
+        times=times.tolist(),
+        value=value.round(4).tolist(),
+        quantiles=quantiles_of(net),
+        energy_kwh=round(value.sum() * step / HOUR, 4),
+        energy_quantiles=quantiles_of((bought - sold).sum(axis=0)),
+        totals=totals,
+    )

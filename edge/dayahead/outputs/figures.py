@@ -1,32 +1,49 @@
 """A forecast boiled down for consumers that want a few numbers, or other slots than ours."""
 
+from datetime import datetime
+
 import numpy as np
 
-from dayahead.basics.timeline import HOUR
+from dayahead.basics.timeline import HOUR, MINUTE
 from dayahead.engine import Forecast
 from dayahead.numerics.arrays import FloatArray
 from dayahead.slots.readings import interval_means
 
 
+def day_names(days_ahead: int) -> list[str]:
+    """
+    >>> day_names(3)
+    ['today', 'tomorrow', 'day_2', 'day_3']
+    """
+    return ["today", "tomorrow", *(f"day_{ahead}" for ahead in range(2, days_ahead + 1))]
+
+
 def key_figures(forecast: Forecast) -> dict[str, float]:
     """Today's figures cover the whole day: what was measured, then what is still to come."""
-    step, value, tomorrow = forecast.site.timeline.step, forecast.value_kw, forecast.tomorrow
-    today = np.append(forecast.earlier_kw, value[~tomorrow])
+    timeline, value = forecast.site.timeline, forecast.value_kw
     figures = {
         "power_now_kw": value[0],
-        "energy_remaining_kwh": value[~tomorrow].sum() * step / HOUR,
+        "energy_next_hour_kwh": _next_hour_kwh(forecast),
+        "energy_remaining_kwh": value[forecast.day(0)].sum() * timeline.step / HOUR,
     }
-    for name, day, power in (
-        ("today", forecast.today, today),
-        ("tomorrow", forecast.today + 1, value[tomorrow]),
-    ):
-        figures[f"energy_{name}_kwh"] = power.sum() * step / HOUR
+    for ahead, name in enumerate(day_names(forecast.days_ahead)):
+        power = np.append(() if ahead else forecast.earlier_kw, value[forecast.day(ahead)])
+        figures[f"energy_{name}_kwh"] = power.sum() * timeline.step / HOUR
         figures[f"peak_{name}_kw"] = power.max()
-        figures[f"peak_{name}_time"] = forecast.site.timeline.slots(day)[power.argmax()]
+        figures[f"peak_{name}_time"] = timeline.slots(forecast.today + ahead)[power.argmax()]
     return {
         name: int(n) if name.endswith("_time") else round(float(n), 3)
         for name, n in figures.items()
     }
+
+
+def _next_hour_kwh(forecast: Forecast) -> float:
+    """From the next full hour on the site's clock to the one after."""
+    local = datetime.fromtimestamp(forecast.issued, forecast.site.timeline.zone)
+    start = forecast.issued - local.minute * MINUTE - local.second + HOUR
+    starts, edges = forecast.times.astype(float), np.array([start, start + HOUR], float)
+    ends = starts + forecast.site.timeline.step
+    return float(interval_means(starts, ends, forecast.value_kw, edges)[0])
 
 
 def regridded(forecast: Forecast, values: FloatArray, step: int) -> tuple[list[int], FloatArray]:

@@ -8,12 +8,15 @@ from collections.abc import Iterator
 from dayahead import __version__
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.engine import Forecast
-from dayahead.outputs.figures import key_figures, regridded
+from dayahead.outputs.figures import day_names, key_figures, regridded
 from dayahead.site import Site
 
+# The recorder drops attributes of over 16,384 bytes, and Home Assistant adds a few of its own.
+MOST_ATTRIBUTE_BYTES = 16_000
 # Each sensor's name, device class and unit, by its figure.
 _SENSORS = {
     "power_now_kw": ("Power now", "power", "kW"),
+    "energy_next_hour_kwh": ("Energy next hour", "energy", "kWh"),
     "energy_today_kwh": ("Energy today", "energy", "kWh"),
     "energy_remaining_kwh": ("Energy remaining today", "energy", "kWh"),
     "energy_tomorrow_kwh": ("Energy tomorrow", "energy", "kWh"),
@@ -30,7 +33,13 @@ def discovery(site: Site, prefix: str) -> Iterator[tuple[str, str]]:
     device = f"dayahead_{plain}" + (
         "" if plain == site.site.id else f"_{zlib.crc32(site.site.id.encode()):x}"
     )
-    for figure, (name, device_class, unit) in _SENSORS.items():
+    later = {
+        f"energy_{day}_kwh": (f"Energy {day.replace('_', ' ')}", "energy", "kWh")
+        for day in day_names(site.forecast.days_ahead)[2:]
+    }
+    for figure, (name, device_class, unit) in (_SENSORS | later).items():
+        # If the horizon is shortened, a later day's sensor must turn unknown, not keep its value.
+        otherwise = " | default(None)" if figure in later else ""
         config = {
             "name": name,
             "unique_id": f"{device}_{figure}",
@@ -42,7 +51,7 @@ def discovery(site: Site, prefix: str) -> Iterator[tuple[str, str]]:
             },
             "device_class": device_class,
             "state_topic": f"{site.prefix}/home-assistant/state",
-            "value_template": f"{{{{ value_json.{figure} }}}}",
+            "value_template": f"{{{{ value_json.{figure}{otherwise} }}}}",
             "availability_topic": site.topics["status"],
             "availability_template": "{{ value_json.state }}",
         }
@@ -54,16 +63,24 @@ def discovery(site: Site, prefix: str) -> Iterator[tuple[str, str]]:
 
 
 def states(forecast: Forecast) -> Iterator[tuple[str, str]]:
-    """The curve is hourly, which keeps the attributes under the recorder's 16 kB."""
     figures = {
         n: iso_time(v) if n.endswith("_time") else v for n, v in key_figures(forecast).items()
     }
+    prefix = f"{forecast.site.prefix}/home-assistant"
+    yield f"{prefix}/state", json.dumps(figures)
+    yield f"{prefix}/attributes", _attributes(forecast)
+
+
+def _attributes(forecast: Forecast) -> str:
+    """The hourly curve. A week fits; with very long numbers, its last hours would be left out."""
     starts, value = regridded(forecast, forecast.value_kw, HOUR)
     low, high = (regridded(forecast, forecast.percentiles_kw[:, at], HOUR)[1] for at in (9, 89))
     hours = [
         {"time": iso_time(start), "kw": round(kw, 3), "q10": round(q10, 3), "q90": round(q90, 3)}
         for start, kw, q10, q90 in zip(starts, value, low, high, strict=True)
     ]
-    prefix = f"{forecast.site.prefix}/home-assistant"
-    yield f"{prefix}/state", json.dumps(figures)
-    yield f"{prefix}/attributes", json.dumps({"mode": forecast.mode, "forecast": hours})
+    while True:
+        text = json.dumps({"mode": forecast.mode, "forecast": hours}, separators=(",", ":"))
+        if len(text) <= MOST_ATTRIBUTE_BYTES:
+            return text
+        hours.pop()

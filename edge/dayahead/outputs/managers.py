@@ -11,12 +11,18 @@ from dayahead.numerics.arrays import FloatArray
 from dayahead.outputs.figures import regridded
 
 EVCC_SLOT = 15 * MINUTE
+# By the role of the series.
+_EMHASS_KEYS = {
+    "generation": "pv_power_forecast",
+    "load": "load_power_forecast",
+    "price": "load_cost_forecast",
+}
 
 
 def for_evcc(forecast: Forecast) -> str:
     step = forecast.site.timeline.step
     step = EVCC_SLOT if step % EVCC_SLOT else step
-    factor = forecast.site.site.per_kwh if forecast.site.site.kind == "price" else 1000
+    factor = forecast.model.kind.to_base_unit
     slots = zip(*regridded(forecast, forecast.value_kw, step), strict=True)
     return json.dumps(
         [
@@ -28,23 +34,15 @@ def for_evcc(forecast: Forecast) -> str:
 
 def for_emhass(forecast: Forecast) -> str:
     """EMHASS holds the last value to the end of its horizon, so a solar plant's ends on zero."""
-    timeline, kind = forecast.site.timeline, forecast.site.site.kind
+    timeline, kind = forecast.site.timeline, forecast.model.kind
     times = [*forecast.times.tolist(), int(forecast.times[-1]) + timeline.step]
     stamps = [datetime.fromtimestamp(time, timeline.zone).isoformat() for time in times]
+    generation, factor = kind.role == "generation", kind.to_base_unit
 
-    def series(values: FloatArray, factor: float = 1000) -> dict[str, float]:
-        values = np.append(values, values[-1] if kind in ("load", "price") else 0)
-        return dict(
-            zip(stamps, (factor * values).round(6 if factor <= 1 else 1).tolist(), strict=True)
-        )
+    def series(values: FloatArray) -> dict[str, float]:
+        values = factor * np.append(values, 0 if generation else values[-1])
+        return dict(zip(stamps, values.round(6 if factor <= 1 else 1).tolist(), strict=True))
 
-    if kind == "price":
-        return json.dumps(
-            {"load_cost_forecast": series(forecast.value_kw, forecast.site.site.per_kwh)}
-        )
-    if kind == "load":
-        return json.dumps({"load_power_forecast": series(forecast.value_kw)})
-    low = series(forecast.percentiles_kw[:, 9])
-    return json.dumps(
-        {"pv_power_forecast": series(forecast.value_kw), "pv_power_forecast_p10": low}
-    )
+    key = _EMHASS_KEYS[kind.role]
+    low = {f"{key}_p10": series(forecast.percentiles_kw[:, 9])} if generation else {}
+    return json.dumps({key: series(forecast.value_kw), **low})

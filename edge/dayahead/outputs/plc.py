@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from dayahead.engine import Forecast
-from dayahead.outputs.figures import key_figures
+from dayahead.outputs.figures import day_names, key_figures
 
 
 def numbers(forecast: Forecast, prefix: str) -> Iterator[tuple[str, str]]:
     site, figures = forecast.site, key_figures(forecast)
-    for day in ("today", "tomorrow"):
+    for day in day_names(forecast.days_ahead):
         local = datetime.fromtimestamp(figures[f"peak_{day}_time"], site.timeline.zone)
         figures[f"peak_{day}_minute"] = 60 * local.hour + local.minute
     for slot in range(site.outputs.plc_slots):

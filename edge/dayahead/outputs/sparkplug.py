@@ -6,24 +6,30 @@ from typing import Any
 
 from dayahead.decode.sparkplug_schema import DataType
 from dayahead.engine import Forecast
-from dayahead.outputs.figures import key_figures
-
-_FIGURES = {
-    "power_now_kw": "Power Now",
-    "energy_today_kwh": "Energy Today",
-    "energy_remaining_kwh": "Energy Remaining",
-    "energy_tomorrow_kwh": "Energy Tomorrow",
-    "peak_today_kw": "Peak Today",
-    "peak_today_time": "Peak Time Today",
-    "peak_tomorrow_kw": "Peak Tomorrow",
-    "peak_tomorrow_time": "Peak Time Tomorrow",
-}
+from dayahead.outputs.figures import day_names, key_figures
 
 
-def add_forecast(payload: Any, forecast: Forecast | None, day_ahead: dict[str, Any] | None) -> None:
+def _metric_names(days_ahead: int) -> dict[str, str]:
+    """By figure."""
+    names = {
+        "power_now_kw": "Power Now",
+        "energy_next_hour_kwh": "Energy Next Hour",
+        "energy_remaining_kwh": "Energy Remaining",
+    }
+    for day in day_names(days_ahead):
+        title = day.replace("_", " ").title()
+        names[f"energy_{day}_kwh"] = f"Energy {title}"
+        names[f"peak_{day}_kw"] = f"Peak {title}"
+        names[f"peak_{day}_time"] = f"Peak Time {title}"
+    return names
+
+
+def add_forecast(
+    payload: Any, days_ahead: int, forecast: Forecast | None, day_ahead: dict[str, Any] | None
+) -> None:
     """Every metric, always, so that a birth declares them all. Those not yet known are null."""
     figures = key_figures(forecast) if forecast else {}
-    for figure, name in _FIGURES.items():
+    for figure, name in _metric_names(days_ahead).items():
         datatype = DataType.DATE_TIME if figure.endswith("_time") else DataType.DOUBLE
         metric = add_metric(payload, f"Forecast/{name}", datatype, figures.get(figure))
         if datatype == DataType.DOUBLE:

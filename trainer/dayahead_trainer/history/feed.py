@@ -35,6 +35,13 @@ class Feed:
         }
         self._next_run = bisect_right(history.runs, start - 1, key=lambda run: run.issued)
 
+    def skip(self, until: float) -> None:
+        """Pass over what was known by `until`, which the listener has had already."""
+        for name, known_at in self._known_at.items():
+            self._next[name] = max(self._next[name], int(np.searchsorted(known_at, until)))
+        passed = bisect_right(self._history.runs, until, key=lambda run: run.issued)
+        self._next_run = max(self._next_run, passed)
+
     def deliver(self, listener: Listener, until: float, meter: bool = True) -> None:
         """Deliver what has become known by `until`. Without `meter`, its readings are lost."""
         for name, series in self._history.series.items():

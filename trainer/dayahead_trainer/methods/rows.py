@@ -17,6 +17,7 @@ from dayahead_trainer.methods.base import Fitted, Unsuitable, graph_file
 MIN_ROWS = 50
 MOST_ROWS = 60_000
 BLIND_EVERY = 3
+NEAR_HOURS, LATER_ROWS_EVERY = 4, 4
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,15 @@ def slot_rows(examples: Examples, weather: bool) -> Rows:
 def rows_of(
     examples: Examples, names: tuple[str, ...], requires: tuple[str, ...], once_each: bool = False
 ) -> Rows:
-    """A row for each slot of each issue. With `once_each`, only for tomorrow's."""
+    """A row for each slot of each issue, and for a sample of those of the moments between.
+
+    With `once_each`, only for each issue's tomorrow.
+    """
     blocks = []
-    for situation in examples.situations:
+    moments = [(situation, situation.ahead) for situation in examples.situations]
+    moments += [] if once_each else [(each, _sampled(each)) for each in examples.between_issues]
+    # In order of time, since the last rows are the ones that validate.
+    for situation, wanted in sorted(moments, key=lambda moment: moment[0].now):
         target = examples.kind.target.transform(situation.features, examples.actual(situation))
         if requires and situation.today % BLIND_EVERY == 0:
             situation = _blinded(situation)
@@ -65,7 +72,7 @@ def rows_of(
                 np.full(len(target), situation.today),
             ]
         )
-        usable = situation.ahead & np.isnan(situation.measured) & (situation.clear > 0)
+        usable = wanted & np.isnan(situation.measured) & (situation.clear > 0)
         usable[situation.targets[0].span] &= not once_each
         blocks.append(block[usable & np.isfinite(block[:, len(names) :]).all(1)])
     table = np.concatenate(blocks)
@@ -85,6 +92,12 @@ def rows_of(
         table[:, -1],
         examples.site.site.kind,
     )
+
+
+def _sampled(situation: Situation) -> BoolArray:
+    """The next hours, which are special to this moment, and one in a few of the rest."""
+    picked = (np.arange(len(situation.times)) + situation.today) % LATER_ROWS_EVERY == 0
+    return situation.ahead & (picked | (situation.lead_hours < NEAR_HOURS))
 
 
 def _blinded(situation: Situation) -> Situation:

@@ -37,6 +37,7 @@ _COMMENTS = {
     "longitude": "east is positive",
     "azimuth": "clockwise from north: 180 faces south",
     "issue_time": "when tomorrow's forecast is frozen; set it before your market closes",
+    "days_ahead": "1 to 7 days after today",
     "meter": "a file, a folder or a list",
     "model": "until this file exists, the daemon learns from a cold start",
 }
@@ -116,7 +117,7 @@ def _answers(given: Namespace) -> Tables:
         raise SiteError("--preset and --field need --topic, where the meter publishes.")
     return {
         "site": site,
-        "forecast": {"step_minutes": 15, "issue_time": "10:00"},
+        "forecast": {"step_minutes": 15, "issue_time": "10:00", "days_ahead": 3},
         "history": history if file else {},
         "mqtt": {"host": host, "port": port or 1883},
         "[inputs]": {"topic": given.topic, "preset": given.preset, "field": given.field}

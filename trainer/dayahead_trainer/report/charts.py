@@ -12,6 +12,7 @@ from dayahead.learning import patterns
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import LEVELS, median_of
 from dayahead_trainer.report.evidence import Evidence
+from dayahead_trainer.scores import Comparison
 
 # Okabe and Ito's palette, which holds up under colour blindness, and a few more.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#999999"]
@@ -24,9 +25,9 @@ _SHAPE_AXES = {
 FIRST_VIEW = pd.Timedelta(days=10)
 
 
-def slot_table(evidence: Evidence) -> pd.DataFrame:
+def slot_table(evidence: Evidence, rows: Comparison) -> pd.DataFrame:
     """One row for each scored slot, in local time and kW."""
-    rows, capacity = evidence.comparison, evidence.site.site.capacity_kw or 1.0
+    capacity = evidence.site.site.capacity_kw or 1.0
     times = pd.to_datetime(rows.times, unit="s", utc=True).tz_convert(evidence.site.site.timezone)
     table = pd.DataFrame({"local": times.tz_localize(None), "live": rows.live, "time": rows.times})
     table["actual"], table["forecast"] = rows.actual * capacity, rows.value * capacity
@@ -43,7 +44,7 @@ def slot_table(evidence: Evidence) -> pd.DataFrame:
     return table
 
 
-def _figure(traces: list[Any], x: str, y: str, height: int = 330, **layout: Any) -> go.Figure:
+def styled(traces: list[Any], x: str, y: str, height: int = 330, **layout: Any) -> go.Figure:
     figure = go.Figure(traces)
     figure.update_layout(
         template="plotly_white",
@@ -75,7 +76,7 @@ def forecast_against_actual(table: pd.DataFrame, step: int) -> go.Figure:
     for name, colour in (("forecast", BLUE), ("actual", INK)):
         line = {"color": colour, "width": 1.4}
         traces.append(go.Scatter(x=lines.local, y=lines[name].astype("f4"), name=name, line=line))
-    figure = _figure(traces, "", table.attrs["unit"], 460, hovermode="x unified").update_traces(
+    figure = styled(traces, "", table.attrs["unit"], 460, hovermode="x unified").update_traces(
         mode="lines"
     )
     end = table.local.max()
@@ -94,7 +95,7 @@ def error_by(table: pd.DataFrame, groups: pd.Series, title: str) -> go.Figure:
             x=names, y=bias, name="bias", mode="markers", marker={"color": ORANGE, "size": 8}
         ),
     ]
-    return _figure(traces, title, escape(table.attrs["error unit"])).update_xaxes(type="category")
+    return styled(traces, title, escape(table.attrs["error unit"])).update_xaxes(type="category")
 
 
 def reliability(evidence: Evidence) -> go.Figure:
@@ -108,7 +109,7 @@ def reliability(evidence: Evidence) -> go.Figure:
             x=100 * LEVELS, y=100 * below, name="forecast", mode="lines+markers", line_color=BLUE
         ),
     ]
-    return _figure(traces, "quantile, %", "readings below it, %")
+    return styled(traces, "quantile, %", "readings below it, %")
 
 
 def pattern_shapes(evidence: Evidence) -> go.Figure | None:
@@ -124,7 +125,7 @@ def pattern_shapes(evidence: Evidence) -> go.Figure | None:
         )
         for n, (shape, count) in enumerate(zip(centroids.shapes, centroids.counts, strict=True))
     ]
-    figure = _figure(
+    figure = styled(
         traces,
         *_SHAPE_AXES.get(evidence.site.site.kind, ("through the day, %", "over the day's mean")),
     )
@@ -152,7 +153,7 @@ def pattern_transitions(evidence: Evidence) -> go.Figure | None:
         zmax=1,
         showscale=False,
     )
-    return _figure([heatmap], "the next day", "one day")
+    return styled([heatmap], "the next day", "one day")
 
 
 def weights_over_time(evidence: Evidence) -> go.Figure:
@@ -173,7 +174,7 @@ def weights_over_time(evidence: Evidence) -> go.Figure:
         )
         if weights[name].max() > 0.005
     ]
-    figure = _figure(traces, "day of issue", "weight", hovermode="x unified", showlegend=True)
+    figure = styled(traces, "day of issue", "weight", hovermode="x unified", showlegend=True)
     return figure.update_traces(mode="lines").update_yaxes(range=[0, 1])
 
 
@@ -183,7 +184,7 @@ def importance(evidence: Evidence) -> go.Figure | None:
         return None
     rises = pd.Series(validation.importance).iloc[:15][::-1]
     bars = go.Bar(x=100 * rises, y=[escape(name) for name in rises.index], orientation="h")
-    return _figure([bars], "rise in error when the input is shuffled, %", "", 90 + 26 * len(rises))
+    return styled([bars], "rise in error when the input is shuffled, %", "", 90 + 26 * len(rises))
 
 
 def days_and_hours(days: list[str], values: FloatArray) -> go.Figure:
@@ -197,7 +198,7 @@ def days_and_hours(days: list[str], values: FloatArray) -> go.Figure:
         zmin=min(np.nanmin(values), 0),
         zmax=top,
     )
-    figure = _figure([heatmap], "", "hour", 520, plot_bgcolor="#bbbbbb")
+    figure = styled([heatmap], "", "hour", 520, plot_bgcolor="#bbbbbb")
     return figure.update_yaxes(range=[24, 0], dtick=3, showgrid=False).update_xaxes(showgrid=False)
 
 
@@ -213,6 +214,6 @@ def error_by_lead(evidence: Evidence) -> go.Figure:
         )
         for name, errors in rows.by_lead(step, span).items()
     ]
-    return _figure(
+    return styled(
         traces, "hours from the issue to the slot's end", escape(evidence.error_scale[1])
     ).update_yaxes(rangemode="tozero")

@@ -16,7 +16,7 @@ from dayahead.site import Site
 from dayahead.store.opening import open_store
 from dayahead_trainer.backtest import Backtest
 from dayahead_trainer.history import Series
-from dayahead_trainer.scores import Comparison, Window
+from dayahead_trainer.scores import Comparison, Window, day_comparisons
 
 MOST_STATE_DAYS = 730
 
@@ -33,6 +33,8 @@ class Evidence:
     labels: dict[int, Label] = field(default_factory=dict)
     centroids: Centroids | None = None
     set_aside: dict[int, Counter[str]] = field(default_factory=dict)
+    # Tomorrow and each later day, by lead.
+    by_day: dict[int, Comparison] = field(default_factory=dict)
 
     @property
     def error_scale(self) -> tuple[float, str]:
@@ -51,6 +53,7 @@ class Evidence:
             bundle.manifest if bundle else None,
             result.history.simulated_forecast_noise,
             result.history.impossible_readings,
+            by_day=result.by_day(),
         )
         learned = bundle.learned() if bundle else None
         if learned:
@@ -75,7 +78,8 @@ class Evidence:
                 "nothing to report. Try again after two days."
             )
         source = f"The controller's last {len(issues)} day-ahead forecasts"
-        return cls(site, source, comparison, manifest)._with(facts)
+        by_day = day_comparisons(issues, comparison.kind, Series(*meter.T))
+        return cls(site, source, comparison, manifest, by_day=by_day)._with(facts)
 
     def _with(self, facts: Iterable[Record]) -> Self:
         for fact in facts:

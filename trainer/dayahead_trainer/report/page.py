@@ -9,6 +9,7 @@ import pandas as pd
 from dayahead.basics.timeline import HOUR, iso_day
 from dayahead_trainer.compare import Ranking
 from dayahead_trainer.report import charts
+from dayahead_trainer.report.days_ahead import days_ahead_sections
 from dayahead_trainer.report.evidence import Evidence
 from dayahead_trainer.report.layout import chart, section, table, write_page
 from dayahead_trainer.scores import error_units, score_rows
@@ -28,7 +29,7 @@ def write_report(evidence: Evidence, path: Path, ranking: Ranking | None = None)
 
 
 def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
-    rows, step = charts.slot_table(evidence), evidence.site.timeline.step
+    rows, step = charts.slot_table(evidence, evidence.comparison), evidence.site.timeline.step
     lit = rows[rows.live]
     shares = error_units(evidence.site)
     if ranking:
@@ -49,6 +50,7 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
             charts.forecast_against_actual(rows, step),
             wide=True,
         ),
+        *days_ahead_sections(evidence),
         chart(
             "Error by hour",
             "Slots in which there can be output.",

@@ -52,11 +52,15 @@ def weather_runs(tables: Sequence[list[Column]], options: HistorySection) -> lis
             )
         index = pd.MultiIndex.from_arrays([np.ceil(column.issued()), column.times])
         parts.setdefault(name, []).append(pd.Series(values, index)[np.isfinite(column.times)])
-    if not parts:
+    return runs_of({name: pd.concat(each) for name, each in parts.items()})
+
+
+def runs_of(variables: dict[str, pd.Series]) -> list[WeatherRun]:
+    """Each variable is indexed by issue and time, in seconds. Of repeated rows, the last stays."""
+    if not any(map(len, variables.values())):
         return []
-    joined = {name: pd.concat(each) for name, each in parts.items()}
     rows = pd.DataFrame(
-        {n: s[~s.index.duplicated(keep="last")] for n, s in joined.items()}
+        {n: s[~s.index.duplicated(keep="last")] for n, s in variables.items()}
     ).sort_index()
     issued, times = (rows.index.get_level_values(level).to_numpy() for level in (0, 1))
     table, runs = rows.to_numpy(), []

@@ -1,0 +1,5 @@
+"""The Python interface: pandas in, pandas out. `docs/python.md` describes it."""
+
+from dayahead_trainer.forecaster.interface import Forecaster
+
+__all__ = ["Forecaster"]

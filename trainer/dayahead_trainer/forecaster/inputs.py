@@ -1,0 +1,148 @@
+"""From a user's pandas objects to history, or an error that says what to change."""
+
+from datetime import UTC, date, datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.text import did_you_mean
+from dayahead.decode.values import EARLIEST, LATEST, is_variable_name
+from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
+from dayahead.interfaces.kind import Kind
+from dayahead.numerics.arrays import FloatArray
+from dayahead.quality.weather import possible_range, screened
+from dayahead_trainer.history import History, Series
+from dayahead_trainer.history.reading.weather import runs_of
+
+Moment = str | datetime
+_EPOCH = pd.Timestamp(0, tz="UTC")
+
+
+def history_of(kind: Kind, meter: Any, forecast: Any, observed: Any) -> History:
+    """Each may be None. Values that can't be real are left out, as the daemon leaves them out."""
+    series = {METER: Series(np.empty(0), np.empty(0))}
+    if meter is not None:
+        series |= _meter(kind, meter)
+    if observed is not None:
+        rows = _with_columns(observed, "observed", ("time",))
+        times = _seconds(rows.pop("time"), "observed: time")
+        series |= {name: Series.of(times, v) for name, v in _weather(rows, "observed").items()}
+    return History(series, [] if forecast is None else _runs(forecast))
+
+
+def moment_of(at: Moment) -> float:
+    return float(_seconds(pd.Series([at]), "at")[0])
+
+
+def day_of(given: str | date, name: str) -> date:
+    try:
+        return date.fromisoformat(f"{given:%Y-%m-%d}" if isinstance(given, date) else given)
+    except (TypeError, ValueError):
+        raise HistoryError(
+            f'{name} is {given!r}, but must be a date such as "2019-03-01".'
+        ) from None
+
+
+def _meter(kind: Kind, meter: Any) -> dict[str, Series]:
+    if isinstance(meter, pd.Series):
+        meter = meter.to_frame(kind.meter_column)
+    rows = _with_columns(meter, "meter", ("time", kind.meter_column))
+    times, names = _seconds(rows.pop("time"), "meter: time"), {kind.meter_column: METER}
+    allowed = [kind.meter_column, LIMIT, AVAILABLE]
+    for name in (name for name in rows if name not in allowed):
+        raise HistoryError(
+            f"meter: there is no use for the column {name!r}{did_you_mean(str(name), allowed)}. "
+            f"Allowed: {', '.join(allowed)}."
+        )
+    series = {names.get(n, n): Series.of(times, _numbers(rows[n], "meter")) for n in rows}
+    shares = series[METER].values / kind.capacity
+    real = (shares >= kind.possible[0]) & (shares <= kind.possible[1])
+    # A spike is left out. So many of them are a wrong unit or sign.
+    if (~real).sum() > 0.2 * (shares != 0).sum():
+        low, high = series[METER].values.min(), series[METER].values.max()
+        raise HistoryError(
+            f"meter: values run from {low:g} to {high:g}, but capacity_kw is {kind.capacity:g}. "
+            "Give kW, with generation positive."
+        )
+    return series | {METER: series[METER].where(real)}
+
+
+def _runs(forecast: Any) -> list[WeatherRun]:
+    rows = _with_columns(forecast, "forecast", ("issued", "time"))
+    issued, times = (_seconds(rows.pop(name), f"forecast: {name}") for name in ("issued", "time"))
+    index = pd.MultiIndex.from_arrays([np.ceil(issued), times])
+    return runs_of({name: pd.Series(v, index) for name, v in _weather(rows, "forecast").items()})
+
+
+def _with_columns(frame: Any, what: str, needed: tuple[str, ...]) -> pd.DataFrame:
+    """A copy in which these are columns. They may have been the index."""
+    if not isinstance(frame, pd.DataFrame):
+        form = "Series or DataFrame" if what == "meter" else "DataFrame"
+        raise HistoryError(f"{what} must be a pandas {form}, not {type(frame).__name__}.")
+    levels = [name for name in frame.index.names if name in needed and name not in frame]
+    rows = frame.reset_index(levels) if levels else frame.copy()
+    if (
+        "time" not in rows
+        and not pd.api.types.is_numeric_dtype(rows.index)
+        and rows.index.nlevels == 1
+    ):
+        rows["time"] = rows.index
+    for name in (name for name in needed if name not in rows):
+        raise HistoryError(f"{what} has no {name}. Give it as a column, or as the index.")
+    for name in rows.columns[rows.columns.duplicated()]:
+        raise HistoryError(f"{what} has two columns named {name!r}.")
+    return rows
+
+
+def _weather(rows: pd.DataFrame, what: str) -> dict[str, FloatArray]:
+    if rows.columns.empty:
+        raise HistoryError(f"{what} has no weather in it. Add columns such as ghi and temp_air.")
+    weather = {}
+    for name in rows:
+        if not isinstance(name, str) or not is_variable_name(name):
+            raise HistoryError(f"{what}: {name!r} can't be a weather variable's name.")
+        values = _numbers(rows[name], what)
+        weather[name] = screened(name, values)
+        if np.isfinite(weather[name]).sum() < np.isfinite(values).sum() / 2:
+            low, high = possible_range(name)
+            raise HistoryError(
+                f"{what}: {name} is mostly outside {low:g} to {high:g}. Check its unit."
+            )
+    return weather
+
+
+def _numbers(column: pd.Series, what: str) -> FloatArray:
+    try:
+        if column.dtype.kind in "mM":
+            raise ValueError("it holds times")
+        return pd.to_numeric(column).to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise HistoryError(f"{what}: {column.name} must hold numbers: {error}.") from None
+
+
+def _seconds(stamps: pd.Series, what: str) -> FloatArray:
+    """Text must be ISO 8601. A time with no zone is refused, since a guess could be hours off."""
+    if not isinstance(stamps.dtype, pd.DatetimeTZDtype):
+        stamps = stamps.map({each: _aware(each, what) for each in stamps.unique()})
+    seconds = (pd.to_datetime(stamps, utc=True) - _EPOCH).dt.total_seconds().to_numpy(float)
+    for wrong in stamps[~((seconds >= EARLIEST) & (seconds <= LATEST))]:
+        raise HistoryError(f"{what} has {wrong}, but times must lie from 1990 to 2070.")
+    return seconds
+
+
+def _aware(stamp: Any, what: str) -> datetime:
+    try:
+        stamp = datetime.fromisoformat(stamp) if isinstance(stamp, str) else stamp
+        if not isinstance(stamp, datetime) or stamp is pd.NaT:
+            raise ValueError
+    except ValueError:
+        raise HistoryError(
+            f'{what} has {stamp!r}, which is not a time such as "2024-06-01T10:00Z".'
+        ) from None
+    if stamp.tzinfo is None:
+        raise HistoryError(
+            f'{what} has {stamp}, with no time zone. Say which it is, as with tz_localize("UTC").'
+        )
+    return stamp.astimezone(UTC)

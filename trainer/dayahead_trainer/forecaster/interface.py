@@ -1,0 +1,172 @@
+"""`Forecaster`: train, learn online and forecast from Python, with the controller's own engine."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from dayahead.basics.errors import HistoryError, SiteError
+from dayahead.basics.timeline import HOUR, iso_time
+from dayahead.bundle import Bundle
+from dayahead.site import Site, load_site
+from dayahead.site.loading import site_of
+from dayahead_trainer.backtest import Plan, backtest
+from dayahead_trainer.forecaster import saving
+from dayahead_trainer.forecaster.inputs import Moment, day_of, history_of, moment_of
+from dayahead_trainer.forecaster.outputs import backtest_frame, curve_frame, stage_columns
+from dayahead_trainer.forecaster.playback import Playback
+from dayahead_trainer.history import History, load_history
+from dayahead_trainer.training import train
+
+AnySite = Site | Mapping[str, Any] | PathLike[str] | str
+
+
+class Forecaster:
+    """`site` is a site file, its tables as a dict, or a `Site`. `settings` are `[forecast]` keys.
+
+    Until `fit` is called it forecasts from a cold start, as a controller with no bundle does.
+
+    In every method, `meter` is kW by time; `forecast` has the columns `issued`, `time` and one for
+    each weather variable; and `observed` is measured weather by time. Times need a zone, and name
+    the start of their interval.
+    """
+
+    def __init__(self, site: AnySite, **settings: Any) -> None:
+        self._playback = Playback(_site(site).replacing("forecast", **settings))
+
+    @property
+    def site(self) -> Site:
+        return self._playback.site
+
+    @property
+    def bundle(self) -> Bundle | None:
+        """What `fit` made. Its manifest has the validation scores."""
+        return self._playback.bundle
+
+    def fit(
+        self,
+        meter: pd.Series | pd.DataFrame | None = None,
+        forecast: pd.DataFrame | None = None,
+        observed: pd.DataFrame | None = None,
+        *,
+        until: date | str | None = None,
+    ) -> Self:
+        """Train on the whole local days before `until`, or on all of them, and start afresh.
+
+        Whatever is later counts as an `update`. With no data, the site's history files are read.
+        """
+        history, timeline = self._history(meter, forecast, observed), self.site.timeline
+        last = date.fromordinal(timeline.day_of(self._end_of(history)))
+        end = last if until is None else min(day_of(until, "until"), last)
+        start = timeline.day_start(end.toordinal())
+        playback = Playback(self.site, train(self.site, history, end), start)
+        playback.add(replace(history, runs=[run for run in history.runs if run.issued >= start]))
+        self._playback = playback
+        return self
+
+    def update(
+        self,
+        meter: pd.Series | pd.DataFrame | None = None,
+        forecast: pd.DataFrame | None = None,
+        observed: pd.DataFrame | None = None,
+    ) -> Self:
+        """Take new readings and weather runs, and learn from them as the controller would.
+
+        Rows that it has already do no harm. Readings of days that `fit` took are passed over.
+        """
+        self._playback.add(history_of(self._playback.model.kind, meter, forecast, observed))
+        return self
+
+    def predict(self, at: Moment | None = None, *, stages: bool = False) -> pd.DataFrame:
+        """The forecast as of `at`, or of the latest reading's end, from what was known by then.
+
+        It is indexed by time in UTC, and has `value` and the site's quantiles. With `stages`, it
+        also has each slot's `lead` in days, the median after each stage, and each member's.
+        """
+        playback = self._playback
+        if at is not None:
+            moment = moment_of(at)
+        elif len(playback.history.meter.times):
+            moment = max(self._end_of(playback.history), playback.start)
+        elif not (moment := playback.start):
+            raise HistoryError("There are no readings to tell the time by. Give predict a time.")
+        if moment < playback.start:
+            raise HistoryError(
+                f"at is {iso_time(moment)}, but the model was trained on readings up to "
+                f"{iso_time(playback.start)}. Use fit(until=...) or backtest for earlier times."
+            )
+        engine = playback.engine_at(moment)
+        curve = curve_frame(engine.forecast())
+        if stages:
+            return curve.assign(**stage_columns(engine.stages(), engine.model.kind.capacity))
+        return curve
+
+    def backtest(
+        self,
+        meter: pd.Series | pd.DataFrame | None = None,
+        forecast: pd.DataFrame | None = None,
+        observed: pd.DataFrame | None = None,
+        *,
+        start: date | str,
+        end: date | str,
+        refit_monthly: bool = False,
+        intraday: bool = False,
+    ) -> pd.DataFrame:
+        """Train on the days before `start`, and issue on each local date from then up to `end`.
+
+        A row for each slot of each forecast: `issued`, `time`, `day` (0 is the day of issue),
+        `value`, the quantiles, and `actual`. The forecaster itself stays as it is.
+        """
+        history = self._history(meter, forecast, observed)
+        first, last = day_of(start, "start"), day_of(end, "end")
+        plan = Plan(first, last, refit_monthly=refit_monthly, intraday=intraday)
+        plan.check(self.site, history, names=("start", "end"))
+        return backtest_frame(backtest(self.site, history, plan).forecasts, history.meter)
+
+    def save(self, path: PathLike[str] | str) -> None:
+        """Write one file with the model, settings and updates. Once fitted, it is a bundle too."""
+        saving.save(self._playback, Path(path))
+
+    @classmethod
+    def load(cls, path: PathLike[str] | str, site: AnySite | None = None) -> Self:
+        """Read what `save` wrote; or with `site`, a bundle from `dayahead train`."""
+        forecaster = cls.__new__(cls)
+        forecaster._playback = saving.load(Path(path), None if site is None else _site(site))
+        return forecaster
+
+    def _history(self, meter: Any, forecast: Any, observed: Any) -> History:
+        if meter is None and forecast is None and observed is None:
+            return load_history(self.site)
+        history = history_of(self._playback.model.kind, meter, forecast, observed)
+        if not len(history.meter.times):
+            raise HistoryError("meter has no readings.")
+        capacity, peak = self.site.site.capacity_kw, np.quantile(history.meter.values, 0.98)
+        if capacity and self._playback.model.kind.role == "generation" and peak < 0.01 * capacity:
+            raise HistoryError(
+                f"meter peaks at {peak:g}, but capacity_kw is {capacity:g}. Give kW."
+            )
+        return history
+
+    def _end_of(self, history: History) -> float:
+        """When the latest reading was complete."""
+        kind, meter = self._playback.model.kind, history.meter
+        if kind.known_ahead:
+            return kind.known_at(meter.times[-1])
+        return float(meter.times[-1]) + min(meter.cadence or kind.timeline.step, HOUR)
+
+
+def _site(site: AnySite) -> Site:
+    if isinstance(site, Site):
+        return site
+    if isinstance(site, Mapping):
+        return site_of(dict(site), Path("site"))
+    if isinstance(site, str | PathLike):
+        return load_site(Path(site))
+    raise SiteError(
+        f"site must be a site file's path, a dict or a Site, not {type(site).__name__}."
+    )

@@ -1,0 +1,47 @@
+"""From the engine's forecasts to pandas."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dayahead.engine import Forecast
+from dayahead.engine.table import Table
+from dayahead.numerics.arrays import FloatArray, IntArray, known_mean
+from dayahead.numerics.quantiles import median_of
+from dayahead_trainer.history import Series
+
+
+def curve_frame(forecast: Forecast) -> pd.DataFrame:
+    percents = sorted(set(forecast.site.forecast.quantiles))
+    quantiles = {f"q{percent:02d}": forecast.percentiles_kw[:, percent - 1] for percent in percents}
+    return pd.DataFrame({"value": forecast.value_kw, **quantiles}, _utc(forecast.times, "time"))
+
+
+def stage_columns(tables: dict[str, Table], capacity: float) -> dict[str, FloatArray | IntArray]:
+    """The median after each stage, then each member's. Before the weights, members count alike."""
+    first, *_ = tables.values()
+    members = {f"member.{name}": median_of(curve) for name, curve in first.curves.items()}
+    alike = known_mean(np.array([*members.values()]))
+    stages = {
+        name: median_of(table.quantiles) if len(table.quantiles) else alike
+        for name, table in tables.items()
+    }
+    columns = {name: capacity * each[first.ahead] for name, each in (stages | members).items()}
+    return {"lead": first.lead[first.ahead], **columns}
+
+
+def backtest_frame(forecasts: Sequence[Forecast], meter: Series) -> pd.DataFrame:
+    """A row for each slot of each forecast, beside what the meter went on to read."""
+    frames = []
+    for forecast in forecasts:
+        timeline, frame = forecast.site.timeline, curve_frame(forecast).reset_index()
+        starts = [timeline.day_start(forecast.today + lead) for lead in timeline.leads]
+        frame.insert(0, "issued", _utc(np.full(len(frame), forecast.issued), "issued"))
+        frame.insert(2, "day", np.searchsorted(starts, forecast.times, "right"))
+        frames.append(frame.assign(actual=meter.measured(forecast.times, timeline.step)))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _utc(seconds: IntArray, name: str) -> pd.DatetimeIndex:
+    return pd.to_datetime(seconds, unit="s", utc=True).as_unit("ns").rename(name)
