@@ -7,13 +7,29 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.kinds import kind_of
-from dayahead.kinds.pv.plant import plane_irradiance, tracker_rotation
-from dayahead.kinds.pv.sun import Sky
+from dayahead.kinds.pv.irradiance import (
+    ashrae_incidence_modifier,
+    erbs_diffuse_fraction,
+    ground_reflected,
+    hay_davies_sky_diffuse,
+    ineichen_perez_ghi,
+    kasten_young_air_mass,
+)
+from dayahead.kinds.pv.plant import (
+    backtracking_rotation,
+    faiman_cell_temperature,
+    plane_irradiance,
+    pvwatts_dc,
+    tracker_rotation,
+)
+from dayahead.kinds.pv.sun import Sky, almanac_solar_position
 from dayahead.site.schema import Plane
 from tests.support.sites import at, day, make_site
 
 SLOTS = (at("2025-01-01T00:00Z") + np.arange(2000) * 15_900).astype(np.int64)
 MOMENTS = pd.to_datetime(SLOTS + 150, unit="s", utc=True)
+ZENITH = np.array([0.0, 30.0, 60.0, 80.0, 89.0, np.nan])
+COS_ZENITH = np.cos(np.radians(ZENITH))
 
 
 @pytest.fixture(params=[(52.5, 13.4), (-36.8, 174.8), (1.3, 103.8), (69.6, 19.0), (21.3, -157.9)])
@@ -56,6 +72,81 @@ def test_tracker_with_backtracking(place):
     expected = pvlib.tracking.singleaxis(sun.zenith, sun.azimuth, max_angle=55, gcr=0.35)
     found = np.degrees(tracker_rotation(Plane(tracker=True), sky)[:, 0])
     assert_allclose(found[high], expected.tracker_theta[high], atol=1)
+
+
+def test_almanac_at_the_solstices():
+    noons = np.array([at("2025-06-21T12:00Z"), at("2025-12-21T12:00Z"), np.nan])
+    declination, hour_angle, distance_au = almanac_solar_position(noons, longitude=15.0)
+    assert_allclose(np.degrees(declination), [23.44, -23.44, np.nan], atol=0.01)
+    # A sundial is 1.9 minutes slow on the first of these days, and 1.8 fast on the second.
+    assert_allclose(np.degrees(hour_angle) % 360, [14.53, 15.45, np.nan], atol=0.02)
+    assert_allclose(distance_au, [1.0162, 0.9838, np.nan], atol=1e-4)
+
+
+def test_kasten_young_air_mass():
+    expected = pvlib.atmosphere.get_relative_airmass(ZENITH, "kastenyoung1989")
+    assert_allclose(kasten_young_air_mass(COS_ZENITH), expected)
+
+
+@pytest.mark.parametrize("altitude_m", [-400.0, 0.0, 2500.0])
+def test_ineichen_perez_ghi(altitude_m):
+    mass = pvlib.atmosphere.get_relative_airmass(ZENITH) * np.exp(-altitude_m / 8434.5)
+    expected = pvlib.clearsky.ineichen(ZENITH, mass, 3.0, altitude_m, 1361.0)["ghi"]
+    assert_allclose(ineichen_perez_ghi(COS_ZENITH, np.array(1361.0), altitude_m), expected)
+
+
+def test_clear_sky_is_dark_from_sunset():
+    assert not ineichen_perez_ghi(np.array([0.0, -0.5, -1.0]), np.array(1361.0), 0.0).any()
+
+
+def test_erbs_diffuse_fraction():
+    ghi = np.linspace(5, 1400, 280)
+    expected = pvlib.irradiance.erbs(ghi, 0.0, 1)
+    assert_allclose(erbs_diffuse_fraction(expected["kt"]), expected["dhi"] / ghi)
+    assert_allclose(erbs_diffuse_fraction(np.array([0.0, 0.22, np.nan])), [1.0, 0.9802, 0.165])
+
+
+@pytest.mark.parametrize("tilt", [0.0, 35.0, 90.0])
+def test_hay_davies_and_the_ground(tilt):
+    dhi, dni = np.array([[0, 200, 120, 90, np.nan], [0, 0, 800, 500, 500]])
+    ratio, cos_tilt = np.array([1, 1, 1.4, 0, 1]), np.cos(np.radians(tilt))
+    assert_allclose(
+        hay_davies_sky_diffuse(dhi, dni, np.array(1361.0), ratio, cos_tilt),
+        pvlib.irradiance.haydavies(tilt, 180, dhi, dni, 1361.0, projection_ratio=ratio),
+    )
+    expected = pvlib.irradiance.get_ground_diffuse(tilt, dhi, albedo=0.2)
+    assert_allclose(ground_reflected(dhi, cos_tilt), expected)
+
+
+def test_ashrae_incidence_modifier():
+    assert_allclose(ashrae_incidence_modifier(COS_ZENITH), pvlib.iam.ashrae(ZENITH, b=0.05))
+
+
+@pytest.mark.parametrize(("azimuth", "sign"), [(90.0, 1), (270.0, -1)], ids=["east", "west"])
+def test_backtracking_rotation(azimuth, sign):
+    expected = pvlib.tracking.singleaxis(ZENITH, np.full(len(ZENITH), azimuth), gcr=0.4)
+    found = backtracking_rotation(sign * np.radians(ZENITH), ground_cover=0.4)
+    assert_allclose(np.degrees(found), expected["tracker_theta"], atol=1e-9)
+
+
+def test_faiman_cell_temperature():
+    irradiance, wind_speed = np.array([[0, 900, 900, np.nan, 900], [3, 0, 5, 1, np.nan]])
+    found = faiman_cell_temperature(irradiance, 20.0, wind_speed)
+    assert_allclose(found, [20, 56, 35.203, np.nan, np.nan], atol=1e-3)
+    assert_allclose(found, pvlib.temperature.faiman(irradiance, 20.0, wind_speed))
+
+
+def test_pvwatts_dc():
+    irradiance, temp_cell = np.array([[0, 1000, 800, np.nan, 800], [40, 25, -5, 25, np.nan]])
+    found = pvwatts_dc(irradiance, temp_cell, -0.004)
+    assert_allclose(found, [0, 1, 0.896, np.nan, np.nan])
+    assert_allclose(found, pvlib.pvsystem.pvwatts_dc(irradiance, temp_cell, 1.0, -0.004))
+
+
+def test_a_plane_gets_nothing_from_no_light_and_nan_from_nan():
+    sky = Sky.over(at("2025-06-01T10:00Z") + np.array([0, 900]), 900, 52.5, 13.4, 0.0)
+    found = plane_irradiance(Plane(tilt=35.0, azimuth=120.0), sky, np.array([[0.0], [np.nan]]))
+    assert_allclose(found[:, 0], [0, np.nan])
 
 
 def test_planes_add_up_by_their_shares():

@@ -5,16 +5,31 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from dayahead.kinds.pv.sun import Sky, diffuse_fraction
+from dayahead.kinds.pv.irradiance import (
+    ashrae_incidence_modifier,
+    erbs_diffuse_fraction,
+    ground_reflected,
+    hay_davies_sky_diffuse,
+)
+from dayahead.kinds.pv.sun import Sky
 from dayahead.numerics.arrays import FloatArray
 from dayahead.site.schema import Plane, PlantSection
 
-ALBEDO = 0.2
-STANDARD_IRRADIANCE = 1000.0
+# The standard test conditions, at which panels are rated.
+STANDARD_IRRADIANCE = 1000.0  # W/m²
+STANDARD_CELL_C = 25.0
+# Faiman's heat loss factors, for silicon modules on an open rack.
+FAIMAN_U0 = 25.0  # W/m² per °C
+FAIMAN_U1 = 6.84  # W/m² per °C, for each m/s of wind
+# What stands in for weather that isn't known.
 MILD_AIR_C = 15.0
-LIGHT_WIND = 2.0
+LIGHT_WIND = 2.0  # m/s
+# A usual tilt is this share of the latitude, up to a limit in degrees.
+TILT_PER_LATITUDE, STEEPEST_USUAL_TILT = 0.75, 40.0
 # cos 86°: below this the beam's share of irradiance can't be told.
 _LOW_SUN = 0.07
+# Stands in for a cosine of zero or less, so that dividing by it is safe.
+_GRAZING = 1e-6
 
 
 class Array(BaseModel):
@@ -31,8 +46,9 @@ class Array(BaseModel):
     def described_by(cls, plant: PlantSection) -> Self:
         """Panels that the site file leaves open face the equator at a usual tilt."""
         latitude = plant.latitude or 0.0
+        usual_tilt = min(TILT_PER_LATITUDE * abs(latitude), STEEPEST_USUAL_TILT)
         plane = Plane(
-            tilt=min(0.75 * abs(latitude), 40.0) if plant.tilt is None else plant.tilt,
+            tilt=usual_tilt if plant.tilt is None else plant.tilt,
             azimuth=(180.0 if latitude >= 0 else 0.0) if plant.azimuth is None else plant.azimuth,
         )
         return cls(
@@ -48,42 +64,88 @@ class Array(BaseModel):
         temp_air: FloatArray | float = MILD_AIR_C,
         wind_speed: FloatArray | float = LIGHT_WIND,
     ) -> FloatArray:
-        """Each slot's output, before any limit: PVWatts with Faiman's cell temperature."""
+        """Each slot's output as a share of capacity, before any limit.
+
+        `sky_index` is GHI over clear-sky GHI, `temp_air` is in °C and `wind_speed` in m/s.
+        """
         ghi = sky.ghi * sky_index[:, None]
         total = np.zeros(len(ghi))
         for plane in self.planes:
             irradiance = plane_irradiance(plane, sky, ghi).mean(axis=1)
-            cell = temp_air + irradiance / (25 + 6.84 * wind_speed)
-            total += plane.share * irradiance * (1 + self.temperature_coefficient * (cell - 25))
-        return self.gain * total / STANDARD_IRRADIANCE / sum(plane.share for plane in self.planes)
-
-
-def tracker_rotation(plane: Plane, sky: Sky) -> FloatArray:
-    """Radians toward the east, turned back where rows would shade each other."""
-    ideal = np.arctan2(sky.east, np.maximum(sky.up, 1e-6))
-    back = np.arccos(np.minimum(np.cos(ideal) / plane.ground_cover, 1))
-    farthest = np.radians(plane.max_rotation)
-    return np.clip(ideal - np.sign(ideal) * back, -farthest, farthest)
+            temp_cell = faiman_cell_temperature(irradiance, temp_air, wind_speed)
+            total += plane.share * pvwatts_dc(irradiance, temp_cell, self.temperature_coefficient)
+        return total * (self.gain / sum(plane.share for plane in self.planes))
 
 
 def plane_irradiance(plane: Plane, sky: Sky, ghi: FloatArray) -> FloatArray:
-    """W/m² on the plane by Hay and Davies' model, less the beam's reflection off the glass."""
+    """W/m² on the plane: the beam that passes the glass, and light from the sky and the ground."""
     if plane.tracker:
         rotation = tracker_rotation(plane, sky)
-        level = np.cos(rotation)
-        incidence = sky.east * np.sin(rotation) + sky.up * level
+        cos_tilt = np.cos(rotation)
+        cos_incidence = sky.east * np.sin(rotation) + sky.up * cos_tilt
     else:
         tilt, azimuth = np.radians(plane.tilt), np.radians(plane.azimuth)
-        level = np.cos(tilt)
+        cos_tilt = np.cos(tilt)
         toward = sky.east * np.sin(azimuth) + sky.north * np.cos(azimuth)
-        incidence = toward * np.sin(tilt) + sky.up * level
-    incidence, up = np.maximum(incidence, 1e-6), np.maximum(sky.up, _LOW_SUN)
-    diffuse = ghi * diffuse_fraction(np.clip(ghi / (sky.extraterrestrial * up), 0, 1))
-    beam = np.minimum((ghi - diffuse) / up, sky.extraterrestrial)
-    circumsolar = beam / sky.extraterrestrial
-    through_glass = np.clip(1 - 0.05 * (1 / incidence - 1), 0, 1)
+        cos_incidence = toward * np.sin(tilt) + sky.up * cos_tilt
+    cos_incidence, cos_zenith = np.maximum(cos_incidence, _GRAZING), np.maximum(sky.up, _LOW_SUN)
+    clearness = np.clip(ghi / (sky.extraterrestrial * cos_zenith), 0, 1)
+    dhi = ghi * erbs_diffuse_fraction(clearness)
+    dni = np.minimum((ghi - dhi) / cos_zenith, sky.extraterrestrial)
+    beam_ratio = cos_incidence / cos_zenith
     return (
-        beam * incidence * through_glass
-        + diffuse * (circumsolar * incidence / up + (1 - circumsolar) * (1 + level) / 2)
-        + ghi * ALBEDO * (1 - level) / 2
+        dni * cos_incidence * ashrae_incidence_modifier(cos_incidence)
+        + hay_davies_sky_diffuse(dhi, dni, sky.extraterrestrial, beam_ratio, cos_tilt)
+        + ground_reflected(ghi, cos_tilt)
     )
+
+
+def tracker_rotation(plane: Plane, sky: Sky) -> FloatArray:
+    """Radians toward the east about a level north-south axis, within the tracker's reach."""
+    facing_sun = np.arctan2(sky.east, np.maximum(sky.up, _GRAZING))
+    farthest = np.radians(plane.max_rotation)
+    return np.clip(backtracking_rotation(facing_sun, plane.ground_cover), -farthest, farthest)
+
+
+def backtracking_rotation(facing_sun: FloatArray, ground_cover: float) -> FloatArray:
+    """A tracker's rotation in radians, turned back just enough that no row shades the next.
+
+        rotation = w - sign(w) * acos(min(cos(w) / ground_cover, 1))
+
+    w is the rotation that faces the sun, and `ground_cover` is a row's width over the rows'
+    spacing. Anderson and Mikofski 2020, NREL/TP-5K00-76626, equations 14 to 16, on level ground.
+    """
+    correction = np.arccos(np.minimum(np.cos(facing_sun) / ground_cover, 1))
+    return facing_sun - np.sign(facing_sun) * correction
+
+
+def faiman_cell_temperature(
+    irradiance: FloatArray, temp_air: FloatArray | float, wind_speed: FloatArray | float
+) -> FloatArray:
+    """The cells' temperature in °C, from W/m² on the plane, the air's °C and the wind's m/s.
+
+        T = temp_air + irradiance / (U0 + U1 * wind_speed)
+
+    The model means the wind at the modules' height. A forecast's is at 10 m, and goes in as it
+    is. Faiman 2008, Progress in Photovoltaics 16, 307-315.
+
+    >>> faiman_cell_temperature(np.array([0.0, 1000.0]), temp_air=20.0, wind_speed=0.0)
+    array([20., 60.])
+    """
+    return temp_air + irradiance / (FAIMAN_U0 + FAIMAN_U1 * wind_speed)
+
+
+def pvwatts_dc(
+    irradiance: FloatArray, temp_cell: FloatArray, temperature_coefficient: float
+) -> FloatArray:
+    """DC power as a share of the rating, from the W/m² that reach the cells and their °C.
+
+        P = irradiance / 1000 * (1 + temperature_coefficient * (temp_cell - 25))
+
+    The coefficient is per °C. Dobos 2014, PVWatts Version 5 Manual, NREL/TP-6A20-62641.
+
+    >>> pvwatts_dc(np.array([1000.0, 500.0]), np.array([25.0, 50.0]), -0.004)
+    array([1.  , 0.45])
+    """
+    derating = 1 + temperature_coefficient * (temp_cell - STANDARD_CELL_C)
+    return irradiance / STANDARD_IRRADIANCE * derating

@@ -6,12 +6,50 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.timeline import DAY, MINUTE
+from dayahead.kinds.pv.irradiance import ineichen_perez_ghi
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 
-SOLAR_CONSTANT = 1361.0
-LINKE_TURBIDITY = 3.0
+SOLAR_CONSTANT = 1361.0  # W/m² at 1 au
 _NOON_1_JANUARY_2000 = 946_728_000
 _SAMPLE_EVERY = 15 * MINUTE
+
+# Angles that move evenly: (degrees at noon on 1 January 2000, degrees a day).
+MEAN_LONGITUDE = (280.460, 0.9856474)
+MEAN_ANOMALY = (357.528, 0.9856003)
+OBLIQUITY = (23.439, -4e-7)
+GREENWICH_SIDEREAL_TIME = (280.46061837, 360.98564736629)
+# The orbit's departure from a circle: c1 and c2 in degrees, and r0 to r2 in au.
+EQUATION_OF_CENTRE = (1.915, 0.020)
+SUN_DISTANCE_AU = (1.00014, 0.01671, 0.00014)
+
+
+def almanac_solar_position(
+    times: FloatArray, longitude: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The sun's declination and hour angle in radians, and its distance in au.
+
+        ecliptic longitude  l = L + c1 sin(g) + c2 sin(2g)
+        declination         asin(sin(e) sin(l))
+        hour angle          sidereal time + longitude - atan2(cos(e) sin(l), cos(l))
+        distance            r0 - r1 cos(g) - r2 cos(2g)
+
+    L is the mean longitude, g the mean anomaly and e the obliquity. `times` are Unix seconds,
+    and `longitude` is in degrees east. These are the Astronomical Almanac's low-precision
+    formulas for the sun, good to about 0.01°.
+    """
+    days = (times - _NOON_1_JANUARY_2000) / DAY
+    (c1, c2), (r0, r1, r2) = EQUATION_OF_CENTRE, SUN_DISTANCE_AU
+    mean_longitude = MEAN_LONGITUDE[0] + MEAN_LONGITUDE[1] * days
+    anomaly = np.radians(MEAN_ANOMALY[0] + MEAN_ANOMALY[1] * days)
+    obliquity = np.radians(OBLIQUITY[0] + OBLIQUITY[1] * days)
+    sidereal_time = GREENWICH_SIDEREAL_TIME[0] + GREENWICH_SIDEREAL_TIME[1] * days
+
+    ecliptic = np.radians(mean_longitude + c1 * np.sin(anomaly) + c2 * np.sin(2 * anomaly))
+    sin_ecliptic = np.sin(ecliptic)
+    right_ascension = np.arctan2(np.cos(obliquity) * sin_ecliptic, np.cos(ecliptic))
+    declination = np.arcsin(np.sin(obliquity) * sin_ecliptic)
+    hour_angle = np.radians(sidereal_time + longitude) - right_ascension
+    return declination, hour_angle, r0 - r1 * np.cos(anomaly) - r2 * np.cos(2 * anomaly)
 
 
 def sun_vector(
@@ -19,49 +57,26 @@ def sun_vector(
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """The unit vector to the sun (east, north, up), and the irradiance above the air in W/m².
 
-    The Astronomical Almanac's low-precision formulas, without refraction.
+    `up` is the cosine of the zenith angle. Refraction is left out.
     """
-    days = (times - _NOON_1_JANUARY_2000) / DAY
-    anomaly = np.radians(357.528 + 0.9856003 * days)
-    ecliptic = np.radians(
-        280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly)
-    )
-    obliquity = np.radians(23.439 - 4e-7 * days)
-    ascension = np.arctan2(np.cos(obliquity) * np.sin(ecliptic), np.cos(ecliptic))
-    declination = np.arcsin(np.sin(obliquity) * np.sin(ecliptic))
-    hour_angle = np.radians(280.46061837 + 360.98564736629 * days + longitude) - ascension
-    polar, equatorial = np.sin(declination), np.cos(declination) * np.cos(hour_angle)
-    sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
-    distance_au = 1.00014 - 0.01671 * np.cos(anomaly) - 0.00014 * np.cos(2 * anomaly)
+    declination, hour_angle, distance_au = almanac_solar_position(times, longitude)
+    cos_declination = np.cos(declination)
+    polar, equatorial = np.sin(declination), cos_declination * np.cos(hour_angle)
+    sin_latitude, cos_latitude = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     return (
-        -np.cos(declination) * np.sin(hour_angle),
-        polar * cosine - equatorial * sine,
-        polar * sine + equatorial * cosine,
+        -cos_declination * np.sin(hour_angle),
+        polar * cos_latitude - equatorial * sin_latitude,
+        polar * sin_latitude + equatorial * cos_latitude,
         SOLAR_CONSTANT / distance_au**2,
-    )
-
-
-def clear_sky_ghi(up: FloatArray, extraterrestrial: FloatArray, altitude_m: float) -> FloatArray:
-    """Ineichen and Perez's model at a fixed turbidity, with Kasten and Young's air mass."""
-    up = np.maximum(up, 0)
-    elevation = np.degrees(np.arcsin(np.minimum(up, 1)))
-    air_mass = np.exp(-altitude_m / 8434.5) / (up + 0.50572 * (elevation + 6.07995) ** -1.6364)
-    depth = np.exp(-altitude_m / 8000) + np.exp(-altitude_m / 1250) * (LINKE_TURBIDITY - 1)
-    extinction = (3.92e-5 * altitude_m + 0.0387) * air_mass * depth
-    return (5.09e-5 * altitude_m + 0.868) * extraterrestrial * up * np.exp(-extinction)
-
-
-def diffuse_fraction(clearness: FloatArray) -> FloatArray:
-    """Erbs' correlation of the diffuse share of irradiance with the clearness index."""
-    middle = np.polyval([12.336, -16.638, 4.388, -0.1604, 0.9511], clearness)
-    return np.where(
-        clearness <= 0.22, 1 - 0.09 * clearness, np.where(clearness <= 0.8, middle, 0.165)
     )
 
 
 @dataclass(frozen=True)
 class Sky:
-    """The sun at a few moments within each slot: arrays are slots by moments."""
+    """The sun's vector and the clear-sky GHI at a few moments within each slot.
+
+    Arrays are slots by moments, and irradiance is in W/m².
+    """
 
     east: FloatArray
     north: FloatArray
@@ -76,7 +91,7 @@ class Sky:
         count = -(-step // _SAMPLE_EVERY)
         moments = slots[:, None] + (np.arange(count) + 0.5) * step / count
         east, north, up, extraterrestrial = sun_vector(moments, latitude, longitude)
-        ghi = clear_sky_ghi(up, extraterrestrial, altitude_m)
+        ghi = ineichen_perez_ghi(up, extraterrestrial, altitude_m)
         return cls(east, north, up, extraterrestrial, ghi)
 
     @property
