@@ -9,6 +9,7 @@ from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, filled, known_mean, ratio
 from dayahead.numerics.shapes import PARTS
 
+# The k of `meta-knn`, which did best among 5 to 15 in the paper.
 SIMILAR_DAYS = 10
 META_GRAPH = "meta-nn.onnx"
 REGIMES: tuple[Regime, ...] = ("weather", "any")
@@ -41,7 +42,12 @@ def past_errors(outcomes: Sequence[Outcome], regime: Regime, names: Sequence[str
 def errors_on_similar_days(
     outcomes: Sequence[Outcome], context: FloatArray, regime: Regime, names: Sequence[str]
 ) -> FloatArray:
-    """Each member's mean error on the days whose context was most like this one."""
+    """`meta-knn`: each member's predicted error, in kW (Wang 2019, 5.2.1.2).
+
+        predicted error = mean of the member's MAE over the k days nearest in context
+
+    The distance is Euclidean, between vectors from `day_context`.
+    """
     scored = [outcome for outcome in outcomes if len(outcome.context) and outcome.errors_kw[regime]]
     scored.sort(key=lambda outcome: float(np.square(outcome.context - context).sum()))
     return known_mean(past_errors(scored[:SIMILAR_DAYS], regime, names))

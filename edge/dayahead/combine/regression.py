@@ -1,7 +1,13 @@
 """Combine members by quantile regression on recent outcomes.
 
-`qws` is Bracale's quantile weighted sum (section 4). `qra` and `qrm` are Serafin's regression
-averaging and regression machine (3.3), averaged over calibration windows (3.4).
+At each level q, the weights w minimise the pinball loss, and the combined quantile is
+
+    qws     sum over members of w[m] * member's quantile q      (Bracale 2020, equation 11)
+    qra     w[0] + sum over members of w[m] * member's median   (Serafin 2020, equations 4 and 5)
+    qrm     w[0] + w[1] * mean of the members' medians          (equations 4 and 6)
+
+`qra` and `qrm` are fitted on calibration windows of several lengths, whose distribution functions
+are then averaged (Serafin, equation 7). Curves and outcomes are shares of capacity.
 """
 
 from collections.abc import Sequence
@@ -21,15 +27,23 @@ from dayahead.site.schema import MethodsSection
 
 ITERATIONS = 25
 MIN_ROWS = 40
+# Cross-validation chooses the lasso's or the ridge's penalty among these.
 PENALTIES = (1e-4, 1e-3, 1e-2)
 FOLDS = 5
+# Slight ridges, which settle the weights of members that agree.
+LEAST_RIDGE, SUM_TO_ONE_RIDGE, QRA_RIDGE = 1e-7, 1e-5, 1e-4
+# Reweighting divides by each error and weight, so smaller ones count as this large.
+_SMALLEST_ERROR, _SMALLEST_WEIGHT = 1e-3, 1e-4
 
 
 def quantile_regression(
-    design: FloatArray, target: FloatArray, ridge: float = 1e-7, lasso: float = 0.0
+    design: FloatArray, target: FloatArray, ridge: float = LEAST_RIDGE, lasso: float = 0.0
 ) -> FloatArray:
     """Weights that minimise the mean pinball loss at every level, by reweighted least squares.
 
+        minimise mean(max(q * e, (q - 1) * e)) + ridge * sum(w²) + lasso * sum(|w|)
+
+    q is the level, and e = target - design @ w (Bracale 2020, 3.3, 4.4 and 4.5).
     `design` is levels by rows by inputs, and `target` is rows or levels by rows.
     """
     count, inputs = design.shape[1:]
@@ -37,12 +51,12 @@ def quantile_regression(
     sample_weight, weights = np.ones(design.shape[:2]), np.ones((len(LEVELS), inputs))
     for _ in range(ITERATIONS):
         weighted = (design * sample_weight[..., None]).swapaxes(1, 2) / count
-        penalty = 2 * ridge + lasso / np.maximum(np.abs(weights), 1e-4)
+        penalty = 2 * ridge + lasso / np.maximum(np.abs(weights), _SMALLEST_WEIGHT)
         normal = weighted @ design + penalty[..., None] * np.eye(inputs)
         weights = np.linalg.solve(normal, weighted @ target[..., None])[..., 0]
         error = target - (design @ weights[..., None])[..., 0]
         slope = np.where(error > 0, LEVELS[:, None], 1 - LEVELS[:, None])
-        sample_weight = slope / np.maximum(np.abs(error), 1e-3)
+        sample_weight = slope / np.maximum(np.abs(error), _SMALLEST_ERROR)
     return weights
 
 
@@ -55,6 +69,7 @@ class MemberCurves:
     hours: FloatArray
 
     def design(self, combine: str) -> FloatArray:
+        """The regression's inputs: levels by slots by inputs."""
         if combine == "qws":
             banded = [curve for curve in self.curves.values() if curve.shape[1] > 1]
             shape = (len(self.scale), len(LEVELS))
@@ -107,13 +122,18 @@ def regressed(
             if combine == "qws":
                 weights = _qws_weights(sample, slots.hours, options)
             else:
-                weights = quantile_regression(sample.design(combine), sample.actual, 1e-4)[:, None]
+                fitted = quantile_regression(sample.design(combine), sample.actual, QRA_RIDGE)
+                weights = fitted[:, None]
             curves.append(np.sort((design * weights).sum(axis=2).T, axis=1))
     return average_probabilities(curves) if len(curves) > 1 else next(iter(curves), None)
 
 
 def _qws_weights(sample: ScoredCurves, hours: FloatArray, options: MethodsSection) -> FloatArray:
-    """Levels by slots by members. An hour with few outcomes takes the whole day's weights."""
+    """Levels by slots by members.
+
+    The weights are free (Bracale 2020, 4.1), sum to one (4.3) or are penalised (4.4 and 4.5).
+    Where each hour has its own (4.2), an hour with few outcomes takes the whole day's.
+    """
     design, rule = sample.design("qws"), options.qws_weights
     penalty = (
         {rule: _best_penalty(design, sample.actual, rule)} if rule in ("lasso", "ridge") else {}
@@ -124,7 +144,7 @@ def _qws_weights(sample: ScoredCurves, hours: FloatArray, options: MethodsSectio
             return quantile_regression(rows, actual, **penalty)
         # Departures from equal weights that sum to zero.
         mean = rows.mean(axis=2)
-        free = quantile_regression(rows - mean[..., None], actual - mean, ridge=1e-5)
+        free = quantile_regression(rows - mean[..., None], actual - mean, ridge=SUM_TO_ONE_RIDGE)
         return free - free.mean(axis=1, keepdims=True) + 1 / rows.shape[2]
 
     weights = np.repeat(fit(design, sample.actual)[:, None], len(hours), axis=1)
@@ -135,6 +155,8 @@ def _qws_weights(sample: ScoredCurves, hours: FloatArray, options: MethodsSectio
 
 
 def _best_penalty(design: FloatArray, actual: FloatArray, rule: str) -> float:
+    """The penalty with the least pinball loss on held-out blocks of consecutive slots."""
+
     def loss(penalty: float) -> float:
         total = 0.0
         for fold in np.array_split(np.arange(len(actual)), FOLDS):

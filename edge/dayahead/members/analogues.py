@@ -20,8 +20,12 @@ def most_similar(
 ) -> FloatArray:
     """The outcomes of each query's k nearest cases, in no order.
 
-    A product of Gaussian kernels falls with the Euclidean distance measured in bandwidths, so
-    the nearest cases are those with the highest similarity index.
+    Lotfi's similarity index (2020, equation 9), over n variables with bandwidths b, is
+
+        s = product(exp(-((case - query) / b)² / 2))^(1/n)
+
+    It falls with the Euclidean distance measured in bandwidths, which is the unit of `queries`
+    and `cases`. So the most similar cases are the nearest, as in Bracale 2020, equation 1.
     """
     k, centre = min(k, len(cases)), cases.mean(axis=0)
     queries, cases = queries - centre, cases - centre
@@ -33,7 +37,11 @@ def most_similar(
 
 
 class Analogues(QuantileMember):
-    """The quantiles of the chosen cases. `centre` says what stands in the middle of them."""
+    """The sample quantiles of the clear-sky index in the k most similar past hours.
+
+    `qknn` (Bracale 2020, 3.1) keeps their median as the `centre`. `kde` (Lotfi 2020, equations
+    11 to 14) puts their mean there. Each bandwidth is in the unit of its variable in `names`.
+    """
 
     type: Literal["analogues"] = "analogues"
     names: tuple[str, ...]

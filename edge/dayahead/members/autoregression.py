@@ -16,13 +16,37 @@ from dayahead.slots.weather import plain
 
 FEWEST_DAYS = 14
 WEEK = 7
+# A forecast variable is used if more than this share of its hours, and of its last days, is known.
+LEAST_COVERAGE = 0.7
+
+# Scales a median absolute deviation to a normal distribution's standard deviation.
+MAD_TO_SIGMA = 1.4826
+# Where most values are equal the MAD is zero, and this share of the mean deviation stands in.
+LEAST_SCALE_SHARE = 0.2
+# How far a forecast may lie beyond all that has been seen, after the asinh transform.
+EXTRAPOLATION_MARGIN = 0.5
+
+# A window is short if it has no more than this many days for each coefficient.
+SHORT_WINDOW_DAYS_PER_TERM = 3
+ARX_RIDGE, SHORT_WINDOW_RIDGE = 1e-3, 0.3
+
 LASSO_STEPS = 150
+# A day's change is clipped at this many mean absolute deviations.
+SPIKE_DEVIATIONS = 4
+# Power iteration finds the largest eigenvalue from below, so the step size leaves a margin.
+POWER_ITERATIONS, EIGENVALUE_MARGIN = 15, 1.1
 
 
 class Autoregression(Member):
-    """The mean over `windows` of days. With `lasso`, each hour may draw on every other hour.
+    """The mean of the forecasts from calibration `windows` of several lengths, in days.
 
-    It takes whichever of the forecast variables the target day has, so it also runs with none.
+    Every series P is transformed before the fit, and the forecast is transformed back:
+
+        X = asinh((P - a) / b),  P = b sinh(X) + a      (Serafin 2020, equations 1 and 2)
+
+    a is the window's median, and b its scaled median absolute deviation, so X has no unit. The
+    model of X is `_arx`, or `_lear` if `lasso` gives the penalty's strength. Both take whichever
+    forecast variables the target day has, so they also run with none.
     """
 
     type: Literal["autoregression"] = "autoregression"
@@ -48,18 +72,19 @@ class Autoregression(Member):
         return curve
 
     def by_window(self, situation: Situation, target: TargetDay, lead: int) -> list[FloatArray]:
+        """The target day's hourly forecast from each window that has days enough."""
         table, outlook = situation.table, in_parts(plain(situation.weather_of(target)))
         names = [
             name
             for name in sorted(outlook)
-            if not is_angle(name) and np.isfinite(outlook[name]).mean() > 0.7
+            if not is_angle(name) and np.isfinite(outlook[name]).mean() > LEAST_COVERAGE
         ]
         series = {
             "": np.vstack([table.once("hours", lambda: _hourly(table)), np.full(HOURS, np.nan)])
         }
         for name in names:
             past = table.once(("hours", name), partial(_hourly_weather, table, name))
-            if np.isfinite(past[-FEWEST_DAYS:, 0]).mean() > 0.7:
+            if np.isfinite(past[-FEWEST_DAYS:, 0]).mean() > LEAST_COVERAGE:
                 series[name] = np.vstack([past, bridged(outlook[name])])
         days = np.append(table.days, target.day)
         # For each day, the rows of itself, of the three last known days and of its last weekday.
@@ -86,20 +111,20 @@ class Autoregression(Member):
 
     def _fitted(self, series: list[FloatArray], lags: IntArray, types: IntArray) -> FloatArray:
         """The last of the rows is the day to forecast."""
-        norms = [_norm(values[lags[0, :-1]]) for values in series]
+        scalings = [_median_and_scale(values[lags[0, :-1]]) for values in series]
         own, *others = (
             filled(np.arcsinh((v[lags] - a) / b), 0.0)
-            for v, (a, b) in zip(series, norms, strict=True)
+            for v, (a, b) in zip(series, scalings, strict=True)
         )
         weekdays = np.eye(WEEK)[types]
         transformed = (
             _lear(own, others, weekdays, self.lasso) if self.lasso else _arx(own, others, weekdays)
         )
         # A spike in the inputs must not carry the forecast far beyond all that has been seen.
-        seen = own[:2, :-1].min() - 0.5, max(own[0].max(), own[1].max()) + 0.5
-        return norms[0][0] + norms[0][1] * np.sinh(
-            np.clip(transformed, min(seen[0], own[1].min()), seen[1])
-        )
+        lowest = min(own[:2, :-1].min() - EXTRAPOLATION_MARGIN, own[1].min())
+        highest = own[:2].max() + EXTRAPOLATION_MARGIN
+        median, scale = scalings[0]
+        return median + scale * np.sinh(np.clip(transformed, lowest, highest))
 
 
 def _hourly(table: DayTable) -> FloatArray:
@@ -114,15 +139,22 @@ def _hourly_weather(table: DayTable, name: str) -> FloatArray:
     return rows
 
 
-def _norm(values: FloatArray) -> tuple[float, float]:
+def _median_and_scale(values: FloatArray) -> tuple[float, float]:
     """The median, and the median absolute deviation scaled to a normal's standard deviation."""
     median = float(np.median(values))
     gaps = np.abs(values - median)
-    return median, float(max(1.4826 * np.median(gaps), 0.2 * gaps.mean(), 1e-9))
+    return median, float(max(MAD_TO_SIGMA * np.median(gaps), LEAST_SCALE_SHARE * gaps.mean(), 1e-9))
 
 
 def _arx(own: FloatArray, others: list[FloatArray], weekdays: FloatArray) -> FloatArray:
-    """Serafin's equation 3, by least squares for each hour."""
+    """The last day's hours, by one least-squares fit for each (Serafin 2020, equation 3).
+
+        X[d, h] = b1 X[d-1, h] + b2 X[d-2, h] + b3 X[d-7, h]
+                + b4 min(X[d-1]) + b5 max(X[d-1]) + b6 X[d-1, 24] + b7 C[d, h] + weekday's term
+
+    `own` is X, and each of `others` is a forecast variable C. They are lags by days by hours,
+    and the five lags are d, d-1, d-2, d-3 and d-7. Further ahead, d-1 is the last known day.
+    """
     daily = np.column_stack([own[1].min(axis=1), own[1].max(axis=1), own[1][:, -1], weekdays])
     hourly = np.stack([own[1], own[2], own[4], *(other[0] for other in others)], axis=2).swapaxes(
         0, 1
@@ -130,7 +162,9 @@ def _arx(own: FloatArray, others: list[FloatArray], weekdays: FloatArray) -> Flo
     design = np.concatenate([hourly, np.broadcast_to(daily, (HOURS, *daily.shape))], axis=2)
     known = design[:, :-1].swapaxes(1, 2)
     # The last hour's lag is the midnight price, and a short window has few rows to spare.
-    ridge = (1e-3 if known.shape[2] > 3 * known.shape[1] else 0.3) * np.eye(known.shape[1])
+    terms, days = known.shape[1:]
+    short = days <= SHORT_WINDOW_DAYS_PER_TERM * terms
+    ridge = (SHORT_WINDOW_RIDGE if short else ARX_RIDGE) * np.eye(terms)
     weights = np.linalg.solve(known @ design[:, :-1] + ridge, known @ own[0, :-1].T[..., None])
     return (design[:, -1:] @ weights).ravel()
 
@@ -138,7 +172,14 @@ def _arx(own: FloatArray, others: list[FloatArray], weekdays: FloatArray) -> Flo
 def _lear(
     own: FloatArray, others: list[FloatArray], weekdays: FloatArray, strength: float
 ) -> FloatArray:
-    """A lasso of the change from the last known day, by accelerated proximal steps."""
+    """The last day's hours, by a lasso on whole days, after Lago's LEAR. Arrays are as in `_arx`.
+
+        X[d, h] - X[d-1, h] = c[h] + w[h] . z[d]
+
+    z holds all hours of X on days d-1, d-2, d-3 and d-7, all hours of each forecast variable
+    with its changes since d-1 and d-7, and the weekday. Each hour's penalty is `strength` times
+    the mean absolute deviation of its change, over the root of the number of days.
+    """
     level = own[1].mean(axis=1, keepdims=True)
     parts = [level, *(day - level for day in own[1:]), weekdays]
     parts += [
@@ -149,19 +190,28 @@ def _lear(
     known, count = design[:-1], len(change)
     # Spikes are cut short, so that the fit is to the usual day.
     size = np.abs(change - np.median(change, axis=0)).mean(axis=0)
-    change = np.clip(change, -4 * size, 4 * size)
+    change = np.clip(change, -SPIKE_DEVIATIONS * size, SPIKE_DEVIATIONS * size)
     gram, moment = (
         known.T @ known / count,
         known.T @ (change - change.mean(axis=0)).astype(np.float32) / count,
     )
+    weights = _lasso(gram, moment, strength * size / np.sqrt(count))
+    return own[1, -1] + change.mean(axis=0) + design[-1] @ weights
+
+
+def _lasso(gram: FloatArray, moment: FloatArray, penalties: FloatArray) -> FloatArray:
+    """For each column of `moment`, the w that minimises w'Gw / 2 - moment'w + penalty * sum|w|.
+
+    G is `gram`. The solver is accelerated proximal gradient descent (FISTA), in single precision.
+    """
     vector = np.ones(len(gram), np.float32)
-    for _ in range(15):
+    for _ in range(POWER_ITERATIONS):
         vector = gram @ vector / (np.linalg.norm(vector) + 1e-12)
-    step = np.float32(1 / (1.1 * np.linalg.norm(vector) + 1e-6))
-    shrink = (step * strength * size / np.sqrt(count)).astype(np.float32)
+    step = np.float32(1 / (EIGENVALUE_MARGIN * np.linalg.norm(vector) + 1e-6))
+    threshold = (step * penalties).astype(np.float32)
     weights = ahead = np.zeros_like(moment)
     for turn in range(LASSO_STEPS):
         moved = ahead - step * (gram @ ahead - moment)
-        moved -= np.clip(moved, -shrink, shrink)
+        moved -= np.clip(moved, -threshold, threshold)
         weights, ahead = moved, moved + turn / (turn + 3) * (moved - weights)
-    return own[1, -1] + change.mean(axis=0) + design[-1] @ weights
+    return weights

@@ -15,7 +15,8 @@ from dayahead.site.schema import WindowRule
 
 
 def entropy(counts: IntArray) -> float:
-    """
+    """Shannon's entropy in bits: H = -sum(p * log2(p)), where p is each count's share.
+
     >>> entropy(np.array([2, 2, 0]))
     1.0
     """
@@ -26,9 +27,15 @@ def entropy(counts: IntArray) -> float:
 def markov_state(seen: IntArray, trails: IntArray, followed: IntArray, rule: WindowRule) -> int:
     """The state that most often followed a run of days like `seen`, which is days by variables.
 
-    `fixed` matches the whole run. The others try each shorter run too, and take the one whose
-    outcomes have the least entropy, or the least entropy for each case. With no match, the answer
-    is the commonest state.
+        state = argmax over s of P(s | the last w days)     (Silva 2016, equation 2.3)
+
+    `trails` are the past runs, and `followed` the state after each. The rule sets the window w:
+
+        fixed       the whole run
+        entropy     argmin H(w), the entropy of what followed the matches   (equation 5.2)
+        support     argmin H(w) / N(w), with N the number of matches        (equation 5.3)
+
+    With no match, the answer is the commonest state.
     """
     agrees = np.cumprod(((trails == seen) & (seen >= 0)).all(axis=2), axis=1).astype(bool)
     windows = agrees.T[-1:] if rule == "fixed" else agrees.T
@@ -42,7 +49,12 @@ def markov_state(seen: IntArray, trails: IntArray, followed: IntArray, rule: Win
 
 
 def naive_bayes_state(seen: IntArray, trails: IntArray, followed: IntArray, states: int) -> int:
-    """The likeliest state if earlier days were independent given it. Counts start from one."""
+    """The likeliest state if earlier days were independent given it (Silva 2016, equation 2.4).
+
+        state = argmax over s of P(s) * product over lags and variables of P(seen | s)
+
+    Counts start from one (Laplace smoothing), so that no state is ruled out by one unseen label.
+    """
     candidates, sizes = np.unique(followed, return_counts=True)
     scores = np.log(sizes)
     for place, state in enumerate(candidates):
@@ -53,8 +65,9 @@ def naive_bayes_state(seen: IntArray, trails: IntArray, followed: IntArray, stat
 
 
 class Chain(WholeDayMember):
-    """The counts come from the day library, so they take in every new day.
+    """`markov` and `naive-bayes`: the mean shape of the past days in the predicted state.
 
+    The counts come from the day library, so they take in every new day.
     `others` are further predictors, such as humidity or another station's irradiance.
     """
 

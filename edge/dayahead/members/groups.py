@@ -11,16 +11,23 @@ from dayahead.memory.situation import Situation, TargetDay
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.shapes import PARTS
 
+# In a key of `Groups.models`, this stands for every cluster.
+ANY_CLUSTER = -1
+
 
 class Groups(WholeDayMember):
-    """The weather forecast puts the target day in a cluster, which picks a past day to start from.
+    """The weather forecast puts the target day in the nearest cluster, which picks the model.
 
-    By cluster, that is the cluster's latest day. By pair it is the last complete day, or for
-    persistence the day that last completed the same pair. With `k`, the answer is the
-    mean of that many days of the cluster; with a `graph`, a model's output; else the day itself.
+    Days are shapes: the clear-sky index in each part of the day. The target day's shape is
 
-    `models` lists each model's lead, earlier cluster and later cluster, in the order of the
-    graph's outputs; -1 stands for any cluster.
+        cluster-knn             the mean of the cluster's `k` days nearest in weather
+        cluster-nn, -svr        f[cluster](the cluster's latest day)
+        cluster-persistence     the cluster's latest day
+        pair-nn, -svr           f[last complete day's cluster, cluster](last complete day)
+        pair-persistence        the day that last completed the same pair of clusters
+
+    The models f are in `graph`. `models` lists the lead in days, the earlier cluster and the
+    later cluster of each, in the order of the graph's outputs.
     """
 
     type: Literal["groups"] = "groups"
@@ -41,7 +48,7 @@ class Groups(WholeDayMember):
         if (point := space.outlook(situation, target)) is None:
             return None
         labels, expected = self.grouping.of_days(table), int(self.grouping.labels(point)[0])
-        rows, before = np.flatnonzero(labels == expected), -1
+        rows, before = np.flatnonzero(labels == expected), ANY_CLUSTER
         if self.by == "pair":
             before, (earlier, later) = int(labels[-1]), table.pairs(lead)
             alike = later[(labels[earlier] == before) & (labels[later] == expected)]
@@ -53,8 +60,9 @@ class Groups(WholeDayMember):
             return table.shapes[rows[np.argsort(distances, kind="stable")[: self.k]]].mean(0)
         if not self.graph:
             return table.shapes[rows[-1]]
-        for key in ((lead, before, expected), (lead, -1, expected), (lead, -1, -1)):
-            if key in self.models:
+        # A rare pair or cluster has no model of its own, and falls back on a more general one.
+        for pair in ((before, expected), (ANY_CLUSTER, expected), (ANY_CLUSTER, ANY_CLUSTER)):
+            if (key := (lead, *pair)) in self.models:
                 outputs = graphs[self.graph](table.shapes[rows[-1:]]).reshape(-1, PARTS)
                 return outputs[self.models.index(key)]
         return None

@@ -1,4 +1,4 @@
-"""Nearest neighbours with a weight for each data source (Wang 2019, 3.1)."""
+"""`knn` and `dwknn`: k-NN over days, with a weight for each data source (Wang 2019, 3.1)."""
 
 from typing import Literal
 
@@ -17,10 +17,13 @@ class NearestChoice(Settings):
 
 
 class NearestDays(WholeDayMember):
-    """Averages what followed the days most like the last one.
+    """Averages what followed the k days most like the last complete one (Wang 2019, 3.1.1).
 
-    Meter and observed weather are compared on the earlier day of each pair, and the weather
-    forecast on the later. `by_lead` holds a weight for each space, and k.
+        distance(i)² = sum over spaces of weight² * mean squared difference from day i
+        shape = mean of shape[i + lead] over the k nearest days i
+
+    Meter and observed weather are compared on day i, and the weather forecast on day i + lead.
+    Each space scales its own variables. `by_lead` holds a weight for each space, and k.
     """
 
     type: Literal["neighbours"] = "neighbours"

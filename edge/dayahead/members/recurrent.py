@@ -11,15 +11,18 @@ from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled, known_mean, ratio
 from dayahead.slots.weather import base_name
 
-LAGS = 48
+LAGS = 48  # hours
 _DAYS_BACK = 4
+_HOURS_A_DAY = 24
+_W_PER_KW = 1000
 
 
 @dataclass(frozen=True)
 class Hourly:
     """Hourly means from some days back to the horizon. `first` is the next to predict.
 
-    `irradiance` is the forecast one, in kW/m². `hours` gives the hour of each situation slot.
+    `power` and `clear` are shares of capacity, and `irradiance` is the forecast one, in kW/m².
+    `hours` gives the hour of each situation slot.
     """
 
     power: FloatArray
@@ -52,7 +55,7 @@ class Hourly:
         measured = np.isfinite(means(power))
         power, irradiance = (_gaps_filled(means(values), first) for values in (power, irradiance))
         power[first:] = np.nan
-        return cls(power, irradiance / 1000, means(clear), measured, first, hours[now])
+        return cls(power, irradiance / _W_PER_KW, means(clear), measured, first, hours[now])
 
     def row(self, hour: int, exogenous: bool) -> FloatArray:
         """The 48 hours before this one; and the irradiance of the 48 that end with it."""
@@ -62,12 +65,19 @@ class Hourly:
 
 def _gaps_filled(values: FloatArray, end: int) -> FloatArray:
     """Before `end`, a missing hour gets that hour's mean over the other days."""
-    usual = np.array([known_mean(values[hour:end:24]) for hour in range(24)])
-    return np.append(filled(values[:end], usual[np.arange(end) % 24]), values[end:])
+    usual = np.array([known_mean(values[hour:end:_HOURS_A_DAY]) for hour in range(_HOURS_A_DAY)])
+    return np.append(filled(values[:end], usual[np.arange(end) % _HOURS_A_DAY]), values[end:])
 
 
 class Recurrent(Member):
-    """The graph predicts one hour, which then becomes an input for the next."""
+    """The graph f predicts one hour, which then becomes an input for the next.
+
+        nar     P[t] = f(P[t-48], ..., P[t-1])                      (Sharma 2018, 3.5.1)
+        narx    P[t] = f(P[t-48], ..., P[t-1], u[t-47], ..., u[t])  (3.5.2)
+
+    P is the hour's output as a share of capacity, and u the forecast of the `exogenous`
+    variable. f is a network, or for `poly` a sum of powers of a few inputs (3.3).
+    """
 
     type: Literal["recurrent"] = "recurrent"
     graph: str

@@ -15,13 +15,18 @@ from dayahead.slots.weather import Weather
 SHIFTED_DAYS = 4
 # As in the paper, three of the seven scenarios have the weather where it was forecast.
 UNSHIFTED_COPIES = 3
+# A shifted day's clear-sky index is capped, since the ratio runs away near dawn and dusk.
+HIGHEST_SHIFTED_INDEX = 1.5
 
 
 class Scenarios(QuantileMember):
     """Each scenario goes through the physical model, and the quantiles are their mid-ranks.
 
-    The scenarios are an ensemble forecast's members, or three or more sources. Otherwise the
-    forecasts of the latest days are shifted onto the target day.
+        level = (scenarios below + scenarios equal / 2) / all scenarios     (Sharma 2018, 3.6)
+
+    That is Hazen's plotting position. The scenarios are an ensemble forecast's members, or three
+    or more sources (6.4). Otherwise the forecasts of the latest days are shifted onto the target
+    day, where the paper shifts by up to two days either way (5.3).
     """
 
     type: Literal["scenarios"] = "scenarios"
@@ -34,9 +39,8 @@ class Scenarios(QuantileMember):
         if weathers := member_weathers(situation.weather, situation.kind.physics.driver):
             outputs = [_modelled(situation, weather) for weather in weathers]
         else:
-            outputs = [_modelled(situation, situation.weather)] * UNSHIFTED_COPIES + _shifted(
-                situation
-            )
+            unshifted = [_modelled(situation, situation.weather)] * UNSHIFTED_COPIES
+            outputs = unshifted + _shifted(situation)
         scenarios = np.array(outputs) * situation.features["gain"]
         curve = np.full((len(situation.times), len(LEVELS)), np.nan)
         known = np.isfinite(scenarios)
@@ -57,9 +61,13 @@ def _modelled(situation: Situation, weather: Weather) -> FloatArray:
 
 
 def _shifted(situation: Situation) -> list[FloatArray]:
+    """The output under each of the latest days' forecasts, as shares of capacity."""
     places = situation.times % DAY // situation.kind.timeline.step
-    return [
-        bridged(np.minimum(past.by_time_of_day(ratio(past.modelled, past.clear)), 1.5)[places])
-        * situation.clear
+    indices = (
+        past.by_time_of_day(ratio(past.modelled, past.clear))
         for past in situation.past[-SHIFTED_DAYS:]
+    )
+    return [
+        bridged(np.minimum(index, HIGHEST_SHIFTED_INDEX)[places]) * situation.clear
+        for index in indices
     ]

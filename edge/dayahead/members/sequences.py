@@ -30,7 +30,11 @@ def longest_matches(trail: IntArray, trails: IntArray) -> BoolArray:
 class Sequences(WholeDayMember):
     """Averages what followed earlier runs of days labelled like the latest run.
 
-    With an `outlook`, only days whose forecast fell in the target day's cluster count.
+        shape = mean of shape[i + lead] over the days i whose last w labels match the last day's
+
+    `history` gives each day its cluster label, and `window_by_lead` holds w, in days. That is
+    `psf` (Wang 2019, 3.2.1.1). `psf1` and `psf2` (3.2.1.2) add an `outlook`: day i + lead then
+    counts only if its weather forecast fell in the same cluster as the target day's.
     """
 
     type: Literal["sequences"] = "sequences"

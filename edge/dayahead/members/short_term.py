@@ -16,6 +16,17 @@ from dayahead.numerics.shapes import DAWN_SHARE
 HORIZON = 4 * HOUR
 DAILY_HARMONICS = 5
 
+FEWEST_FOURIER_DAYS = 3
+# A shorter history can't resolve the yearly cycle, or its sidebands about the daily ones.
+FEWEST_SIDEBAND_DAYS = 0.7 * YEAR_DAYS
+FOURIER_RIDGE = 1e-6  # for each row
+# The autoregression is fitted to this many of the latest lit slots.
+MOST_AR_ROWS = 5000
+# Its roots are kept this far inside the unit circle, so that a residual dies away.
+LARGEST_AR_ROOT = 0.995
+# Two years of slots by 16 terms would outweigh the daemon's budget, so they go in blocks.
+_BLOCKS = 20
+
 
 class ShortTermMember(Member):
     @abstractmethod
@@ -33,12 +44,22 @@ class ShortTermMember(Member):
 
 
 def harmonics(times: IntArray, cycles_a_day: FloatArray) -> FloatArray:
+    """The cosines, then the sines, of these frequencies at `times`, in Unix seconds."""
     angles = 2 * np.pi * (times / DAY)[..., None] * cycles_a_day
     return np.concatenate([np.cos(angles), np.sin(angles)], axis=-1)
 
 
 class FourierAr(ShortTermMember):
-    """A Fourier series for the seasons, and an autoregression on what is left. Refitted daily."""
+    """A Fourier series for the seasons, and an autoregression on what is left. Refitted daily.
+
+        output[t] = S(t) + R[t]
+        S(t) = sum over f of a[f] cos(2 pi f t) + b[f] sin(2 pi f t)    (Boland 2020, equation 1)
+        R[t] = c[1] R[t-1] + ... + c[order] R[t-order]                  (section 7)
+
+    Output is a share of capacity. The frequencies f are zero, once a year, and once and twice a
+    day. The daily ones have sidebands, a cycle a year to either side, which let the day's
+    amplitude follow the season. The fit is to the last `days` days.
+    """
 
     type: Literal["fourier-ar"] = "fourier-ar"
     days: int = Field(default=730, ge=7)
@@ -47,13 +68,13 @@ class FourierAr(ShortTermMember):
     def ahead(
         self, recent: Recent, origins: IntArray, leads: IntArray, graphs: Graphs
     ) -> FloatArray:
-        if len(recent.past) < 3:
+        if len(recent.past) < FEWEST_FOURIER_DAYS:
             return np.full((len(origins), len(leads)), np.nan)
-        seasonal, rates = recent.table.once((self, recent.today), lambda: self._refit(recent))
+        seasonal, ar_weights = recent.table.once((self, recent.today), lambda: self._refit(recent))
         state = filled(recent.power - seasonal, 0.0)[origins[:, None] + np.arange(-self.order, 0)]
         path = []
         for _ in range(leads.max() + 1):
-            path.append(state @ rates)
+            path.append(state @ ar_weights)
             state = np.column_stack([state[:, 1:], path[-1]])
         targets = origins[:, None] + leads
         found = np.clip(
@@ -62,41 +83,52 @@ class FourierAr(ShortTermMember):
         return found * (recent.clear[targets] > 0)
 
     def _refit(self, recent: Recent) -> tuple[FloatArray, FloatArray]:
+        """S at the recent slots, and the autoregression's weights, oldest lag first."""
         days, kind = recent.past[-self.days :], recent.kind
         times, power, clear = (
             np.concatenate([getattr(past, key) for past in days])
             for key in ("times", "power", "clear")
         )
-        # The yearly cycle, and its sidebands about the daily ones, can't be told from less.
-        beats = (
-            np.array([-1, 0, 1]) / YEAR_DAYS
-            if days[-1].day - days[0].day > 0.7 * YEAR_DAYS
-            else np.zeros(1)
-        )
-        cycles = np.concatenate([beats[1:] if len(beats) > 1 else beats, 1 + beats, 2 + beats])
+        cycles = _cycles_a_day(days[-1].day - days[0].day)
         known = np.flatnonzero(np.isfinite(power) & (clear > 0))
-        # Summed in blocks, since two years of slots by 16 terms would outweigh the daemon's budget.
-        gram, moment = 1e-6 * len(known) * np.eye(2 * len(cycles)), np.zeros(2 * len(cycles))
-        for part in np.array_split(known, 20):
+        gram = FOURIER_RIDGE * len(known) * np.eye(2 * len(cycles))
+        moment = np.zeros(2 * len(cycles))
+        for part in np.array_split(known, _BLOCKS):
             terms = harmonics(times[part], cycles)
             gram, moment = gram + terms.T @ terms, moment + power[part] @ terms
         weights = np.linalg.solve(gram, moment)
 
         def seasonal(at: IntArray, lit: FloatArray) -> FloatArray:
-            parts = [harmonics(part, cycles) @ weights for part in np.array_split(at, 20)]
+            parts = [harmonics(part, cycles) @ weights for part in np.array_split(at, _BLOCKS)]
             return np.clip(np.concatenate(parts), kind.floor, kind.limit) * (lit > 0)
 
-        left, rows = filled(power - seasonal(times, clear), 0.0), known[known >= self.order][-5000:]
-        rates = np.linalg.lstsq(
-            left[rows[:, None] + np.arange(-self.order, 0)], left[rows], rcond=1e-6
-        )[0]
-        growth = np.abs(np.roots([1, *-rates[::-1]])).max(initial=0)
-        rates *= min(0.995 / max(growth, 1e-9), 1) ** np.arange(self.order, 0, -1)
-        return seasonal(recent.times, recent.clear), rates
+        residuals = filled(power - seasonal(times, clear), 0.0)
+        rows = known[known >= self.order][-MOST_AR_ROWS:]
+        lagged = residuals[rows[:, None] + np.arange(-self.order, 0)]
+        ar_weights = np.linalg.lstsq(lagged, residuals[rows], rcond=1e-6)[0]
+        return seasonal(recent.times, recent.clear), _stationary(ar_weights)
+
+
+def _cycles_a_day(history_days: int) -> FloatArray:
+    """The frequencies of Boland's series that this much history can resolve."""
+    if history_days <= FEWEST_SIDEBAND_DAYS:
+        return np.array([0.0, 1.0, 2.0])
+    sidebands = np.array([-1, 0, 1]) / YEAR_DAYS
+    return np.concatenate([[0, 1 / YEAR_DAYS], 1 + sidebands, 2 + sidebands])
+
+
+def _stationary(ar_weights: FloatArray) -> FloatArray:
+    """The weights, shrunk until no root of the autoregression exceeds `LARGEST_AR_ROOT`."""
+    largest = np.abs(np.roots([1, *-ar_weights[::-1]])).max(initial=0)
+    shrinkage = min(LARGEST_AR_ROOT / max(largest, 1e-9), 1)
+    return ar_weights * shrinkage ** np.arange(len(ar_weights), 0, -1)
 
 
 class LagGraph(ShortTermMember):
     """The last slots' clear-sky index in, and the index at each of `anchor_leads` out.
+
+    The graph is a forest or a regression for `dtw-forest` and `dtw-arima` (Hsu 2018, section 3),
+    or the convolutional network of `mh-cnn` (Alhussein 2020, 3.2).
 
     A row is the lags, the clear-sky output in them, the same at the leads, the time of day, the
     irradiance on site, and for each neighbour its lag, a flag for none, and its cloud.

@@ -15,7 +15,10 @@ FEWEST_MEMBERS = 3
 # Enough for a source that training left out to stand in once all the others are lost.
 _LAST_RESORT = 1e-9
 # Sobhani's geometric mean is of degrees Fahrenheit, which are nearly always positive.
+# °C plus this is proportional to °F.
 _FAHRENHEIT_ZERO = 160 / 9
+# Smaller values count as this in a geometric mean, so that they have a logarithm.
+_SMALLEST_FACTOR = 0.1
 
 
 class Mix(BaseModel):
@@ -31,7 +34,13 @@ class Mix(BaseModel):
     rule: str = "mean"
 
     def of(self, variable: str, sources: Weather) -> FloatArray:
-        """Slot by slot, the weights of the sources that are present sum to one.
+        """The sources as one virtual station, in the variable's unit (Sobhani 2020, section 2).
+
+            arithmetic  sum(w * x)
+            geometric   product(x^w)    (equation 8, which has equal weights)
+
+        Slot by slot, the weights w of the sources that are present sum to one. Angles, in
+        degrees, are averaged as unit vectors.
 
         >>> sources = {"t.a": np.array([10.0, np.nan]), "t.b": np.array([20.0, 20.0])}
         >>> Mix(weights={"t.a": 0.75, "t.b": 0.25}).of("t", sources).round(3)
@@ -44,7 +53,8 @@ class Mix(BaseModel):
             return np.degrees(np.arctan2(east, north)) % 360
         if self.geometric:
             zero = _FAHRENHEIT_ZERO if variable.startswith("temp") else 0
-            return np.exp(known_mean(np.log(np.maximum(table + zero, 0.1)), 0, weights)) - zero
+            logs = np.log(np.maximum(table + zero, _SMALLEST_FACTOR))
+            return np.exp(known_mean(logs, 0, weights)) - zero
         return known_mean(table, 0, weights)
 
 
