@@ -11,11 +11,11 @@ from dayahead.combine.regression import average_probabilities, quantile_regressi
 from dayahead.numerics.quantiles import LEVELS, MEDIAN, SCORES
 from dayahead_trainer.export.graphs import checked_graph
 from dayahead_trainer.learners.kernels import SupportVectors
-from dayahead_trainer.learners.linear import LinearFilter, Polynomial
+from dayahead_trainer.learners.linear import Affine, LinearFilter, Polynomial
 from dayahead_trainer.methods.day_models import REGRESSORS, draw_samples
 from dayahead_trainer.methods.rows import Rows
 from dayahead_trainer.methods.slot_models import LEARNERS
-from dayahead_trainer.significance import paired_p_value
+from dayahead_trainer.significance import holm, paired_p_value
 
 
 @pytest.fixture
@@ -72,6 +72,13 @@ def test_polynomial_picks_the_true_terms(random):
     assert_allclose(model.predict(rows), targets, atol=1e-8)
 
 
+def test_ridge_ignores_rows_of_no_weight_and_splits_columns_that_agree(random):
+    x, weight = random.normal(size=200), np.arange(200) % 2 * 5.0
+    target = np.where(weight > 0, 3 + 2 * x, 100)
+    model = Affine.ridge(np.column_stack([x, x, 0 * x]), target, weight)
+    assert_allclose([*model.weights[:, 0], model.constant], [1, 1, 0, 3], atol=1e-3)
+
+
 def test_only_a_filter_that_is_really_linear_is_exported(random):
     rows = random.random((5, 3))
     assert checked_graph("ets", [LinearFilter(lambda window: 1 + window[-2:] / 2, 3)], rows)
@@ -97,3 +104,31 @@ def test_significance_has_its_stated_false_alarm_rate_and_finds_a_real_gap(rando
     noise = random.normal(size=(400, 100))
     assert 0.02 < np.mean([paired_p_value(row, 0 * row) < 0.05 for row in noise]) < 0.1
     assert paired_p_value(noise[0] + 0.6, 0 * noise[0]) < 0.001
+
+
+@pytest.mark.parametrize(
+    ("gaps", "expected"),
+    [
+        # The sum is 6, and with one lag its variance is 10 + 2 * (1/2) * 4, so t = 6 / sqrt(14).
+        pytest.param([-1, 0, 1, 1, 2, 3], 0.1697, id="by hand"),
+        pytest.param([1, 2, 3, 4], np.nan, id="too few days"),
+        pytest.param([1, 2, 3, 4, np.nan], np.nan, id="an unscored day"),
+        pytest.param([0] * 9, 1, id="no gap"),
+        pytest.param([0.1] * 9, 0, id="the same gap every day"),
+    ],
+)
+def test_paired_p_value(gaps, expected):
+    assert_allclose(paired_p_value(np.array(gaps, float), np.zeros(len(gaps))), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("p_values", "expected"),
+    [
+        pytest.param([], [], id="none"),
+        pytest.param([0.03, np.nan, 0.01], [0.06, np.nan, 0.03], id="NaN counts and stays"),
+        pytest.param([0.0, 0.02, 0.025], [0.0, 0.04, 0.04], id="order is kept"),
+        pytest.param([0.6, 0.9], [1, 1], id="at most one"),
+    ],
+)
+def test_holm(p_values, expected):
+    assert_allclose(holm(np.array(p_values)), expected)

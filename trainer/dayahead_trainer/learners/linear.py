@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from sklearn.linear_model import Ridge
 
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
+
+# Just enough of a penalty to settle columns that agree.
+AFFINE_RIDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,12 @@ class LinearFilter:
 
 @dataclass(frozen=True)
 class Polynomial:
-    """A constant, plus a few inputs that are each raised to a power."""
+    """A constant, plus a few inputs that are each raised to a power (Sharma 2018, 3.3).
+
+        y = sum over terms of weight * x[column]^power + constant
+
+    The constant is the last of `weights`. The paper's model has four terms.
+    """
 
     columns: IntArray
     powers: IntArray
@@ -58,17 +67,18 @@ class Polynomial:
 
 @dataclass(frozen=True)
 class Affine:
+    """y = rows @ weights + constant."""
+
     weights: FloatArray
     constant: float
 
     @classmethod
     def ridge(cls, rows: FloatArray, target: FloatArray, sample_weight: FloatArray) -> Self:
-        """Weighted least squares, with just enough of a ridge to settle columns that agree."""
-        sample_weight = (sample_weight + 1e-9) / (sample_weight + 1e-9).sum()
-        centred = rows - sample_weight @ rows
-        gram = centred.T * sample_weight @ centred + 1e-4 * np.eye(rows.shape[1])
-        weights = np.linalg.solve(gram, sample_weight * target @ centred)
-        return cls(weights[:, None], float(sample_weight @ (target - rows @ weights)))
+        """Minimise the weighted mean squared error plus `AFFINE_RIDGE` * sum(weights²)."""
+        # The offset keeps the shares defined when every weight is zero.
+        shares = (sample_weight + 1e-9) / (sample_weight + 1e-9).sum()
+        fitted = Ridge(AFFINE_RIDGE, solver="cholesky").fit(rows, target, shares)
+        return cls(fitted.coef_[:, None], float(fitted.intercept_))
 
     def predict(self, rows: FloatArray) -> FloatArray:
         return rows @ self.weights + self.constant

@@ -6,12 +6,17 @@ from typing import Self
 import numpy as np
 from onnx import TensorProto
 from scipy import sparse
+from sklearn.linear_model import ridge_regression
 
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 
 # The columns of a row.
 FEATURES = ("month", "weekday", "hour", "trend", "wx.temp_air:now")
+# The classes overlap, and a short history leaves some empty. A slight ridge settles both.
+RIDGE, SHORT_HISTORY_RIDGE = 0.01, 3.0
+# Dividing the trend by this takes it out of the model.
+_NO_TREND = 1e9
 # For each term: the weights of month, weekday and hour that number its class, and its powers.
 _TERMS = (((1, 0, 0), (0, 1, 2, 3)), ((0, 24, 1), (0,)), ((0, 0, 1), (1, 2, 3)))
 _CLASSES = (12, 7 * 24, 24)
@@ -31,7 +36,16 @@ def _places(rows: FloatArray) -> tuple[IntArray, IntArray]:
 
 @dataclass(frozen=True)
 class Vanilla:
-    """`centre` and `spread` standardise the trend and the weather. An output is a multiple."""
+    """The vanilla benchmark, as given in Sobhani 2020, equation 1.
+
+        load = b * trend + a[month] + a[weekday, hour]
+             + sum for n = 1, 2, 3 of (c[month, n] + c[hour, n]) * T^n
+
+    The paper's separate terms in weekday, hour and T are absorbed in these. Month, weekday and
+    hour count from zero, the trend is in years, and T is the temperature. `centre` and `spread`
+    standardise the last two. Each output is the load, in the target's unit, times one of
+    `multiples`.
+    """
 
     centre: FloatArray
     spread: FloatArray
@@ -42,13 +56,14 @@ class Vanilla:
     def fit(cls, rows: FloatArray, target: FloatArray) -> Self:
         centre, spread = rows[:, 3:].mean(axis=0), rows[:, 3:].std(axis=0) + 1e-6
         # Less than a year can't tell a trend from the seasons.
-        spread[0] = spread[0] if np.ptp(rows[:, 3]) > 1 else 1e9
+        over_a_year = np.ptp(rows[:, 3]) > 1
+        spread[0] = spread[0] if over_a_year else _NO_TREND
         design = cls(centre, spread, np.zeros(0))._design(rows)
-        # The classes overlap, and a short history leaves some empty. A slight ridge settles both.
-        gram = (design.T @ design).toarray() + (0.01 if np.ptp(rows[:, 3]) > 1 else 3) * np.eye(
-            _WIDTH
+        ridge = RIDGE if over_a_year else SHORT_HISTORY_RIDGE
+        # Weighing stations takes hundreds of fits, and checking the input would slow each one.
+        weights = ridge_regression(
+            design, target - target.mean(), ridge, solver="cholesky", check_input=False
         )
-        weights = np.linalg.solve(gram, design.T @ (target - target.mean()))
         weights[: _CLASSES[0]] += target.mean()
         return cls(centre, spread, weights)
 
