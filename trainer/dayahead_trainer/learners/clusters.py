@@ -9,6 +9,8 @@ from sklearn.metrics import calinski_harabasz_score, davies_bouldin_score, silho
 
 from dayahead.numerics.arrays import FloatArray, filled, known_mean
 
+RESTARTS = 4
+
 
 def vote(rankings: Sequence[Sequence[int]]) -> int:
     """The first choice of most; failing a majority, second choices count too, and so on.
@@ -25,11 +27,17 @@ def vote(rankings: Sequence[Sequence[int]]) -> int:
 
 
 def voted_centres(points: FloatArray, counts: Sequence[int]) -> FloatArray:
-    """Cluster centres, in rising order of their mean."""
+    """Cluster centres, in rising order of their mean.
+
+    The silhouette, Calinski-Harabasz and Davies-Bouldin indices each rank the `counts`, and
+    vote. The first two are better when higher, and the last when lower.
+    """
     points = points[np.isfinite(points).any(axis=1)]
     points = filled(points, filled(known_mean(points), 0.0))
     distinct = len(np.unique(points.round(6), axis=0))
-    fits = {k: KMeans(k, n_init=4, random_state=0).fit(points) for k in counts if k < distinct}
+    fits = {
+        k: KMeans(k, n_init=RESTARTS, random_state=0).fit(points) for k in counts if k < distinct
+    }
     if not fits:
         return points.mean(axis=0, keepdims=True)
     indices = ((silhouette_score, -1), (calinski_harabasz_score, -1), (davies_bouldin_score, 1))

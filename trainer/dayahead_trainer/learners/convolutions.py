@@ -1,4 +1,4 @@
-"""Alhussein's multi-headed convolutional network, trained in numpy."""
+"""The multi-headed convolutional network of `mh-cnn` (Alhussein 2020, 3.2), trained in numpy."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,22 @@ import numpy as np
 
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
-from dayahead_trainer.learners.networks import Adam, Layer, Single
+from dayahead_trainer.learners.networks import OUTPUT_WEIGHT_SCALE, Adam, Layer, Single
 
+# The paper's kernel sizes, in slots, for each head's two convolutions.
 KERNELS = ((3, 5), (5, 7), (7, 9))
+# The paper has twice these filters, and a dropout of 0.5.
 FILTERS, DENSE, DROPOUT = (32, 16), 48, 0.2
 BATCH, RATE, MOST_STEPS, CHECK_EVERY, PATIENCE = 128, 0.002, 3000, 50, 8
+# The learning rate falls by the paper's factor whenever a check finds no gain.
+RATE_DECAY = 0.85
+# A short history gets no more than one step for this many rows.
+ROWS_PER_STEP = 4
+# The validation rows are thinned to about this many.
+CHECKED_ROWS = 2000
+# A column that barely varies is not scaled up beyond this.
+LEAST_SPREAD = 0.05
+_PREDICTED_AT_ONCE = 512
 
 
 def _windows(length: int, channels: int, kernel: int) -> IntArray:
@@ -21,7 +32,14 @@ def _windows(length: int, channels: int, kernel: int) -> IntArray:
 
 @dataclass(frozen=True)
 class Heads:
-    """A row's first columns are two series of `length`. The rest join at the dense layer."""
+    """Three heads of two one-dimensional convolutions each, joined by a dense layer.
+
+        head = relu(conv(relu(conv(series))))
+        outputs = dense(relu(dense([the three heads, row])))
+
+    A row's first columns are the two series, each of `length` slots. `centre` and `spread`
+    standardise the row. In training, dropout is applied to the heads' outputs.
+    """
 
     length: int
     centre: Single
@@ -70,9 +88,9 @@ class Heads:
         ]
 
     def predict(self, rows: FloatArray) -> FloatArray:
-        return np.vstack(
-            [self.forward(rows[at : at + 512])[-1] for at in range(0, len(rows), 512)]
-        ).astype(float)
+        starts = range(0, len(rows), _PREDICTED_AT_ONCE)
+        blocks = [self.forward(rows[at : at + _PREDICTED_AT_ONCE])[-1] for at in starts]
+        return np.vstack(blocks).astype(float)
 
     def build(self, graph: GraphBuilder) -> str:
         inputs = graph.node(
@@ -105,18 +123,15 @@ def fit_heads(rows: FloatArray, targets: FloatArray, weights: FloatArray, length
         ((random.normal(size=s) / np.sqrt(s[0])).astype(np.float32), np.zeros(s[1], np.float32))
         for s in shapes
     ]
-    layers[-1][0][:] *= 0.1
+    layers[-1][0][:] *= OUTPUT_WEIGHT_SCALE
     layers[-1][1][:] = (targets * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-9)
-    centre, spread = rows.mean(axis=0), np.maximum(rows.std(axis=0), 0.05)
+    centre, spread = rows.mean(axis=0), np.maximum(rows.std(axis=0), LEAST_SPREAD)
     model = Heads(length, centre.astype(np.float32), spread.astype(np.float32), layers)
     parameters = [parameter for layer in layers for parameter in layer]
-    optimiser, rate, checked = (
-        Adam(parameters),
-        RATE,
-        slice(split, None, max((len(rows) - split) // 2000, 1)),
-    )
+    optimiser, rate = Adam(parameters), RATE
+    checked = slice(split, None, max((len(rows) - split) // CHECKED_ROWS, 1))
     best, lowest, waited = [each.copy() for each in parameters], np.inf, 0
-    for step in range(1, min(MOST_STEPS, max(len(rows) // 4, 2 * CHECK_EVERY)) + 1):
+    for step in range(1, min(MOST_STEPS, max(len(rows) // ROWS_PER_STEP, 2 * CHECK_EVERY)) + 1):
         picked = random.integers(split, size=BATCH)
         kept = ((random.random((BATCH, width)) > DROPOUT) / (1 - DROPOUT)).astype(np.float32)
         signals = model.forward(rows[picked], kept)
@@ -131,7 +146,7 @@ def fit_heads(rows: FloatArray, targets: FloatArray, weights: FloatArray, length
                 best, lowest = [each.copy() for each in parameters], error
             elif waited >= PATIENCE:
                 break
-            rate *= 0.85 if waited else 1
+            rate *= RATE_DECAY if waited else 1
     for kept_values, parameter in zip(best, parameters, strict=True):
         parameter[:] = kept_values
     return model

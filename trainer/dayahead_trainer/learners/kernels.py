@@ -7,15 +7,23 @@ from sklearn.svm import SVR
 from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 
+# Errors smaller than this cost nothing. It is in the targets' unit, the clear-sky index.
+EPSILON = 0.03
+
 
 class SupportVectors:
-    """One model for each output. They share their rows, so the graph has a single kernel."""
+    """One model for each output. They share their rows, so the graph has a single kernel.
+
+        y = sum over training rows r of weight[r] * exp(-gamma * |x - r|²) + constant
+
+    `cost` is scikit-learn's C.
+    """
 
     def __init__(self, rows: FloatArray, targets: FloatArray, cost: float, gamma: float) -> None:
         self._rows, self._gamma = rows, gamma
         kernel = self._kernel(rows)
         self._models = [
-            SVR(kernel="precomputed", C=cost, epsilon=0.03).fit(kernel, t) for t in targets.T
+            SVR(kernel="precomputed", C=cost, epsilon=EPSILON).fit(kernel, t) for t in targets.T
         ]
 
     def predict(self, rows: FloatArray) -> FloatArray:

@@ -19,13 +19,23 @@ Layer = tuple[Single, Single]
 # The loss of each output and its slope, from the output less the target.
 Loss = Callable[[Single], tuple[Single, Single]]
 
+# The last layer's weights start this much smaller, so that the outputs begin near their biases.
+OUTPUT_WEIGHT_SCALE = 0.1
+WARM_UP_STEPS = 10
+VALIDATE_EVERY = 5
+# Input noise comes from a table of this many rows, which is faster than drawing it at each step.
+_NOISE_ROWS = 4096
+
 
 def squared_loss(error: Single) -> tuple[Single, Single]:
     return np.square(error), error
 
 
 def pinball_loss(levels: Sequence[float]) -> Loss:
-    """The quantile loss, with one output for each level."""
+    """The quantile loss, with one output for each level q: max(q * e, (q - 1) * e).
+
+    e is the target less the output (Bracale 2020, equation 6).
+    """
     level = np.array(levels, np.float32)
 
     def loss(error: Single) -> tuple[Single, Single]:
@@ -37,7 +47,10 @@ def pinball_loss(levels: Sequence[float]) -> Loss:
 
 @dataclass(frozen=True)
 class Committee:
-    """Networks of one depth. Weights are networks by inputs by outputs."""
+    """ReLU networks of one depth, whose mean is the prediction.
+
+    Each layer's weights are networks by inputs by outputs.
+    """
 
     # In standard deviations: weather far outside the training data must not run away with it.
     INPUT_RANGE: ClassVar = (-4.0, 4.0)
@@ -68,12 +81,18 @@ class Committee:
 
 @dataclass(frozen=True)
 class TrainingSchedule:
+    """`steps` updates on `batch` rows each, with a peak learning `rate` and weight `decay`."""
+
     steps: int
     batch: int
     rate: float
     decay: float
     # Noise added to the standardised inputs, against learning single days by heart.
     jitter: float = 0.0
+
+    def rate_at(self, step: int) -> float:
+        """The learning rate rises over the first steps, then falls in a straight line to zero."""
+        return self.rate * min(1, (step + 1) / WARM_UP_STEPS) * (1 - step / self.steps)
 
 
 def fit_committee(
@@ -88,54 +107,97 @@ def fit_committee(
     holdout: FloatArray | None = None,
     seed: int = 0,
 ) -> Committee:
-    """Fit by AdamW, from outputs that begin at `start`.
+    """Fit a committee of networks to `rows` and `targets`, which are scikit-learn's X and y.
 
-    `sample_weight` is each row's weight for each network. `units` masks each network's inputs
-    and then each of its hidden layers. With `holdout` weights, each network is kept as it was
-    when it did best on those rows.
+    Args:
+        rows: Samples by features.
+        targets: Samples by outputs, or one column that all outputs share.
+        sample_weight: Networks by samples. Zero leaves a sample out of that network's training.
+        units: A mask for the features, then one for each hidden layer. Each is networks by
+            units, with 1 where the network has the unit, so that networks can differ in size.
+        start: Each output's initial bias, such as the targets' mean or quantiles.
+        loss: `squared_loss`, or a `pinball_loss`.
+        schedule: The settings of the optimiser, which is Adam with decoupled weight decay.
+        holdout: Networks by samples: validation weights, for early stopping. Each network is
+            kept as it was when its validation loss was lowest.
+        seed: Fixes the initial weights, the batches and the noise.
     """
     random, count = np.random.default_rng(seed), len(sample_weight)
-    layers, masks = [], []
-    for before, after in pairwise([*units, np.ones((count, len(start)))]):
-        masks.append((before[:, :, None] * after[:, None, :]).astype(np.float32))
-        size = np.sqrt(2 / before.sum(axis=1))[:, None, None]
-        weights = (random.normal(size=masks[-1].shape) * size * masks[-1]).astype(np.float32)
-        layers.append((weights, np.zeros((count, 1, after.shape[1]), np.float32)))
-    layers[-1][0][:] *= 0.1
-    layers[-1][1][:] = start
-    centre, spread = rows.mean(axis=0).astype(np.float32), rows.std(axis=0).astype(np.float32)
-    committee = Committee(
-        centre, np.where(spread > 1e-4 * np.abs(centre) + 1e-6, spread, 1), layers
-    )
+    masks = _connection_masks([*units, np.ones((count, len(start)))])
+    layers = _initial_layers(units, masks, start, random)
+    committee = Committee(*_centre_and_spread(rows), layers)
 
-    inputs, wanted = committee.standardised(rows), targets.astype(np.float32)
+    inputs, targets32 = committee.standardised(rows), targets.astype(np.float32)
     share = (sample_weight / sample_weight.mean(axis=1, keepdims=True)).astype(np.float32)
-    shaken = random.standard_normal((4096, rows.shape[1]), np.float32)
+    noise_table = random.standard_normal((_NOISE_ROWS, rows.shape[1]), np.float32)
     parameters = [parameter for layer in layers for parameter in layer]
-    optimiser = Adam(parameters)
-    best, lowest = [parameter.copy() for parameter in parameters], np.full(count, np.inf)
+    optimiser, early_stopping = Adam(parameters), _EarlyStopping(parameters)
     for step in range(schedule.steps):
         if schedule.batch < len(rows):
             picked = random.integers(len(rows), size=(count, schedule.batch))
-            noise = schedule.jitter * shaken[random.integers(len(shaken), size=picked.shape)]
-            signals, target = _forward(layers, inputs[picked] + noise), wanted[picked]
+            noise = schedule.jitter * noise_table[random.integers(_NOISE_ROWS, size=picked.shape)]
+            signals, target = _forward(layers, inputs[picked] + noise), targets32[picked]
             weight = np.take_along_axis(share, picked, axis=1)
         else:
-            signals, target, weight = _forward(layers, inputs), wanted, share
+            signals, target, weight = _forward(layers, inputs), targets32, share
         slope = loss(signals[-1] - target)[1] * weight[:, :, None] / weight.shape[1]
-        rate = schedule.rate * min(1, (step + 1) / 10) * (1 - step / schedule.steps)
+        rate = schedule.rate_at(step)
         optimiser.step(_backward(layers, masks, signals, slope), rate)
         for weights, _ in layers:
             weights *= 1 - rate * schedule.decay
-        if holdout is not None and step % 5 == 0:
-            errors = (loss(_forward(layers, inputs)[-1] - wanted)[0].mean(axis=2) * holdout).sum(1)
-            for kept, parameter in zip(best, parameters, strict=True):
-                kept[errors <= lowest] = parameter[errors <= lowest]
-            lowest = np.minimum(errors, lowest)
+        if holdout is not None and step % VALIDATE_EVERY == 0:
+            losses = loss(_forward(layers, inputs)[-1] - targets32)[0].mean(axis=2)
+            early_stopping.record((losses * holdout).sum(axis=1))
     if holdout is not None:
-        for kept, parameter in zip(best, parameters, strict=True):
-            parameter[:] = kept
+        early_stopping.restore_best()
     return committee
+
+
+def _connection_masks(units: Sequence[FloatArray]) -> list[Single]:
+    """For each layer, networks by inputs by outputs: 1 where the network has both units."""
+    return [
+        (before[:, :, None] * after[:, None, :]).astype(np.float32)
+        for before, after in pairwise(units)
+    ]
+
+
+def _initial_layers(
+    units: Sequence[FloatArray], masks: list[Single], start: FloatArray, random: np.random.Generator
+) -> list[Layer]:
+    """He initialisation: normal weights, with a variance of 2 over the number of inputs."""
+    layers = []
+    for inputs, mask in zip(units, masks, strict=True):
+        deviation = np.sqrt(2 / inputs.sum(axis=1))[:, None, None]
+        weights = (random.normal(size=mask.shape) * deviation * mask).astype(np.float32)
+        layers.append((weights, np.zeros((len(mask), 1, mask.shape[2]), np.float32)))
+    output_weights, output_biases = layers[-1]
+    output_weights *= OUTPUT_WEIGHT_SCALE
+    output_biases[:] = start
+    return layers
+
+
+def _centre_and_spread(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each column's mean and standard deviation, or 1 if it is constant in single precision."""
+    centre, spread = rows.mean(axis=0).astype(np.float32), rows.std(axis=0).astype(np.float32)
+    return centre, np.where(spread > 1e-4 * np.abs(centre) + 1e-6, spread, 1)
+
+
+class _EarlyStopping:
+    """Remembers each network's parameters from when its validation loss was lowest."""
+
+    def __init__(self, parameters: list[Single]) -> None:
+        self._pairs = [(parameter, parameter.copy()) for parameter in parameters]
+        self._lowest = np.full(len(parameters[0]), np.inf)
+
+    def record(self, losses: FloatArray) -> None:
+        improved = losses <= self._lowest
+        for parameter, best in self._pairs:
+            best[improved] = parameter[improved]
+        self._lowest = np.minimum(losses, self._lowest)
+
+    def restore_best(self) -> None:
+        for parameter, best in self._pairs:
+            parameter[:] = best
 
 
 def _forward(layers: list[Layer], inputs: Single) -> list[Single]:
@@ -159,14 +221,24 @@ def _backward(
 
 
 class Adam:
+    """The Adam optimiser, which updates `parameters` in place.
+
+        parameter -= rate * mean / (sqrt(square) + epsilon)
+
+    `mean` and `square` are moving averages of the gradient and its square, which decay by beta 1
+    and beta 2. The rate is corrected for their having started at zero.
+    """
+
+    BETA_1, BETA_2, EPSILON = 0.9, 0.99, 1e-8
+
     def __init__(self, parameters: list[Single]) -> None:
         self._state = [(each, np.zeros_like(each), np.zeros_like(each)) for each in parameters]
         self._steps = 0
 
     def step(self, gradients: list[Single], rate: float) -> None:
         self._steps += 1
-        rate *= (1 - 0.99**self._steps) ** 0.5 / (1 - 0.9**self._steps)
+        rate *= (1 - self.BETA_2**self._steps) ** 0.5 / (1 - self.BETA_1**self._steps)
         for (parameter, mean, square), gradient in zip(self._state, gradients, strict=True):
-            mean += 0.1 * (gradient - mean)
-            square += 0.01 * (gradient**2 - square)
-            parameter -= rate * mean / (np.sqrt(square) + 1e-8)
+            mean += (1 - self.BETA_1) * (gradient - mean)
+            square += (1 - self.BETA_2) * (gradient**2 - square)
+            parameter -= rate * mean / (np.sqrt(square) + self.EPSILON)

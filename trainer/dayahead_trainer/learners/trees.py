@@ -59,12 +59,18 @@ class Forest:
 
 
 class QuantileForest:
-    """Quantiles of the training targets that share a row's leaves (Bracale, 3.2).
+    """Quantiles of the training targets that share a row's leaves (Bracale 2020, 3.2).
+
+        F(y) = mean over trees of the share of the leaf's targets that are at most y
+        quantile q = the least y with F(y) >= q         (equations 2 to 4)
 
     Each leaf keeps its targets' distribution on a grid, so the graph needs no training rows.
     """
 
+    # In the targets' unit, which for solar is the clear-sky index.
     GRID = np.linspace(0, 1.5, 31)
+    # Added to each cell's probability, so that an empty cell can be divided by.
+    LEAST_MASS = 1e-3
 
     def __init__(
         self, forest: RandomForestRegressor, rows: FloatArray, target: FloatArray,
@@ -82,7 +88,7 @@ class QuantileForest:
         reached = zip(self._below, self._forest.apply(rows).T, strict=True)
         below = np.mean([table[leaves] for table, leaves in reached], axis=0)[:, None, :]
         # The share of each grid cell that lies under the level, summed.
-        under = (self._levels[:, None] - below[..., :-1]) / (np.diff(below) + 1e-3)
+        under = (self._levels[:, None] - below[..., :-1]) / (np.diff(below) + self.LEAST_MASS)
         return np.clip(under, 0, 1).sum(axis=2) * self.GRID[1]
 
     def build(self, graph: GraphBuilder) -> str:
@@ -93,7 +99,7 @@ class QuantileForest:
             graph.node("Gather", below, graph.constant(at, np.int64), axis=2)
             for at in (cells, cells + 1)
         )
-        mass = graph.node("Add", graph.node("Sub", high, low), graph.constant(1e-3))
+        mass = graph.node("Add", graph.node("Sub", high, low), graph.constant(self.LEAST_MASS))
         under = graph.node(
             "Div", graph.node("Sub", graph.constant(self._levels[:, None]), low), mass
         )
@@ -104,7 +110,7 @@ class QuantileForest:
 def _mean_of_leaves(
     graph: GraphBuilder, forest: RandomForestRegressor, values: list[FloatArray]
 ) -> str:
-    """The trees only number a row's leaves. A table holds what each leaf says."""
+    """The trees only number a row's leaves. A table holds each leaf's values."""
     trees: list[Tree] = []
     table: list[FloatArray] = []
     for estimator, by_node in zip(forest.estimators_, values, strict=True):
@@ -122,5 +128,5 @@ def _mean_of_leaves(
                 )
         trees.append(tree)
     leaves = graph.node("Cast", tree_sums(graph, enumerate(trees)), to=TensorProto.INT64)
-    said = graph.node("Gather", graph.constant(np.array(table)), leaves)
-    return graph.node("ReduceMean", said, axes=[1], keepdims=0)
+    reached = graph.node("Gather", graph.constant(np.array(table)), leaves)
+    return graph.node("ReduceMean", reached, axes=[1], keepdims=0)

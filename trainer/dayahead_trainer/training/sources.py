@@ -1,4 +1,4 @@
-"""Rank a variable's sources, and weigh them (Sobhani, section 2)."""
+"""Rank a variable's sources, and weigh them (Sobhani 2020, section 2)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,7 +24,11 @@ MOST_DAYS = 1096
 FITTED_SHARE = 2 / 3
 FEWEST_ROWS = 200
 EXPONENTIAL_BASE = 2.0
+# The paper breeds 500 individuals, for as many generations.
 POPULATION, GENERATIONS = 40, 15
+TOURNAMENT_SIZE, CROSSOVER_RATE, MUTATION_RATE = 3, 0.5, 0.1
+# In the MAPE, a load counts as at least this share of the mean, so that zeros can be scored.
+LEAST_LOAD_SHARE = 0.01
 RULES = tuple(rule for rule in get_args(SourceRule) if rule not in ("best", "side-by-side"))
 # The genetic search, which the ensemble takes in, is slow, and prone to fit the validation days.
 USUAL_RULES = tuple(rule for rule in RULES if rule not in ("genetic", "ensemble"))
@@ -41,7 +45,12 @@ class SourceStudy:
     is_load: bool
 
     def errors(self, mix: Mix) -> tuple[float, float]:
-        """In percent, on the rows that were fitted and on the later ones. For load, the MAPE."""
+        """The vanilla model's error in percent, on the fitted rows and on the later ones.
+
+            MAPE = 100 * mean(|actual - predicted| / actual)    (Sobhani 2020, equation 2)
+
+        That is for load. Other kinds are often zero, so the divisor is their mean size.
+        """
         values, split = mix.of(self.variable, self.sources), round(FITTED_SHARE * len(self.actual))
         rows = np.column_stack(
             [self.calendar, np.sin(np.radians(values)) if is_angle(self.variable) else values]
@@ -50,7 +59,8 @@ class SourceStudy:
             Vanilla.fit(rows[:split], self.actual[:split]).predict(rows)[:, 0] - self.actual
         )
         size = np.abs(self.actual).mean() + 1e-12
-        shares = 100 * miss / (np.maximum(self.actual, 0.01 * size) if self.is_load else size)
+        divisor = np.maximum(self.actual, LEAST_LOAD_SHARE * size) if self.is_load else size
+        shares = 100 * miss / divisor
         return float(shares[:split].mean()), float(shares[split:].mean())
 
     def validated(self, mix: Mix) -> float:
@@ -74,6 +84,19 @@ class SourceStudy:
         )
 
     def _weights(self, rule: str) -> FloatArray:
+        """Weights that sum to one, in the order of `ranking`.
+
+        The n chosen sources are those of the best virtual station. In proportion, they get
+
+            mean, geometric     equal weights                                   (2.4)
+            linear              n, n - 1, ..., 1                                (equation 4)
+            exponential         b^n, b^(n-1), ..., b                            (equation 6)
+            mape                100 - the source's MAPE                         (equation 7)
+            genetic             the weights that validate best in a search      (2.6)
+
+        `twofold` is the best mean of the leading virtual stations (2.5). `ensemble` is the mean
+        of all other rules' weights, where the paper averages their forecasts (2.7).
+        """
         chosen = self._virtual[0] > 0
         places = chosen * (chosen.sum() - np.arange(len(chosen)))
         means = np.cumsum(self._virtual, axis=0) / np.arange(1, len(chosen) + 1)[:, None]
@@ -91,17 +114,17 @@ class SourceStudy:
 
     @cached_property
     def _evolved(self) -> FloatArray:
+        """A genetic search with uniform crossover, in which the best individual survives."""
         random, chosen = np.random.default_rng(0), self._virtual[0] > 0
         population = random.random((POPULATION, len(chosen))) * chosen
         for _ in range(GENERATIONS if chosen.sum() > 1 else 0):
             population = population[np.argsort([*map(self._error_of, population)], kind="stable")]
-            # Each parent is the best of three, which in a sorted population is the earliest.
-            mother, father = population[
-                random.integers(POPULATION, size=(3, 2, POPULATION)).min(axis=0)
-            ]
-            children = np.where(random.random(population.shape) < 0.5, mother, father)
+            # Each parent wins a tournament: in a sorted population, the earliest entrant does.
+            entrants = random.integers(POPULATION, size=(TOURNAMENT_SIZE, 2, POPULATION))
+            mother, father = population[entrants.min(axis=0)]
+            children = np.where(random.random(population.shape) < CROSSOVER_RATE, mother, father)
             mutants = random.random(population.shape) * chosen
-            children = np.where(random.random(population.shape) < 0.1, mutants, children)
+            children = np.where(random.random(population.shape) < MUTATION_RATE, mutants, children)
             population = np.vstack([population[:1], children[1:]])
         return min(population, key=self._error_of)
 
@@ -154,7 +177,7 @@ def fit_mixes(site: Site, history: History) -> dict[str, Mix]:
 
 
 def _as_forecast(site: Site, history: History, variables: set[str]) -> tuple[IntArray, Weather]:
-
+    """The slots of the last `MOST_DAYS` days, and each source's day-ahead forecast of them."""
     timeline, days = site.timeline, history.meter.days(site.timeline)
     first = next(day for day in days if day > days[-1] - MOST_DAYS)
     slots, weather = timeline.slots(first, days[-1] + 1 - first), dict[str, FloatArray]()
