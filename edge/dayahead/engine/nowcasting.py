@@ -19,7 +19,7 @@ from dayahead.numerics.arrays import IntArray
 from dayahead.numerics.quantiles import LEVELS
 
 # Each hindcast costs a forecast. Its curve also stands for the origins this soon after it.
-HINDCASTS_A_DAY, HINDCAST_SPAN = 6, 2 * HOUR
+HINDCASTS_A_DAY, HINDCAST_SPAN = 4, 3 * HOUR
 
 
 def signals_now(table: Table, context: Context) -> Signals:

@@ -26,8 +26,6 @@ ENVELOPE_DAYS = 21
 ENVELOPE_LEVEL = 0.85
 # The clear-sky index assumed of a plant that has no history yet.
 USUAL_INDEX = 0.7
-# The hours in which a surprise of the last hour, and one of the day so far, fall to 1/e.
-HOUR_LASTS, TODAY_LASTS = 2.5, 6.0
 COMMON_FEATURES = ("sun.up", "sun.east", "clear", "lead")
 METER_FEATURES = ("recent.hours", "recent.day", "recent.week", "usual")
 
@@ -168,15 +166,6 @@ def _surprises(situation: Situation, recent: list[PastDay], modelled: FloatArray
         f"wx.surprise.{name}": situation.fading(gain(days, usual) / usual, 1.0)
         for name, days in spans.items()
     }
-    # These say most about the next hours, and nothing about tomorrow.
-    lately = situation.times >= situation.now - HOUR
-    last_hour = gain([(situation.measured[lately], modelled[lately])], usual) / usual
-    hours = np.maximum(situation.times - situation.now, 0) / HOUR
-    for name, surprise, lasts in (
-        ("hour", last_hour, HOUR_LASTS),
-        ("hours", gain(spans["today"], usual) / usual, TODAY_LASTS),
-    ):
-        surprises[f"wx.surprise.{name}"] = 1 + (surprise - 1) * np.exp(-hours / lasts)
     # No surprise is news only if the meter was there to see one.
     seen = (np.isfinite(situation.measured) & (situation.clear > 0.05)).any()
     return surprises | {"wx.surprise.seen": situation.fading(float(seen), 0.0)}

@@ -1,0 +1,128 @@
+"""Compare the engine's settings on validation days, which all lie before the test periods.
+
+Each table has the shipped setting first, and the others as ratios to it.
+"""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
+
+from common import parse, table  # isort: skip
+
+import numpy as np
+from plants import Plant, listed
+
+from dayahead.numerics.quantiles import median_of
+from dayahead_trainer.backtest import Backtest, backtest
+from dayahead_trainer.parallel import in_parallel
+from dayahead_trainer.scores import ENSEMBLE
+from dayahead_trainer.training import train
+
+FADING, NOWCASTING = "dayahead.combine.fading", "dayahead.engine.nowcasting"
+LATER_DAYS = {
+    "as shipped": {},
+    "no fading": {"dayahead.learning.by_lead.learned_trust": lambda *_: 1.0},
+    "trust never learned": {f"{FADING}.PRIOR_DAYS": 1e6},
+    "trust learned sooner": {f"{FADING}.PRIOR_DAYS": 10.0},
+    "tails fade like the median": {f"{FADING}.TAIL_FADE": 0.0},
+    "level over 4 days": {"dayahead.learning.by_lead.LATER_HALF_LIFE_DAYS": 4.0},
+    "level over 60 days": {"dayahead.learning.by_lead.LATER_HALF_LIFE_DAYS": 60.0},
+    "seasonal within 45 days": {"dayahead.members.seasonal.WITHIN_DAYS": 45},
+}
+# A plant, its days of validation, and how its simulated weather decays, if it has any.
+WEEKS = (
+    ("busan", 365, None),
+    ("surfrad-psu", 240, None),
+    ("surfrad-bon", 240, 0.85),
+    ("oibc-2023", 150, 0.65),
+)
+HINDCASTS = {
+    "as shipped": {},
+    "one a day": {f"{NOWCASTING}.HINDCASTS_A_DAY": 1, f"{NOWCASTING}.HINDCAST_SPAN": 86400},
+    "at every slot": {f"{NOWCASTING}.HINDCASTS_A_DAY": 96},
+}
+MOMENTS = {"as shipped": {}, "the issue time alone": {"dayahead_trainer.examples.MOMENTS_A_DAY": 0}}
+
+
+def patched(values):
+    stack = ExitStack()
+    for name, value in values.items():
+        stack.enter_context(patch(name, value))
+    return stack
+
+
+def replays(plant, plan, variants):
+    """One bundle, run under each variant."""
+    bundle = train(plant.site, plant.history, plan.start)
+    for values in variants.values():
+        with patched(values):
+            result = Backtest(plant.site, plant.history)
+            result.run(bundle, range(plan.start.toordinal(), plan.end.toordinal()), plan)
+        yield result
+
+
+def ratios(title, plants, variants, found):
+    """`found` is plants by variants."""
+    first, *others = np.array(found).T
+    rows = [[next(iter(variants)), *(f"{error:.4g}" for error in first), ""]]
+    for name, errors in zip(list(variants)[1:], others, strict=True):
+        rows.append([name, *(f"{r:.3f}" for r in errors / first), f"{np.mean(errors / first):.3f}"])
+    table(title, ["", *plants, "mean"], rows)
+
+
+def week_errors(data, job):
+    name, days, daily = job
+    plant = Plant.of(data, name, days_ahead=7)
+    plant, found = plant.with_decaying_weather(daily) if daily else plant, []
+    for result in replays(plant, plant.validation(days), LATER_DAYS):
+        scores = [day.scores()[ENSEMBLE] for lead, day in result.by_day().items() if lead > 1]
+        found.append(np.mean([(each.mae, each.pinball) for each in scores], axis=0))
+    return found
+
+
+def later_days(data):
+    found = np.array(in_parallel(partial(week_errors, data), WEEKS))
+    for place, what in enumerate(("MAE", "Pinball")):
+        ratios(f"{what} of days 2 to 7", [job[0] for job in WEEKS], LATER_DAYS, found[..., place])
+
+
+def next_hours_errors(data, name):
+    plant, found = Plant.of(data, name), []
+    for result in replays(plant, replace(plant.validation(45), intraday=True), HINDCASTS):
+        rows = result.comparison("intraday")
+        later = rows.times - rows.issued >= 3600
+        ours, theirs = (
+            np.sqrt(np.nanmean(np.square(values - rows.actual)[later]))
+            for values in (rows.value, median_of(rows.members["smart-persistence"]))
+        )
+        found.append(ours / theirs)
+    return found
+
+
+def hindcasts(data):
+    plants = ["pvod-01", "pvod-02", "pvod-07"]
+    found = in_parallel(partial(next_hours_errors, data), plants)
+    ratios("RMSE 1 to 4 hours ahead, over smart persistence's", plants, HINDCASTS, found)
+
+
+def next_day_error(data, job):
+    name, variant = job
+    plant = Plant.of(data, name)
+    with patched(MOMENTS[variant]):
+        result = backtest(plant.site, plant.history, plant.validation())
+    return result.comparison(plant.window).scores()[ENSEMBLE].mae
+
+
+def moments(data):
+    plants = list(listed(data))
+    found = in_parallel(partial(next_day_error, data), [(n, v) for n in plants for v in MOMENTS])
+    ratios("Next-day MAE by the moments trained on", plants, MOMENTS, np.reshape(found, (-1, 2)))
+
+
+PARTS = {"later-days": later_days, "hindcasts": hindcasts, "moments": moments}
+
+if __name__ == "__main__":
+    folder, chosen = parse(__doc__, PARTS)
+    for part in chosen:
+        PARTS[part](folder)
