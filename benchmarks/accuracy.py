@@ -7,6 +7,7 @@ from functools import partial
 from common import parse, table  # isort: skip
 
 import numpy as np
+from plants import Plant, listed
 
 from dayahead.basics.timeline import DAY
 from dayahead.facts import METER
@@ -193,7 +194,24 @@ def no_weather(data):
     )
 
 
+def plant_row(data, name):
+    plant, listing = Plant.of(data, name), listed(data)[name]
+    ours = (
+        backtest(plant.site, plant.history, plant.test).comparison(plant.window).scores()[ENSEMBLE]
+    )
+    ratios = (ours.mae / float(listing[key]) for key in ("released_mae", "boosted_mae"))
+    return [name, f"{ours.mae:.5f}", *(f"{r:.3f}" for r in ratios), f"{ours.coverage_80:.3f}"]
+
+
+def every_plant(data):
+    rows = in_parallel(partial(plant_row, data), list(listed(data)))
+    means = (f"**{np.mean([float(row[place]) for row in rows]):.3f}**" for place in (2, 3))
+    header = ["site", "MAE", "over release 0.1.0's", "over plain boosting's", "coverage"]
+    table("Every plant with real forecasts", header, [*rows, ["mean", "", *means, ""]])
+
+
 PARTS = {
+    "plants": every_plant,
     "rivals": rivals,
     "cold-start": cold_start,
     "no-weather": no_weather,

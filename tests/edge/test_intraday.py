@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from dayahead.facts import METER, WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.memory.nearby_plants import warped, warping_costs
+from dayahead.nowcast.regression import NowcastRegression
 from dayahead.slots.sources import Mix, mixed
 from dayahead_trainer.backtest import Backtest, Plan
 from dayahead_trainer.history import History, Series
@@ -75,6 +77,41 @@ def test_the_next_hours_beat_both_rivals_and_fade_into_the_day_ahead_curve(drift
         assert_sound(forecast)
         assert_allclose(
             forecast.value_kw[12:], np.minimum(forecast.level * forecast.blended_kw[12:, 6], 100)
+        )
+
+
+def test_the_correction_is_learned_against_the_curve_that_it_corrects():
+    """Each day's run at the issue time is half too dull, and a run at 10:30 puts that right."""
+    history = make_history(SITE, "2024-05-01", 25)
+    runs = []
+    for run in history.runs:
+        dull = {name: values * (0.5 if name == "ghi" else 1) for name, values in run.values.items()}
+        runs += [
+            run.model_copy(update={"values": dull}),
+            run.model_copy(update={"issued": run.issued + 86400 + 5400}),
+        ]
+    engine = make_engine(SITE)
+    served, replay = (
+        {},
+        Replay(engine, replace(history, runs=sorted(runs, key=lambda r: r.issued)), FIRST),
+    )
+    list(replay.run(range(FIRST, FIRST + 20)))
+    for forecast in replay.run([FIRST + 20], intraday=True):
+        served[forecast.issued] = forecast.level * forecast.blended_kw[:9, 6]
+    learned = []
+    original = NowcastRegression.day_statistics
+    with patch.object(
+        NowcastRegression,
+        "day_statistics",
+        lambda self, day, parts: (
+            learned.extend((day.times[o[0]], s) for o, s in parts) or original(self, day, parts)
+        ),
+    ):
+        replay.finish()
+    assert any(moment > SITE.timeline.issue_moment(FIRST + 20) + 1800 for moment, _ in learned)
+    for moment, signals in learned:
+        assert_allclose(
+            100 * signals.base[0, :-1], served[moment][[0, 1, 2, 3, 4, 6, 8]], atol=1e-6
         )
 
 

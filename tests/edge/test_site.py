@@ -2,11 +2,12 @@ import re
 from datetime import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from dayahead.basics.errors import SiteError
 from dayahead.site import Site, load_site
-from tests.support.sites import site_file
+from tests.support.sites import make_site, site_file
 
 
 def test_example_site_file_is_valid():
@@ -76,3 +77,33 @@ def test_every_key_is_in_the_docs():
     tables = Site.model_json_schema()["$defs"].values()
     keys = {key for table in tables for key in table["properties"]}
     assert {key for key in keys if not re.search(rf"[`.\[\n]{key}\b", docs)} == set()
+
+
+@pytest.mark.parametrize(
+    ("section", "keys", "message"),
+    [
+        ("forecast", {"step_minutes": 7}, "forecast.step_minutes is 7, but should be 5, 6"),
+        ("forecast", {"days_ahead": 8}, "less than or equal to 7"),
+        ("forecast", {"days_ahead": 0}, "greater than or equal to 1"),
+        ("forecast", {"days_ahed": 3}, r"unknown key days_ahed \(did you mean days_ahead"),
+        ("forecast", {"methd": None}, "unknown key methd"),
+        ("forcast", {"days_ahead": 3}, r"unknown key forcast \(did you mean forecast"),
+        ("site", {"kind": "price"}, "a price has no capacity_kw"),
+        ("net", {"import_price": 0.3}, "belongs in the file of the load"),
+    ],
+)
+def test_replacing_is_checked_like_a_site_file(section, keys, message):
+    with pytest.raises(SiteError, match=message):
+        make_site().replacing(section, **keys)
+
+
+def test_replacing_keeps_the_rest_and_lets_a_flag_overrule_the_file(tmp_path):
+    site = load_site(site_file(tmp_path, 'members = ["qr"]\n[history]\nmeter = "m.csv"'))
+    assert site.forecast.days_ahead == 1
+    changed = site.replacing(
+        "forecast", method="gbm", issue_time="09:30", best=np.int64(2), value=None
+    )
+    assert (changed.forecast.method, changed.forecast.members) == ("gbm", ())
+    assert (changed.forecast.issue_time.minute, changed.forecast.step_minutes) == (30, 60)
+    assert site.replacing("history", stamps="end").history.meter == (tmp_path / "m.csv",)
+    assert changed._source == site._source == tmp_path / "site.toml"

@@ -7,13 +7,16 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from dayahead.cli.terminal_plot import plot_forecast
+from dayahead.outputs import home_assistant
+from tests.support.kinds import make_site_of
 from tests.support.processes import Daemon, Mosquitto, eventually, offline, online
-from tests.support.sites import at, site_file
+from tests.support.sites import at, make_engine, make_site, site_file
 from tests.support.wire import Listener, assert_valid, from_sparkplug, to_sparkplug
 
 OUTPUTS = (
-    'issue_time = "00:00"\n[outputs]\nevcc = true\nemhass = true\nplc = "plc"\nhome_assistant = '
-    "true"
+    'issue_time = "00:00"\ndays_ahead = 7\n[outputs]\nevcc = true\nemhass = true\nplc = "plc"\n'
+    "home_assistant = true"
 )
 OWN = "dayahead/test"
 
@@ -50,8 +53,8 @@ def test_evcc(retained):
         "2024-06-01T09:00:00Z",
         forecast["valid_until"],
     )
-    tomorrow = sum(slot["value"] for slot in slots[-96:]) / 4000
-    assert tomorrow == pytest.approx(forecast["energy_kwh"]["2024-06-02"], rel=1e-4)
+    last_day = sum(slot["value"] for slot in slots[-96:]) / 4000
+    assert last_day == pytest.approx(forecast["energy_kwh"]["2024-06-08"], rel=1e-4)
 
 
 def test_emhass(retained):
@@ -66,7 +69,7 @@ def test_emhass(retained):
 
 def test_plc(retained):
     forecast = retained.json(f"{OWN}/forecast")
-    tomorrow = np.array(forecast["value"][-144:])
+    tomorrow = np.array(forecast["value"][-7 * 144 : -6 * 144])
 
     def number(name):
         return float(retained.payload(f"plc/{name}"))
@@ -76,7 +79,14 @@ def test_plc(retained):
     assert number("energy_today_kwh") > 1.2 * number("energy_remaining_kwh") > 0
     assert number("peak_tomorrow_kw") == pytest.approx(tomorrow.max(), abs=1e-3)
     assert number("peak_tomorrow_minute") == 10 * tomorrow.argmax()
-    assert number("peak_tomorrow_time") == at(forecast["time"][tomorrow.argmax() - 144])
+    assert number("peak_tomorrow_time") == at(forecast["time"][tomorrow.argmax() - 7 * 144])
+    assert number("energy_day_7_kwh") == pytest.approx(
+        forecast["energy_kwh"]["2024-06-08"], abs=0.01
+    )
+    # The reading is of 09:10, so the next hour starts five slots on.
+    assert number("energy_next_hour_kwh") == pytest.approx(
+        np.mean(forecast["value"][5:11]), abs=0.01
+    )
 
 
 def test_home_assistant(retained):
@@ -86,10 +96,10 @@ def test_home_assistant(retained):
             for t in [*retained.received]
             if re.fullmatch(r"homeassistant/sensor/[\w-]+/config", t)
         ]
-        return len(found) == 8 and [retained.json(topic) for topic in found]
+        return len(found) == 15 and [retained.json(topic) for topic in found]
 
     sensors = eventually(configs)
-    assert len({sensor["unique_id"] for sensor in sensors}) == 8
+    assert len({sensor["unique_id"] for sensor in sensors}) == 15
     for sensor in sensors:
         state = retained.json(sensor["state_topic"])[
             re.search(r"value_json\.(\w+)", sensor["value_template"])[1]
@@ -102,11 +112,33 @@ def test_home_assistant(retained):
                 True,
             )
         assert retained.json(sensor["availability_topic"])["state"] == "offline"
-    assert 1000 < len(retained.payload(f"{OWN}/home-assistant/attributes")) < 16384
+    attributes = retained.payload(f"{OWN}/home-assistant/attributes")
+    assert len(attributes) < 16384
+    assert json.loads(attributes)["forecast"][-1]["time"] == "2024-06-08T21:00:00Z"
+
+
+@pytest.mark.parametrize(("capacity_kw", "whole"), [(5.0, True), (2e4, True), (1e12, False)])
+def test_a_weeks_attributes_fit_the_recorder(capacity_kw, whole):
+    site = make_site_of("wind", forecast={"days_ahead": 7}).replacing(
+        "site", capacity_kw=capacity_kw / 0.77
+    )
+    engine = make_engine(site)
+    engine.jump(at("2024-10-24T00:00+02:00"))
+    text = dict(home_assistant.states(engine.forecast()))["dayahead/wind/home-assistant/attributes"]
+    assert 10_000 < len(text) < 16_200
+    assert (len(json.loads(text)["forecast"]) == 8 * 24 + 1) == whole
+
+
+def test_watch_draws_the_week(retained):
+    site = make_site()
+    drawn = plot_forecast(retained.json(f"{OWN}/forecast"), site.timeline.zone)
+    assert re.search(r"Sun 02 +Mon 03 .*Sat 08", drawn)
 
 
 def test_sparkplug_edge_node(broker, tmp_path):
-    path = site_file(tmp_path, 'issue_time = "00:00"\n[outputs]\nsparkplug = "farm/pv"')
+    path = site_file(
+        tmp_path, 'issue_time = "00:00"\ndays_ahead = 3\n[outputs]\nsparkplug = "farm/pv"'
+    )
     rebirth = to_sparkplug(
         metrics=[{"name": "Node Control/Rebirth", "type": "Boolean", "value": True}]
     )
@@ -126,6 +158,10 @@ def test_sparkplug_edge_node(broker, tmp_path):
         data, forecast = received("NDATA", 0), bus.json(f"{OWN}/forecast")
         assert data["seq"] == 1
         assert data["metrics"].keys() == birth["metrics"].keys() - {"bdSeq", "Node Control/Rebirth"}
+        assert data["metrics"]["Forecast/Energy Day 3"]["value"] == pytest.approx(
+            forecast["energy_kwh"]["2024-06-04"], abs=0.01
+        )
+        assert len(data["metrics"]["Day Ahead/Curve"]["value"]["rows"]) == 24
         curve = data["metrics"]["Forecast/Curve"]["value"]
         assert curve["columns"] == ["time", "value", "q10", "q50", "q90"]
         assert [row[:2] for row in curve["rows"]] == [

@@ -29,7 +29,8 @@ def folder(tmp_path):
     (tmp_path / "sites").mkdir()
     for kind, keys in KEYS.items():
         text = (
-            f'[forecast]\nstep_minutes = 60\n[site]\nid = "{kind}"\nkind = "{kind}"\ntimezone = '
+            f"[forecast]\nstep_minutes = 60\ndays_ahead = {3 if kind == 'wind' else 4}\n"
+            f'[site]\nid = "{kind}"\nkind = "{kind}"\ntimezone = '
             f'"Europe/Berlin"\n{keys}'
         )
         (tmp_path / f"sites/{kind}.toml").write_text(text)
@@ -70,7 +71,11 @@ def test_each_gives_the_backtests_forecast_and_the_net_stays_frozen(folder, brok
             "dayahead/load/net/day-ahead", lambda m: m["time"] == expected["load"]["time"]
         )
         assert_valid(net, "net")
-        assert_valid(bus.json("dayahead/load/net"), "net")
+        rolling = bus.json("dayahead/load/net", lambda m: "2024-05-03" not in m["days"])
+        assert_valid(rolling, "net")
+        assert list(rolling["days"]) == [f"2024-05-0{n}" for n in (4, 5, 6, 7)]
+        assert len(rolling["time"]) == len(rolling["quantiles"]["q90"]) >= 3 * 24
+        assert "since wind has days_ahead = 3" in daemon.log
         medians = (
             np.subtract(expected["load"]["value"], expected["pv"]["value"])
             - expected["wind"]["value"]

@@ -1,6 +1,7 @@
 """`dayahead weather`, against a local server that answers as Open-Meteo's docs describe."""
 
 import json
+import re
 import threading
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -22,10 +23,13 @@ class Handler(BaseHTTPRequestHandler):
         self.server.asked.append(query := dict(parse_qsl(urlparse(self.path).query)))
         status, reason = self.server.refusals.pop(len(self.server.asked), (200, None))
         start = query.get("start_date", f"{datetime.now(UTC):%F}")
-        end = {"end": f"{query['end_date']} 23:00"} if "end_date" in query else {"periods": 120}
-        times = pd.date_range(start, freq="h", **end)
+        end = {"end": f"{query['end_date']} 23:00"} if "end_date" in query else {}
+        times = pd.date_range(
+            start, freq="h", **end or {"periods": 24 * int(query["forecast_days"])}
+        )
         hourly = {"time": [*times.strftime("%Y-%m-%dT%H:%M")]}
         for name in query["hourly"].split(","):
+            assert "previous" not in name or re.search("_day[1-7]$", name)
             lead = int(name[-1]) if "previous" in name else 0
             values = {
                 "shortwave": 100 * lead + times.hour + 1,
@@ -58,13 +62,16 @@ def server():
 
 def test_publish_retries_and_reaches_a_daemon_that_starts_later(server, broker, tmp_path):
     (tmp_path / "key").write_text("s3cret\n")
-    path = site_file(tmp_path, f'[weather]\nurl = "{server.url}"\napi_key_file = "key"')
+    path = site_file(
+        tmp_path, f'days_ahead = 7\n[weather]\nurl = "{server.url}"\napi_key_file = "key"'
+    )
     server.refusals = {1: (503, "busy with s3cret")}
     result = dayahead("weather", "publish", path, "--broker", broker.address)
     assert [query["apikey"] for query in server.asked] == ["s3cret"] * 2
     assert "s3cret" not in result.stdout + result.stderr
     with Listener(broker) as bus, Daemon(path, broker, tmp_path / "state"):
         assert_valid(run := bus.json("dayahead/test/weather/forecast"), "weather-forecast")
+        assert len(run["time"]) >= 24 * (7 + 3)
         assert run["wind_speed"][5] == pytest.approx(10)
         assert bus.json("dayahead/test/forecast", lambda f: f["weather_coverage"] == 1)
 
@@ -78,11 +85,14 @@ def test_a_key_selects_the_customers_hosts(tmp_path):
     assert "non-commercial" in OpenMeteo(free, archive=False).terms
 
 
-def test_history_resumes_and_uses_only_what_was_out_by_the_issue_time(server, tmp_path):
+@pytest.mark.parametrize(("days_ahead", "leads"), [(1, 2), (3, 4), (7, 7)])
+def test_history_resumes_and_uses_only_what_was_out_by_the_issue_time(
+    server, tmp_path, days_ahead, leads
+):
     command = (
         "weather",
         "history",
-        site_file(tmp_path),
+        site_file(tmp_path, f"days_ahead = {days_ahead}"),
         "--from",
         "2024-03-01",
         "--to",
@@ -103,4 +113,7 @@ def test_history_resumes_and_uses_only_what_was_out_by_the_issue_time(server, tm
     assert (rows.ghi % 100 == end.dt.hour + 1).all(), "the mean of the hour before its stamp"
     out_at = end - pd.to_timedelta(rows.ghi // 100, "D") + pd.Timedelta(hours=6)
     assert (out_at <= rows.issued).all()
-    assert np.unique(rows.ghi // 100).tolist() == [1, 2]
+    assert np.unique(rows.ghi // 100).tolist() == [*range(1, leads + 1)]
+    # To midnight after the last day; but nothing over a week old is archived. An hour may change.
+    reach = (end - rows.issued).groupby(rows.issued).max() / pd.Timedelta(hours=1)
+    assert reach.to_numpy() == pytest.approx(min(24 * days_ahead + 14, 7 * 24 - 6), abs=1)

@@ -9,13 +9,17 @@ from dayahead.basics.errors import BundleError, HistoryError
 from dayahead.bundle import write_bundle
 from dayahead.bundle.runtime import Graph
 from dayahead.facts import METER
+from dayahead.kinds import kind_of
+from dayahead_trainer.examples import collect_examples
 from dayahead_trainer.export import trees
 from dayahead_trainer.export.graphs import checked_graph
 from dayahead_trainer.history import History, Series
 from dayahead_trainer.learners.trees import Boosted
+from dayahead_trainer.methods.rows import slot_rows
+from dayahead_trainer.progress import SILENT
 from dayahead_trainer.training import train
 from dayahead_trainer.training.physics import fit_array
-from tests.support.sites import assert_sound, make_engine, make_history, make_site, run_days
+from tests.support.sites import assert_sound, day, make_engine, make_history, make_site, run_days
 
 
 def test_manifest_describes_the_training(plant, bundle):
@@ -97,3 +101,15 @@ def test_a_stray_stamp_from_1970_does_no_harm():
     stray = Series(np.append(40_000, history.meter.times), np.append(5, history.meter.values))
     bundle = train(site, replace(history, series={METER: stray}))
     assert bundle.manifest.training.first == date(2024, 6, 1)
+
+
+def test_slot_models_learn_from_every_lead_that_they_serve():
+    site = make_site()
+    history = make_history(site, "2024-05-01", 40)
+    examples = collect_examples(site, kind_of(site), history, day("2024-06-10"), SILENT)
+    rows = slot_rows(examples, weather=False)
+    lead, east = (rows.values[:, rows.names.index(name)] for name in ("lead", "sun.east"))
+    # At 10:00, the afternoon is never under two hours off, nor anything over 38.
+    assert ((lead < 2) & (east < -0.5)).sum() > 10
+    assert lead.max() > 42
+    assert (np.diff(rows.days) >= 0).all()

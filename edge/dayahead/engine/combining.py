@@ -12,7 +12,7 @@ from dayahead.combine.meta import META_GRAPH, REGIMES, day_context, errors_on_si
 from dayahead.combine.regression import MemberCurves, regressed
 from dayahead.combine.weights import STEADY_HEAD_START, steady_weights, weigh
 from dayahead.engine.model import DEFAULT_COMBINE
-from dayahead.engine.table import Context, Table
+from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Regime
 from dayahead.members.seasonal import SEASONAL
 from dayahead.numerics.arrays import BoolArray, FloatArray
@@ -23,7 +23,7 @@ META_RULES = ("meta-knn", "meta-nn")
 
 
 def combine(
-    table: Table, rows: BoolArray, lead: int, context: Context
+    table: ForecastTable, rows: BoolArray, lead: int, context: Context
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """For the rows of one lead: the quantiles, the members' weights, and the unfaded median."""
     curves = {name: curve[rows] for name, curve in table.curves.items()}

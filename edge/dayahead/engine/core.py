@@ -12,7 +12,7 @@ from dayahead.engine.forecast import Forecast
 from dayahead.engine.model import Model
 from dayahead.engine.nowcasting import hindcast_origins, signals_at
 from dayahead.engine.stages import STAGES, level, members, weights
-from dayahead.engine.table import Context, Stage, Table
+from dayahead.engine.table import Context, ForecastTable, Stage
 from dayahead.facts import (
     PLANT_SERIES,
     Checkpoint,
@@ -145,7 +145,7 @@ class Engine:
         context = self._context(self.now)
         return Forecast.of(_run(STAGES, context)[-1], context, self.schedule)
 
-    def stages(self) -> dict[str, Table]:
+    def stages(self) -> dict[str, ForecastTable]:
         """The table of the forecast as of now, after each stage."""
         assert self.now is not None
         tables = _run(STAGES, self._context(self.now))
@@ -198,9 +198,9 @@ class Engine:
         self.issues = {day: issue for day, issue in self.issues.items() if day <= today}
 
 
-def _run(stages: Sequence[Stage], context: Context) -> list[Table]:
+def _run(stages: Sequence[Stage], context: Context) -> list[ForecastTable]:
     """The table after each stage."""
-    table, tables = Table.of(context.situation), []
+    table, tables = ForecastTable.of(context.situation), []
     for stage in stages:
         tables.append(table := stage(table, context))
     return tables

@@ -13,7 +13,7 @@ from dayahead.calibrate.bands import Calibration
 from dayahead.combine.meta import day_context
 from dayahead.engine.model import COLD_START, Model
 from dayahead.engine.schedule import expected_export
-from dayahead.engine.table import Context, Table
+from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Issue, Schedule
 from dayahead.members.seasonal import SEASONAL
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
@@ -53,7 +53,7 @@ class Forecast:
     unfaded_kw: FloatArray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def of(cls, table: Table, context: Context, schedule: Schedule) -> Self:
+    def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
         """From the table after the last stage."""
         model, situation, ahead = context.model, context.situation, table.ahead
         capacity, earlier = model.kind.capacity, filled(situation.measured, situation.physical)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from dayahead.basics.timeline import HOUR, staggered
-from dayahead.engine.table import Context, Table
+from dayahead.engine.table import Context, ForecastTable
 from dayahead.members.short_term import ShortTermMember
 from dayahead.memory.recent import Recent
 from dayahead.nowcast.regression import HORIZON
@@ -22,7 +22,7 @@ from dayahead.numerics.quantiles import LEVELS
 HINDCASTS_A_DAY, HINDCAST_SPAN = 4, 3 * HOUR
 
 
-def signals_now(table: Table, context: Context) -> Signals:
+def signals_now(table: ForecastTable, context: Context) -> Signals:
     """For the current slot as the origin, at every lead within reach."""
     situation = context.situation
     origin = np.array([situation.recent.start + situation.ahead.argmax()])
@@ -31,7 +31,7 @@ def signals_now(table: Table, context: Context) -> Signals:
 
 
 def signals_at(
-    table: Table, context: Context, recent: Recent, origins: IntArray, leads: IntArray
+    table: ForecastTable, context: Context, recent: Recent, origins: IntArray, leads: IntArray
 ) -> Signals:
     """The table must have its level. Yesterday's issue speaks for the slots before its first."""
     model, situation, step = context.model, context.situation, recent.kind.timeline.step

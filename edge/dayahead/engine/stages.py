@@ -7,12 +7,12 @@ import numpy as np
 from dayahead.calibrate.limits import held_back, within_limits
 from dayahead.engine.combining import combine
 from dayahead.engine.nowcasting import signals_now
-from dayahead.engine.table import Context, Stage, Table
+from dayahead.engine.table import Context, ForecastTable, Stage
 from dayahead.numerics.arrays import filled
 from dayahead.numerics.quantiles import PERCENTS
 
 
-def members(table: Table, context: Context) -> Table:
+def members(table: ForecastTable, context: Context) -> ForecastTable:
     """Each member gives a curve. One that lacks its inputs sits out, slot by slot."""
     situation = context.situation
     curves = {
@@ -22,14 +22,14 @@ def members(table: Table, context: Context) -> Table:
     return replace(table, curves=curves)
 
 
-def weights(table: Table, context: Context) -> Table:
+def weights(table: ForecastTable, context: Context) -> ForecastTable:
     """Blend the members by their errors at each lead. Later days fade to the season's usual."""
     parts = [combine(table, rows, lead, context) for lead, rows in table.by_lead().items()]
     quantiles, shares, unfaded = map(np.concatenate, zip(*parts, strict=True))
     return replace(table, quantiles=quantiles, weights=shares, unfaded=unfaded)
 
 
-def level(table: Table, context: Context) -> Table:
+def level(table: ForecastTable, context: Context) -> ForecastTable:
     """Scale by how the plant has lately done at each lead, up to what snow or a storm allows."""
     factor, blended = np.ones(len(table.times)), table.quantiles
     if context.model.corrected:
@@ -38,7 +38,7 @@ def level(table: Table, context: Context) -> Table:
     return replace(table, level=factor, blended=blended, quantiles=factor[:, None] * blended)
 
 
-def calibration(table: Table, context: Context) -> Table:
+def calibration(table: ForecastTable, context: Context) -> ForecastTable:
     """Read the quantiles at the levels where outcomes at each lead have really been falling."""
     percentiles = np.empty((len(table.times), len(PERCENTS)))
     for lead, rows in table.by_lead().items():
@@ -47,7 +47,7 @@ def calibration(table: Table, context: Context) -> Table:
     return replace(table, quantiles=percentiles)
 
 
-def next_hours(table: Table, context: Context) -> Table:
+def next_hours(table: ForecastTable, context: Context) -> ForecastTable:
     """Correct the first hours by the latest readings. A value that is out already is taken."""
     situation, percentiles = context.situation, table.quantiles.copy()
     if context.model.nowcasts:
@@ -58,7 +58,7 @@ def next_hours(table: Table, context: Context) -> Table:
     return replace(table, quantiles=filled(situation.measured[situation.wanted, None], percentiles))
 
 
-def limits(table: Table, context: Context) -> Table:
+def limits(table: ForecastTable, context: Context) -> ForecastTable:
     """Order the quantiles, and hold them within what the plant can do."""
     return replace(table, quantiles=within_limits(table.quantiles, table.live, context.model.kind))
 

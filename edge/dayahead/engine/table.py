@@ -30,7 +30,7 @@ def _unset() -> FloatArray:
 
 
 @dataclass(frozen=True)
-class Table:
+class ForecastTable:
     """One row a target slot, in shares of capacity.
 
     The rows start a few hours back, since the errors there say something of the next hours.
@@ -73,4 +73,4 @@ class Table:
         return {lead: self.lead == lead for lead in range(1, int(self.lead[-1]) + 1)}
 
 
-Stage = Callable[[Table, Context], Table]
+Stage = Callable[[ForecastTable, Context], ForecastTable]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dayahead.engine import Forecast
-from dayahead.engine.table import Table
+from dayahead.engine.table import ForecastTable
 from dayahead.numerics.arrays import FloatArray, IntArray, known_mean
 from dayahead.numerics.quantiles import median_of
 from dayahead_trainer.history import Series
@@ -18,7 +18,9 @@ def curve_frame(forecast: Forecast) -> pd.DataFrame:
     return pd.DataFrame({"value": forecast.value_kw, **quantiles}, _utc(forecast.times, "time"))
 
 
-def stage_columns(tables: dict[str, Table], capacity: float) -> dict[str, FloatArray | IntArray]:
+def stage_columns(
+    tables: dict[str, ForecastTable], capacity: float
+) -> dict[str, FloatArray | IntArray]:
     """The median after each stage, then each member's. Before the weights, members count alike."""
     first, *_ = tables.values()
     members = {f"member.{name}": median_of(curve) for name, curve in first.curves.items()}

@@ -47,6 +47,27 @@ def with_simulated_forecast(history: History, timeline: Timeline, noise: float) 
     return replace(history, runs=runs, simulated_forecast_noise=noise)
 
 
+def with_later_days(
+    history: History, timeline: Timeline, daily: float = DAILY_CORRELATION
+) -> History:
+    """Keep the real next-day runs, and add each day after tomorrow as `decayed` from them."""
+    runs, later = history.runs, []
+    next_day = {
+        name: Series.of(
+            np.concatenate([run.times for run in runs if name in run.values]),
+            np.concatenate([run.values[name] for run in runs if name in run.values]),
+        )
+        for name in runs[-1].values
+    }
+    for day in history.meter.days(timeline):
+        parts = [decayed(next_day, timeline, day, lead, daily) for lead in timeline.leads[1:]]
+        values = {name: np.concatenate([part[name] for part in parts]) for name in next_day}
+        # A second early, so that it is not merged with a real run of the same moment.
+        issued, times = timeline.issue_moment(day) - 1, timeline.slots(day + 2, len(parts))
+        later.append(WeatherRun(issued=issued, times=times, values=values))
+    return replace(history, runs=sorted(runs + later, key=lambda run: run.issued))
+
+
 def decayed(
     weather: Mapping[str, Series], timeline: Timeline, today: int, lead: int, daily: float
 ) -> Weather:
