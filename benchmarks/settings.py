@@ -11,7 +11,7 @@ from unittest.mock import patch
 from common import parse, table  # isort: skip
 
 import numpy as np
-from plants import Plant, listed
+from plants import Plant
 
 from dayahead.numerics.quantiles import median_of
 from dayahead_trainer.backtest import Backtest, backtest
@@ -24,18 +24,16 @@ LATER_DAYS = {
     "as shipped": {},
     "no fading": {"dayahead.learning.by_lead.learned_trust": lambda *_: 1.0},
     "trust never learned": {f"{FADING}.PRIOR_DAYS": 1e6},
-    "trust learned sooner": {f"{FADING}.PRIOR_DAYS": 10.0},
-    "tails fade like the median": {f"{FADING}.TAIL_FADE": 0.0},
-    "level over 4 days": {"dayahead.learning.by_lead.LATER_HALF_LIFE_DAYS": 4.0},
-    "level over 60 days": {"dayahead.learning.by_lead.LATER_HALF_LIFE_DAYS": 60.0},
+    "trust learned more slowly": {f"{FADING}.PRIOR_DAYS": 90.0},
+    "level over 15 days": {"dayahead.learning.by_lead.LATER_HALF_LIFE_DAYS": 15.0},
     "seasonal within 45 days": {"dayahead.members.seasonal.WITHIN_DAYS": 45},
 }
 # A plant, its days of validation, and how its simulated weather decays, if it has any.
 WEEKS = (
     ("busan", 365, None),
-    ("surfrad-psu", 240, None),
+    ("surfrad-psu", 240, 0.95),
     ("surfrad-bon", 240, 0.85),
-    ("oibc-2023", 150, 0.65),
+    ("oibc-2023", 150, 0.5),
 )
 HINDCASTS = {
     "as shipped": {},
@@ -53,8 +51,8 @@ def patched(values):
 
 
 def replays(plant, plan, variants):
-    """One bundle, run under each variant."""
-    bundle = train(plant.site, plant.history, plan.start)
+    """One bundle, run under each variant. It starts with no errors of the later days."""
+    bundle = train(plant.site.replacing("forecast", days_ahead=1), plant.history, plan.start)
     for values in variants.values():
         with patched(values):
             result = Backtest(plant.site, plant.history)
@@ -115,7 +113,15 @@ def next_day_error(data, job):
 
 
 def moments(data):
-    plants = list(listed(data))
+    plants = [
+        "busan",
+        "gefcom-solar-1",
+        "oibc-2023",
+        "pvod-01",
+        "pvod-02",
+        "pvod-07",
+        "trondheim-a",
+    ]
     found = in_parallel(partial(next_day_error, data), [(n, v) for n in plants for v in MOMENTS])
     ratios("Next-day MAE by the moments trained on", plants, MOMENTS, np.reshape(found, (-1, 2)))
 

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dayahead.combine.fading import TRUSTS, errors_by_trust, faded, learned_trust
+from dayahead.combine.fading import errors_by_trust, learned_trust
 from dayahead.engine.stages import STAGES
 from dayahead.facts import METER, Outcome, WeatherRun
-from dayahead.numerics.quantiles import MEDIAN, SCORES
+from dayahead.numerics.quantiles import MEDIAN
 from dayahead_trainer.backtest import Backtest, Plan
 from dayahead_trainer.history import History
 from dayahead_trainer.history.simulation import decayed, with_later_days, with_simulated_forecast
@@ -214,15 +214,10 @@ def test_the_trust_with_the_least_error_is_found():
     assert learned_trust(outcomes, "any", expected=0.1) == 0.1
 
 
-@given(*[st.floats(-10, 10), st.floats(0, 5)] * 2, st.sampled_from(list(TRUSTS)))
-def test_a_faded_forecast_is_ordered_and_lies_between_its_two_sources(a, wide_a, b, wide_b, trust):
-    blend, seasonal = a + wide_a * SCORES[None], b + wide_b * SCORES[None]
-    found = faded(blend, seasonal, np.array([trust]))
-    assert (np.diff(found) >= 0).all()
-    assert (np.minimum(blend, seasonal) - 1e-9 <= found).all()
-    assert (found <= np.maximum(blend, seasonal) + 1e-9).all()
-    if trust in (0, 1):
-        assert_allclose(found, blend if trust else seasonal, atol=1e-12)
+@given(st.lists(st.lists(st.floats(0, 100), min_size=21, max_size=21)), st.floats(0, 1))
+def test_any_errors_give_a_trust_from_nothing_to_all(days, expected):
+    outcomes = [Outcome.model_construct(errors_by_trust_kw={"any": np.array(d)}) for d in days]
+    assert 0 <= learned_trust(outcomes, "any", expected) <= 1
 
 
 def test_simulated_weather_loses_skill_with_lead_and_keeps_tomorrows():

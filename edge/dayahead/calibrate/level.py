@@ -8,7 +8,7 @@ from dayahead.numerics.quantiles import MEDIAN
 
 HALF_LIFE_DAYS = 4.0
 # Further ahead, a few days of shortfall are more likely the weather than the plant.
-LATER_HALF_LIFE_DAYS = 15.0
+LATER_HALF_LIFE_DAYS = 60.0
 # The expected level has this weight. A day of sure forecasts weighs about 3.
 PRIOR_WEIGHT = 4.0
 PRIOR_SPREAD = 0.02

@@ -7,7 +7,6 @@ import numpy as np
 from dayahead.basics.names import CombineName
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.combine.blend import blend, presence_groups
-from dayahead.combine.fading import faded
 from dayahead.combine.meta import META_GRAPH, REGIMES, day_context, errors_on_similar_days
 from dayahead.combine.regression import MemberCurves, regressed
 from dayahead.combine.weights import STEADY_HEAD_START, steady_weights, weigh
@@ -34,7 +33,8 @@ def combine(
     unfaded = median_of(quantiles)
     if seasonal is not None:
         trust = _trust(context, lead, informed)
-        quantiles = faded(quantiles, seasonal, trust) if lead > 1 else quantiles
+        if lead > 1:
+            quantiles = seasonal + trust[:, None] * (quantiles - seasonal)
         weights = np.column_stack([weights * trust[:, None], (1 - trust) * table.live[rows]])
     least = context.model.kind.target.least_spread * slots.scale[:, None] * SCORES
     return quantiles + least, weights, unfaded
