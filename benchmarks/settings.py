@@ -25,7 +25,8 @@ LATER_DAYS = {
     "no fading": {"dayahead.learning.by_lead.learned_trust": lambda *_: 1.0},
     "trust never learned": {f"{FADING}.PRIOR_DAYS": 1e6},
     "trust learned more slowly": {f"{FADING}.PRIOR_DAYS": 90.0},
-    "level over 15 days": {"dayahead.learning.by_lead.LATER_HALF_LIFE_DAYS": 15.0},
+    "tails fade like the median": {f"{FADING}.TAIL_FADE": 0.0},
+    "level moves sooner": {"dayahead.learning.by_lead.LATER_PRIOR_WEIGHT": 4.0},
     "seasonal within 45 days": {"dayahead.members.seasonal.WITHIN_DAYS": 45},
 }
 # A plant, its days of validation, and how its simulated weather decays, if it has any.
@@ -74,14 +75,19 @@ def week_errors(data, job):
     plant = Plant.of(data, name, days_ahead=7)
     plant, found = plant.with_decaying_weather(daily) if daily else plant, []
     for result in replays(plant, plant.validation(days), LATER_DAYS):
-        scores = [day.scores()[ENSEMBLE] for lead, day in result.by_day().items() if lead > 1]
-        found.append(np.mean([(each.mae, each.pinball) for each in scores], axis=0))
+        first_weeks = replace(result, forecasts=result.forecasts[:21])
+        whole, early = (
+            [day.scores()[ENSEMBLE] for lead, day in part.by_day().items() if lead > 1]
+            for part in (result, first_weeks)
+        )
+        rows = [(s.mae, s.pinball, e.coverage_80) for s, e in zip(whole, early, strict=True)]
+        found.append(np.mean(rows, axis=0))
     return found
 
 
 def later_days(data):
     found = np.array(in_parallel(partial(week_errors, data), WEEKS))
-    for place, what in enumerate(("MAE", "Pinball")):
+    for place, what in enumerate(("MAE", "Pinball", "The first three weeks' coverage")):
         ratios(f"{what} of days 2 to 7", [job[0] for job in WEEKS], LATER_DAYS, found[..., place])
 
 

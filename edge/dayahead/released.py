@@ -5,6 +5,7 @@ old name is asked for.
 """
 
 import sys
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
@@ -24,7 +25,13 @@ _MODULES = {
     "dayahead.features.kind": ("dayahead.interfaces.quality", "dayahead.interfaces.target"),
     "dayahead.features.situation": ("dayahead.memory.situation",),
 }
-RECORDS = {"Slots": "SlotMeans", "Progress": "Checkpoint"}
+# For each package: a name that it had, and what that is called now.
+_NAMES = {
+    "dayahead.facts": {"Slots": "SlotMeans", "Progress": "Checkpoint"},
+    "dayahead.kinds": {name.title(): f"{name}_kind" for name in ("pv", "wind", "load", "price")},
+    "dayahead.members": {"Neighbours": "NearestDays"},
+    "dayahead_trainer.methods": {"fit_neighbours": "fit_nearest_days"},
+}
 # For each class: an old attribute, and where it is now.
 _KIND = {
     **{name: f"physics.{name}" for name in ("clear", "modelled", "modelled_from", "driver")},
@@ -42,15 +49,40 @@ _KIND = {
     "meter_features": "features.meter",
 }
 _ATTRIBUTES = {
-    "Kind": _KIND,
+    "Kind": _KIND | {name: f"physics.{name}" for name in ("array", "curve", "sky", "sky_index")},
+    "Learner": {name: f"next_day.{name}" for name in ("level", "scoreboard", "calibration")},
+    "Checkpoint": {"doubted": "unconfirmed"},
+    "Examples": {"apart": "side_by_side"},
+    "Groups": {"neighbours": "k"},
     "Engine": {"knowledge": "memory", "doubted": "unconfirmed"},
     "Situation": {"apart": "side_by_side"},
 }
 
 
+class _MovedAttribute:
+    """Unlike a property, it gives way to what an instance sets."""
+
+    def __init__(self, path: str) -> None:
+        self._get = attrgetter(path)
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self if instance is None else self._get(instance)
+
+
+def released_names(package: str) -> Callable[[str], Any]:
+    """The package's `__getattr__`."""
+
+    def find(name: str) -> Any:
+        if name not in _NAMES[package]:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(sys.modules[package], _NAMES[package][name])
+
+    return find
+
+
 def keeps_released_attributes(cls: T) -> T:
     for old, new in _ATTRIBUTES[cls.__name__].items():
-        setattr(cls, old, property(attrgetter(new)))
+        setattr(cls, old, _MovedAttribute(new))
     return cls
 
 
@@ -111,11 +143,13 @@ def _one_piece_kind() -> type:
                 part, _, name = path.partition(".")
                 object.__setattr__(getattr(self, part), name, getattr(self, old))
 
-    for old, path in _KIND.items():
-        setattr(Kind, old, property(attrgetter(f"_inherited.{path}")))
+    for old, path in (_KIND | {"timeline": "physics.timeline"}).items():
+        setattr(Kind, old, _MovedAttribute(f"_inherited.{path}"))
     return Kind
 
 
 def _with_newer_features(make: Any, situation: Any) -> Any:
     made = make(situation)
-    return {"seasonal": made["physical"]} | made
+    physical, running = made["physical"], made.get("bare", 1.0)
+    ceiling = import_module("numpy").where(running < 1, physical * running, float("inf"))
+    return {"seasonal": physical, "ceiling": ceiling} | made

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from dayahead.combine.fading import errors_by_trust, learned_trust
 from dayahead.engine.stages import STAGES
 from dayahead.facts import METER, Outcome, WeatherRun
+from dayahead.kinds import kind_of
 from dayahead.numerics.quantiles import MEDIAN
 from dayahead_trainer.backtest import Backtest, Plan
 from dayahead_trainer.history import History
@@ -113,23 +114,70 @@ def test_no_later_day_sees_the_future(trained):
     assert_array_equal(honest.percentiles_kw, blind.percentiles_kw)
 
 
-@pytest.mark.parametrize("method", [None, "qr"])
+def issued_on(site, weather, bundle=None, age_days=0):
+    """The forecast at the issue time, given one run. `weather` makes its values from the times."""
+    engine, times = make_engine(site, bundle), site.timeline.horizon(FIRST)
+    engine.add_run(
+        WeatherRun(issued=times[0] - age_days * 86400, times=times, values=weather(times))
+    )
+    return engine.advance(site.timeline.issue_moment(FIRST))[0]
+
+
+def sky(brightness):
+    return lambda times: {"ghi": brightness * kind_of(WEEK).physics.clear_sky("ghi", times)}
+
+
+def test_a_storm_on_day_seven_is_not_taken_for_certain():
+    site = make_site_of("wind", forecast={"days_ahead": 7})
+    forecast = issued_on(site, lambda times: {"wind_speed_100m": np.full(len(times), 26.0)})
+    assert forecast.value_kw[forecast.tomorrow].max() == 0
+    # 0.72 of the usual 30 kW.
+    assert_allclose(forecast.value_kw[forecast.day(7)], 21.6, atol=0.1)
+
+
+def test_an_old_run_is_believed_less_than_a_fresh_one():
+    fresh, old = (issued_on(WEEK, sky(1), age_days=age) for age in (0, 1))
+    assert_array_equal(fresh.value_kw[fresh.tomorrow], old.value_kw[old.tomorrow])
+    assert old.mean_weights(3)["seasonal"] == pytest.approx(fresh.mean_weights(4)["seasonal"])
+
+
+def test_days_whose_irradiance_has_ended_have_no_weather():
+    def weather(times):
+        ghi = np.where(np.arange(len(times)) < 72, sky(1)(times)["ghi"], np.nan)
+        return {"ghi": ghi, "temp_air": np.full(len(times), 9.0)}
+
+    message = json.loads(issued_on(WEEK, weather).rolling_payload())
+    assert list(message["weather_coverage_by_day"].values()) == [1, 1, 1, 0, 0, 0, 0, 0]
+
+
+def test_a_lead_with_no_errors_yet_is_weighed_like_the_one_before():
+    history = make_history(WEEK, "2024-04-01", 30)
+    engine = make_engine(WEEK)
+    run_days(engine, history, FIRST, 20)
+    assert engine.learning.by_lead[5].scored_in("weather") is engine.learning.by_lead[1]
+    assert engine.learning.by_lead[5].scored_in("any") is engine.learning.by_lead[5]
+
+
+def test_a_fault_in_the_seasons_usual_stops_no_forecast(monkeypatch, caplog):
+    monkeypatch.setattr("dayahead.members.seasonal.Seasonal.predict", lambda *_: 1 / 0)
+    for forecast in run_days(make_engine(WEEK), make_history(WEEK, "2024-04-01", 6), FIRST, 5):
+        assert_sound(forecast)
+    assert "member seasonal failed" in caplog.text
+
+
+@pytest.mark.parametrize("method", [None, "qr", "psf"])
 def test_the_same_weather_is_believed_less_on_day_six_than_tomorrow(method):
-    site = make_site(forecast={"members": ["qr"]})
+    """`psf` reads no weather, but `physical` stands in for it after tomorrow."""
+    site = make_site(forecast={"members": ["qr", "psf"]})
     history = make_history(site, "2024-02-01", 60)
     bundle = train(site, history, date.fromordinal(FIRST))
-    site, forecasts = site.replacing("forecast", days_ahead=7, method=method), []
-    for brightness in (0.3, 1.0):
-        engine, times = make_engine(site, bundle), site.timeline.horizon(FIRST)
-        ghi = brightness * engine.model.kind.physics.clear_sky("ghi", times)
-        engine.add_run(WeatherRun(issued=times[0], times=times, values={"ghi": ghi}))
-        forecasts += engine.advance(site.timeline.issue_moment(FIRST))
-    dull, bright = forecasts
-    gaps = [(bright.value_kw - dull.value_kw)[dull.day(lead)].sum() for lead in range(1, 8)]
+    site = site.replacing("forecast", days_ahead=7, method=method)
+    dull, bright = (issued_on(site, sky(brightness), bundle) for brightness in (0.3, 1.0))
+    gaps = [(bright.value_kw - dull.value_kw)[dull.day(lead)].sum() for lead in range(2, 8)]
     assert (np.diff(gaps) < 0).all()
-    assert gaps[5] < 0.5 * gaps[0]
+    assert gaps[4] < 0.5 * gaps[0]
     width = bright.percentiles_kw[:, 89] - bright.percentiles_kw[:, 9]
-    assert width[bright.day(6)].sum() > 2 * width[bright.tomorrow].sum()
+    assert width[bright.day(6)].sum() > width[bright.day(2)].sum() or method == "psf"
 
 
 def test_trust_is_learned_from_how_fast_the_weather_decays():

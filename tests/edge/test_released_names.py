@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from dayahead import facts
+from dayahead import facts, kinds, members
 from dayahead.engine import Engine, Model
 from dayahead.kinds import kind_of
 from dayahead.members import UNTRAINED
@@ -33,6 +33,9 @@ def test_old_paths_lead_to_the_same_things():
 
     assert (SiteError, Situation) == (errors.SiteError, situation.Situation)
     assert "gbm" in METHODS
+    assert kinds.Load(make_site_of("load")).role == "load"
+    assert members.Neighbours is members.NearestDays
+    assert facts.Progress(doubted=[("power_kw", 1, 2)]).doubted == (("power_kw", 1, 2),)
     assert (facts.Slots, facts.Progress) == (facts.SlotMeans, facts.Checkpoint)
     with pytest.raises(ModuleNotFoundError):
         __import__("dayahead.features.nothing")
@@ -49,7 +52,7 @@ def test_a_kind_answers_to_its_old_names():
     assert kind.pattern_name(np.ones(20), np.ones((1, 20))) == "clear"
     assert "gbm" in kind.default_members
     engine = make_engine(make_site())
-    assert engine.knowledge is engine.memory
+    assert (engine.knowledge, engine.learning.level) == (engine.memory, 1)
 
 
 def test_a_subclass_of_the_old_kind_still_forecasts():
@@ -59,11 +62,16 @@ def test_a_subclass_of_the_old_kind_still_forecasts():
         methods = default_members = ("physical",)
         common_features = ()
 
+        def __init__(self, site):
+            self.least_spread = 0.01
+            super().__init__(site)
+
         def clean(self, day, measured):
             return Cleaned(measured.share, {}, snow=False)
 
         def features(self, situation):
-            return {"scale": np.ones(len(situation.times)), "physical": 0.4 * situation.clear}
+            ones = np.ones(len(situation.times))
+            return {"scale": ones, "physical": 0.4 * situation.clear, "bare": 0.5 * ones}
 
         def clear(self, day):
             return 0.5 * super().clear(day)
@@ -76,6 +84,7 @@ def test_a_subclass_of_the_old_kind_still_forecasts():
     forecast = run_days(engine, make_history_of(site, "2024-06-01", 5), day("2024-06-01"), 4)[-1]
     assert_sound(forecast)
     assert forecast.members_kw["physical"] == pytest.approx(20)
+    assert forecast.value_kw[forecast.tomorrow] == pytest.approx(10)
     assert {label.name for label in engine.learning.labels.values()} == {"spring tide"}
 
 

@@ -106,4 +106,5 @@ def test_replacing_keeps_the_rest_and_lets_a_flag_overrule_the_file(tmp_path):
     assert (changed.forecast.method, changed.forecast.members) == ("gbm", ())
     assert (changed.forecast.issue_time.minute, changed.forecast.step_minutes) == (30, 60)
     assert site.replacing("history", stamps="end").history.meter == (tmp_path / "m.csv",)
+    assert site.replacing("forecast", quantiles=np.array([5, 50])).forecast.quantiles == (5, 50)
     assert changed._source == site._source == tmp_path / "site.toml"

@@ -129,6 +129,27 @@ def test_a_weeks_attributes_fit_the_recorder(capacity_kw, whole):
     assert (len(json.loads(text)["forecast"]) == 8 * 24 + 1) == whole
 
 
+def test_a_shorter_horizon_clears_the_plcs_numbers_for_the_dropped_days(broker, tmp_path):
+    for days_ahead, minute in ((4, 10), (2, 20)):
+        path = site_file(tmp_path, f'days_ahead = {days_ahead}\n[outputs]\nplc = "plc"', 10)
+        with (
+            Listener(broker) as bus,
+            Daemon(path, broker, tmp_path / "state", "--clock", "data") as daemon,
+        ):
+            bus.json(f"{OWN}/status", online)
+            bus.publish(
+                f"{OWN}/meter", {"time": (now := f"2024-06-01T09:{minute}:00Z"), "power_kw": 4}
+            )
+            bus.json(f"{OWN}/status", lambda status, now=now: status.get("time") == now)
+            daemon.stop()
+    with Listener(broker) as late:
+        late.publish("end", 1)
+        late.payload("end")
+        assert {topic for topic in late.received if "energy_day" in topic} == {
+            "plc/energy_day_2_kwh"
+        }
+
+
 def test_watch_draws_the_week(retained):
     site = make_site()
     drawn = plot_forecast(retained.json(f"{OWN}/forecast"), site.timeline.zone)

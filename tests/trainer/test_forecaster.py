@@ -18,6 +18,8 @@ from tests.support.kinds import make_history_of, make_site_of
 from tests.support.sites import day, make_engine, make_history, make_site, run_days
 from tests.support.wire import ROOT
 
+pytestmark = pytest.mark.filterwarnings("ignore:at .* weather forecast")
+
 SITE = make_site(forecast={"members": ["qr"], "days_ahead": 3})
 HISTORY, UNTIL = make_history(SITE, "2024-05-01", 45), date(2024, 6, 5)
 
@@ -174,6 +176,17 @@ def test_bad_data_is_refused_with_the_cause_and_changes_nothing(model, data, mes
     with pytest.raises(HistoryError, match=message):
         model.update(**data)
     assert_frame_equal(model.predict(AT), before)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_it_warns_where_the_controller_would_raise_an_alarm(model):
+    assert model.update(METER[:1] * 0 + 1e6).update(METER, RUNS).predict(AT).attrs["mode"] == "full"
+    with pytest.warns(UserWarning, match="no usable weather forecast"):
+        assert model.predict(AT + pd.Timedelta(days=20)).attrs["mode"] == "no-weather"
+    with pytest.warns(UserWarning, match="Give kW"):
+        model.update(METER / 1000)
+    with pytest.warns(UserWarning, match="not kW/m²"):
+        model.update(forecast=RUNS.assign(ghi=RUNS.ghi / 1000))
 
 
 def test_bad_settings_and_times_are_refused(model):

@@ -10,6 +10,7 @@ import numpy as np
 
 from dayahead.facts import Outcome, Regime
 from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.quantiles import SCORES
 
 TRUSTS = np.linspace(0, 1, 21)
 HALF_LIFE_DAYS = 90.0
@@ -17,6 +18,8 @@ HALF_LIFE_DAYS = 90.0
 PRIOR_DAYS = 30.0
 # A trust that is off by one half costs about a tenth more error.
 CURVATURE = 0.4
+# How much sooner the band's edges give way than its middle, for each standard deviation.
+TAIL_FADE = 0.8
 # Skill is lost slowly at first, then faster.
 _DECAY_SHAPE = 1.5
 
@@ -27,6 +30,11 @@ def starting_trust(lead: int, half_life_days: float) -> float:
     [1.0, 0.92, 0.78, 0.64, 0.5, 0.38, 0.28]
     """
     return float(0.5 ** (((lead - 1) / half_life_days) ** _DECAY_SHAPE))
+
+
+def trust_kept(lead: int, later: int, half_life_days: float) -> float:
+    """The share of the trust at one lead that is expected to be left at a later one."""
+    return starting_trust(later, half_life_days) / starting_trust(lead, half_life_days)
 
 
 def errors_by_trust(blend: FloatArray, seasonal: FloatArray, actual: FloatArray) -> FloatArray:
@@ -43,3 +51,17 @@ def learned_trust(outcomes: Sequence[Outcome], regime: Regime, expected: float) 
     errors = weights @ np.array(found)
     relative = weights.sum() * errors / (errors.min() + 1e-12)
     return float(TRUSTS[(relative + PRIOR_DAYS * CURVATURE * (TRUSTS - expected) ** 2).argmin()])
+
+
+def faded(blend: FloatArray, seasonal: FloatArray, trust: FloatArray) -> FloatArray:
+    """Each slot's quantiles, between the blend's and the season's.
+
+    A half-believed forecast may be wholly wrong, so the tails take more of the season's. Without
+    that, the band is too narrow until calibration has caught up.
+
+    >>> narrow, wide = 5 + 0 * SCORES[None], 3 + SCORES[None]
+    >>> faded(narrow, wide, np.array([0.5]))[0, [2, 6, 10]].round(2)
+    array([2.52, 4.  , 4.46])
+    """
+    kept = trust[:, None] ** (1 + TAIL_FADE * np.abs(SCORES))
+    return np.sort(kept * blend + (1 - kept) * seasonal, axis=1)

@@ -40,6 +40,9 @@ class Scoreboard:
                 return (max(own, 0) + 1e-9) / (max(ensemble, 0) + 1e-9)
         return np.nan
 
+    def has_errors(self, regime: Regime) -> bool:
+        return any(key[0] == regime for key in self._means)
+
     def scored_days(self, regime: Regime, name: str) -> int:
         keys = (key for key in ((regime, name, "own"), ("any", name, "own")) if key in self._means)
         return next((round(self._means[key].n) for key in keys), 0)

@@ -30,10 +30,8 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
         alarms["meter"] = f"no reading since {iso_time(newest or started)}"
     elif silent := _silent_parts(engine, bright[bright < now]):
         alarms["meter"] = f"no reading from {', '.join(silent)}; the others stand in"
-    if engine.model.inputs.forecast and forecast.mode == "no-weather":
-        alarms["weather"] = "no usable weather forecast, so the forecast is from the meter alone"
-    elif forecast.missing_weather:
-        alarms["weather"] = f"the weather forecast lacks {', '.join(forecast.missing_weather)}"
+    if forecast.weather_problem:
+        alarms["weather"] = forecast.weather_problem
     # Days long before the training ended are the model's business, not a change.
     past = engine.memory.library.before(today)
     days = [

@@ -83,7 +83,8 @@ class Publisher:
             self.node.close()
 
     def _translate(self, engine: Engine) -> None:
-        messages = [*outputs.announcements(self._site)] if self._republish else []
+        longest = 1 + max((len(issue.later) for issue in engine.issues.values()), default=0)
+        messages = [*outputs.announcements(self._site, longest)] if self._republish else []
         messages += outputs.translations(self._forecast) if self._forecast else ()
         for topic, payload in messages:
             self._bus.publish(topic, payload)

@@ -1,16 +1,18 @@
 """Apply the site's rule for combining members, at one lead."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dayahead.basics.names import CombineName
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.combine.blend import blend, presence_groups
+from dayahead.combine.fading import faded, trust_kept
 from dayahead.combine.meta import META_GRAPH, REGIMES, day_context, errors_on_similar_days
 from dayahead.combine.regression import MemberCurves, regressed
 from dayahead.combine.weights import STEADY_HEAD_START, steady_weights, weigh
-from dayahead.engine.model import DEFAULT_COMBINE
+from dayahead.engine.model import DEFAULT_COMBINE, Model
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Regime
 from dayahead.members.seasonal import SEASONAL
@@ -21,30 +23,45 @@ REGRESSIONS = ("qws", "qra", "qrm")
 META_RULES = ("meta-knn", "meta-nn")
 
 
-def combine(
-    table: ForecastTable, rows: BoolArray, lead: int, context: Context
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """For the rows of one lead: the quantiles, the members' weights, and the unfaded median."""
+class Combined(NamedTuple):
+    """Columns of `ForecastTable`, for the rows of one lead."""
+
+    quantiles: FloatArray
+    weights: FloatArray
+    trust: FloatArray
+    unfaded: FloatArray
+
+
+def combine(table: ForecastTable, rows: BoolArray, lead: int, context: Context) -> Combined:
     curves = {name: curve[rows] for name, curve in table.curves.items()}
     seasonal, informed = curves.pop(SEASONAL, None), table.informed[rows]
     hours = (table.times[rows] % DAY // HOUR).astype(float)
     slots = MemberCurves(curves, table.envelope[rows], hours)
     quantiles, weights = Combiner(context, lead).blend(slots, table.live[rows], informed)
-    unfaded = median_of(quantiles)
+    unfaded, trust = median_of(quantiles), np.ones(len(hours))
     if seasonal is not None:
-        trust = _trust(context, lead, informed)
-        if lead > 1:
-            quantiles = seasonal + trust[:, None] * (quantiles - seasonal)
+        fades = np.isfinite(median_of(seasonal)) & ~_stands_alone(context.model, curves, informed)
+        trust = np.where(fades, _trust(context, lead, informed), 1.0)
+        quantiles = np.where(trust[:, None] < 1, faded(quantiles, seasonal, trust), quantiles)
         weights = np.column_stack([weights * trust[:, None], (1 - trust) * table.live[rows]])
     least = context.model.kind.target.least_spread * slots.scale[:, None] * SCORES
-    return quantiles + least, weights, unfaded
+    return Combined(quantiles + least, weights, trust, unfaded)
 
 
 def _trust(context: Context, lead: int, informed: BoolArray) -> FloatArray:
-    """A named method's forecast stays its own, except where it rests on the weather."""
-    model, trust = context.model, context.learner.by_lead[lead].trust
-    with_weather = trust["weather"] if model.corrected or model.method_reads_weather else 1.0
-    return np.where(informed, with_weather, trust["any"] if model.corrected else 1.0)
+    """Weather from a run that is days old is as uncertain as that of so many days further on."""
+    learned, age = context.learner.by_lead[lead].trust, context.situation.weather_age_days
+    aged = trust_kept(lead, lead + age, context.model.kind.defaults.skill_half_life_days)
+    return np.where(informed, learned["weather"] * (aged if lead > 1 else 1), learned["any"])
+
+
+def _stands_alone(model: Model, curves: dict[str, FloatArray], informed: BoolArray) -> BoolArray:
+    """Where a named method gives the forecast and rests on no weather, that stays its own."""
+    alone = np.zeros(len(informed), bool)
+    for name in (name for name in reversed(model.named) if name in curves):
+        own = ~(informed & model.members[name].reads_forecast)
+        alone = np.where(np.isfinite(median_of(curves[name])), own, alone)
+    return alone
 
 
 @dataclass(frozen=True)
@@ -84,21 +101,21 @@ class Combiner:
 
     def _weigh(self, present: list[str], regime: Regime) -> FloatArray:
         site, model = self.context.site, self.context.model
-        # A slot-level method's twin for when the weather fails is that method still.
-        for own in (model.method, f"{model.method}-meter"):
+        for own in model.named:
             if own in present:
                 return np.array([float(name == own) for name in present])
         if self.rule in META_RULES:
             if np.isfinite(predicted := self._predicted_errors(present, regime)).any():
                 return weigh(predicted, site.methods.meta_weighting, site.forecast.best)
         elif self.rule not in (DEFAULT_COMBINE, *REGRESSIONS):
-            scoreboard = self.context.learner.by_lead[self.lead].scoreboard
+            scoreboard = self.context.learner.by_lead[self.lead].scored_in(regime).scoreboard
             errors = [scoreboard.relative_error(regime, name) for name in present]
             return weigh(np.array(errors), self.rule, site.forecast.best)
         return self._steady(present, regime)
 
     def _steady(self, present: list[str], regime: Regime) -> FloatArray:
-        model, season = self.context.model, self.context.learner.by_lead[self.lead].season
+        model = self.context.model
+        season = self.context.learner.by_lead[self.lead].scored_in(regime).season
         # A twin has nothing to add while the member that it stands in for is there.
         names = [
             name

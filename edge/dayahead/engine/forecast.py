@@ -119,6 +119,15 @@ class Forecast:
         counted = self._lit(self.at_lead(1) if early else self.tomorrow)
         return "full" if self.informed[counted].any() else "no-weather"
 
+    @property
+    def weather_problem(self) -> str | None:
+        """What the model was trained on and now lacks, in words."""
+        if self.model.inputs.forecast and self.mode == "no-weather":
+            return "no usable weather forecast, so the forecast is from the meter alone"
+        if self.missing_weather:
+            return f"the weather forecast lacks {', '.join(self.missing_weather)}"
+        return None
+
     def mean_weights(self, lead: int = 1) -> dict[str, float]:
         """Each member's weight, averaged over the daylight of tomorrow or of a later day."""
         slots = self.live & self.day(lead)

@@ -15,7 +15,8 @@ from dayahead.combine.meta import META_GRAPH
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
 from dayahead.members import UNTRAINED, AnyMember
-from dayahead.members.base import Graphs
+from dayahead.members.base import Graphs, Member
+from dayahead.members.baselines import Physical
 from dayahead.members.seasonal import SEASONAL, Seasonal
 from dayahead.members.short_term import ShortTermMember
 from dayahead.memory.situation import Situation
@@ -91,23 +92,23 @@ class Model:
         return self.corrected and self.kind.defaults.nowcasts
 
     @property
-    def method_reads_weather(self) -> bool:
-        member = self.members.get(self.method or "")
-        return member is not None and member.reads_forecast
+    def named(self) -> tuple[str, ...]:
+        """The named method, and its twin for when the weather fails."""
+        return (self.method, f"{self.method}-meter") if self.method else ()
 
     def curves(self, situation: Situation) -> dict[str, FloatArray]:
         """Each member's curve. One that fails sits out, so that the forecast still goes out."""
-        curves = {}
-        for name, member in self.members.items():
+        curves, members = {}, dict[str, Member](self.members)
+        if situation.days_ahead > 1:
+            members[SEASONAL] = Seasonal()
+        for name, member in members.items():
             if isinstance(member, ShortTermMember) and name != self.method:
                 continue  # it counts as one of the signals for the next hours
             try:
                 curves[name] = member.predict(situation, self.graphs)
             except Exception:
-                if member.type == "physical":
+                if isinstance(member, Physical):
                     raise
                 log.exception("member %s failed, and sits out", name)
                 curves[name] = np.full((len(situation.times), member.width), np.nan)
-        if situation.days_ahead > 1:
-            curves[SEASONAL] = Seasonal().predict(situation, self.graphs)
         return curves

@@ -25,17 +25,27 @@ def members(table: ForecastTable, context: Context) -> ForecastTable:
 def weights(table: ForecastTable, context: Context) -> ForecastTable:
     """Blend the members by their errors at each lead. Later days fade to the season's usual."""
     parts = [combine(table, rows, lead, context) for lead, rows in table.by_lead().items()]
-    quantiles, shares, unfaded = map(np.concatenate, zip(*parts, strict=True))
-    return replace(table, quantiles=quantiles, weights=shares, unfaded=unfaded)
+    quantiles, shares, trust, unfaded = map(np.concatenate, zip(*parts, strict=True))
+    return replace(table, quantiles=quantiles, weights=shares, trust=trust, unfaded=unfaded)
 
 
 def level(table: ForecastTable, context: Context) -> ForecastTable:
     """Scale by how the plant has lately done at each lead, up to what snow or a storm allows."""
-    factor, blended = np.ones(len(table.times)), table.quantiles
-    if context.model.corrected:
-        factor = np.array([each.level for each in context.learner.by_lead.values()])[table.lead - 1]
-        blended = held_back(blended, context.situation.ceiling[context.situation.wanted] / factor)
-    return replace(table, level=factor, blended=blended, quantiles=factor[:, None] * blended)
+    if not context.model.corrected:
+        return replace(table, level=np.ones(len(table.times)), blended=table.quantiles)
+    situation = context.situation
+    factor = np.array([each.level for each in context.learner.by_lead.values()])[table.lead - 1]
+    ceiling, usual = situation.ceiling[situation.wanted], situation.seasonal[situation.wanted]
+    # A storm on day 6 is no surer than the rest of that day's weather.
+    faded = ceiling + (1 - table.trust) * np.where(np.isfinite(ceiling), usual - ceiling, 0)
+    blended = held_back(table.quantiles, faded / factor)
+    return replace(
+        table,
+        level=factor,
+        blended=blended,
+        quantiles=factor[:, None] * blended,
+        unfaded=np.minimum(table.unfaded, ceiling / factor),
+    )
 
 
 def calibration(table: ForecastTable, context: Context) -> ForecastTable:

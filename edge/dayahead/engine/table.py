@@ -47,8 +47,10 @@ class ForecastTable:
 
     # From `members`: each one's curve, NaN where it sits out.
     curves: dict[str, FloatArray] = field(default_factory=dict)
-    # From `weights`: a column for each member; and the blend's median before it was faded.
+    # From `weights`: a column for each member; the share of their blend that is kept, the rest
+    # being the season's usual; and the blend's median before that fading.
     weights: FloatArray = field(default_factory=_unset)
+    trust: FloatArray = field(default_factory=_unset)
     unfaded: FloatArray = field(default_factory=_unset)
     # From `level`: the factor, and the quantiles that it multiplies.
     level: FloatArray = field(default_factory=_unset)

@@ -1,5 +1,7 @@
 """What the engine is told and learns, in the forms that the store and the bundle keep."""
 
+from typing import TYPE_CHECKING
+
 from dayahead.facts.records import (
     Centroids,
     Checkpoint,
@@ -27,7 +29,7 @@ from dayahead.facts.series import (
     PRICE,
     is_metered,
 )
-from dayahead.released import RECORDS
+from dayahead.released import released_names
 
 __all__ = [
     "AVAILABLE",
@@ -55,4 +57,6 @@ __all__ = [
     "is_metered",
 ]
 
-globals().update({old: globals()[new] for old, new in RECORDS.items()})
+
+if not TYPE_CHECKING:
+    __getattr__ = released_names(__name__)

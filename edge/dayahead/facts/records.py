@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from dayahead.facts.packing import Exact, Packed, Small
+from dayahead.released import keeps_released_attributes
 
 # Whether a slot's forecast had a weather forecast behind it. `any` takes in both sorts.
 Regime = Literal["weather", "any"]
@@ -165,6 +166,7 @@ class SlotMeans(Record):
     values: Exact
 
 
+@keeps_released_attributes
 class Checkpoint(Record):
     """How far the engine has come. Raw readings before `sealed_day` have become slots for good."""
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import get_args
 
 from dayahead.calibrate.bands import Calibration
-from dayahead.calibrate.level import LATER_HALF_LIFE_DAYS, recent_level
+from dayahead.calibrate.level import LATER_HALF_LIFE_DAYS, LATER_PRIOR_WEIGHT, recent_level
 from dayahead.calibrate.track import Track
-from dayahead.combine.fading import learned_trust, starting_trust
+from dayahead.combine.fading import learned_trust, trust_kept
 from dayahead.combine.scoreboard import Scoreboard
 from dayahead.combine.weights import STEADY_DAYS
 from dayahead.facts import Outcome, Regime
@@ -16,7 +16,7 @@ from dayahead.interfaces.defaults import Defaults
 class LeadLearner:
     """The members' errors, the trust in their blend, the level and the calibration.
 
-    While a lead has few outcomes, it goes by the lead before it, which is `shorter`.
+    All but the calibration start from those of the lead before, which is `shorter`.
     """
 
     def __init__(self, defaults: Defaults, error_days: int, shorter: "LeadLearner | None") -> None:
@@ -41,13 +41,18 @@ class LeadLearner:
             self.level = recent_level(track) if drifts else 1.0
             return
         if drifts:
-            self.level = recent_level(track, self._shorter.level, LATER_HALF_LIFE_DAYS)
-        here, before = (
-            starting_trust(lead, self._defaults.skill_half_life_days)
-            for lead in (self.lead, self.lead - 1)
-        )
+            self.level = recent_level(
+                track, self._shorter.level, LATER_HALF_LIFE_DAYS, LATER_PRIOR_WEIGHT
+            )
+        kept = trust_kept(self.lead - 1, self.lead, self._defaults.skill_half_life_days)
         for regime, trust in self._shorter.trust.items():
-            self.trust[regime] = learned_trust(outcomes, regime, trust * here / before)
+            self.trust[regime] = learned_trust(outcomes, regime, kept * trust)
+
+    def scored_in(self, regime: Regime) -> "LeadLearner":
+        """This lead, or until it has errors in this regime, the nearest shorter one that has."""
+        if self._shorter is None or self.season.has_errors(regime):
+            return self
+        return self._shorter.scored_in(regime)
 
     def _own(self, day: Outcome) -> Outcome | None:
         return day.later.get(self.lead) if self._shorter else day

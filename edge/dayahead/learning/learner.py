@@ -10,11 +10,13 @@ from dayahead.learning.scoring import score_day
 from dayahead.memory.library import PastDay
 from dayahead.nowcast.regression import NowcastRegression
 from dayahead.numerics.arrays import FloatArray
+from dayahead.released import keeps_released_attributes
 
 KEPT_LABELS = 60
 KEPT_OUTCOMES = 120
 
 
+@keeps_released_attributes
 class Learner:
     """All of it is rebuilt from the outcomes and labels, so a restart changes nothing."""
 
@@ -31,6 +33,10 @@ class Learner:
                 self.centroids = Centroids(**dict(source.centroids) | {"model": model})
         self.by_lead: dict[int, LeadLearner] = {}
         self._rebuild()
+
+    @property
+    def next_day(self) -> LeadLearner:
+        return self.by_lead[1]
 
     def close_day(
         self, past: PastDay, issues: Sequence[Issue], leads: Leads | None

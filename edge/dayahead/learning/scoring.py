@@ -35,7 +35,7 @@ def score_day(past: PastDay, issues: Sequence[Issue], step: int) -> Outcome | No
 
 def _errors_by_trust(past: PastDay, issue: Issue) -> dict[Regime, FloatArray]:
     actual, seasonal = past.record.power_kw, median_of(issue.members_kw[SEASONAL])
-    scored, informed = (past.clear > 0) & np.isfinite(actual), issue.informed > 0
+    scored, informed = (past.clear > 0) & np.isfinite(actual + seasonal), issue.informed > 0
     curves = np.array([issue.level * issue.unfaded_kw, issue.level * seasonal, actual])
     regimes: dict[Regime, BoolArray] = {"weather": scored & informed, "any": scored & ~informed}
     return {

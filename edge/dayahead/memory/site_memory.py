@@ -195,6 +195,7 @@ class SiteMemory:
             received=_received(weather, next_day),
             side_by_side=self._side_by_side,
             days_ahead=days_ahead,
+            weather_age_days=int(now - (self.runs.newest(now) or now)) // DAY,
         )
 
     def _known_until(self, now: float) -> float:

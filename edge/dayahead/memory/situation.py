@@ -54,6 +54,8 @@ class Situation:
     # The single sources that the models see beside their mix.
     side_by_side: frozenset[str] = frozenset()
     days_ahead: int = 1
+    # Whole days since the newest weather run was issued.
+    weather_age_days: int = 0
 
     @cached_property
     def times(self) -> IntArray:
@@ -125,9 +127,18 @@ class Situation:
 
     @cached_property
     def informed(self) -> BoolArray:
-        """The slots for which there is a weather forecast."""
+        """The slots for which there is a weather forecast.
+
+        A feed's variables may end on different days. After tomorrow, the minor ones don't count
+        once those that the physics needs have ended.
+        """
         known = [np.isfinite(values) for values in self.weather.values()]
-        return np.any(known, axis=0) if known else np.zeros(len(self.times), bool)
+        informed = np.any(known, axis=0) if known else np.zeros(len(self.times), bool)
+        if self.days_ahead == 1 or not known:
+            return informed
+        days = (self.kind.physics.modelled(t.day, self.weather_of(t)) for t in self.targets)
+        modelled = np.isfinite(np.concatenate([*days]))
+        return informed & (modelled | (self.lead_days == 1) | ~modelled.any())
 
     @property
     def past(self) -> list[PastDay]:

@@ -9,8 +9,13 @@ from dayahead.site import Site
 Message = tuple[str, str]
 
 
-def announcements(site: Site) -> Iterator[Message]:
-    """Retained messages that go out once for each connection."""
+def announcements(site: Site, longest_horizon: int) -> Iterator[Message]:
+    """Retained messages that go out once for each connection.
+
+    `longest_horizon` is the most days ahead that the site has lately published.
+    """
+    if site.outputs.plc:
+        yield from plc.withdrawn(site, longest_horizon, _topic(site, "plc"))
     if site.outputs.home_assistant:
         yield from home_assistant.discovery(site, _topic(site, "home_assistant", "homeassistant"))
 

@@ -5,6 +5,17 @@ from datetime import datetime
 
 from dayahead.engine import Forecast
 from dayahead.outputs.figures import day_names, key_figures
+from dayahead.site import Site
+
+
+def withdrawn(site: Site, formerly: int, prefix: str) -> Iterator[tuple[str, str]]:
+    """Empty messages, which clear the retained numbers of days that a longer horizon had."""
+    for day in day_names(formerly)[site.forecast.days_ahead + 1 :]:
+        for name in (
+            f"energy_{day}_kwh",
+            *(f"peak_{day}_{end}" for end in ("kw", "time", "minute")),
+        ):
+            yield f"{prefix}/{name}", ""
 
 
 def numbers(forecast: Forecast, prefix: str) -> Iterator[tuple[str, str]]:

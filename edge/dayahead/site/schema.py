@@ -176,6 +176,12 @@ _DEFAULT_TOPICS = {
 }
 
 
+def _plain(value: Any) -> Any:
+    """numpy's numbers and arrays as Python's, which is all that a site file can hold."""
+    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
 class Site(Section):
     site: PlantSection
     forecast: ForecastSection = ForecastSection()
@@ -233,9 +239,10 @@ class Site(Section):
         tables = {name: getattr(self, name) for name in self.model_fields_set}
         old = getattr(self, section, None)
         table = {key: getattr(old, key) for key in getattr(old, "model_fields_set", ())}
+        keys = {key: _plain(value) for key, value in keys.items()}
         for key, value in keys.items():
             if value is not None:
-                table[key] = value.item() if isinstance(value, np.generic) else value
+                table[key] = value
             elif isinstance(old, Section) and key not in type(old).model_fields:
                 table[key] = None  # so that a misspelt key is reported whatever its value
         # A flag for one way to choose methods overrules the file's other way.

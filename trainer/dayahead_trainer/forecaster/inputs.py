@@ -1,5 +1,6 @@
 """From a user's pandas objects to history, or an error that says what to change."""
 
+from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -8,15 +9,19 @@ import pandas as pd
 
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.text import did_you_mean
+from dayahead.basics.timeline import DAY
 from dayahead.decode.values import EARLIEST, LATEST, is_variable_name
 from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import FloatArray
 from dayahead.quality.weather import possible_range, screened
+from dayahead.slots.weather import base_name
 from dayahead_trainer.history import History, Series
 from dayahead_trainer.history.reading.weather import runs_of
 
 Moment = str | datetime
+# However few the readings, this many impossible ones may be spikes.
+MOST_SPIKES = 3
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
@@ -30,6 +35,20 @@ def history_of(kind: Kind, meter: Any, forecast: Any, observed: Any) -> History:
         times = _seconds(rows.pop("time"), "observed: time")
         series |= {name: Series.of(times, v) for name, v in _weather(rows, "observed").items()}
     return History(series, [] if forecast is None else _runs(forecast))
+
+
+def suspect_units(kind: Kind, history: History) -> Iterator[str]:
+    """What looks like a wrong unit, though snow or a polar night could explain it."""
+    meter = history.meter
+    if kind.role == "generation" and len(meter.times) and np.ptp(meter.times) >= DAY / 2:
+        peak = float(np.quantile(meter.values, 0.98))
+        if 0 < peak < 0.01 * kind.capacity:
+            yield f"meter peaks at {peak:g}, but capacity_kw is {kind.capacity:g}. Give kW."
+    columns = [(name, values) for run in history.runs for name, values in run.values.items()]
+    columns += [(name, series.values) for name, series in history.observed.items()]
+    ghi = np.concatenate([[], *(values for name, values in columns if base_name(name) == "ghi")])
+    if len(ghi) >= 24 and 0 < (brightest := np.fmax.reduce(ghi)) < 2:
+        yield f"ghi peaks at {brightest:g}. Give W/m², not kW/m²."
 
 
 def moment_of(at: Moment) -> float:
@@ -60,7 +79,7 @@ def _meter(kind: Kind, meter: Any) -> dict[str, Series]:
     shares = series[METER].values / kind.capacity
     real = (shares >= kind.possible[0]) & (shares <= kind.possible[1])
     # A spike is left out. So many of them are a wrong unit or sign.
-    if (~real).sum() > 0.2 * (shares != 0).sum():
+    if (~real).sum() > max(0.2 * (shares != 0).sum(), MOST_SPIKES):
         low, high = series[METER].values.min(), series[METER].values.max()
         raise HistoryError(
             f"meter: values run from {low:g} to {high:g}, but capacity_kw is {kind.capacity:g}. "

@@ -1,5 +1,6 @@
 """`Forecaster`: train, learn online and forecast from Python, with the controller's own engine."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
@@ -7,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from dayahead.basics.errors import HistoryError, SiteError
@@ -17,7 +17,7 @@ from dayahead.site import Site, load_site
 from dayahead.site.loading import site_of
 from dayahead_trainer.backtest import Plan, backtest
 from dayahead_trainer.forecaster import saving
-from dayahead_trainer.forecaster.inputs import Moment, day_of, history_of, moment_of
+from dayahead_trainer.forecaster.inputs import Moment, day_of, history_of, moment_of, suspect_units
 from dayahead_trainer.forecaster.outputs import backtest_frame, curve_frame, stage_columns
 from dayahead_trainer.forecaster.playback import Playback
 from dayahead_trainer.history import History, load_history
@@ -79,7 +79,10 @@ class Forecaster:
 
         Rows that it has already do no harm. Readings of days that `fit` took are passed over.
         """
-        self._playback.add(history_of(self._playback.model.kind, meter, forecast, observed))
+        news = history_of(self._playback.model.kind, meter, forecast, observed)
+        for message in suspect_units(self._playback.model.kind, news):
+            warnings.warn(message, stacklevel=2)
+        self._playback.add(news)
         return self
 
     def predict(self, at: Moment | None = None, *, stages: bool = False) -> pd.DataFrame:
@@ -87,6 +90,7 @@ class Forecaster:
 
         It is indexed by time in UTC, and has `value` and the site's quantiles. With `stages`, it
         also has each slot's `lead` in days, the median after each stage, and each member's.
+        Where the controller would raise its `weather` alarm, this warns.
         """
         playback = self._playback
         if at is not None:
@@ -101,9 +105,12 @@ class Forecaster:
                 f"{iso_time(playback.start)}. Use fit(until=...) or backtest for earlier times."
             )
         engine = playback.engine_at(moment)
-        curve = curve_frame(engine.forecast())
+        curve = curve_frame(forecast := engine.forecast())
         if stages:
-            return curve.assign(**stage_columns(engine.stages(), engine.model.kind.capacity))
+            curve = curve.assign(**stage_columns(engine.stages(), engine.model.kind.capacity))
+        curve.attrs = {"mode": forecast.mode, "missing_weather": forecast.missing_weather}
+        if forecast.weather_problem:
+            warnings.warn(f"at {iso_time(moment)}: {forecast.weather_problem}", stacklevel=2)
         return curve
 
     def backtest(
@@ -145,11 +152,8 @@ class Forecaster:
         history = history_of(self._playback.model.kind, meter, forecast, observed)
         if not len(history.meter.times):
             raise HistoryError("meter has no readings.")
-        capacity, peak = self.site.site.capacity_kw, np.quantile(history.meter.values, 0.98)
-        if capacity and self._playback.model.kind.role == "generation" and peak < 0.01 * capacity:
-            raise HistoryError(
-                f"meter peaks at {peak:g}, but capacity_kw is {capacity:g}. Give kW."
-            )
+        for message in suspect_units(self._playback.model.kind, history):
+            raise HistoryError(message)
         return history
 
     def _end_of(self, history: History) -> float:

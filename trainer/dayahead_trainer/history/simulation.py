@@ -57,9 +57,9 @@ def with_later_days(
             np.concatenate([run.times for run in runs if name in run.values]),
             np.concatenate([run.values[name] for run in runs if name in run.values]),
         )
-        for name in runs[-1].values
+        for name in (runs[-1].values if runs else ())
     }
-    for day in history.meter.days(timeline):
+    for day in history.meter.days(timeline) if runs else ():
         parts = [decayed(next_day, timeline, day, lead, daily) for lead in timeline.leads[1:]]
         values = {name: np.concatenate([part[name] for part in parts]) for name in next_day}
         # A second early, so that it is not merged with a real run of the same moment.
