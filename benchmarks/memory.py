@@ -12,7 +12,7 @@ from dayahead.bundle import write_bundle
 from dayahead.facts import WeatherRun
 from dayahead.site import load_site
 from dayahead_trainer.history import History, Series, load_history
-from dayahead_trainer.history.simulation import with_simulated_forecast
+from dayahead_trainer.history.simulation import with_later_days, with_simulated_forecast
 from dayahead_trainer.training import train
 
 YEAR = 365 * DAY
@@ -96,8 +96,13 @@ def crowded(data):
     busy, site, rows = History(history.series | series, runs), load_site(more), []
     write_bundle(train(site, busy, START), more.with_suffix(".bundle"))
     start = site.timeline.day_start(START.toordinal())
+    week = scratch() / "site.toml"
+    week.write_text(path.read_text().replace("[forecast]", "[forecast]\ndays_ahead = 7"))
+    longer = with_later_days(history, load_site(week).timeline)
+    write_bundle(train(load_site(week), longer, START), week.with_suffix(".bundle"))
     cases = {
         "as it is": (path, history, bundle),
+        "`days_ahead = 7`": (week, longer, week.with_suffix(".bundle")),
         "4 neighbours, 3 sources side by side": (more, busy, more.with_suffix(".bundle")),
     }
     for label, (file, past, model) in cases.items():

@@ -1,6 +1,5 @@
 """Print the tables of docs/methods.md: every method's score, and tests of the papers' claims."""
 
-import time
 from datetime import date
 from functools import cache, partial
 
@@ -62,11 +61,9 @@ def judged(one, other):
 
 
 def scores(data):
-    rankings, seconds = {}, []
+    rankings = {}
     for name, (plan, window) in SITES.items():
-        started = time.perf_counter()
         rankings[name] = compare(*opened(data, name), plan, DAY_AHEAD, window)
-        seconds.append(f"{time.perf_counter() - started:.0f}")
     rows = [
         [
             f"`{method}`",
@@ -77,7 +74,7 @@ def scores(data):
         ]
         for method in (ENSEMBLE, *DAY_AHEAD)
     ]
-    table("MAE of every method", ["method", *SITES], [*rows, ["seconds for `compare`", *seconds]])
+    table("MAE of every method", ["method", *SITES], rows)
 
     def claim(ranking, pair):
         known = set(pair) <= ranking.scores.keys()

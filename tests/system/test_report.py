@@ -62,7 +62,7 @@ def test_compare_ranks_methods_and_draws_everything(plant, tmp_path):
 
 @pytest.fixture
 def controller(tmp_path):
-    path = site_file(tmp_path)
+    path = site_file(tmp_path, "days_ahead = 3")
     path.write_text(path.read_text().replace('"test"', '"<img src=x onerror=alert(1)> & co"'))
     return path, load_site(path)
 
@@ -82,5 +82,6 @@ def test_report_from_a_controllers_state(controller, tmp_path):
         store.save(engine.drain())
     dayahead("report", path, *flags)
     found, body = rendered(tmp_path / "page.html", tmp_path)
-    assert found["drawn"] == str(CHARTS - 1), "a cold start has no inputs to rank"
+    assert found["drawn"] == str(CHARTS - 1 + 2), "no inputs to rank, and two of the days ahead"
+    assert "<td>day 3</td>" in body
     assert "<h1>&lt;img src=x onerror=alert(1)&gt; &amp; co</h1>" in body

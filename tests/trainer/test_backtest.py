@@ -100,6 +100,37 @@ def test_command_with_one_method_on_simulated_weather(plant, tmp_path):
     assert scores["ensemble"]["mae"] == pytest.approx(scores["persistence"]["mae"])
 
 
+def test_command_with_days_ahead(plant, tmp_path):
+    command = (
+        "backtest",
+        plant.path,
+        "--from",
+        "2013-03-04",
+        "--to",
+        "2013-03-07",
+        "--out",
+        tmp_path,
+    )
+    flags = "--method", "persistence", "--days-ahead"
+    assert "less than or equal to 7" in dayahead(*command, *flags, 8, check=False).stderr
+    assert "\nday 4 " in dayahead(*command, *flags, 4).stdout
+    rows = pd.read_csv(tmp_path / "forecasts.csv", parse_dates=["time"])
+    assert str(rows.groupby("issued").time.max().iloc[0]) == "2013-03-09 06:30:00+00:00"
+    summary = json.loads((tmp_path / "scores.json").read_text())
+    assert list(summary["by_day"]) == ["1", "2", "3", "4"]
+    assert summary["by_day"]["1"]["mae"] == summary["scores"]["ensemble"]["mae"]
+    # Day 4 by hand. The last of them has 23 hours.
+    later = pd.concat(
+        [
+            day.tail(count)
+            for (_, day), count in zip(rows.groupby("issued"), (48, 48, 46), strict=True)
+        ]
+    )
+    seconds = (later.time - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(int)
+    errors = np.abs(later.value - plant.history.meter.measured(seconds, 1800)) / 3.4
+    assert summary["by_day"]["4"]["mae"] == pytest.approx(errors.mean(), rel=1e-4)
+
+
 def test_real_plant_meets_its_target_by_the_independent_scorer(shared, tmp_path):
     data = shared / "data" / "pvod-01"
     dayahead(

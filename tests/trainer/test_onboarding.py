@@ -29,6 +29,7 @@ def test_init_estimates_the_plant_from_a_portal_export(original, tmp_path, monke
     monkeypatch.setattr("sys.stdin", io.StringIO("America/Denver\nnorth\n39,74\n-105.18\n"))
     assert main(["init", str(export), "--out", str(out)]) == 0
     plant = load_site(out).site
+    assert load_site(out).forecast.days_ahead == 3
     assert (plant.id, plant.latitude) == ("my-roof", 39.74)
     assert plant.capacity_kw == pytest.approx(3.4, abs=0.15)
     assert (plant.tilt, plant.azimuth) == pytest.approx((45, 158), abs=10)

@@ -231,10 +231,8 @@ def lead_rows(comparison: Comparison, step: int) -> list[list[str]]:
 
 
 def day_rows(days: dict[int, Comparison]) -> list[list[str]]:
-    """A row for each day ahead."""
-    rows = [
-        ["day", "with weather", "MAE", "RMSE", "bias", "pinball", "coverage 80", "seasonal MAE"]
-    ]
+    """A row for each day ahead. `weather` is the share of its slots that had a forecast."""
+    rows = [["day", "weather", "MAE", "bias", "pinball", "coverage 80", "seasonal MAE"]]
     for lead, comparison in days.items():
         scores = comparison.scores()
         own, usual = scores[ENSEMBLE], scores.get(SEASONAL)
@@ -243,7 +241,8 @@ def day_rows(days: dict[int, Comparison]) -> list[list[str]]:
             [
                 "tomorrow" if lead == 1 else f"day {lead}",
                 f"{comparison.informed[comparison.live].mean():.0%}",
-                *(cell(own.mae, digits), cell(own.rmse, digits), cell(own.bias, f"+{digits}")),
+                cell(own.mae, digits),
+                cell(own.bias, f"+{digits}"),
                 cell(own.pinball, digits),
                 cell(own.coverage_80, ".3f"),
                 cell(usual.mae if usual else None, digits),

@@ -20,7 +20,8 @@ def days_ahead_sections(evidence: Evidence) -> list[str]:
     return [
         section(
             "The days ahead",
-            "Day 2 is the day after tomorrow. Seasonal is the season's usual, with no weather.",
+            "Day 2 is the day after tomorrow. Weather is the share of slots that had a weather "
+            "forecast, and seasonal is the season's usual.",
             table(day_rows(evidence.by_day)),
         ),
         chart(
