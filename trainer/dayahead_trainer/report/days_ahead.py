@@ -23,11 +23,13 @@ def days_ahead_sections(evidence: Evidence) -> list[str]:
             "Day 2 is the day after tomorrow. Weather is the share of slots that had a weather "
             "forecast, and seasonal is the season's usual.",
             table(day_rows(evidence.by_day)),
+            wide=True,
         ),
         chart(
             "Error by day ahead",
             "The forecast is of use while it lies below the season's usual.",
             _error_by_day(evidence),
+            wide=True,
         ),
         chart(
             "One forecast, to its horizon",
