@@ -66,9 +66,11 @@ def test_each_day_moves_weights_centroids_and_library(plant, bundle):
     assert sum(engine.learning.centroids.counts) == sum(before[0].counts) + 4
     assert not np.array_equal(engine.learning.centroids.shapes, before[0].shapes)
     assert len(engine.memory.library.days) == before[1] + 4
-    assert (
-        engine.learning.outcomes[first + 3].errors_kw["any"].keys() == engine.model.members.keys()
-    )
+    assert engine.learning.outcomes[first + 3].errors_kw["any"].keys() == {
+        *engine.model.members,
+        "self-trained",
+        "self-trained-meter",
+    }
 
 
 def test_without_weather_it_goes_on_from_the_meter(plant, bundle):

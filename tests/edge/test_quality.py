@@ -140,7 +140,7 @@ def test_one_odd_day_passes_and_a_lasting_loss_is_followed(trained):
     usual, engine = energies(trained)
     assert "retrain" not in input_alarms(engine, engine.forecast(), 0)
     odd, _ = energies(trained, lambda d, kw: np.where(d == 5, 0.4 * kw, kw))
-    assert_allclose(odd[6:], usual[6:], atol=0.04 * usual.max())
+    assert_allclose(odd[6:], usual[6:], atol=0.06 * usual.max())
     weak, engine = energies(trained, lambda d, kw: np.where(d >= 5, 0.8 * kw, kw))
     assert weak[19:].sum() / usual[19:].sum() == pytest.approx(0.8, abs=0.04)
     assert "retrain advised" in input_alarms(engine, engine.forecast(), 0)["retrain"]

@@ -25,6 +25,8 @@ NOON, ONE = "2024-06-01T12:00:00Z", "2024-06-01T13:00:00Z"
         ("weather_observed", [600], False),
         ("weather_forecast", {"issued": NOON, "time": [NOON, ONE], "ghi": [600, None]}, True),
         ("weather_forecast", {"time": [NOON], "ghi": [600]}, False),
+        ("provider", {"issued": NOON, "time": [NOON, ONE], "power_kw": [60, None]}, True),
+        ("provider", {"issued": NOON, "time": [NOON]}, False),
         ("schedule", {"periods": [{"start": NOON, "end": ONE, "available": 0.5}]}, True),
         ("schedule", {"periods": [{"start": NOON, "end": ONE, "available": 50}]}, False),
     ],
@@ -34,7 +36,9 @@ def test_inputs(topic, message, valid):
     engine = make_engine(site)
     engine.jump(at(NOON))
     intake = Intake(DataClock(engine))
-    intake.take(site.topics[topic], json.dumps(message).encode())
+    intake.take(
+        site.topics[topic] + "/trader" * (topic == "provider"), json.dumps(message).encode()
+    )
     schema = json.loads((ROOT / f"docs/schemas/{topic.replace('_', '-')}.json").read_text())
     assert (
         jsonschema.Draft202012Validator(schema).is_valid(message) == valid == (not intake.rejected)

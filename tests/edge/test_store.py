@@ -6,43 +6,31 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dayahead.basics.errors import StateError
-from dayahead.engine import Engine, Model
 from dayahead.kinds import kind_of
 from dayahead.store.export import export_history
 from dayahead.store.opening import FILE_NAME, open_store
 from dayahead_trainer.history import load_history
-from dayahead_trainer.history.feed import Feed
 from dayahead_trainer.history.simulation import with_later_days
-from tests.support.sites import day, make_history, make_site
+from tests.support.sites import day, make_history, make_site, with_provider
+from tests.support.stores import live
 
 SITE = make_site()
 START = SITE.timeline.day_start(day("2024-10-20"))
-
-
-def live(folder, history, moments, site=SITE):
-    """Run from moment to moment, starting afresh from the store at each."""
-    feed, model, payloads = Feed(history, kind_of(site), START), Model.untrained(site), []
-    for stretch in moments:
-        with open_store(folder, site, write=True) as store:
-            engine = Engine(site, model, [store.load(model.id)])
-            for moment in stretch:
-                feed.deliver(engine, moment)
-                payloads += [forecast.day_ahead_payload() for forecast in engine.advance(moment)]
-                store.save(engine.drain())
-            payloads.append(engine.forecast().rolling_payload())
-    return payloads, engine
 
 
 @pytest.mark.parametrize("days_ahead", [1, 7])
 def test_restarts_at_random_moments_change_nothing(tmp_path, days_ahead):
     site = SITE.replacing("forecast", days_ahead=days_ahead)
     history, hours = make_history(SITE, "2024-10-20", 13), (START + 3600 * np.arange(290)).tolist()
+    history = with_provider(history, site, "trader", 0.1)
     history = with_later_days(history, site.timeline) if days_ahead > 1 else history
     cuts = np.sort(np.random.default_rng(0).choice(np.arange(1, 290), 25, replace=False))
-    steady, one = live(tmp_path / "a", history, [hours], site)
-    broken, other = live(tmp_path / "b", history, [x.tolist() for x in np.split(hours, cuts)], site)
+    steady, one = live(tmp_path / "a", site, history, [hours])
+    broken, other = live(tmp_path / "b", site, history, [x.tolist() for x in np.split(hours, cuts)])
     assert [p for p in broken[:-1] if '"late"' in p] + broken[-1:] == steady
     assert [*one.learning.outcomes[day("2024-10-31")].later] == [*range(days_ahead, 1, -1)]
+    assert one.model.kind.physics.parameters != kind_of(site).physics.parameters
+    assert one.forecast().mean_weights().keys() > {"self-trained", "provider/trader"}
     assert one.learning.labels == other.learning.labels
     assert_array_equal(one.learning.centroids.shapes, other.learning.centroids.shapes)
 
@@ -50,7 +38,7 @@ def test_restarts_at_random_moments_change_nothing(tmp_path, days_ahead):
 def test_export_gives_back_what_went_in(tmp_path):
     end = START + 3600 * 132
     history = make_history(SITE, "2024-10-20", 8)
-    live(tmp_path, history, [range(START, end + 1, 3600)])
+    live(tmp_path, SITE, history, [range(START, end + 1, 3600)])
     export_history(SITE, tmp_path, tmp_path)
     files = {name: [tmp_path / f"{name}.csv"] for name in ("meter", "forecast", "observed")}
     back, sent = load_history(SITE.replacing("history", **files)), history.before(end)

@@ -1,5 +1,6 @@
 """Made-up plants, for places and faults that the real array doesn't have."""
 
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from dayahead.basics.timeline import iso_time
 from dayahead.engine import Engine, Model
-from dayahead.facts import METER, WeatherRun
+from dayahead.facts import METER, ProviderRun, WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead_trainer.history import History, Series
@@ -98,12 +99,17 @@ def assert_sound(forecast):
 
 
 def altered_from(history, moment, kind=None):
-    """Every reading known from the moment on, and every run issued after it, is changed."""
-    known_at = np.vectorize(kind.known_at if kind else float)
+    """Every reading that is not over by the moment, and every run issued after it, is changed."""
+
+    def unknown(each):
+        if kind and kind.known_ahead:
+            return np.vectorize(kind.known_at)(each.times) > moment
+        return each.times + each.cadence > moment
+
     series = {
         name: Series(
             each.times,
-            np.where(known_at(each.times) >= moment, 0.4 * each.values + 0.2, each.values),
+            np.where(unknown(each), 0.4 * each.values + 0.2, each.values),
         )
         for name, each in history.series.items()
     }
@@ -113,4 +119,20 @@ def altered_from(history, moment, kind=None):
         else r
         for r in history.runs
     ]
-    return History(series, runs)
+    provided = [
+        run.model_copy(update={"power_kw": run.power_kw / 2}) if run.issued > moment else run
+        for run in history.provider_runs
+    ]
+    return History(series, runs, provider_runs=provided)
+
+
+def with_provider(history, site, name, noise, factor=1.0, since=0):
+    """A provider that knows each day's output but for this much noise."""
+    timeline, random, runs = site.timeline, np.random.default_rng(list(name.encode())), []
+    for today in (each for each in history.meter.days(timeline) if each >= since):
+        slots = timeline.slots(today)
+        power = factor * history.meter.measured(slots, timeline.step) * random.normal(1, noise)
+        issued = timeline.issue_moment(today - 1) - 600
+        runs.append(ProviderRun(provider=name, issued=issued, times=slots, power_kw=power))
+    runs = sorted([*history.provider_runs, *runs], key=lambda run: run.issued)
+    return replace(history, provider_runs=runs)

@@ -57,6 +57,25 @@ def test_cold_start_on_the_system_clock(path, broker, bus, tmp_path):
         bus.wait_for("status", offline)
 
 
+def test_a_provider_reaches_the_forecast_and_outlives_a_restart(path, broker, bus, tmp_path):
+    with Daemon(path, broker, tmp_path / "state", launcher=CONTROLLER) as daemon:
+        first = bus.wait_for("forecast", bool)
+        reply = {
+            "forecasts": [
+                {"pv_estimate": kw / 2, "period_end": end, "period": "PT60M"}
+                for kw, end in zip(first["value"], first["time"][1:], strict=False)
+            ]
+        }
+        bus.publish(f"{bus.site.topics['provider']}/solcast", json.dumps(reply))
+        status = bus.wait_for("status", lambda s: s.get("providers"))
+        assert status["providers"]["solcast"]["weight"] > 0
+        daemon.stop()
+        bus.wait_for("status", offline)
+        bus.received["status"].clear()
+        daemon.start()
+        assert bus.wait_for("status", online)["providers"]["solcast"]["weight"] > 0
+
+
 def test_outputs_are_retained_and_come_back_after_the_broker_loses_them(path, broker, tmp_path):
     broker.stop()
     with Daemon(path, broker, tmp_path / "state") as daemon:

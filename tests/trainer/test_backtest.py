@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dayahead.facts import METER
+from dayahead.basics.errors import HistoryError
+from dayahead.facts import METER, Day, WeatherRun
+from dayahead.kinds import kind_of
 from dayahead_trainer.backtest import Plan
 from dayahead_trainer.backtest import backtest as run_backtest
+from dayahead_trainer.history import Series
+from tests.support.kinds import make_history_of, make_site_of
 from tests.support.processes import dayahead
-from tests.support.sites import altered_from, assert_sound, make_history, make_site
+from tests.support.sites import altered_from, assert_sound, at, day, make_history, make_site
 
 QUICK = {"members": ["smart-persistence", "dwknn"]}
 
@@ -41,6 +45,72 @@ def test_a_meter_slower_than_the_step_leaks_nothing():
     altered = replace(altered_from(history, noon), runs=history.runs)
     unchanged = list(map(same, backtest(site, history, plan), backtest(site, altered, plan)))
     assert unchanged.index(False) == 13 * 4
+
+
+@pytest.mark.parametrize("offset_minutes", [0, 30])
+@pytest.mark.parametrize("intraday", [False, True])
+def test_no_reading_is_used_before_its_interval_has_ended(offset_minutes, intraday):
+    """In Kolkata, either the hourly stamps or the issue time lie off the UTC grid."""
+    site = make_site(timezone="Asia/Kolkata", latitude=22.6, longitude=88.4)
+    history = make_history(site, "2024-05-01", 9)
+    meter = Series(history.meter.times + 60 * offset_minutes, history.meter.values)
+    history = replace(history, series={METER: meter})
+    plan = Plan(
+        date(2024, 5, 7),
+        date(2024, 5, 8),
+        intraday=intraday,
+        untrained=True,
+        learn_from=date(2024, 5, 1),
+    )
+    honest, place = backtest(site, history, plan), 11 * intraday
+    for earlier, unchanged in ((0, True), (3600, False)):
+        altered = replace(altered_from(history, honest[place].issued - earlier), runs=history.runs)
+        assert same(honest[place], backtest(site, altered, plan)[place]) == unchanged
+
+
+def test_learning_from_an_earlier_day_is_the_same_run_with_its_start_unwritten():
+    site, history = make_site(), make_history(make_site(), "2024-05-01", 14)
+    whole = backtest(site, history, Plan(date(2024, 4, 30), date(2024, 5, 12), untrained=True))
+    plan = Plan(date(2024, 5, 10), date(2024, 5, 12), untrained=True, learn_from=date(1995, 1, 1))
+    late = backtest(site, history, plan)
+    assert [each.mode for each in late] == ["cold-start"] * 2
+    assert all(map(same, whole[-2:], late))
+
+
+@pytest.mark.parametrize(
+    ("method", "flags", "said"),
+    [
+        (None, {"learn_from": date(2024, 6, 1)}, "--learn-from .* can't be later than --from"),
+        (None, {"untrained": True, "refit_monthly": True}, "no bundle to refit"),
+        ("gbm", {"untrained": True}, "gbm needs training"),
+    ],
+)
+def test_flags_that_contradict_each_other_are_refused(method, flags, said):
+    site = make_site().replacing("forecast", method=method)
+    with pytest.raises(HistoryError, match=said):
+        backtest(
+            site,
+            make_history(site, "2024-05-01", 20),
+            Plan(date(2024, 5, 18), date(2024, 5, 19), **flags),
+        )
+
+
+def test_a_refit_keeps_what_a_plant_would():
+    site, history = make_site(forecast=QUICK), make_history(make_site(), "2024-05-05", 30)
+    # It reaches further than the later runs, but is too old for a bundle to carry.
+    old = WeatherRun(
+        issued=int(at("2024-05-29T06:00Z")),
+        times=(times := site.timeline.slots(day("2024-05-31"), 4)),
+        values={"ghi": kind_of(site).physics.clear_sky("ghi", times)},
+    )
+    site = site.replacing("weather", max_age_hours=120)
+    runs = [run for run in history.runs if run.issued < at("2024-06-01T00:00Z")]
+    history = replace(history, runs=sorted([*runs, old], key=lambda run: run.issued))
+    forecasts = backtest(
+        site, history, Plan(date(2024, 5, 28), date(2024, 6, 2), refit_monthly=True)
+    )
+    assert forecasts[-1].model.id != forecasts[-2].model.id
+    assert forecasts[-1].mode == "full"
 
 
 @pytest.mark.parametrize(
@@ -150,3 +220,18 @@ def test_real_plant_meets_its_target_by_the_independent_scorer(shared, tmp_path)
     for name in ("slots", "mae", "rmse", "bias", "pinball_deciles", "coverage_80"):
         assert ours[name] == pytest.approx(theirs[name], abs=1e-5)
     assert theirs["mae"] <= 0.043
+
+
+def test_a_coarse_stretch_among_fine_readings_is_known_only_at_its_ends():
+    minutes = np.array([0, 15, 30, 45, 60, 120, 180, 195, 210, 600, 615, 630])
+    ends = Series(60.0 * minutes, np.ones(len(minutes))).ends / 60
+    assert ends.tolist() == [15, 30, 45, 60, 120, 180, 195, 210, 225, 615, 630, 645]
+
+
+def test_a_refit_loses_no_reading():
+    site = make_site_of("load", forecast={"method": "persistence"})
+    plan = Plan(date(2024, 5, 30), date(2024, 6, 3), refit_monthly=True)
+    facts = run_backtest(site, make_history_of(site, "2024-05-10", 26), plan).facts
+    days = [fact for fact in facts if isinstance(fact, Day)]
+    assert len(days) == 4
+    assert all(np.isfinite(each.power_kw).all() for each in days)

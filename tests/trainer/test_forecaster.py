@@ -15,7 +15,7 @@ from dayahead.engine.vetting import vet_bundle
 from dayahead_trainer import Forecaster
 from dayahead_trainer.backtest import Plan, backtest
 from tests.support.kinds import make_history_of, make_site_of
-from tests.support.sites import day, make_engine, make_history, make_site, run_days
+from tests.support.sites import day, make_engine, make_history, make_site, run_days, with_provider
 from tests.support.wire import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore:at .* weather forecast")
@@ -207,3 +207,19 @@ def test_bad_settings_and_times_are_refused(model):
     ):
         with pytest.raises(HistoryError, match=message):
             call()
+
+
+def test_providers_are_taken_as_a_frame_and_saved(tmp_path):
+    site = make_site()
+    history = with_provider(make_history(site, "2024-06-01", 4, weather=False), site, "trader", 0.1)
+    frames = [
+        {"issued": r.issued, "time": r.times, "trader": r.power_kw} for r in history.provider_runs
+    ]
+    providers = pd.concat(map(pd.DataFrame, frames))
+    for name in ("issued", "time"):
+        providers[name] = pd.to_datetime(providers[name], unit="s", utc=True)
+    Forecaster(site).update(providers=providers).save(tmp_path / "saved")
+    curve = Forecaster.load(tmp_path / "saved").predict("2024-06-02T10:00Z", stages=True)
+    assert curve["member.provider/trader"].to_numpy()[-24:] == pytest.approx(
+        history.provider_runs[2].power_kw
+    )

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from datetime import date
 
@@ -74,8 +75,60 @@ def test_training_says_what_it_kept_and_why(bundle):
         bundle.manifest.members
     )
     assert {"kde", "climatology"} <= choices.keys()
-    assert all("the best" in choice.why for choice in choices.values())
+    scores = bundle.manifest.validation.scores
+    for name, choice in choices.items():
+        if found := re.match(r"error (\d+)% above ([\w-]+)'s", choice.why):
+            ratio = (1 - scores[name].skill) / (1 - scores[found[2]].skill)
+            assert int(found[1]) == round(100 * (ratio - 1)) >= 0
+        else:
+            assert choice.why.startswith("the bundle's best")
     assert next(iter(bundle.manifest.validation.importance)) == "modelled output"
+
+
+def test_the_ensemble_that_is_validated_is_the_one_that_ships(plant):
+    """So its first weights and bands owe nothing to members that were left out."""
+    site = plant.site.replacing("forecast", max_bundle_mb=0.3)
+    bundle = train(site, plant.history, plant.until)
+    dropped = {name for name, choice in bundle.manifest.choices.items() if not choice.kept}
+    scored = {name for outcome in bundle.learned().outcomes for name in outcome.errors_kw["any"]}
+    assert dropped
+    assert scored == {*bundle.manifest.members, "self-trained", "self-trained-meter"}
+
+
+def test_sources_are_mixed_without_the_validation_days():
+    site = make_site(forecast={"method": "physical"}).replacing("weather", combine="mape")
+    history, random = make_history(site, "2024-05-01", 40), np.random.default_rng(0)
+    noise = random.uniform(0.6, 1.4, 40)
+
+    def mixes(last_days):
+        runs = [
+            run.model_copy(
+                update={
+                    "values": {
+                        "ghi.a": run.values["ghi"] * noise[number] ** 0.5,
+                        "ghi.b": run.values["ghi"] * (noise[-number] if number < 33 else last_days),
+                    }
+                }
+            )
+            for number, run in enumerate(history.runs)
+        ]
+        return train(site, replace(history, runs=runs)).manifest.sources
+
+    assert mixes(1.0) == mixes(0.2) != {}
+
+
+def test_a_bundle_gives_the_self_trained_members_their_days(plant, bundle):
+    engine = make_engine(plant.site, bundle)
+    (first,) = run_days(engine, plant.history, plant.until.toordinal(), 1)
+    assert engine.self_training.members["self-trained"].fit.days > 50
+    assert first.mean_weights()["self-trained"] > 0.02
+
+
+@pytest.mark.parametrize("rule", ["mean", "linear", "softmax", "meta-knn"])
+def test_no_rule_weighs_a_twin_beside_its_member(plant, bundle, rule):
+    engine = make_engine(plant.site.replacing("forecast", combine=rule), bundle)
+    weights = run_days(engine, plant.history, plant.until.toordinal(), 1)[0].mean_weights()
+    assert {weight for name, weight in weights.items() if name.endswith("-meter")} == {0}
 
 
 def test_the_size_budget_holds(plant, bundle_path, tmp_path):

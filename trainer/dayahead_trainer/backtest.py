@@ -1,8 +1,13 @@
 """Score what the plant would have published, by driving the daemon's own engine."""
 
 import json
-from dataclasses import dataclass, field, replace
+import sqlite3
+from collections import deque
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +18,12 @@ from dayahead.basics.files import replacing
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.bundle import Bundle
 from dayahead.engine import Engine, Forecast, Model
-from dayahead.facts import Record
+from dayahead.facts import Issue, Label, Record
 from dayahead.numerics.quantiles import PERCENTS
 from dayahead.site import Site
+from dayahead.store.database import SCHEMA, Store
 from dayahead_trainer.history import History
+from dayahead_trainer.pattern_scores import PatternScores
 from dayahead_trainer.progress import SILENT, Progress
 from dayahead_trainer.replay import Replay
 from dayahead_trainer.scores import (
@@ -32,21 +39,37 @@ from dayahead_trainer.training import train
 
 @dataclass(frozen=True)
 class Plan:
-    """Issue on each local date from `start` up to, not including, `end`."""
+    """Issue on each local date from `start` up to, not including, `end`.
+
+    With `learn_from`, the engine starts on that earlier date, and training ends before it.
+    """
 
     start: date
     end: date
     refit_monthly: bool = False
     feedback: bool = True
     intraday: bool = False
+    untrained: bool = False
+    learn_from: date | None = None
 
     def check(
-        self, site: Site, history: History, names: tuple[str, str] = ("--from", "--to")
+        self,
+        site: Site,
+        history: History,
+        names: Sequence[str] = ("--from", "--to", "--learn-from"),
     ) -> None:
-        """`names` are what the user calls `start` and `end`."""
-        start, end = names
+        """`names` are what the user calls `start`, `end` and `learn_from`."""
+        start, end, learn_from, *_ = *names, "learn_from"
         if self.end <= self.start:
             raise HistoryError(f"{end} ({self.end}) must be later than {start} ({self.start}).")
+        if self.learn_from and self.learn_from > self.start:
+            raise HistoryError(
+                f"{learn_from} ({self.learn_from}) can't be later than {start} ({self.start})."
+            )
+        if self.untrained and self.refit_monthly:
+            raise HistoryError("An untrained backtest has no bundle to refit. Ask for only one.")
+        if self.untrained and (method := site.forecast.method) and not Model.untrained(site).method:
+            raise HistoryError(f"{method} needs training, so can't be run untrained.")
         last = date.fromordinal(site.timeline.day_of(history.meter.times[-1]))
         if self.start > last:
             raise HistoryError(f"{start} is {self.start}, but history.meter ends on {last}.")
@@ -63,14 +86,36 @@ class Backtest:
     bundle: Bundle | None = None
 
     def run(
-        self, bundle: Bundle | None, days: range, plan: Plan, progress: Progress = SILENT
+        self,
+        bundle: Bundle | None,
+        days: range,
+        plan: Plan,
+        progress: Progress = SILENT,
+        state: Store | None = None,
     ) -> None:
-        """Issue on these days from this bundle, or from a cold start."""
+        """Issue on these days from this bundle, or from a cold start.
+
+        Days before the plan's `start` are learned from, if it has `learn_from`, and not kept. The
+        engine carries on from `state` and adds to it, as when a controller is given a new bundle.
+        """
         model = Model.from_bundle(self.site, bundle) if bundle else Model.untrained(self.site)
-        engine = Engine(self.site, model, [bundle.learned()] if bundle else [])
-        replay = Replay(engine, self.history, days.start, plan.feedback)
-        task = f"Issuing from {date.fromordinal(days.start)}"
-        issued = replay.run(progress.over(days, task), plan.intraday)
+        sources = [
+            *([bundle.learned()] if bundle else []),
+            *([state.load(model.id)] if state else []),
+        ]
+        replay = Replay(
+            Engine(self.site, model, sources),
+            self.history,
+            days.start,
+            plan.feedback,
+            state.save if state else None,
+        )
+        unscored = max(plan.start.toordinal() - days.start, 0) if plan.learn_from else 0
+        if learning := days[:unscored]:
+            task = f"Learning from {date.fromordinal(days.start)}"
+            deque(replay.run(progress.over(learning, task)), maxlen=0)
+        task = f"Issuing from {date.fromordinal(days.start + unscored)}"
+        issued = replay.run(progress.over(days[unscored:], task), plan.intraday)
         self.forecasts += map(_first_hours, issued) if plan.intraday else issued
         replay.finish()
         self.facts, self.bundle = self.facts + replay.facts, bundle
@@ -101,6 +146,11 @@ class Backtest:
                     inside.append(low <= power.sum() * step / HOUR <= high)
         return float(np.mean(inside)) if inside else None
 
+    def pattern_scores(self) -> PatternScores | None:
+        first = self.forecasts[0].today
+        issues = [fact for fact in self.facts if isinstance(fact, Issue) and fact.day >= first]
+        return PatternScores.of(issues, [fact for fact in self.facts if isinstance(fact, Label)])
+
     def write_forecasts(self, path: Path) -> None:
         """A backtest on simulated weather gets a last column that says so."""
         header = ["issued", "time", "value", *(f"q{percent:02d}" for percent in PERCENTS)]
@@ -123,6 +173,8 @@ class Backtest:
             "energy_coverage_80": self.energy_coverage(),
             "scores": {name: scores.model_dump() for name, scores in comparison.scores().items()},
         }
+        if patterns := self.pattern_scores():
+            summary["patterns"] = asdict(patterns)
         if self.site.forecast.days_ahead > 1:
             summary["by_day"] = {
                 lead: day.scores()[ENSEMBLE].model_dump()
@@ -135,12 +187,22 @@ class Backtest:
 
 def backtest(site: Site, history: History, plan: Plan, progress: Progress = SILENT) -> Backtest:
     plan.check(site, history)
-    days = range(plan.start.toordinal(), plan.end.toordinal())
-    refits = [day for day in days[1:] if plan.refit_monthly and date.fromordinal(day).day == 1]
+    start, end = plan.start.toordinal(), plan.end.toordinal()
+    # Days before the first reading would teach nothing.
+    metered = min(site.timeline.day_of(history.meter.times[0]) - 1, start)
+    first = max((plan.learn_from or plan.start).toordinal(), metered)
+    refits = [
+        d for d in range(start + 1, end) if plan.refit_monthly and date.fromordinal(d).day == 1
+    ]
     result = Backtest(site, history)
-    for first, end in zip([days.start, *refits], [*refits, days.stop], strict=True):
-        bundle = train(site, history, date.fromordinal(first), progress)
-        result.run(bundle, range(first, end), plan, progress)
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.executescript(SCHEMA)
+        # With the meter hidden, the state would hold blank days, which would hide the bundle's.
+        state = Store(database, site) if refits and plan.feedback else None
+        for begin, stop in pairwise([first, *refits, end]):
+            until = date.fromordinal(begin)
+            bundle = None if plan.untrained else train(site, history, until, progress)
+            result.run(bundle, range(begin, stop), plan, progress, state)
     return result
 
 

@@ -19,7 +19,15 @@ from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.progress import Progress
 from dayahead_trainer.report import Evidence, write_report
-from dayahead_trainer.scores import Window, aligned, day_rows, error_units, lead_rows, score_rows
+from dayahead_trainer.scores import (
+    Window,
+    aligned,
+    day_rows,
+    error_units,
+    lead_rows,
+    provider_rows,
+    score_rows,
+)
 
 
 def init(arguments: Namespace) -> None:
@@ -82,6 +90,8 @@ def backtest(arguments: Namespace) -> None:
         refit_monthly=arguments.refit == "monthly",
         feedback=not arguments.no_feedback,
         intraday=arguments.intraday,
+        untrained=arguments.untrained,
+        learn_from=arguments.learn_from,
     )
     out.mkdir(parents=True, exist_ok=True)
     result = backtesting.backtest(site, history, plan, Progress(shown=True))
@@ -100,6 +110,10 @@ def backtest(arguments: Namespace) -> None:
         print(f"\n{aligned(day_rows(evidence.by_day))}")
     if (coverage := result.energy_coverage()) is not None:
         print(f"\nTomorrow's energy fell within its 80% band on {coverage:.0%} of days.")
+    if len(providers := provider_rows(comparison)) > 1:
+        print(f"\n{aligned(providers)}")
+    if evidence.pattern_scores:
+        print(f"\n{evidence.pattern_scores}")
     if method := site.forecast.method:
         absent = np.isnan(comparison.members[method][comparison.live, 0]).mean()
         print(f"\n{method} fell back on other members in {absent:.1%} of daylight slots.")
@@ -164,6 +178,9 @@ def _history(site: Site, arguments: Namespace) -> History:
 
 def _announce(site: Site, history: History, plan: backtesting.Plan, window: Window) -> None:
     print(f"{site.site.id}, issued {plan.start} up to {plan.end}, window {window}")
+    if plan.untrained or plan.learn_from:
+        start = "no bundle" if plan.untrained else "a bundle"
+        print(f"The engine started with {start} on {plan.learn_from or plan.start}.")
     if (noise := history.simulated_forecast_noise) is not None:
         print(f"The weather forecast is SIMULATED: observations with {noise:.0%} noise.")
     print(f"{error_units(site)}\n")

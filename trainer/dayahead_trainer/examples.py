@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.timeline import staggered
-from dayahead.facts import NEIGHBOUR, WeatherRun
+from dayahead.facts import NEIGHBOUR, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayTable, PastDay, Source
 from dayahead.memory.recent import Recent
@@ -46,6 +46,7 @@ class Examples:
     mixes: dict[str, Mix] = field(default_factory=dict)
     closed: dict[int, Recent] = field(default_factory=dict)
     between_issues: list[Situation] = field(default_factory=list)
+    provider_runs: list[ProviderRun] = field(default_factory=list)
 
     @cached_property
     def table(self) -> DayTable:
@@ -60,7 +61,19 @@ class Examples:
             between_issues=[each for each in self.between_issues if each.today < end],
             days={day: past for day, past in self.days.items() if day < end},
             runs=_runs_in_force(history, start, self.kind.timeline.day_start(end - 2)),
+            provider_runs=[
+                run
+                for run in history.provider_runs
+                if self.kind.timeline.day_start(end - 2) <= run.issued < start
+            ],
         )
+
+    def mixed_only(self, mixes: dict[str, Mix]) -> Self:
+        """As the controller will see the issues, under mixes that have no source beside them."""
+        situations = [replace(each, side_by_side=frozenset()) for each in self.situations]
+        changed = replace(self, mixes=mixes, situations=situations)
+        changed.work_out_features()
+        return changed
 
     def work_out_features(self) -> None:
         """Fill the situations' caches now, so that forked workers don't each do it."""

@@ -1,20 +1,25 @@
 """Drive an engine through history, and keep what it would have published."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from dayahead.engine import Engine, Forecast
-from dayahead.facts import Checkpoint, Readings, Record, SlotMeans, WeatherRun
+from dayahead.facts import Centroids, Day, Issue, Label, Outcome, Record
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
 
 
 class Replay:
-    """`facts` gathers what the engine learned on the way."""
+    """`facts` gathers what the engine learned on the way. `save` is given every fact."""
 
     def __init__(
-        self, engine: Engine, history: History, first_day: int, feedback: bool = True
+        self,
+        engine: Engine,
+        history: History,
+        first_day: int,
+        feedback: bool = True,
+        save: Callable[[list[Record]], object] | None = None,
     ) -> None:
-        self.engine, self._feedback = engine, feedback
+        self.engine, self._feedback, self._save = engine, feedback, save
         self._feed = Feed(history, engine.model.kind, engine.timeline.day_start(first_day))
         self.facts: list[Record] = []
 
@@ -32,6 +37,7 @@ class Replay:
     def finish(self) -> None:
         """Close the last day."""
         assert self.engine.now is not None
+        self._feed.deliver(self.engine, self.engine.now + 1, self._feedback)
         self.engine.jump(self.engine.now + 1)
         self._keep_facts()
 
@@ -42,5 +48,7 @@ class Replay:
         return issued
 
     def _keep_facts(self) -> None:
-        inputs = Readings | SlotMeans | WeatherRun | Checkpoint
-        self.facts += [fact for fact in self.engine.drain() if not isinstance(fact, inputs)]
+        facts = self.engine.drain()
+        if self._save:
+            self._save(facts)
+        self.facts += [f for f in facts if isinstance(f, Day | Issue | Outcome | Label | Centroids)]

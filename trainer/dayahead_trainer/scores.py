@@ -11,6 +11,7 @@ from dayahead.bundle.manifest import Scores
 from dayahead.facts import Issue
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
+from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.members.seasonal import SEASONAL
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 from dayahead.numerics.quantiles import LEVELS, median_of
@@ -66,8 +67,7 @@ class Comparison:
     def of(cls, issues: Sequence[Issue], kind: Kind, meter: Series, window: Window) -> Self:
         step = kind.timeline.step
         times = np.concatenate([i.start + step * np.arange(len(i.value_kw)) for i in issues])
-        measured = meter.measured(np.arange(times.min(), times.max() + 1, step), step)
-        actual = measured[(times - times.min()) // step]
+        actual = _measured_at(times, meter, step)
         wanted = np.concatenate([in_window(issue, kind.timeline, window) for issue in issues])
         source = np.flatnonzero(wanted & np.isfinite(actual))
         widths = {name: curve.shape[1] for i in issues for name, curve in i.members_kw.items()}
@@ -90,6 +90,33 @@ class Comparison:
             ),
             quantiles=shares([issue.quantiles_kw for issue in issues]),
             members={name: shares([member(issue, name) for issue in issues]) for name in widths},
+            source=source,
+            kind=kind,
+        )
+
+    @classmethod
+    def of_members(
+        cls,
+        times: IntArray,
+        live: BoolArray,
+        members: dict[str, FloatArray],
+        kind: Kind,
+        meter: Series,
+    ) -> Self:
+        """For members' curves with no ensemble, as shares of capacity. It sits out throughout."""
+        actual = _measured_at(times, meter, kind.timeline.step) / kind.capacity
+        source = np.flatnonzero(np.isfinite(actual))
+        absent = np.full((len(source), len(LEVELS)), np.nan)
+        return cls(
+            issued=times[source],
+            times=times[source],
+            live=live[source],
+            informed=live[source],
+            actual=actual[source],
+            value=absent[:, 0],
+            uncorrected=absent[:, 0],
+            quantiles=absent,
+            members={name: curve[source] for name, curve in members.items()},
             source=source,
             kind=kind,
         )
@@ -158,6 +185,11 @@ class Comparison:
             skill=skill,
             mape=float(np.abs(ratio(error, self.actual)[sized]).mean()) if sized.any() else None,
         )
+
+
+def _measured_at(times: IntArray, meter: Series, step: int) -> FloatArray:
+    measured = meter.measured(np.arange(times.min(), times.max() + 1, step), step)
+    return measured[(times - times.min()) // step]
 
 
 def day_comparisons(issues: Sequence[Issue], kind: Kind, meter: Series) -> dict[int, Comparison]:
@@ -248,6 +280,28 @@ def day_rows(days: dict[int, Comparison]) -> list[list[str]]:
                 cell(usual.mae if usual else None, digits),
             ]
         )
+    return rows
+
+
+def provider_rows(comparison: Comparison) -> list[list[str]]:
+    """A row for each provider, beside our own forecast of the slots that it covered."""
+    rows = [["provider", "slots covered", "its MAE", "our MAE", "its over ours", "its bias"]]
+    for member, curve in comparison.members.items():
+        covered = np.isfinite(theirs := median_of(curve) - comparison.actual)
+        if member.startswith(PROVIDER_PREFIX) and covered[comparison.live].any():
+            its, ours = (
+                np.abs(e[covered]).mean() for e in (theirs, comparison.value - comparison.actual)
+            )
+            rows.append(
+                [
+                    member.removeprefix(PROVIDER_PREFIX),
+                    f"{covered[comparison.live].mean():.0%}",
+                    cell(its, digits := digits_for(ours)),
+                    cell(ours, digits),
+                    cell(its / ours if ours else None, ".2f"),
+                    cell(theirs[covered].mean(), f"+{digits}"),
+                ]
+            )
     return rows
 
 

@@ -33,3 +33,11 @@ SOURCE_NAME_RULE = "up to 24 letters, digits, _ or -"
 def is_source_name(text: str) -> bool:
     """Whether this can name a weather source, in a topic and after a variable's dot."""
     return re.fullmatch(r"\w[\w-]{0,23}", text) is not None
+
+
+PROVIDER_NAME_RULE = "up to 32 letters, digits, _, - or ., and not time or issued"
+
+
+def is_provider_name(text: str) -> bool:
+    """Whether this can name a provider, in a topic and as a column of a history file."""
+    return bool(re.fullmatch(r"\w[\w.-]{0,31}", text)) and text.lower() not in ("time", "issued")

@@ -13,7 +13,7 @@ HOUR = 3600
 DAY = 86400
 YEAR_DAYS = 365.2425
 MOST_DAYS_AHEAD = 7
-_GOLDEN_SECTION = 0.618034
+GOLDEN_SECTION = 0.618034
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def staggered(day: int, count: int) -> FloatArray:
     >>> staggered(1, 2).round(2), staggered(2, 2).round(2)
     (array([0.31, 0.81]), array([0.12, 0.62]))
     """
-    return (np.arange(count) + day * _GOLDEN_SECTION % 1) / count
+    return (np.arange(count) + day * GOLDEN_SECTION % 1) / count
 
 
 def iso_time(moment: float) -> str:

@@ -71,6 +71,12 @@ def describe(status: Status) -> str:
         "Trust": ", ".join(
             f"day {day['lead']} {day['trust']:.0%}" for day in status.get("later_days", ())
         ),
+        "Providers": "\n           ".join(
+            _provider(name, record) for name, record in status.get("providers", {}).items()
+        ),
+        "Tomorrow": ", ".join(
+            f"{name} {share:.0%}" for name, share in list(status.get("patterns", {}).items())[:3]
+        ),
         "Last days": ", ".join(label["pattern"] for label in status["labels"][-5:]),
         "Inputs": ", ".join(
             f"{name} {_age(counts['age_seconds'])} old"
@@ -88,6 +94,17 @@ def describe(status: Status) -> str:
     return "\n".join(
         lines + [f"ALARM      {name}: {text}" for name, text in status["alarms"].items()]
     )
+
+
+def _provider(name: str, record: dict[str, Any]) -> str:
+    scores = "not scored yet"
+    if record["mae_kw"] is not None:
+        scores = (
+            f"MAE {record['mae_kw']:g} kW against our {record['our_mae_kw']:g} "
+            f"over {record['days']} days"
+        )
+    silent = ", silent" if record["age_seconds"] is None else ""
+    return f"{name}: {scores}, weight {record['weight']:.2f}{silent}"
 
 
 def _age(seconds: int) -> str:

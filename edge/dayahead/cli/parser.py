@@ -125,6 +125,9 @@ def _workstation_commands(commands: Any) -> None:
         simulating.value("--simulate-forecast", "NOISE", text, _noise)
     backtest.value("--combine", "NAME", f"one of: {', '.join(COMBINES)}", str, choices=COMBINES)
     backtest.choice("--refit", "when to train again", "never", "monthly", default="never")
+    backtest.switch("--untrained", "use no bundle, as a controller that trains itself")
+    text = "start the engine on this earlier day, so that it has learned by --from"
+    backtest.value("--learn-from", "DATE", text, _date)
     backtest.switch("--no-feedback", "hide the meter between refits")
     backtest.switch("--intraday", "issue at every slot, and keep the first 4 hours of each")
     compare.value("--methods", "NAME", "only these methods", str, nargs="+", choices=METHODS)
@@ -140,7 +143,7 @@ def _controller_commands(commands: Any) -> None:
         commands, "run", "listen to the meter and weather topics, and publish forecasts", False
     ).sites()
     run.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
-    run.value("--model", "BUNDLE", "a trained bundle; without one, a cold start")
+    run.value("--model", "BUNDLE", "a trained bundle; without one, it trains itself")
     run.choice("--clock", "data takes the time from the meter's stamps", "system", "data")
 
     export = _Command(commands, "export", "write what the daemon has seen as history files")

@@ -40,6 +40,10 @@ class Scoreboard:
                 return (max(own, 0) + 1e-9) / (max(ensemble, 0) + 1e-9)
         return np.nan
 
+    def errors_kw(self, name: str) -> tuple[float | None, float | None]:
+        """The member's mean absolute error in slots with output, and the ensemble's on the same."""
+        return self._get(("any", name, "own")), self._get(("any", name, "ensemble"))
+
     def has_errors(self, regime: Regime) -> bool:
         return any(key[0] == regime for key in self._means)
 

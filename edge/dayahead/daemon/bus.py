@@ -5,7 +5,7 @@ import select
 import socket
 import ssl
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
@@ -43,6 +43,8 @@ class Bus:
         self.ready = self.in_backlog = self.behind = False
         self.connections = 0
         self.problem: str | None = None
+        # Inputs that most sites never use, and that an ACL may well leave out.
+        self.optional: Container[str] = ()
         self.before_connecting: Callable[[], None] = lambda: None
         self.on_connect_sent: Callable[[], None] = lambda: None
         self.on_ready: Callable[[], None] = lambda: None
@@ -159,7 +161,11 @@ class Bus:
         self.ready, self.problem, self._retry_after = True, None, 0.25
         self.connections += 1
         for topic, reason in zip(self._inputs, reasons, strict=False):
-            if reason.is_failure:
+            if reason.is_failure and topic in self.optional:
+                log.info(
+                    "the broker refused the subscription to %s, which only some sites need", topic
+                )
+            elif reason.is_failure:
                 self._complain("the broker refused the subscription to %s. Check its ACL.", topic)
         self.on_ready()
 

@@ -9,20 +9,29 @@ from functools import lru_cache, partial
 from paho.mqtt.client import topic_matches_sub
 
 from dayahead.basics.errors import MessageError
-from dayahead.basics.names import SOURCE_NAME_RULE, is_source_name
+from dayahead.basics.names import (
+    PROVIDER_NAME_RULE,
+    SOURCE_NAME_RULE,
+    is_provider_name,
+    is_source_name,
+)
 from dayahead.basics.timeline import iso_time
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.clocks import DataClock
 from dayahead.decode import payloads
 from dayahead.decode.equipment import Mapper, Sample, mapper_for
+from dayahead.decode.providers import decode_provider_run
 from dayahead.decode.values import MOST_VARIABLES
 from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PRICE
+from dayahead.quality.providers import provider_problem
 from dayahead.quality.weather import possible_range, usable_run
 from dayahead.slots.inverters import MOST_PARTS
 
 # For each topic, on the system clock: the burst, and then the messages a second.
 READING_RATE, DOCUMENT_RATE = (500_000, 1000.0), (200, 0.1)
-_DOCUMENTS = ("weather_forecast", "schedule")
+_DOCUMENTS = ("weather_forecast", "schedule", "provider")
+# A level under these names one of several sources.
+_WITH_SOURCES = ("weather_observed", "weather_forecast", "provider")
 _INPUT_OF_SERIES = {
     "power": "meter",
     "energy": "meter",
@@ -48,6 +57,7 @@ class Intake:
             "limit": partial(self._setting, LIMIT),
             "availability": partial(self._setting, AVAILABLE),
             "schedule": self._schedule,
+            "provider": self._provider_run,
         }
         self.mappers = [mapper_for(settings, site) for settings in site.inputs]
         self._neighbours = {mapper_for(each.input, site): each.series for each in site.neighbours}
@@ -63,9 +73,9 @@ class Intake:
 
     @property
     def topics(self) -> list[str]:
-        """What to subscribe to. A level under a weather topic names one of several sources."""
+        """What to subscribe to."""
         own = [self._topics[name] for name in self._handlers]
-        sources = [f"{self._topics[name]}/+" for name in ("weather_observed", "weather_forecast")]
+        sources = [f"{self._topics[name]}/+" for name in _WITH_SOURCES]
         mapped = [each for mapper in self.mappers for each in mapper.filters]
         return list(dict.fromkeys(own + sources + mapped))
 
@@ -102,7 +112,7 @@ class Intake:
         parent, _, source = topic.rpartition("/")
         return [
             (name, partial(self._handlers[name], source=source))
-            for name in ("weather_observed", "weather_forecast")
+            for name in _WITH_SOURCES
             if self._topics[name] == parent
         ]
 
@@ -198,6 +208,18 @@ class Intake:
         if usable_run(run, engine.model.kind.physics.clear_sky) is None:
             raise MessageError("every value is null, zero or impossible: an outage of the feed")
         engine.add_run(run)
+
+    def _provider_run(self, payload: bytes, old: bool, source: str = "") -> None:
+        if not is_provider_name(source):
+            raise MessageError(f"the topic must end in the provider's name: {PROVIDER_NAME_RULE}")
+        if not payload:
+            return  # someone has cleared a retained one
+        engine = self.clock.engine
+        run = decode_provider_run(payload, source, engine.site, self.clock.now(), old)
+        self.clock.check(run.issued, "issued")
+        if problem := provider_problem(run, *engine.model.kind.possible_kw):
+            raise MessageError(problem)
+        engine.add_provider_run(run)
 
     def _setting(self, name: str, payload: bytes, old: bool) -> None:
         self._add_setting(name, *payloads.decode_setting(payload, name))

@@ -102,8 +102,10 @@ class Publisher:
             engine.model.id,
             engine.timeline.slot_of(engine.now),
             engine.memory.runs.newest(engine.now),
+            engine.memory.providers.newest_of_all(engine.now),
             self._intake.accepted["weather_forecast"],
             self._intake.accepted["schedule"],
+            self._intake.accepted["provider"],
         )
         if inputs == self._forecast_inputs and not self._republish:
             return False

@@ -49,6 +49,7 @@ class Service:
         self._bus = Bus(
             site.mqtt, self._intake.topics, site.mqtt.client_id or f"dayahead-{site.site.id}"
         )
+        self._bus.optional = site.topics["provider"], f"{site.topics['provider']}/+"
         self._bus.on_ready = self._on_ready
         self._publisher = Publisher(site, state, self._bus, self._intake)
         self._prompter = Prompter(self._intake.mappers)

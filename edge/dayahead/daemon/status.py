@@ -13,6 +13,7 @@ from dayahead.daemon.metrics import prometheus_text
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.forecast import PAYLOAD_SCHEMA
 from dayahead.facts import AVAILABLE, LIMIT
+from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.memory.library import DayTable
 from dayahead.site import Site
 
@@ -33,6 +34,7 @@ def online_status(
     next_day, *later = engine.learning.by_lead.values()
     scoreboard, labels = next_day.scoreboard, sorted(engine.learning.labels.items())
     weights = forecast.mean_weights() if forecast else {}
+    physics = engine.model.kind.physics.parameters
     return offline_status(engine.site) | {
         "state": "online",
         "version": __version__,
@@ -62,6 +64,12 @@ def online_status(
             }
             for each in later
         ],
+        "patterns": {n: round(p, 3) for n, p in forecast.patterns().items()} if forecast else {},
+        "self_trained_days": max(
+            (member.fit.days for member in engine.self_training.members.values()), default=0
+        ),
+        "physics": physics.model_dump(mode="json") if physics else None,
+        "providers": _providers(engine, weights),
         "library_days": len(DayTable(engine.memory.library.days.values())),
         "inputs": _inputs(engine, intake),
         "missing_weather": list(forecast.missing_weather) if forecast else [],
@@ -86,6 +94,25 @@ def _rounded(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.5g}")
 
 
+def _providers(engine: Engine, weights: dict[str, float]) -> dict[str, dict[str, float | None]]:
+    """How each has done over the last season, beside our own forecast of the same slots."""
+    now, season, book = engine.now or 0, engine.learning.next_day.season, engine.memory.providers
+    outcomes = list(engine.learning.outcomes.values())[-season.days :]
+    scored = {name for outcome in outcomes for name in outcome.errors_kw["any"]}
+    providers = {}
+    for member in sorted(scored | {PROVIDER_PREFIX + name for name in book.names}):
+        if (name := member.removeprefix(PROVIDER_PREFIX)) != member:
+            (theirs, ours), newest = season.errors_kw(member), book.newest(name, now)
+            providers[name] = {
+                "age_seconds": None if newest is None else round(now - newest),
+                "weight": round(weights.get(member, 0), 6),
+                "days": season.scored_days("any", member),
+                "mae_kw": _rounded(theirs),
+                "our_mae_kw": _rounded(ours),
+            }
+    return providers
+
+
 def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
     now, streams = engine.now or 0, engine.memory.streams
     neighbours = {neighbour.series for neighbour in engine.site.neighbours}
@@ -97,6 +124,9 @@ def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
         "availability": streams.newest([AVAILABLE], now),
         "schedule": None,
     } | ({"neighbours": streams.newest(neighbours, now)} if neighbours else {})
+    book = engine.memory.providers
+    if book.names or intake.accepted["provider"] or intake.rejected["provider"]:
+        newest["provider"] = book.newest_of_all(now)
     return {
         name: {
             "age_seconds": None if time is None else round(now - time),

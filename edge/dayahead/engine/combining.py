@@ -15,12 +15,15 @@ from dayahead.combine.weights import STEADY_HEAD_START, steady_weights, weigh
 from dayahead.engine.model import DEFAULT_COMBINE, Model
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Regime
+from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.members.seasonal import SEASONAL
+from dayahead.members.self_trained import SELF_TRAINED_PROVIDERS
 from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.numerics.quantiles import SCORES, median_of
 
 REGRESSIONS = ("qws", "qra", "qrm")
 META_RULES = ("meta-knn", "meta-nn")
+TWIN = "-meter"
 
 
 class Combined(NamedTuple):
@@ -36,7 +39,9 @@ def combine(table: ForecastTable, rows: BoolArray, lead: int, context: Context) 
     curves = {name: curve[rows] for name, curve in table.curves.items()}
     seasonal, informed = curves.pop(SEASONAL, None), table.informed[rows]
     hours = (table.times[rows] % DAY // HOUR).astype(float)
-    slots = MemberCurves(curves, table.envelope[rows], hours)
+    slots = MemberCurves(
+        _without_idle_twins(_without_blind(curves, informed, context)), table.envelope[rows], hours
+    )
     quantiles, weights = Combiner(context, lead).blend(slots, table.live[rows], informed)
     unfaded, trust = median_of(quantiles), np.ones(len(hours))
     if seasonal is not None:
@@ -46,6 +51,37 @@ def combine(table: ForecastTable, rows: BoolArray, lead: int, context: Context) 
         weights = np.column_stack([weights * trust[:, None], (1 - trust) * table.live[rows]])
     least = context.model.kind.target.least_spread * slots.scale[:, None] * SCORES
     return Combined(quantiles + least, weights, trust, unfaded)
+
+
+def _without_blind(
+    curves: dict[str, FloatArray], informed: BoolArray, context: Context
+) -> dict[str, FloatArray]:
+    """Where there is a provider and no weather, members that usually read the weather sit out.
+
+    They go on without it, but earned their weights with it.
+    """
+    given = [np.isfinite(c[:, 0]) for name, c in curves.items() if name.startswith(PROVIDER_PREFIX)]
+    if not given:
+        return curves
+    blind = (np.any(given, axis=0) & ~informed)[:, None]
+    return {
+        name: np.where(blind, np.nan, curve) if context.members[name].reads_forecast else curve
+        for name, curve in curves.items()
+    }
+
+
+def _without_idle_twins(curves: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    """A twin has nothing to add while the member that it stands in for is there."""
+    mains = {name: curves.get(name.removesuffix(TWIN)) for name in curves if _is_twin(name)}
+    return curves | {
+        name: np.where(np.isfinite(main[:, :1]), np.nan, curves[name])
+        for name, main in mains.items()
+        if main is not None
+    }
+
+
+def _is_twin(name: str) -> bool:
+    return name.endswith(TWIN) and not name.startswith(PROVIDER_PREFIX)
 
 
 def _trust(context: Context, lead: int, informed: BoolArray) -> FloatArray:
@@ -116,27 +152,26 @@ class Combiner:
     def _steady(self, present: list[str], regime: Regime) -> FloatArray:
         model = self.context.model
         season = self.context.learner.by_lead[self.lead].scored_in(regime).season
-        # A twin has nothing to add while the member that it stands in for is there.
-        names = [
-            name
-            for name in present
-            if name.removesuffix("-meter") == name or name.removesuffix("-meter") not in present
-        ]
-        types = np.array([model.members[name].type for name in names])
+        types = np.array([self.context.members[name].type for name in present])
         favoured = np.isin(types, model.kind.defaults.favoured)
-        weights = steady_weights(
-            np.array([season.relative_error(regime, name) for name in names]),
-            np.array([season.scored_days(regime, name) for name in names]),
+        if regime == "weather":
+            favoured &= [self.context.members[name].reads_forecast for name in present]
+        elif "provider" in types:
+            favoured = (types == "provider") | (np.array(present) == SELF_TRAINED_PROVIDERS)
+        return steady_weights(
+            np.array([season.relative_error(regime, name) for name in present]),
+            np.array([season.scored_days(regime, name) for name in present]),
             favoured if favoured.any() else types == "physical",
             STEADY_HEAD_START if regime == "weather" else 0,
         )
-        return np.array([weights[names.index(name)] if name in names else 0 for name in present])
 
     def _predicted_errors(self, present: list[str], regime: Regime) -> FloatArray:
         model, coming = self.context.model, day_context(self.context.situation)
-        if self.rule == "meta-nn" and META_GRAPH in model.graphs:
-            names = list(model.members)
-            logs = model.graphs[META_GRAPH](coming[None]).reshape(len(REGIMES), len(names))
-            return np.exp(logs[REGIMES.index(regime), [names.index(name) for name in present]])
         outcomes = list(self.context.learner.outcomes.values())
-        return errors_on_similar_days(outcomes, coming, regime, present)
+        errors = errors_on_similar_days(outcomes, coming, regime, present)
+        if self.rule == "meta-nn" and META_GRAPH in model.graphs:
+            # The networks know only the bundle's own members.
+            logs = model.graphs[META_GRAPH](coming[None]).reshape(len(REGIMES), -1)
+            known = dict(zip(model.members, np.exp(logs[REGIMES.index(regime)]), strict=True))
+            errors = np.array([known.get(*pair) for pair in zip(present, errors, strict=True)])
+        return errors

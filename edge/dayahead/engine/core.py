@@ -3,6 +3,7 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,13 +19,17 @@ from dayahead.facts import (
     Checkpoint,
     Leads,
     Learned,
+    ProviderRun,
     Readings,
     Record,
     Schedule,
     SlotMeans,
     WeatherRun,
 )
+from dayahead.kinds import kind_of
 from dayahead.learning.learner import Learner
+from dayahead.learning.physics import PhysicsFitting
+from dayahead.learning.self_training import SelfTraining
 from dayahead.memory.library import PastDay
 from dayahead.memory.recent import Recent
 from dayahead.memory.site_memory import LONGEST_OPEN_DAYS, SiteMemory
@@ -50,12 +55,16 @@ class Engine:
         self.learning = Learner(
             model.id, model.kind, site.forecast.error_days, [*sources], model.combine in REGRESSIONS
         )
+        self.self_training = SelfTraining(model.id, sources if self._trains_itself else ())
+        self._physics = PhysicsFitting(site, model.id, model.trained_days, sources)
+        if self._trains_itself:
+            self._use_fitted_physics()
         self.issues = {issue.day: issue for source in sources for issue in source.issues}
         self.now: float | None = None
         self.schedule = Schedule()
         self.unconfirmed: list[tuple[str, float, float]] = []
         # Until then, no slot ends and nothing falls due.
-        self._quiet_until = 0
+        self._quiet_until = self._trained_on = 0
         self._facts: list[Record] = []
         self._new_readings: dict[str, array[float]] = defaultdict(lambda: array("d"))
         for source in sources:
@@ -75,6 +84,11 @@ class Engine:
     def add_run(self, run: WeatherRun) -> None:
         """Take a weather run. It counts from the moment of its `issued`."""
         if kept := self.memory.add_run(run):
+            self._facts.append(kept)
+
+    def add_provider_run(self, run: ProviderRun) -> None:
+        """Take somebody else's forecast of the plant. It counts from the moment of its `issued`."""
+        if kept := self.memory.add_provider_run(run):
             self._facts.append(kept)
 
     def set_schedule(self, schedule: Schedule) -> None:
@@ -116,10 +130,14 @@ class Engine:
             )
             if due > now
         )
+        changed_days = []
         for past, slots in self.memory.close_days(today):
             self._facts += slots
             if past:
                 self._facts += [past.record, *self._learn(past, slots)]
+                changed_days.append(past.day)
+        if self._trains_itself and (changed_days or today != self._trained_on):
+            self._train(today, changed_days)
         if today != before:
             self.memory.seal(today)
             # An issue is needed until all of its days are sealed.
@@ -133,7 +151,10 @@ class Engine:
         today = self.timeline.day_of(self.now)
         if today in self.issues or self.now < self.timeline.issue_moment(today):
             return []
-        forecast = self.forecast()
+        context = self._context(self.now)
+        forecast = self._forecast(context)
+        if self._trains_itself:
+            self._facts += self.self_training.remember(context.situation)
         self.issues[today] = issue = forecast.as_issue(forecast.day_ahead_payload())
         self.issues = dict(sorted(self.issues.items())[-KEPT_ISSUES:])
         self._facts.append(issue)
@@ -142,8 +163,7 @@ class Engine:
     def forecast(self) -> Forecast:
         """The forecast as of now. Asking for it changes nothing."""
         assert self.now is not None
-        context = self._context(self.now)
-        return Forecast.of(_run(STAGES, context)[-1], context, self.schedule)
+        return self._forecast(self._context(self.now))
 
     def stages(self) -> dict[str, ForecastTable]:
         """The table of the forecast as of now, after each stage."""
@@ -170,7 +190,30 @@ class Engine:
 
     def _context(self, moment: float, days_ahead: int | None = None) -> Context:
         situation = self.memory.situation(moment, days_ahead)
-        return Context(self.site, self.model, situation, self.learning, self.issues)
+        members = self.model.members_for(situation, self.self_training.members)
+        return Context(self.site, self.model, situation, self.learning, self.issues, members)
+
+    def _forecast(self, context: Context) -> Forecast:
+        return Forecast.of(_run(STAGES, context)[-1], context, self.schedule)
+
+    @property
+    def _trains_itself(self) -> bool:
+        return self.site.forecast.self_training and self.model.corrected
+
+    def _train(self, today: int, changed_days: list[int]) -> None:
+        self._trained_on = today
+        if fitted := self._physics.refit_if_due(today, self.memory.library, self.model.kind):
+            self._facts.append(fitted)
+            self._use_fitted_physics()
+        self._facts += self.self_training.refit_if_due(
+            today, self.memory.library, self.model.kind, changed_days
+        )
+
+    def _use_fitted_physics(self) -> None:
+        parameters = self._physics.parameters(self.model.kind)
+        if parameters and parameters != self.model.kind.physics.parameters:
+            self.model = replace(self.model, kind=kind_of(self.site, parameters))
+            self.memory.use(self.model.kind)
 
     def _learn(self, past: PastDay, slots: list[SlotMeans]) -> list[Record]:
         # An issue that was made when the day's values were out already forecast nothing.
@@ -195,6 +238,7 @@ class Engine:
 
     def _forget_future(self, today: int) -> None:
         self.learning.forget_from(today)
+        self.self_training.forget_after(today)
         self.issues = {day: issue for day, issue in self.issues.items() if day <= today}
 
 

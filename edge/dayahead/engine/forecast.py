@@ -14,13 +14,18 @@ from dayahead.combine.meta import day_context
 from dayahead.engine.model import COLD_START, Model
 from dayahead.engine.schedule import expected_export
 from dayahead.engine.table import Context, ForecastTable
-from dayahead.facts import Issue, Schedule
+from dayahead.facts import Centroids, Issue, Schedule
+from dayahead.learning.pattern_odds import pattern_probabilities
+from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.members.seasonal import SEASONAL
+from dayahead.members.self_trained import SELF_TRAINED, SELF_TRAINED_PROVIDERS
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
 from dayahead.numerics.quantiles import LEVELS, median_of
 from dayahead.site import Site
 
 PAYLOAD_SCHEMA = 1
+# Where `LEVELS` lie among the percentiles.
+_LEVEL_COLUMNS = np.round(100 * LEVELS).astype(int) - 1
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Forecast:
     later: tuple[tuple[float, Calibration], ...] = ()
     # The blend's median before it was faded into the season's usual.
     unfaded_kw: FloatArray = field(default_factory=lambda: np.empty(0))
+    centroids: Centroids | None = None
 
     @classmethod
     def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
@@ -81,6 +87,7 @@ class Forecast:
             missing_weather=tuple(n for n in model.inputs.forecast if n not in situation.received),
             later=tuple(later),
             unfaded_kw=table.unfaded[ahead] * capacity,
+            centroids=context.learner.centroids,
         )
 
     @property
@@ -115,18 +122,31 @@ class Forecast:
         """`full` takes weather for tomorrow; before the issue time, today's is enough."""
         if self.model.id == COLD_START:
             return "cold-start"
-        early = self.issued < self.model.kind.timeline.issue_moment(self.today)
-        counted = self._lit(self.at_lead(1) if early else self.tomorrow)
-        return "full" if self.informed[counted].any() else "no-weather"
+        return "full" if self.informed[self._counted].any() else "no-weather"
 
     @property
     def weather_problem(self) -> str | None:
-        """What the model was trained on and now lacks, in words."""
-        if self.model.inputs.forecast and self.mode == "no-weather":
-            return "no usable weather forecast, so the forecast is from the meter alone"
+        """What the members were trained on and now lack, in words."""
+        if not self.informed[self._counted].any():
+            theirs = [c for name, c in self.members_kw.items() if name.startswith(PROVIDER_PREFIX)]
+            provided = any(np.isfinite(curve[self._counted]).any() for curve in theirs)
+            rest = "the meter and the providers" if provided else "the meter alone"
+            if self.model.inputs.forecast or SELF_TRAINED in self.members_kw:
+                return f"no usable weather forecast, so the forecast is from {rest}"
+            if SELF_TRAINED_PROVIDERS in self.members_kw and not provided:
+                return f"no usable forecast from any provider, so the forecast is from {rest}"
         if self.missing_weather:
             return f"the weather forecast lacks {', '.join(self.missing_weather)}"
         return None
+
+    def patterns(self, ahead: int = 1) -> dict[str, float]:
+        """How likely each pattern is, by name, for the day so many days after today."""
+        kind, slots = self.model.kind, self.day(ahead)
+        clear = kind.physics.clear(self.today + ahead)
+        if self.centroids is None or slots.sum() != len(clear):
+            return {}
+        quantiles = self.percentiles_kw[slots][:, _LEVEL_COLUMNS] / kind.capacity
+        return pattern_probabilities(quantiles, clear, self.centroids, kind)
 
     def mean_weights(self, lead: int = 1) -> dict[str, float]:
         """Each member's weight, averaged over the daylight of tomorrow or of a later day."""
@@ -175,6 +195,11 @@ class Forecast:
         late = self.issued > self.model.kind.timeline.issue_moment(self.today)
         return self._payload(self.tomorrow, late=late)
 
+    @property
+    def _counted(self) -> BoolArray:
+        early = self.issued < self.model.kind.timeline.issue_moment(self.today)
+        return self._lit(self.at_lead(1) if early else self.tomorrow)
+
     def _learned_at(self, lead: int) -> tuple[float, Calibration]:
         return ((self.level, self.calibration), *self.later)[lead - 1]
 
@@ -192,8 +217,9 @@ class Forecast:
             scale_kw=self.scale_kw[slots],
             members_kw={name: curve[slots] for name, curve in curves.items()},
             blended_kw=self.blended_kw[slots],
-            quantiles_kw=self.percentiles_kw[slots][:, np.round(100 * LEVELS).astype(int) - 1],
+            quantiles_kw=self.percentiles_kw[slots][:, _LEVEL_COLUMNS],
             value_kw=self.value_kw[slots],
+            patterns=self.patterns(1) if lead == 1 else {},
             **fields,
         )
 
@@ -250,6 +276,11 @@ class Forecast:
             "energy_quantiles_kwh": {
                 iso_day(day): {name: float(found[at]) for name, at in asked.items()}
                 for day, found in energy.items()
+            },
+            "patterns": {
+                iso_day(self.today + ahead): {name: round(p, 3) for name, p in odds.items()}
+                for ahead in range(1, self.days_ahead + 1)
+                if (slots & self.day(ahead)).any() and (odds := self.patterns(ahead))
             },
         }
         return json.dumps(payload, separators=(",", ":"), allow_nan=False)

@@ -1,6 +1,7 @@
 """A set of members, ready to run: from a bundle, or the untrained ones."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -17,6 +18,7 @@ from dayahead.kinds import kind_of
 from dayahead.members import UNTRAINED, AnyMember
 from dayahead.members.base import Graphs, Member
 from dayahead.members.baselines import Physical
+from dayahead.members.providers import provider_members
 from dayahead.members.seasonal import SEASONAL, Seasonal
 from dayahead.members.short_term import ShortTermMember
 from dayahead.memory.situation import Situation
@@ -44,6 +46,7 @@ class Model:
     simulated_forecast_noise: float | None = None
     trained_until: int = 0
     mixes: dict[str, Mix] = field(default_factory=dict)
+    trained_days: int = 0
 
     @classmethod
     def untrained(cls, site: Site) -> Self:
@@ -80,6 +83,7 @@ class Model:
             manifest.simulated_forecast_noise,
             manifest.training.last.toordinal(),
             manifest.sources,
+            manifest.training.days,
         )
 
     @property
@@ -96,12 +100,19 @@ class Model:
         """The named method, and its twin for when the weather fails."""
         return (self.method, f"{self.method}-meter") if self.method else ()
 
-    def curves(self, situation: Situation) -> dict[str, FloatArray]:
+    def members_for(self, situation: Situation, own: Mapping[str, Member]) -> dict[str, Member]:
+        """With the controller's `own`, the providers, and last of all the season's usual."""
+        members = dict[str, Member](self.members)
+        if self.corrected:
+            members |= {**own, **provider_members(situation)}
+        return members | ({SEASONAL: Seasonal()} if situation.days_ahead > 1 else {})
+
+    def curves(
+        self, situation: Situation, members: Mapping[str, Member] | None = None
+    ) -> dict[str, FloatArray]:
         """Each member's curve. One that fails sits out, so that the forecast still goes out."""
-        curves, members = {}, dict[str, Member](self.members)
-        if situation.days_ahead > 1:
-            members[SEASONAL] = Seasonal()
-        for name, member in members.items():
+        curves = {}
+        for name, member in (members or self.members_for(situation, {})).items():
             if isinstance(member, ShortTermMember) and name != self.method:
                 continue  # it counts as one of the signals for the next hours
             try:

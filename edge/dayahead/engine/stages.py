@@ -17,7 +17,7 @@ def members(table: ForecastTable, context: Context) -> ForecastTable:
     situation = context.situation
     curves = {
         name: within_limits(curve[situation.wanted], table.live, situation.kind)
-        for name, curve in context.model.curves(situation).items()
+        for name, curve in context.model.curves(situation, context.members).items()
     }
     return replace(table, curves=curves)
 

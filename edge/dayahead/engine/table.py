@@ -9,6 +9,7 @@ import numpy as np
 from dayahead.engine.model import Model
 from dayahead.facts import Issue
 from dayahead.learning.learner import Learner
+from dayahead.members.base import Member
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.site import Site
@@ -23,6 +24,7 @@ class Context:
     situation: Situation
     learner: Learner
     issues: Mapping[int, Issue]
+    members: Mapping[str, Member]
 
 
 def _unset() -> FloatArray:

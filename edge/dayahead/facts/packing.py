@@ -27,7 +27,10 @@ def _packed(dtype: str, held: str = "f8") -> tuple[PlainValidator, PlainSerializ
 _READ_32, _WRITE_32 = _packed("<f4")
 _READ_64, _WRITE_64 = _packed("<f8")
 _READ_SMALL, _ = _packed("<f4", held="f4")
+_READ_16, _WRITE_16 = _packed("<f2", held="f2")
 Packed = Annotated[FloatArray, _READ_32, _WRITE_32]
 # Single precision in memory too.
 Small = Annotated[FloatArray, _READ_SMALL, _WRITE_32]
+# Half precision, which has three digits.
+Coarse = Annotated[FloatArray, _READ_16, _WRITE_16]
 Exact = Annotated[FloatArray, _READ_64, _WRITE_64]

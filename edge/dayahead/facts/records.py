@@ -4,12 +4,12 @@ These models are a released format: add fields with defaults, and never change o
 Power is in kW, so a fact outlives a change of `capacity_kw`.
 """
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from dayahead.facts.packing import Exact, Packed, Small
+from dayahead.facts.packing import Coarse, Exact, Packed, Small
 from dayahead.released import keeps_released_attributes
 
 # Whether a slot's forecast had a weather forecast behind it. `any` takes in both sorts.
@@ -26,6 +26,15 @@ class WeatherRun(Record):
     issued: int
     times: Exact
     values: dict[str, Exact]
+
+
+class ProviderRun(Record):
+    """Somebody else's forecast of the plant, as it was received. Each time starts an interval."""
+
+    provider: str
+    issued: int
+    times: Exact
+    power_kw: Exact
 
 
 class Day(Record):
@@ -69,6 +78,8 @@ class Issue(Record):
     lead: int = 1
     unfaded_kw: Packed = Field(default_factory=lambda: np.empty(0))
     later: tuple["Issue", ...] = ()
+    # How likely each pattern was for the next day, by name.
+    patterns: dict[str, float] = {}
 
     def at_lead(self, lead: int) -> "Issue | None":
         return next((issue for issue in (self, *self.later) if issue.lead == lead), None)
@@ -119,6 +130,63 @@ class Outcome(Record):
     # At later leads: the mean absolute error that each of `combine.fading.TRUSTS` would have had.
     errors_by_trust_kw: dict[Regime, Packed] = {}
     later: dict[int, "Outcome"] = {}
+
+
+class Example(Record):
+    """What was known at a day's issue time, for some slots of that day and the next.
+
+    It has a row for each of `times`, and a column for each of `names`. A value is its entry in
+    `rows` times its column's entry in `sizes`. What the meter went on to read is in the `Day`s.
+    """
+
+    day: int
+    capacity: float
+    times: Exact
+    names: tuple[str, ...]
+    sizes: Small
+    rows: Coarse
+
+
+class Regression(Record):
+    """A self-trained member's parameters, from `days` days. `members.self_trained` has its formula.
+
+    `guess` names the input that it corrects.
+    """
+
+    days: int
+    guess: str
+    names: tuple[str, ...]
+    centre: Packed
+    spread: Packed
+    frequencies: Packed
+    phases: Packed
+    coefficients: Packed
+    # The band: how the inputs stretch it, and its quantiles at a few values of the median.
+    stretch: Packed
+    knots: Packed
+    band: Packed
+
+
+class Regressions(Record):
+    """The self-trained members, by name, as fitted to the days before `fitted_on`."""
+
+    model: str
+    fitted_on: int
+    due_on: int
+    members: dict[str, Regression] = {}
+
+
+class FittedPhysics(Record):
+    """An array's orientation or a power curve, as fitted to the days before `fitted_on`.
+
+    It holds only while the site file's `[site]` is still as in `plant`.
+    """
+
+    model: str
+    fitted_on: int
+    due_on: int
+    plant: str
+    parameters: dict[str, Any]
 
 
 class Label(Record):
@@ -191,3 +259,7 @@ class Learned(BaseModel):
     schedule: Schedule = Schedule()
     readings: list[Readings] = []
     progress: Checkpoint = Checkpoint()
+    provider_runs: list[ProviderRun] = []
+    examples: list[Example] = []
+    regressions: Regressions | None = None
+    physics: FittedPhysics | None = None

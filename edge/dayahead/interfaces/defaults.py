@@ -14,10 +14,12 @@ class Defaults:
     candidates: tuple[MethodName, ...] = ()
     untrained: tuple[MethodName, ...] = ("physical", "persistence", "smart-persistence")
     # The types of member that start with the most weight.
-    favoured: tuple[str, ...] = ("slot-graph",)
+    favoured: tuple[str, ...] = ("slot-graph", "self-trained")
     # Whether output can drift against a sound forecast, as when panels soil or strings fail.
     drifts: bool = False
     # Whether the latest readings say something about the next hours.
     nowcasts: bool = True
     # Until errors show otherwise, a forecast is half believed this many days after tomorrow.
     skill_half_life_days: float = 4.0
+    # Multiplies the ridge penalties of the self-trained members.
+    self_training_penalty: float = 1.0

@@ -21,12 +21,19 @@ class FeatureSet:
     - `physical`: a forecast that needs no training, and is never missing.
     - `seasonal`: what is usual for the day, whatever the weather.
     - `ceiling`, which may be left out: the most that snow or a storm allows, else infinite.
+
+    Two more may be left out, and serve the self-trained members:
+
+    - `unaided`: what `physical` would be with no weather forecast, if that differs.
+    - `starter`: a second forecast that needs no training.
     """
 
     make: Callable[[Any], Features]
     # What every slot-level model reads; and what replaces the `wx.` features without weather.
     common: tuple[str, ...]
     meter: tuple[str, ...] = ()
+    # Those that matter most, in which the self-trained members look for the finest bends.
+    leading: tuple[str, ...] = ()
 
     def __call__(self, situation: Any) -> Features:
         return self.make(situation)

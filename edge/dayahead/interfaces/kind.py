@@ -48,6 +48,10 @@ class Kind:
         return self.physics.timeline
 
     @property
+    def possible_kw(self) -> tuple[float, float]:
+        return self.possible[0] * self.capacity, self.possible[1] * self.capacity
+
+    @property
     def known_ahead(self) -> bool:
         return self.published_at is not None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dayahead.facts import NEIGHBOUR
 from dayahead.numerics.arrays import FloatArray, few_mean
-from dayahead.numerics.shapes import PARTS, to_shape
+from dayahead.numerics.shapes import PARTS, to_parts, to_shape
 from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import Weather, base_name
 
@@ -54,6 +54,14 @@ class DayPatterns(ABC):
 
     def shape(self, power: FloatArray, clear: FloatArray) -> FloatArray | None:
         return to_shape(power, clear)
+
+    def parts(self, curves: FloatArray, clear: FloatArray) -> FloatArray:
+        """Whole curves, one a row, in the parts that a shape has."""
+        return to_parts(curves, clear)
+
+    def shapes_of(self, parts: FloatArray) -> FloatArray:
+        """The shape of each row of `parts`."""
+        return parts
 
     def starting_shapes(self) -> FloatArray:
         """A few plain sorts of day, for a series with no history."""

@@ -1,9 +1,12 @@
 """The part of a kind that says what the sun and the weather allow."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from pydantic import BaseModel
 
 from dayahead.basics.timeline import Timeline
+from dayahead.facts import Day
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.slots.weather import Weather
 
@@ -11,7 +14,7 @@ from dayahead.slots.weather import Weather
 class Physics:
     """Output is a share of capacity. This base suits a series that runs day and night."""
 
-    # The parameters that training fits, which travel in the bundle.
+    # The parameters that are fitted to the plant, by training or on the controller.
     parameters: BaseModel | None = None
     # The weather that `modelled` reads, and the variable whose ensemble members make scenarios.
     modelled_from: tuple[str, ...] = ()
@@ -28,6 +31,10 @@ class Physics:
     def modelled(self, day: int, weather: Weather) -> FloatArray:
         """The day's output in the given weather; NaN where the weather says too little."""
         return self.clear(day) * np.nan
+
+    def fitted(self, days: Sequence[Day], capacity: float) -> BaseModel | None:
+        """The `parameters` that suit these days; None if it has none, or they say too little."""
+        return None
 
     def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
         """A weather variable's clear-sky values, if it follows the sun."""

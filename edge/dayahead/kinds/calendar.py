@@ -82,8 +82,14 @@ class CalendarPatterns(DayPatterns):
         """The day's form alone: 1 is its mean."""
         if np.isfinite(power).mean() <= MIN_COVERAGE:
             return None
-        parts = bridged(regrouped(power, even_overlaps(len(power), PARTS)))
-        return 1 + (parts - parts.mean()) / (np.abs(parts).mean() + 1e-12)
+        return self.shapes_of(bridged(self.parts(power, clear)))
+
+    def parts(self, curves: FloatArray, clear: FloatArray) -> FloatArray:
+        return regrouped(curves, even_overlaps(len(clear), PARTS))
+
+    def shapes_of(self, parts: FloatArray) -> FloatArray:
+        mean, size = (each.mean(axis=-1, keepdims=True) for each in (parts, np.abs(parts)))
+        return 1 + (parts - mean) / (size + 1e-12)
 
     def starting_shapes(self) -> FloatArray:
         hours = 24 * np.arange(0.5, PARTS) / PARTS

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from dayahead.combine.weights import STEADY_DAYS
 from dayahead.facts import Centroids, Issue, Label, Leads, Learned, Outcome, Record
 from dayahead.interfaces.kind import Kind
 from dayahead.learning import patterns
@@ -59,12 +60,22 @@ class Learner:
     def _add(self, outcome: Outcome) -> None:
         in_order = outcome.day > max(self.outcomes, default=0)
         self.outcomes[outcome.day] = self._kept(outcome)
-        if not in_order:
+        if not in_order or self._oldest_still_counts():
             self._rebuild()
             return
         for learner in self.by_lead.values():
             learner.score(outcome)
         self._refit()
+
+    def _oldest_still_counts(self) -> bool:
+        """Whether an outcome that is about to be let go is among some member's latest errors.
+
+        That happens to a member that often sits out. A restart would not find that outcome.
+        """
+        if len(self.outcomes) <= KEPT_OUTCOMES:
+            return False
+        oldest, *others = map(_scored_in, self.outcomes.values())
+        return any(sum(key in keys for keys in others) < STEADY_DAYS for key in oldest)
 
     def _label(self, day: int, shape: FloatArray) -> Label:
         cluster = patterns.nearest(self.centroids, shape)
@@ -96,3 +107,13 @@ class Learner:
             learner.refit(outcomes)
         days = [outcome.leads for outcome in outcomes if outcome.leads]
         self.nowcast = NowcastRegression(self._kind.timeline.step, days)
+
+
+def _scored_in(outcome: Outcome) -> set[tuple[int, str, str]]:
+    """The lead, regime and member of each of its errors."""
+    return {
+        (lead, regime, name)
+        for lead, part in {1: outcome, **outcome.later}.items()
+        for regime, errors in part.errors_kw.items()
+        for name in errors
+    }

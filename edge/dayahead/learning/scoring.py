@@ -68,7 +68,9 @@ def _score(past: PastDay, issues: Sequence[Issue], step: int) -> Outcome | None:
     )
     level = gather(lambda issue: np.full(len(issue.value_kw), issue.level))
     blended = gather(lambda issue: issue.blended_kw)
-    curves = {name: gather(partial(_member, name)) for name in issues[0].members_kw}
+    # Self-trained members and providers come and go, so the issues may not have the same ones.
+    widths = {name: curve.shape[1] for i in issues for name, curve in i.members_kw.items()}
+    curves = {name: gather(partial(_member, name, width)) for name, width in widths.items()}
     members = {name: median_of(curve) - actual for name, curve in curves.items()}
     regimes: dict[Regime, BoolArray] = {"weather": informed > 0, "any": informed >= 0}
 
@@ -108,8 +110,8 @@ def _surprises(quantiles: FloatArray, power: FloatArray, covered: BoolArray) -> 
     return regrouped(scores, even_overlaps(len(scores), WEATHER_PARTS))
 
 
-def _member(name: str, issue: Issue) -> FloatArray:
-    return issue.members_kw[name]
+def _member(name: str, width: int, issue: Issue) -> FloatArray:
+    return issue.members_kw.get(name, np.full((len(issue.value_kw), width), np.nan))
 
 
 def _errors(

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -29,6 +30,10 @@ class Settings(BaseModel):
 
 
 class Member(Settings):
+    if TYPE_CHECKING:
+        # Each sort of member has its own, as a field.
+        type: str
+
     @property
     def width(self) -> int:
         """The number of columns that `predict` gives."""

@@ -1,6 +1,7 @@
 """The season's usual: what a forecast fades to as its lead grows."""
 
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Seasonal(QuantileMember):
     The feature follows the last weeks, and so the plant as it is now. It needs nothing, so this
     member is there for every day after tomorrow.
     """
+
+    type: Literal["seasonal"] = "seasonal"
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         kind, table = situation.kind, situation.table

@@ -50,10 +50,10 @@ class PastDay:
 
     @property
     def times(self) -> IntArray:
-        return np.arange(len(self.record.power_kw)) * self._kind.timeline.step + self._start
+        return np.arange(len(self.record.power_kw)) * self._kind.timeline.step + self.start
 
     @cached_property
-    def _start(self) -> int:
+    def start(self) -> int:
         return self._kind.timeline.day_start(self.day)
 
     @property
@@ -123,7 +123,7 @@ class PastDay:
         """Slot values placed by UTC time of day, which clock changes don't move."""
         step = self._kind.timeline.step
         placed = np.full(DAY // step, np.nan)
-        placed[(self._start // step + np.arange(len(values))) % len(placed)] = values
+        placed[(self.start // step + np.arange(len(values))) % len(placed)] = values
         return placed
 
 

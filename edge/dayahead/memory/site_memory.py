@@ -12,6 +12,7 @@ from dayahead.facts import (
     PLANT_SERIES,
     Day,
     Learned,
+    ProviderRun,
     SlotMeans,
     WeatherRun,
 )
@@ -21,8 +22,10 @@ from dayahead.memory.library import DayLibrary, PastDay, in_parts
 from dayahead.memory.recent import Recent
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, filled
+from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
 from dayahead.site import Site
+from dayahead.slots.providers import ProviderBook
 from dayahead.slots.sources import MAIN, Mix, mixed
 from dayahead.slots.streams import Streams
 from dayahead.slots.weather import RunBook, Weather, base_name, plain
@@ -59,6 +62,7 @@ class SiteMemory:
         self.runs = RunBook(
             self.timeline, kind.physics.clear_sky, site.weather.max_age_hours * HOUR
         )
+        self.providers = ProviderBook(self.timeline, site.weather.max_age_hours * HOUR)
         self.library = DayLibrary(kind)
         self.sealed_day: int | None = None
         self._changed_days: set[int] = set()
@@ -70,10 +74,19 @@ class SiteMemory:
             self.library.add(record)
         for run in learned.runs:
             self.runs.add(run)
+        for provided in learned.provider_runs:
+            self.providers.restore(provided)
         for readings in learned.readings:
             self.streams[readings.name].extend(readings.times, readings.values)
         self.sealed_day, self.streams.shares = learned.progress.sealed_day, learned.progress.shares
         self._changed_days = set(learned.progress.open_days)
+
+    def use(self, kind: Kind) -> None:
+        """See the past days through newly fitted physics."""
+        records = [past.record for past in self.library.days.values()]
+        self.kind, self.library = kind, DayLibrary(kind)
+        for record in records:
+            self.library.add(record)
 
     @property
     def open_days(self) -> tuple[int, ...]:
@@ -98,6 +111,11 @@ class SiteMemory:
         """The run as it is kept, or None if it is an outage or says nothing new."""
         usable = usable_run(run, self.kind.physics.clear_sky)
         return None if usable is None or self.runs.repeats(usable) else self.runs.add(usable)
+
+    def add_provider_run(self, run: ProviderRun) -> ProviderRun | None:
+        """The run as it is kept, or None if it is an outage or says nothing new."""
+        usable = usable_provider_run(run, *self.kind.possible_kw)
+        return usable and self.providers.add(usable)
 
     def close_days(self, today: int) -> list[tuple[PastDay | None, list[SlotMeans]]]:
         """Finish each earlier day that has new readings.
@@ -154,9 +172,9 @@ class SiteMemory:
             self.sealed_day = max(day or 0, self.sealed_day or 0) or None
         if self.sealed_day:
             self.streams.forget_before(self.timeline.day_start(self.sealed_day))
-        self.runs.forget_before(
-            self.timeline.day_start(self.sealed_day or today - LONGEST_OPEN_DAYS) - DAY
-        )
+        oldest = self.timeline.day_start(self.sealed_day or today - LONGEST_OPEN_DAYS) - DAY
+        self.runs.forget_before(oldest)
+        self.providers.forget_before(oldest)
 
     def reopen(self, today: int) -> None:
         """The clock went back: today may have been closed too soon."""
@@ -196,6 +214,10 @@ class SiteMemory:
             side_by_side=self._side_by_side,
             days_ahead=days_ahead,
             weather_age_days=int(now - (self.runs.newest(now) or now)) // DAY,
+            providers={
+                name: power_kw / self.kind.capacity
+                for name, power_kw in self.providers.as_of(now, times).items()
+            },
         )
 
     def _known_until(self, now: float) -> float:

@@ -13,6 +13,7 @@ from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayTable, PastDay, in_parts
 from dayahead.memory.recent import Recent
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
+from dayahead.quality.providers import is_out_of_scale
 from dayahead.released import keeps_released_attributes
 from dayahead.slots.weather import Weather, plain
 
@@ -56,6 +57,8 @@ class Situation:
     days_ahead: int = 1
     # Whole days since the newest weather run was issued.
     weather_age_days: int = 0
+    # Other people's forecasts, by provider, as they came.
+    providers: dict[str, FloatArray] = field(default_factory=dict)
 
     @cached_property
     def times(self) -> IntArray:
@@ -139,6 +142,16 @@ class Situation:
         days = (self.kind.physics.modelled(t.day, self.weather_of(t)) for t in self.targets)
         modelled = np.isfinite(np.concatenate([*days]))
         return informed & (modelled | (self.lead_days == 1) | ~modelled.any())
+
+    @cached_property
+    def provided(self) -> dict[str, FloatArray]:
+        """The providers' forecasts, without the days on which one is out of all scale."""
+        curves = {name: curve.copy() for name, curve in self.providers.items()}
+        for curve in curves.values():
+            for target in self.targets:
+                if is_out_of_scale(curve[target.span], self.physical[target.span]):
+                    curve[target.span] = np.nan
+        return curves
 
     @property
     def past(self) -> list[PastDay]:

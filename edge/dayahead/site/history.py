@@ -14,6 +14,7 @@ class HistorySection(Section):
     meter: Files = ()
     forecast: Files = ()
     observed: Files = ()
+    providers: Files = ()
     meter_column: Annotated[tuple[str, ...], OneOrMore] = ()
     meter_unit: MeterUnit | None = None
     meter_type: Literal["power", "energy", "counter"] | None = None

@@ -91,6 +91,7 @@ class ForecastSection(Section):
     method: MethodName | None = None
     members: tuple[MethodName, ...] = ()
     combine: CombineName | None = None
+    self_training: StrictBool = True
     best: Annotated[StrictInt, Field(ge=1)] = 3
     max_bundle_mb: Annotated[StrictFloat, Field(ge=0.1)] = 3.0
     error_days: Annotated[StrictInt, Field(ge=1, le=60)] = 7
@@ -170,6 +171,7 @@ _DEFAULT_TOPICS = {
     "limit": "limit",
     "availability": "availability",
     "schedule": "schedule",
+    "provider": "provider",
     "forecast": "forecast",
     "day_ahead": "forecast/day-ahead",
     "status": "status",

@@ -45,6 +45,7 @@ class TopicsSection(Section):
     limit: Topic | None = None
     availability: Topic | None = None
     schedule: Topic | None = None
+    provider: Topic | None = None
     forecast: Topic | None = None
     day_ahead: Topic | None = None
     status: Topic | None = None

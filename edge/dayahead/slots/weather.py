@@ -153,7 +153,7 @@ class RunBook:
                 self.runs[earlier.issued] = earlier.model_copy(update={"values": values})
                 self._on_slots.pop(earlier.issued, None)
         if len(self.runs) > MOST_RUNS:
-            self._drop(min(self.runs))
+            self.drop(min(self.runs))
         return run
 
     def repeats(self, run: WeatherRun) -> bool:
@@ -198,9 +198,9 @@ class RunBook:
     def forget_before(self, moment: float) -> None:
         """Drop the runs that were stale by `moment`."""
         for issued in [issued for issued in self.runs if issued < moment - self._max_age]:
-            self._drop(issued)
+            self.drop(issued)
 
-    def _drop(self, issued: int) -> None:
+    def drop(self, issued: int) -> None:
         del self.runs[issued]
         self._on_slots.pop(issued, None)
 

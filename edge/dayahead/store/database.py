@@ -14,19 +14,25 @@ from dayahead.facts import (
     Centroids,
     Checkpoint,
     Day,
+    Example,
+    FittedPhysics,
     Issue,
     Label,
     Learned,
     Outcome,
+    ProviderRun,
     Readings,
     Record,
+    Regressions,
     Schedule,
     SlotMeans,
     WeatherRun,
 )
 from dayahead.learning.learner import KEPT_LABELS, KEPT_OUTCOMES
+from dayahead.learning.self_training import KEPT_EXAMPLES
 from dayahead.memory.library import MOST_DAYS
 from dayahead.site import Site
+from dayahead.slots.providers import MOST_PROVIDERS
 from dayahead.slots.readings import CADENCE_GAPS
 from dayahead.slots.weather import MOST_RUNS
 
@@ -51,14 +57,23 @@ _TYPES: dict[type[Record], str] = {
     Label: "label",
     Centroids: "centroids",
     Schedule: "schedule",
+    ProviderRun: "provider",
+    Example: "example",
+    Regressions: "regressions",
+    FittedPhysics: "physics",
 }
+
+_OfOneModel = Outcome | Label | Centroids | Regressions | FittedPhysics
 
 R = TypeVar("R", bound=Record)
 
 
 def _address(fact: Record) -> tuple[str, str, int]:
-    """A record's type, the model that it holds for (or none), and its key."""
-    model = fact.model if isinstance(fact, Outcome | Label | Centroids) else ""
+    """A record's type, the model or provider that it holds for (or none), and its key."""
+    if isinstance(fact, ProviderRun):
+        # As in memory, a provider's later run replaces one of the same hour.
+        return _TYPES[ProviderRun], fact.provider, fact.issued // HOUR * HOUR
+    model = fact.model if isinstance(fact, _OfOneModel) else ""
     key = fact.issued if isinstance(fact, WeatherRun) else getattr(fact, "day", 0)
     return _TYPES[type(fact)], model, key
 
@@ -103,7 +118,24 @@ class Store:
             schedule=next(self.records(Schedule), Schedule()),
             readings=list(self.readings()),
             progress=progress,
+            provider_runs=[
+                run
+                for name in self.providers(since=int(horizon - stale))[-MOST_PROVIDERS:]
+                for run in self.records(ProviderRun, name, MOST_RUNS, int(horizon - stale))
+            ],
+            examples=list(self.records(Example, newest=KEPT_EXAMPLES)),
+            regressions=next(self.records(Regressions, model), None),
+            physics=next(self.records(FittedPhysics, model), None),
         )
+
+    def providers(self, since: int = 0) -> list[str]:
+        """Those with a run from then on, the one heard from last at the end."""
+        rows = self.db.execute(
+            "SELECT model FROM records WHERE type = 'provider' AND key >= ?"
+            " GROUP BY model ORDER BY max(key), model",
+            (since,),
+        )
+        return [name for (name,) in rows]
 
     def progress(self) -> Checkpoint:
         row = self.db.execute("SELECT body FROM progress").fetchone()

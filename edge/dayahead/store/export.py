@@ -11,7 +11,7 @@ import numpy as np
 
 from dayahead.basics.files import replacing
 from dayahead.basics.timeline import iso_time
-from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
+from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
 from dayahead.site import Site
@@ -23,7 +23,7 @@ Slot = tuple[int, str, float]
 
 
 def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
-    """Write the three history files, and return the number of rows in each."""
+    """Write the history files, and return the number of rows in each."""
     with open_store(state, site, write=False) as store:
         kind = kind_of(site)
         recent = sorted(_open_slots(store, kind))
@@ -42,6 +42,11 @@ def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
             ),
             "observed.csv": (["time", *observed], _slot_rows(store, recent, observed)),
         }
+        if providers := sorted(store.providers()):
+            tables["providers.csv"] = (
+                ["issued", "time", *providers],
+                _provider_rows(store, providers),
+            )
         return {name: _write(out / name, *table) for name, table in tables.items()}
 
 
@@ -73,6 +78,13 @@ def _slot_rows(store: Store, recent: list[Slot], names: list[str]) -> Iterator[l
         values = {name: value for _, name, value in group if name in names}
         if values:
             yield [iso_time(time), *(_cell(values.get(name, np.nan)) for name in names)]
+
+
+def _provider_rows(store: Store, names: list[str]) -> Iterator[list[str]]:
+    for name in names:
+        for run in store.records(ProviderRun, name):
+            series = WeatherRun(issued=run.issued, times=run.times, values={name: run.power_kw})
+            yield from run_rows(series, names)
 
 
 def run_rows(run: WeatherRun, names: list[str]) -> Iterator[list[str]]:

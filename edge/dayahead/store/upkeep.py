@@ -2,15 +2,17 @@
 
 import shutil
 import sqlite3
-from bisect import bisect_right
+from bisect import bisect_left
 from contextlib import closing
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from dayahead.basics.files import replacing
-from dayahead.facts import Day, Record, WeatherRun
+from dayahead.basics.timeline import HOUR
+from dayahead.facts import Day, ProviderRun, Record, WeatherRun
+from dayahead.learning.self_training import KEPT_EXAMPLES
 from dayahead.store.database import Store
 from dayahead.store.opening import FILE_NAME
 
@@ -29,7 +31,7 @@ def apply_retention(store: Store) -> None:
             start = timeline.day_start(days[-keep])
             db.execute("DELETE FROM slots WHERE time < ?", (start,))
             db.execute(
-                "DELETE FROM records WHERE type = 'run' AND key < ?",
+                "DELETE FROM records WHERE type IN ('run', 'provider') AND key < ?",
                 (timeline.day_start(days[-keep] - 2),),
             )
             db.execute(
@@ -38,12 +40,17 @@ def apply_retention(store: Store) -> None:
         if len(days) > (detail := min(DETAIL_DAYS, keep)):
             bulky = "type IN ('issue', 'outcome', 'centroids')"
             db.execute(f"DELETE FROM records WHERE {bulky} AND key < ?", (days[-detail],))
+        db.execute(
+            "DELETE FROM records WHERE type = 'example' AND key < (SELECT key FROM records"
+            " WHERE type = 'example' ORDER BY key DESC LIMIT 1 OFFSET ?)",
+            (KEPT_EXAMPLES - 1,),
+        )
         if len(days) > EVERY_RUN_DAYS:
             _thin_runs(store, days[-EVERY_RUN_DAYS])
 
 
 def _thin_runs(store: Store, day: int) -> None:
-    """Before `day`, keep for each source only the last run before each issue time."""
+    """Before `day`, keep for each source and provider only the last run before each issue time."""
     timeline = store.site.timeline
     first, end = timeline.issue_moment(day - 15), timeline.issue_moment(day)
     moments = [timeline.issue_moment(each) for each in range(day - 15, day + 1)]
@@ -52,11 +59,21 @@ def _thin_runs(store: Store, day: int) -> None:
     for run in store.records(WeatherRun, since=first + 1):
         if run.issued > end:
             break
-        group = bisect_right(moments, run.issued - 1), tuple(sorted(run.values))
+        group = bisect_left(moments, run.issued), tuple(sorted(run.values))
         if group in latest:
             replaced.append((latest[group],))
         latest[group] = run.issued
     store.db.executemany("DELETE FROM records WHERE type = 'run' AND key = ?", replaced)
+    for name in store.providers(since=first):
+        runs = [r for r in store.records(ProviderRun, name, since=first) if first < r.issued <= end]
+        store.db.executemany(
+            "DELETE FROM records WHERE type = 'provider' AND model = ? AND key = ?",
+            [
+                (name, run.issued // HOUR * HOUR)
+                for run, later in pairwise(runs)
+                if bisect_left(moments, run.issued) == bisect_left(moments, later.issued)
+            ],
+        )
 
 
 def check_sound(db: sqlite3.Connection) -> None:
@@ -109,8 +126,9 @@ def forget_since(store: Store, since: int) -> int:
         still_open = tuple(day for day in progress.open_days if day >= sealed)
         facts.append(progress.model_copy(update={"sealed_day": sealed, "open_days": still_open}))
     # In the one transaction that `save` commits.
-    store.db.execute(
-        "DELETE FROM records WHERE type IN ('outcome', 'label', 'centroids') AND key >= ?", (since,)
-    )
+    learned = "type IN ('outcome', 'label', 'centroids', 'example')"
+    store.db.execute(f"DELETE FROM records WHERE {learned} AND key >= ?", (since,))
+    # The engine fits these again, to the days that are left.
+    store.db.execute("DELETE FROM records WHERE type IN ('regressions', 'physics')")
     store.save(facts)
     return len(days)

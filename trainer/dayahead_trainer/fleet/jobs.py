@@ -21,7 +21,7 @@ from dayahead.basics.errors import DayaheadError
 from dayahead.site import Site
 from dayahead.site.loading import site_of
 
-_KEYS = ("meter", "forecast", "observed")
+_KEYS = ("meter", "forecast", "observed", "providers")
 _TRAINED_ON = {"site", "forecast", "methods", "history", "meter", "weather", "neighbours"}
 
 

@@ -11,12 +11,13 @@ from dayahead.basics.errors import HistoryError
 from dayahead.basics.text import did_you_mean
 from dayahead.basics.timeline import DAY
 from dayahead.decode.values import EARLIEST, LATEST, is_variable_name
-from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
+from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import FloatArray
 from dayahead.quality.weather import possible_range, screened
 from dayahead.slots.weather import base_name
 from dayahead_trainer.history import History, Series
+from dayahead_trainer.history.reading.providers import runs_by_provider
 from dayahead_trainer.history.reading.weather import runs_of
 
 Moment = str | datetime
@@ -25,7 +26,9 @@ MOST_SPIKES = 3
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
-def history_of(kind: Kind, meter: Any, forecast: Any, observed: Any) -> History:
+def history_of(
+    kind: Kind, meter: Any, forecast: Any, observed: Any, providers: Any = None
+) -> History:
     """Each may be None. Values that can't be real are left out, as the daemon leaves them out."""
     series = {METER: Series(np.empty(0), np.empty(0))}
     if meter is not None:
@@ -34,7 +37,8 @@ def history_of(kind: Kind, meter: Any, forecast: Any, observed: Any) -> History:
         rows = _with_columns(observed, "observed", ("time",))
         times = _seconds(rows.pop("time"), "observed: time")
         series |= {name: Series.of(times, v) for name, v in _weather(rows, "observed").items()}
-    return History(series, [] if forecast is None else _runs(forecast))
+    provided = [] if providers is None else _provider_runs(kind, providers)
+    return History(series, [] if forecast is None else _runs(forecast), provider_runs=provided)
 
 
 def suspect_units(kind: Kind, history: History) -> Iterator[str]:
@@ -89,10 +93,21 @@ def _meter(kind: Kind, meter: Any) -> dict[str, Series]:
 
 
 def _runs(forecast: Any) -> list[WeatherRun]:
-    rows = _with_columns(forecast, "forecast", ("issued", "time"))
-    issued, times = (_seconds(rows.pop(name), f"forecast: {name}") for name in ("issued", "time"))
-    index = pd.MultiIndex.from_arrays([np.ceil(issued), times])
+    rows, index = _by_issue(forecast, "forecast")
     return runs_of({name: pd.Series(v, index) for name, v in _weather(rows, "forecast").items()})
+
+
+def _provider_runs(kind: Kind, providers: Any) -> list[ProviderRun]:
+    rows, index = _by_issue(providers, "providers")
+    columns = {name: pd.Series(_numbers(rows[name], "providers"), index) for name in rows}
+    return runs_by_provider(columns, kind, "providers")
+
+
+def _by_issue(frame: Any, what: str) -> tuple[pd.DataFrame, pd.MultiIndex]:
+    """The other columns, and the issues and times in seconds."""
+    rows = _with_columns(frame, what, ("issued", "time"))
+    issued, times = (_seconds(rows.pop(name), f"{what}: {name}") for name in ("issued", "time"))
+    return rows, pd.MultiIndex.from_arrays([np.ceil(issued), times])
 
 
 def _with_columns(frame: Any, what: str, needed: tuple[str, ...]) -> pd.DataFrame:

@@ -32,8 +32,8 @@ class Forecaster:
     Until `fit` is called it forecasts from a cold start, as a controller with no bundle does.
 
     In every method, `meter` is kW by time; `forecast` has the columns `issued`, `time` and one for
-    each weather variable; and `observed` is measured weather by time. Times need a zone, and name
-    the start of their interval.
+    each weather variable; `providers` has the same two, and one of kW for each provider; and
+    `observed` is measured weather by time. Times need a zone, and name the start of their interval.
     """
 
     def __init__(self, site: AnySite, **settings: Any) -> None:
@@ -54,13 +54,14 @@ class Forecaster:
         forecast: pd.DataFrame | None = None,
         observed: pd.DataFrame | None = None,
         *,
+        providers: pd.DataFrame | None = None,
         until: date | str | None = None,
     ) -> Self:
         """Train on the whole local days before `until`, or on all of them, and start afresh.
 
         Whatever is later counts as an `update`. With no data, the site's history files are read.
         """
-        history, timeline = self._history(meter, forecast, observed), self.site.timeline
+        history, timeline = self._history(meter, forecast, observed, providers), self.site.timeline
         last = date.fromordinal(timeline.day_of(self._end_of(history)))
         end = last if until is None else min(day_of(until, "until"), last)
         start = timeline.day_start(end.toordinal())
@@ -74,12 +75,14 @@ class Forecaster:
         meter: pd.Series | pd.DataFrame | None = None,
         forecast: pd.DataFrame | None = None,
         observed: pd.DataFrame | None = None,
+        *,
+        providers: pd.DataFrame | None = None,
     ) -> Self:
         """Take new readings and weather runs, and learn from them as the controller would.
 
         Rows that it has already do no harm. Readings of days that `fit` took are passed over.
         """
-        news = history_of(self._playback.model.kind, meter, forecast, observed)
+        news = history_of(self._playback.model.kind, meter, forecast, observed, providers)
         for message in suspect_units(self._playback.model.kind, news):
             warnings.warn(message, stacklevel=2)
         self._playback.add(news)
@@ -123,16 +126,28 @@ class Forecaster:
         end: date | str,
         refit_monthly: bool = False,
         intraday: bool = False,
+        providers: pd.DataFrame | None = None,
+        untrained: bool = False,
+        learn_from: date | str | None = None,
     ) -> pd.DataFrame:
         """Train on the days before `start`, and issue on each local date from then up to `end`.
 
         A row for each slot of each forecast: `issued`, `time`, `day` (0 is the day of issue),
         `value`, the quantiles, and `actual`. The forecaster itself stays as it is.
+
+        `untrained` uses no bundle. `learn_from` starts the engine on that earlier date.
         """
-        history = self._history(meter, forecast, observed)
+        history = self._history(meter, forecast, observed, providers)
         first, last = day_of(start, "start"), day_of(end, "end")
-        plan = Plan(first, last, refit_monthly=refit_monthly, intraday=intraday)
-        plan.check(self.site, history, names=("start", "end"))
+        plan = Plan(
+            first,
+            last,
+            refit_monthly=refit_monthly,
+            intraday=intraday,
+            untrained=untrained,
+            learn_from=None if learn_from is None else day_of(learn_from, "learn_from"),
+        )
+        plan.check(self.site, history, names=("start", "end", "learn_from"))
         return backtest_frame(backtest(self.site, history, plan).forecasts, history.meter)
 
     def save(self, path: PathLike[str] | str) -> None:
@@ -146,10 +161,10 @@ class Forecaster:
         forecaster._playback = saving.load(Path(path), None if site is None else _site(site))
         return forecaster
 
-    def _history(self, meter: Any, forecast: Any, observed: Any) -> History:
-        if meter is None and forecast is None and observed is None:
+    def _history(self, meter: Any, forecast: Any, observed: Any, providers: Any) -> History:
+        if meter is None and forecast is None and observed is None and providers is None:
             return load_history(self.site)
-        history = history_of(self._playback.model.kind, meter, forecast, observed)
+        history = history_of(self._playback.model.kind, meter, forecast, observed, providers)
         if not len(history.meter.times):
             raise HistoryError("meter has no readings.")
         for message in suspect_units(self._playback.model.kind, history):

@@ -1,16 +1,19 @@
 """An engine that follows a history which keeps growing, and can be asked about any moment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import Bundle
 from dayahead.engine import Engine, Model
-from dayahead.facts import METER, WeatherRun
+from dayahead.facts import METER, ProviderRun, WeatherRun
 from dayahead.site import Site
 from dayahead_trainer.history import History, Series
 from dayahead_trainer.history.feed import Feed
+
+Run = TypeVar("Run", WeatherRun, ProviderRun)
 
 _EMPTY = Series(np.empty(0), np.empty(0))
 
@@ -39,15 +42,20 @@ class Playback:
                 series[name] = Series.of(
                     np.append(had.times, new.times), np.append(had.values, new.values)
                 )
-                # A slow series' cadence says when each of its readings became known.
-                recast = max(had.cadence, step) != max(series[name].cadence, step)
+                # A series' cadence says when each of its readings became known.
+                recast = (had.cadence or step) != series[name].cadence
                 first = not len(had.times)
                 known_from.append(0 if recast or first else self._known_at(name, new.times[0]))
         oldest = self.start - self.site.weather.max_age_hours * HOUR
-        runs = [run for run in news.runs if run.issued >= oldest and not self._has(run)]
+        runs = _unknown(news.runs, old.runs, oldest)
+        provided = _unknown(news.provider_runs, old.provider_runs, oldest)
         # A run counts from the very second of its issue, and a reading from the one after.
-        known_from += [run.issued - 1 for run in runs]
-        self.history = History(series, sorted(old.runs + runs, key=lambda run: run.issued))
+        known_from += [run.issued - 1 for run in runs] + [run.issued - 1 for run in provided]
+        self.history = History(
+            series,
+            sorted(old.runs + runs, key=lambda run: run.issued),
+            provider_runs=sorted([*old.provider_runs, *provided], key=lambda run: run.issued),
+        )
         if self._engine and min(known_from, default=np.inf) < (self._engine.now or 0):
             self._engine = None
 
@@ -78,9 +86,16 @@ class Playback:
         kind = self.model.kind
         return kind.known_at(time) - 1 if name == METER and kind.known_ahead else time
 
-    def _has(self, run: WeatherRun) -> bool:
-        same_issue = [each for each in self.history.runs if each.issued == run.issued]
-        return bool(same_issue) and same_issue[-1].model_dump_json() == run.model_dump_json()
+
+def _unknown(new: Sequence[Run], old: Sequence[Run], oldest: float) -> list[Run]:
+    """The runs from `oldest` on that are not the latest already there for their issue."""
+    latest = {(run.issued, getattr(run, "provider", "")): run for run in old}
+    pairs = ((run, latest.get((run.issued, getattr(run, "provider", "")))) for run in new)
+    return [
+        run
+        for run, had in pairs
+        if run.issued >= oldest and (not had or had.model_dump_json() != run.model_dump_json())
+    ]
 
 
 def _unlike(new: Series, old: Series) -> Series:

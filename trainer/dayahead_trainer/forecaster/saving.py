@@ -11,7 +11,7 @@ from dayahead.basics.files import replacing
 from dayahead.bundle import read_bundle, write_bundle
 from dayahead.bundle.archive import LARGEST_UNPACKED_BYTES, MANIFEST, UNREADABLE, unpacked_bytes
 from dayahead.engine.vetting import screen_bundle
-from dayahead.facts import METER, Readings, WeatherRun
+from dayahead.facts import METER, ProviderRun, Readings, WeatherRun
 from dayahead.site import Site
 from dayahead.site.loading import site_of
 from dayahead_trainer.forecaster.playback import Playback
@@ -32,6 +32,7 @@ class Saved(BaseModel):
     start: float
     readings: list[Readings]
     runs: list[WeatherRun]
+    provider_runs: list[ProviderRun] = []
 
 
 def save(playback: Playback, path: Path) -> None:
@@ -43,6 +44,7 @@ def save(playback: Playback, path: Path) -> None:
             Readings(name=n, times=each.times, values=each.values) for n, each in series.items()
         ],
         runs=playback.history.runs,
+        provider_runs=list(playback.history.provider_runs),
     )
     with replacing(path) as draft:
         if playback.bundle:
@@ -73,7 +75,9 @@ def load(path: Path, site: Site | None) -> Playback:
     if saved:
         playback = Playback(site or site_of(saved.settings, path), bundle, saved.start)
         series = {each.name: Series(each.times, each.values) for each in saved.readings}
-        playback.history = History({METER: playback.history.meter} | series, saved.runs)
+        playback.history = History(
+            {METER: playback.history.meter} | series, saved.runs, provider_runs=saved.provider_runs
+        )
         return playback
     if site is None or bundle is None:
         raise BundleError(f'{path} is a plain bundle. Give its site too: load(path, "site.toml").')

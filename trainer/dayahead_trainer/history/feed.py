@@ -1,13 +1,16 @@
 """Hand history over in the order in which it became known."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from operator import attrgetter
 from typing import Protocol
 
 import numpy as np
 
-from dayahead.facts import METER, WeatherRun
+from dayahead.facts import METER, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead_trainer.history.series import History
+
+_ISSUED = attrgetter("issued")
 
 
 class Listener(Protocol):
@@ -15,44 +18,59 @@ class Listener(Protocol):
 
     def add_run(self, run: WeatherRun) -> object: ...
 
+    def add_provider_run(self, run: ProviderRun) -> object: ...
+
 
 class Feed:
+    """A reading is known once its interval has ended, and a run from the moment of its issue.
+
+    It begins with what `History.before(start)` lacks.
+    """
+
     def __init__(self, history: History, kind: Kind, start: float = -np.inf) -> None:
-        self._history, step = history, kind.timeline.step
-        # A reading longer than a slot is not known until its own interval is nearly over.
+        self._history = history
+        # A lone reading has no cadence, and is taken to last for a slot.
         self._known_at = {
-            name: series.times + max(series.cadence - step, 0)
+            name: series.ends if series.cadence else series.times + kind.timeline.step
             for name, series in history.series.items()
+        }
+        self._next = {
+            name: int(np.searchsorted(ends, start, "right"))
+            for name, ends in self._known_at.items()
         }
         if kind.known_ahead:
-            # A second early, as what is known at a moment is what was stamped before it.
-            self._known_at[METER] = np.array(
-                [kind.known_at(t) - 1 for t in history.meter.times.tolist()]
-            )
-        self._next = {
-            name: int(np.searchsorted(series.times, start))
-            for name, series in history.series.items()
-        }
-        self._next_run = bisect_right(history.runs, start - 1, key=lambda run: run.issued)
+            self._known_at[METER] = np.array([*map(kind.known_at, history.meter.times.tolist())])
+        self._next_run = bisect_left(history.runs, start, key=_ISSUED)
+        self._next_provided = bisect_left(history.provider_runs, start, key=_ISSUED)
 
     def skip(self, until: float) -> None:
         """Pass over what was known by `until`, which the listener has had already."""
-        for name, known_at in self._known_at.items():
-            self._next[name] = max(self._next[name], int(np.searchsorted(known_at, until)))
-        passed = bisect_right(self._history.runs, until, key=lambda run: run.issued)
-        self._next_run = max(self._next_run, passed)
+        for name in self._known_at:
+            self._readings(name, until)
+        self._runs(until)
 
     def deliver(self, listener: Listener, until: float, meter: bool = True) -> None:
         """Deliver what has become known by `until`. Without `meter`, its readings are lost."""
         for name, series in self._history.series.items():
-            new = slice(self._next[name], np.searchsorted(self._known_at[name], until))
-            self._next[name] = max(int(new.stop), new.start)
+            new = self._readings(name, until)
             if meter or name != METER:
                 for time, value in zip(
                     series.times[new].tolist(), series.values[new].tolist(), strict=True
                 ):
                     listener.add_reading(name, time, value)
-        runs = self._history.runs
-        while self._next_run < len(runs) and runs[self._next_run].issued <= until:
-            listener.add_run(runs[self._next_run])
-            self._next_run += 1
+        weather, provided = self._runs(until)
+        for run in self._history.runs[weather]:
+            listener.add_run(run)
+        for theirs in self._history.provider_runs[provided]:
+            listener.add_provider_run(theirs)
+
+    def _readings(self, name: str, until: float) -> slice:
+        first = self._next[name]
+        self._next[name] = max(int(np.searchsorted(self._known_at[name], until, "right")), first)
+        return slice(first, self._next[name])
+
+    def _runs(self, until: float) -> tuple[slice, slice]:
+        weather, provided, history = self._next_run, self._next_provided, self._history
+        self._next_run = bisect_right(history.runs, until, weather, key=_ISSUED)
+        self._next_provided = bisect_right(history.provider_runs, until, provided, key=_ISSUED)
+        return slice(weather, self._next_run), slice(provided, self._next_provided)

@@ -11,6 +11,7 @@ from dayahead.site.history import HistorySection
 from dayahead.site.wiring import NeighbourSection
 from dayahead_trainer.history.reading.columns import Column, read_columns
 from dayahead_trainer.history.reading.meter import meter_series
+from dayahead_trainer.history.reading.providers import provider_runs
 from dayahead_trainer.history.reading.weather import observed_series, weather_runs
 from dayahead_trainer.history.series import History, Series
 
@@ -32,8 +33,18 @@ def load_history(site: Site) -> History:
     runs = weather_runs(_columns(site, "forecast", notes), site.history)
     if site.history.forecast and not runs:
         notes.append(f"{site.history.forecast[0]} holds no forecasts, so none are used.")
+    provided = provider_runs(_columns(site, "providers", notes), kind)
+    if site.history.providers and not provided:
+        raise HistoryError(
+            f"{site.history.providers[0]} holds no forecasts. It needs the columns issued and "
+            "time, and one of kW for each provider."
+        )
     return History(
-        series, runs, impossible_readings=int((~real).sum()), notes=tuple(dict.fromkeys(notes))
+        series,
+        runs,
+        impossible_readings=int((~real).sum()),
+        notes=tuple(dict.fromkeys(notes)),
+        provider_runs=provided,
     )
 
 

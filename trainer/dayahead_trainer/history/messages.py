@@ -6,6 +6,7 @@ import numpy as np
 
 from dayahead.basics.timeline import iso_time
 from dayahead.decode.payloads import encode_run
+from dayahead.decode.providers import encode_provider_run
 from dayahead.facts import AVAILABLE, LIMIT, METER
 from dayahead.kinds import kind_of
 from dayahead.site import Site
@@ -23,6 +24,13 @@ def messages_between(
         for run in history.runs
         if start <= run.issued < end
     ]
+    provided = [run for run in history.provider_runs if start <= run.issued < end]
+    events += [
+        (run.issued, f"provider/{run.provider}", encode_provider_run(run)) for run in provided
+    ]
+    providers = {
+        f"provider/{r.provider}": f"{site.topics['provider']}/{r.provider}" for r in provided
+    }
     columns = {METER: kind_of(site).meter_column}
     neighbours = {each.series: each.input.topic for each in site.neighbours}
     observed: dict[float, dict[str, float]] = {}
@@ -41,5 +49,5 @@ def messages_between(
         for t, row in observed.items()
     ]
     events.sort(key=lambda event: (event[0], event[1] == "meter"))
-    topics = site.topics | neighbours
+    topics = site.topics | neighbours | providers
     return [(topics[key], payload) for _, key, payload in events]

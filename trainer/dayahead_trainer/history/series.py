@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.timeline import HOUR, MINUTE, Timeline
-from dayahead.facts import METER, PLANT_SERIES, WeatherRun
+from dayahead.facts import METER, PLANT_SERIES, ProviderRun, WeatherRun
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.slots.readings import interval_means
 
@@ -47,6 +47,17 @@ class Series:
     def cadence(self) -> float:
         return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
 
+    @cached_property
+    def ends(self) -> FloatArray:
+        """When each reading's interval is over, which is when it can be known.
+
+        In a stretch that is coarser than the rest, it is as long as the gaps beside it.
+        """
+        gaps = np.diff(self.times, prepend=self.times[:1], append=self.times[-1:])
+        beside = np.maximum(gaps[:-1], np.append(gaps[2:], 0)[: len(self.times)])
+        lengths = np.maximum(self.cadence, np.minimum(beside, HOUR))
+        return np.minimum(self.times + lengths, np.append(self.times[1:], np.inf))
+
     @property
     def fitting_step(self) -> int:
         """The shortest of 15, 30 and 60 minutes that the readings can fill, in seconds."""
@@ -80,6 +91,7 @@ class History:
     simulated_forecast_noise: float | None = None
     impossible_readings: int = 0
     notes: tuple[str, ...] = ()
+    provider_runs: Sequence[ProviderRun] = ()
 
     @property
     def meter(self) -> Series:
@@ -90,8 +102,14 @@ class History:
         return {name: series for name, series in self.series.items() if name not in PLANT_SERIES}
 
     def before(self, moment: float) -> Self:
+        """Without the readings whose intervals reach past the moment."""
+        series = {
+            name: each.where((each.ends <= moment) & (each.times < moment))
+            for name, each in self.series.items()
+        }
         return replace(
             self,
-            series={name: each.where(each.times < moment) for name, each in self.series.items()},
+            series=series,
             runs=[run for run in self.runs if run.issued < moment],
+            provider_runs=[run for run in self.provider_runs if run.issued < moment],
         )

@@ -39,7 +39,7 @@ _COMMENTS = {
     "issue_time": "when tomorrow's forecast is frozen; set it before your market closes",
     "days_ahead": "1 to 7 days after today",
     "meter": "a file, a folder or a list",
-    "model": "until this file exists, the daemon learns from a cold start",
+    "model": "until this file exists, the daemon trains itself",
 }
 _HINTS = {
     "site": ["limit_kw = 8.0  # an inverter or grid limit below capacity_kw"],
@@ -75,9 +75,10 @@ def write_site_file(arguments: Namespace) -> None:
         else ""
     )
     print(f"Wrote {out}: {plant.capacity_kw:g} kW{facing}.\nNext:\n  dayahead check {out}")
-    if tables["history"]:
-        print(f"  dayahead train {out} --out {out.parent / 'model.bundle'}")
     print(f"  dayahead run {out}")
+    if tables["history"]:
+        print("It trains itself. For a head start from the history, first:")
+        print(f"  dayahead train {out} --out {out.parent / 'model.bundle'}")
 
 
 def _answers(given: Namespace) -> Tables:

@@ -16,6 +16,7 @@ from dayahead.site import Site
 from dayahead.store.opening import open_store
 from dayahead_trainer.backtest import Backtest
 from dayahead_trainer.history import Series
+from dayahead_trainer.pattern_scores import PatternScores
 from dayahead_trainer.scores import Comparison, Window, day_comparisons
 
 MOST_STATE_DAYS = 730
@@ -35,6 +36,7 @@ class Evidence:
     set_aside: dict[int, Counter[str]] = field(default_factory=dict)
     # Tomorrow and each later day, by lead.
     by_day: dict[int, Comparison] = field(default_factory=dict)
+    pattern_scores: PatternScores | None = None
 
     @property
     def error_scale(self) -> tuple[float, str]:
@@ -54,6 +56,7 @@ class Evidence:
             result.history.simulated_forecast_noise,
             result.history.impossible_readings,
             by_day=result.by_day(),
+            pattern_scores=result.pattern_scores(),
         )
         learned = bundle.learned() if bundle else None
         if learned:
@@ -79,7 +82,9 @@ class Evidence:
             )
         source = f"The controller's last {len(issues)} day-ahead forecasts"
         by_day = day_comparisons(issues, comparison.kind, Series(*meter.T))
-        return cls(site, source, comparison, manifest, by_day=by_day)._with(facts)
+        evidence = cls(site, source, comparison, manifest, by_day=by_day)._with(facts)
+        evidence.pattern_scores = PatternScores.of(issues, evidence.labels.values())
+        return evidence
 
     def _with(self, facts: Iterable[Record]) -> Self:
         for fact in facts:

@@ -12,7 +12,7 @@ from dayahead_trainer.report import charts
 from dayahead_trainer.report.days_ahead import days_ahead_sections
 from dayahead_trainer.report.evidence import Evidence
 from dayahead_trainer.report.layout import chart, section, table, write_page
-from dayahead_trainer.scores import error_units, score_rows
+from dayahead_trainer.scores import error_units, provider_rows, score_rows
 
 WORST_DAYS = 10
 
@@ -44,6 +44,7 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
         )
     return [
         first,
+        *_providers(evidence),
         chart(
             "Forecast against actual",
             "Drag on the chart or the slider to zoom; double-click to see it all.",
@@ -59,7 +60,7 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
         chart("Error by month", "All slots.", charts.error_by(rows, rows.date.str[:7], "month")),
         chart(
             "Error by day pattern",
-            "All slots, by how the day turned out.",
+            f"All slots, by how the day turned out. {evidence.pattern_scores or ''}",
             charts.error_by(rows, rows.pattern.fillna("unlabelled"), "pattern"),
         ),
         chart(
@@ -101,6 +102,12 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
         ),
         section("Members", "What training kept, and why.", table(_choices(evidence), prose=True)),
     ]
+
+
+def _providers(evidence: Evidence) -> list[str]:
+    rows = provider_rows(evidence.comparison)
+    caption = "Each one's forecast as it came, beside ours of the same slots. Ours draws on theirs."
+    return [section("Providers", caption, table(rows), wide=True)] if len(rows) > 1 else []
 
 
 def _worst_days(rows: pd.DataFrame, step: int) -> list[list[str]]:

@@ -10,10 +10,11 @@ from dayahead import __version__
 from dayahead.bundle import Bundle
 from dayahead.bundle.manifest import Inputs, Manifest, Span, TrainedFor
 from dayahead.engine.model import DEFAULT_COMBINE
-from dayahead.facts import Centroids, Learned, Outcome
+from dayahead.facts import Centroids, Example, Learned, Outcome
 from dayahead.kinds.pv.plant import Array
 from dayahead.kinds.wind.physics import PowerCurve
 from dayahead.learning import patterns
+from dayahead.learning.self_training import TRAINING_DAYS
 from dayahead.memory.library import MOST_DAYS
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.clusters import voted_centres
@@ -31,14 +32,31 @@ def starting_facts(examples: Examples, outcomes: Sequence[Outcome] = ()) -> Lear
     learned = Learned(
         days=[past.record for past in examples.days.values()][-MOST_DAYS:],
         runs=examples.runs,
+        provider_runs=examples.provider_runs,
         outcomes=list(outcomes),
         centroids=_day_patterns(examples),
     )
-    room = FACTS_SHARE * examples.site.forecast.max_bundle_mb * 1e6
-    while facts_size(learned) > room and (len(learned.days) > FEWEST_DAYS or learned.outcomes):
+    return within(learned, FACTS_SHARE * examples.site.forecast.max_bundle_mb * 1e6)
+
+
+def within(learned: Learned, room_bytes: float) -> Learned:
+    while facts_size(learned) > room_bytes and (
+        len(learned.days) > FEWEST_DAYS or learned.outcomes
+    ):
         learned.days = learned.days[-max(len(learned.days) * 9 // 10, FEWEST_DAYS) :]
         learned.outcomes = learned.outcomes[len(learned.outcomes) // 20 + 1 :]
     return learned
+
+
+def with_examples(learned: Learned, made: Sequence[Example], room_bytes: float) -> Learned:
+    """With as many of the newest as fit. The controller makes the rest again from the library."""
+    kept, left = [], room_bytes - facts_size(learned)
+    for example in reversed(made[-TRAINING_DAYS:]):
+        # Each on its own packs worse than all together, so this errs on the safe side.
+        if (left := left - packed_size(example.model_dump_json().encode())) < 0:
+            break
+        kept.append(example)
+    return learned.model_copy(update={"examples": kept[::-1]})
 
 
 def facts_size(learned: Learned) -> int:

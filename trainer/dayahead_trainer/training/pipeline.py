@@ -10,27 +10,32 @@ from threadpoolctl import threadpool_limits
 
 from dayahead.basics.errors import HistoryError
 from dayahead.bundle import Bundle
-from dayahead.bundle.manifest import Choice, Validation
-from dayahead.engine import Engine, Model
-from dayahead.facts import Outcome
+from dayahead.bundle.manifest import Choice
+from dayahead.facts import Example
 from dayahead.kinds import kind_of
+from dayahead.learning.examples import example_of
+from dayahead.learning.self_training import TRAINING_DAYS
 from dayahead.site import Site
 from dayahead_trainer.examples import Examples, collect_examples
 from dayahead_trainer.history import History
-from dayahead_trainer.importance import input_importance
 from dayahead_trainer.methods import FITTERS
 from dayahead_trainer.methods.base import Fitted, Unsuitable
 from dayahead_trainer.methods.rows import slot_rows
 from dayahead_trainer.methods.slot_models import quick_error
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT, Progress
-from dayahead_trainer.replay import Replay
-from dayahead_trainer.scores import Comparison
 from dayahead_trainer.training.meta import meta_graph
-from dayahead_trainer.training.packing import facts_size, pack, span_of, starting_facts
+from dayahead_trainer.training.packing import (
+    facts_size,
+    pack,
+    starting_facts,
+    with_examples,
+    within,
+)
 from dayahead_trainer.training.physics import fit_physics
-from dayahead_trainer.training.selection import ALWAYS, choose_members
+from dayahead_trainer.training.selection import ALWAYS, choose_members, packed_size
 from dayahead_trainer.training.sources import fit_mixes
+from dayahead_trainer.training.validation import HeldOut
 
 MIN_DAYS = 14
 VALIDATION_SHARE = 0.2
@@ -43,9 +48,10 @@ def train(
 ) -> Bundle:
     """Train on the local days before `until`, or on all of them.
 
-    Every method is fitted twice. The first fit leaves out the last days, and is run through them
-    as on the controller. That gives honest scores, the choice of members, and the errors from
-    which the second fit, to everything, takes its first weights and calibration.
+    Every method is fitted twice. The first fit leaves out the last days, and its errors on them
+    choose the members. Those that are kept are then run through these days as on the controller.
+    That gives the ensemble's scores, and the errors from which the second fit, to everything,
+    takes its first weights and calibration.
     """
     if until:
         history = history.before(site.timeline.day_start(until.toordinal()))
@@ -55,42 +61,49 @@ def train(
     split = metered[-min(int(VALIDATION_SHARE * len(metered)), MOST_VALIDATION_DAYS)]
     # Sums in one thread come out the same on any number of cores.
     with threadpool_limits(1):
-        physics = fit_physics(site, history.before(site.timeline.day_start(split)))
-        mixes = fit_mixes(site, history)
+        before_split = history.before(site.timeline.day_start(split))
+        physics, mixes = fit_physics(site, before_split), fit_mixes(site, before_split)
         examples = collect_examples(site, kind_of(site, physics), history, end, progress, mixes)
         require_days(len(examples.table), until)
         examples.work_out_features()
         if (
             examples.side_by_side
             and site.weather.combine == "best"
-            and not _better_side_by_side(examples)
+            and not _better_side_by_side(examples.before(split, history))
         ):
             mixes = {
                 name: mix.model_copy(update={"side_by_side": False}) for name, mix in mixes.items()
             }
-            examples = replace(examples, mixes=mixes)
-        earlier = examples.before(split, history)
+            examples = examples.mixed_only(mixes)
+        held_out = HeldOut(history, examples, examples.before(split, history))
         named = (site.forecast.method,) if site.forecast.method else site.forecast.members
         optional = () if named else examples.kind.defaults.candidates
         names = list(
             dict.fromkeys((*ALWAYS, *(named or examples.kind.defaults.members), *optional))
         )
-        fitted, trial, unsuitable = _fit_twice(names, named, examples, earlier, progress)
-        validation, outcomes = _validate(history, examples, earlier, trial, progress)
+        fitted, trial, unsuitable = _fit_twice(names, named, examples, held_out.earlier, progress)
+        scores = held_out.member_scores(trial) if held_out.can_validate(trial) else {}
 
-        learned = starting_facts(examples, outcomes)
-        room = site.forecast.max_bundle_mb * 1e6 - facts_size(learned) - _MANIFEST_BYTES
-        choices = choose_members(fitted, outcomes, optional, room)
+        learned = starting_facts(examples)
+        room = site.forecast.max_bundle_mb * 1e6 - _MANIFEST_BYTES
+        choices = choose_members(fitted, scores, optional, room - facts_size(learned))
         if lost := [name for name in named if not choices[name].kept]:
             raise Unsuitable(f"{lost[0]} can't be kept: {choices[lost[0]].why}. Raise it.")
-        fitted = fitted.only([name for name, choice in choices.items() if choice.kept])
-        learned.outcomes = [_of_members(outcome, fitted) for outcome in learned.outcomes]
+        kept = [name for name, choice in choices.items() if choice.kept]
+        fitted, trial = fitted.only(kept), trial.only([n for n in kept if n in trial.members])
+
+        made, validation = _self_training_examples(examples), None
+        if held_out.can_validate(trial):
+            validation, learned.outcomes = held_out.run(trial, made, progress)
+            # The very figures that chose the members, those left out included.
+            validation = validation.model_copy(update={"scores": validation.scores | scores})
         if site.forecast.combine == "meta-nn":
-            fitted |= Fitted(graphs=meta_graph(outcomes, list(fitted.members)))
+            fitted |= Fitted(graphs=meta_graph(learned.outcomes, list(fitted.members)))
+        room -= sum(map(packed_size, fitted.graphs.values()))
         return pack(
             examples,
             fitted,
-            learned,
+            with_examples(within(learned, room), made, room),
             validation=validation,
             choices=choices | unsuitable,
             simulated_forecast_noise=history.simulated_forecast_noise,
@@ -149,27 +162,11 @@ def _fit_twice(
     return final, trial, {name: Choice(kept=False, why=why) for name, why in reasons.items()}
 
 
-def _validate(
-    history: History, examples: Examples, earlier: Examples, trial: Fitted, progress: Progress
-) -> tuple[Validation | None, list[Outcome]]:
-    site, split = examples.site, earlier.end
-    held = [int(day) for day in examples.table.days if day >= split]
-    if len(held) < 2 or (site.forecast.method or "physical") not in trial.members:
-        return None, []
-    bundle = pack(earlier, trial, starting_facts(earlier))
-    if site.forecast.combine == "meta-nn":
-        site = site.replacing("forecast", combine="meta-knn")  # its networks come from this run
-    model = Model.from_bundle(site, bundle)
-    replay = Replay(Engine(site, model, [bundle.learned()]), history, split)
-    days = [situation.today for situation in examples.situations if situation.today >= split]
-    issues = [forecast.as_issue() for forecast in replay.run(progress.over(days, "Validating"))]
-    replay.finish()
-    scores = Comparison.of(issues, model.kind, history.meter, "next-day").scores()
-    importance = input_importance(model, examples, split)
-    validation = Validation(span=span_of(held), scores=scores, importance=importance)
-    return validation, list({f.day: f for f in replay.facts if isinstance(f, Outcome)}.values())
-
-
-def _of_members(outcome: Outcome, fitted: Fitted) -> Outcome:
-    curves = {name: curve for name, curve in outcome.members_kw.items() if name in fitted.members}
-    return outcome.model_copy(update={"members_kw": curves})
+def _self_training_examples(examples: Examples) -> list[Example]:
+    """Those that the controller would have kept, had it been there."""
+    forecast = examples.site.forecast
+    if forecast.method or not forecast.self_training:
+        return []
+    # The validation run starts earlier, and needs as many again by then.
+    situations = examples.situations[-TRAINING_DAYS - MOST_VALIDATION_DAYS :]
+    return [example for situation in situations if (example := example_of(situation))]

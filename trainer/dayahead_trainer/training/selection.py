@@ -1,13 +1,11 @@
 """Choose the ensemble from how its candidates did on validation days."""
 
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from dayahead.bundle.manifest import Choice
-from dayahead.combine.scoreboard import Scoreboard
-from dayahead.facts import Outcome, Regime
+from dayahead.bundle.manifest import Choice, Scores
 from dayahead_trainer.methods.base import Fitted, graph_file
 
 # In every bundle: the last resort when all else sits out, and the yardstick for skill.
@@ -21,32 +19,29 @@ def packed_size(content: bytes) -> int:
 
 
 def choose_members(
-    fitted: Fitted, outcomes: Sequence[Outcome], optional: Collection[str], room_bytes: float
+    fitted: Fitted, scores: Mapping[str, Scores], optional: Collection[str], room_bytes: float
 ) -> dict[str, Choice]:
-    """Optional methods must come near the best. Then the worst graphs go, until the rest fit."""
-    board = Scoreboard(max(len(outcomes), 1), outcomes)
-    has_weather = any(outcome.errors_kw["weather"] for outcome in outcomes)
-    informed = {
-        name: member.needs_forecast or (has_weather and name == "physical")
-        for name, member in fitted.members.items()
+    """Optional methods must come near the best. Then the worst graphs go, until the rest fit.
+
+    `scores` are the next-day scores that `train` prints. Members may sit out different slots, so
+    they are compared by skill: by their MAE over persistence's on the same slots.
+    """
+    errors = {
+        name: 1 - each.skill if (each := scores.get(name)) and each.skill is not None else np.nan
+        for name in fitted.members
     }
+    has_weather = any(m.needs_forecast and name in scores for name, m in fitted.members.items())
+    informed = {name: has_weather and m.reads_forecast for name, m in fitted.members.items()}
     excess: dict[str, float] = {}
     choices = {}
     for name in fitted.members:
         # A member that needs no weather is there for the days without it.
         rivals = [rival for rival in fitted.members if informed[name] or not informed[rival]]
-        regime: Regime = "weather" if informed[name] else "any"
-        best = np.fmin.reduce([board.relative_error(regime, rival) for rival in rivals])
-        excess[name] = board.relative_error(regime, name) / best - 1
-        among = (
-            ""
-            if not has_weather
-            else " with weather"
-            if regime == "weather"
-            else " without weather"
-        )
-        standing = f"error {excess[name]:.0%} above the best{among}"
-        standing = f"the best{among}" if excess[name] == 0 else standing
+        best = min(rivals, key=lambda rival: np.nan_to_num(errors[rival], nan=np.inf))
+        excess[name] = errors[name] / max(errors[best], 1e-9) - 1
+        among = " without weather" if has_weather and not informed[name] else ""
+        standing = f"error {excess[name]:.0%} above {best}'s, the bundle's best{among}"
+        standing = f"the bundle's best{among}" if name == best else standing
         standing = "not validated" if np.isnan(excess[name]) else standing
         if name.removesuffix("-meter") in optional:
             choices[name] = Choice(kept=bool(excess[name] <= MARGIN), why=standing)

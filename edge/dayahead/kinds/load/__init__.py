@@ -12,7 +12,7 @@ from dayahead.interfaces.physics import Physics
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.interfaces.target import Target
 from dayahead.kinds.calendar import Calendar, CalendarPatterns
-from dayahead.kinds.load.features import COMMON_FEATURES, load_features
+from dayahead.kinds.load.features import COMMON_FEATURES, LEADING_FEATURES, load_features
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import SCORES
 from dayahead.quality import meter
@@ -34,6 +34,7 @@ DEFAULTS = Defaults(
     untrained=("physical", "persistence", "arx"),
     # The calendar is certain, and temperature is forecast further ahead than cloud or wind.
     skill_half_life_days=8.0,
+    self_training_penalty=0.1,
 )  # fmt: skip
 
 
@@ -42,7 +43,9 @@ def load_kind(site: Site) -> Kind:
     return Kind(
         physics=Physics(site.timeline),
         clean=partial(clean_day, site.timeline.step),
-        features=FeatureSet(partial(load_features, calendar), COMMON_FEATURES),
+        features=FeatureSet(
+            partial(load_features, calendar), COMMON_FEATURES, (), LEADING_FEATURES
+        ),
         target=LoadTarget(),
         patterns=CalendarPatterns(calendar),
         defaults=DEFAULTS,
@@ -67,5 +70,8 @@ def clean_day(step: int, day: int, measured: Measured) -> Cleaned:
 
 
 class LoadTarget(Target):
+    def leeway(self, guess: FloatArray) -> FloatArray:
+        return np.clip(3 * (guess - 1), -1, 1)
+
     def spread(self, point: FloatArray, scale: FloatArray) -> FloatArray:
         return USUAL_ERROR * (point + scale)[:, None] / 2 * SCORES

@@ -24,6 +24,7 @@ COMMON_FEATURES = (
     *CALENDAR_FEATURES, "lag.fresh", "lag.day", "lag.week", "lag.alike", "lag.mean", "lag.rest",
     "recent.hours", "recent.day", "tomorrow",
 )  # fmt: skip
+LEADING_FEATURES = ("clock.cos", "clock.sin", "saturday", "sunday", "wx.temp_air:now")
 LAST_WEEK = slice(TODAY - 7, TODAY)
 
 

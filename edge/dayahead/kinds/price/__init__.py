@@ -14,7 +14,7 @@ from dayahead.interfaces.physics import Physics
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.interfaces.target import Target
 from dayahead.kinds.calendar import Calendar, CalendarPatterns
-from dayahead.kinds.price.features import COMMON_FEATURES, price_features
+from dayahead.kinds.price.features import COMMON_FEATURES, LEADING_FEATURES, price_features
 from dayahead.numerics.arrays import FloatArray, IntArray, ratio
 from dayahead.numerics.quantiles import SCORES
 from dayahead.quality import meter
@@ -26,9 +26,10 @@ DEFAULTS = Defaults(
     methods=("physical", "persistence", "gbm", "qnn", "qr", "kde", "qknn", "arx", "lear"),
     members=("physical", "persistence", "gbm", "qnn", "arx", "lear"),
     untrained=("physical", "persistence", "arx"),
-    favoured=("slot-graph", "autoregression"),
+    favoured=("slot-graph", "self-trained", "autoregression"),
     nowcasts=False,
     skill_half_life_days=8.0,
+    self_training_penalty=0.1,
 )
 
 
@@ -37,7 +38,9 @@ def price_kind(site: Site) -> Kind:
     return Kind(
         physics=Physics(site.timeline),
         clean=clean_day,
-        features=FeatureSet(partial(price_features, calendar), COMMON_FEATURES),
+        features=FeatureSet(
+            partial(price_features, calendar), COMMON_FEATURES, (), LEADING_FEATURES
+        ),
         target=PriceTarget(),
         patterns=CalendarPatterns(calendar),
         defaults=DEFAULTS,
@@ -66,6 +69,11 @@ def clean_day(day: int, measured: Measured) -> Cleaned:
 
 
 class PriceTarget(Target):
+    reads = ("scale", "centre")
+
+    def leeway(self, guess: FloatArray) -> FloatArray:
+        return np.tanh(guess)
+
     def spread(self, point: FloatArray, scale: FloatArray) -> FloatArray:
         return scale[:, None] * np.sinh(0.6 * SCORES)
 

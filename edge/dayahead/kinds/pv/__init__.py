@@ -8,7 +8,12 @@ from dayahead.interfaces.features import FeatureSet
 from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.target import Target
 from dayahead.kinds.pv.cleaning import clean_day
-from dayahead.kinds.pv.features import COMMON_FEATURES, METER_FEATURES, pv_features
+from dayahead.kinds.pv.features import (
+    COMMON_FEATURES,
+    LEADING_FEATURES,
+    METER_FEATURES,
+    pv_features,
+)
 from dayahead.kinds.pv.patterns import SkyPatterns
 from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.plant import Array
@@ -30,7 +35,9 @@ def pv_kind(site: Site, array: Array) -> Kind:
     return Kind(
         physics=physics,
         clean=partial(clean_day, physics),
-        features=FeatureSet(partial(pv_features, physics), COMMON_FEATURES, METER_FEATURES),
+        features=FeatureSet(
+            partial(pv_features, physics), COMMON_FEATURES, METER_FEATURES, LEADING_FEATURES
+        ),
         target=Target(),
         patterns=SkyPatterns(physics),
         defaults=DEFAULTS,

@@ -8,6 +8,7 @@ from dayahead.basics.timeline import DAY, HOUR
 from dayahead.interfaces.features import Features
 from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.snow import snow_free_share
+from dayahead.kinds.pv.starter import starter_forecast
 from dayahead.kinds.pv.sun import Sky
 from dayahead.kinds.pv.weather_features import weather_features
 from dayahead.memory.library import PastDay
@@ -28,6 +29,7 @@ ENVELOPE_LEVEL = 0.85
 USUAL_INDEX = 0.7
 COMMON_FEATURES = ("sun.up", "sun.east", "clear", "lead")
 METER_FEATURES = ("recent.hours", "recent.day", "recent.week", "usual")
+LEADING_FEATURES = ("sun.up", "sun.east", "wx.index", "wx.index.near", "wx.index.day")
 
 
 def pv_features(physics: SolarPhysics, situation: Situation) -> Features:
@@ -44,8 +46,9 @@ def pv_features(physics: SolarPhysics, situation: Situation) -> Features:
     features |= _surprises(situation, recent, modelled)
     features["wx.modelled"] = modelled / (situation.clear + DAWN_SHARE)
     features["gain"] = situation.once("gain", lambda: _model_gain(situation, recent))
-    features["seasonal"] = features["usual"] * features["scale"]
+    features["seasonal"] = features["unaided"] = features["usual"] * features["scale"]
     features["physical"] = filled(modelled * features["gain"], features["seasonal"])
+    features["starter"] = starter_forecast(features)
     snow_free = snow_free_share(situation)
     features["ceiling"] = np.where(snow_free < 1, features["physical"] * snow_free, np.inf)
     return features

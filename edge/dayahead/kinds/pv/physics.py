@@ -1,14 +1,17 @@
 """A solar plant's output under a clear sky, and in a given weather."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from dayahead.basics.timeline import MOST_DAYS_AHEAD
+from dayahead.basics.timeline import GOLDEN_SECTION, MOST_DAYS_AHEAD
+from dayahead.facts import Day
 from dayahead.interfaces.physics import Physics
 from dayahead.kinds.pv.cloudiness import DAWN_W_M2, hargreaves_index, kasten_czeplak_index
+from dayahead.kinds.pv.orientation import Prior, fitted_array
 from dayahead.kinds.pv.plant import LIGHT_WIND, MILD_AIR_C, Array
-from dayahead.kinds.pv.sun import Sky
+from dayahead.kinds.pv.sun import Sky, almanac_solar_position
 from dayahead.memory.library import MOST_DAYS, WEATHER_PARTS
 from dayahead.numerics.arrays import FloatArray, IntArray, even_overlaps, filled
 from dayahead.quality.weather import IRRADIANCE
@@ -20,6 +23,8 @@ HIGHEST_SKY_INDEX = 1.6
 _DAILY = ("temp_air_min", "temp_air_max", "precipitation")
 # The horizon, and the last few days.
 _CACHED_DAYS = MOST_DAYS_AHEAD + 7
+# The controller fits the orientation to a sample of this many days and slots.
+FITTED_DAYS, CONTROLLER_SLOTS, FEWEST_SLOTS = 150, 1500, 20
 
 
 class SolarPhysics(Physics):
@@ -32,6 +37,7 @@ class SolarPhysics(Physics):
         assert plant.latitude is not None
         assert plant.longitude is not None
         super().__init__(site.timeline)
+        self._plant = plant
         self.parameters = self.array = array
         self.latitude, self.longitude = plant.latitude, plant.longitude
         self.limit = (plant.limit_kw or plant.capacity_kw) / plant.capacity_kw
@@ -50,6 +56,41 @@ class SolarPhysics(Physics):
         temp_air = filled(across_sources(weather, "temp_air", len(index)), MILD_AIR_C)
         wind_speed = filled(across_sources(weather, "wind_speed", len(index)), LIGHT_WIND)
         return np.minimum(self.array.output(self.sky(day), index, temp_air, wind_speed), self.limit)
+
+    def fitted(self, days: Sequence[Day], capacity: float) -> Array | None:
+        # Snow passes, so days under it say nothing of the panels.
+        sample = [day for day in days[:: len(days) // FITTED_DAYS + 1] if not day.snow]
+        slots = np.concatenate([np.empty(0, int), *(self.timeline.slots(d.day) for d in sample)])
+        share = np.concatenate([[], *(day.power_kw for day in sample)]) / capacity
+        return self.fitted_to(slots, share, len(days), CONTROLLER_SLOTS)
+
+    def fitted_to(
+        self,
+        slots: IntArray,
+        share: FloatArray,
+        days: int,
+        most_slots: int,
+        temp_air: FloatArray | float = MILD_AIR_C,
+        cautious: bool = True,
+    ) -> Array | None:
+        """The array that suits the output in these slots, which stand for so many days.
+
+        A `cautious` fit stays near the described array until the readings are many.
+        """
+        usable = np.flatnonzero(np.isfinite(share) & self.sky_over(slots).live)
+        if len(usable) < FEWEST_SLOTS:
+            return None
+        # By the golden section, since an even stride can fall in step with the days.
+        chosen = usable[np.argsort(np.arange(len(usable)) * GOLDEN_SECTION % 1)[:most_slots]]
+        declinations = almanac_solar_position(slots[chosen].astype(float), self.longitude)[0]
+        return fitted_array(
+            self._plant,
+            self.sky_over(slots[chosen]),
+            share[chosen],
+            self.limit,
+            Prior.against(days, declinations) if cautious else Prior(),
+            np.broadcast_to(temp_air, slots.shape)[chosen],
+        )
 
     def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
         return self.sky_over(slots).ghi.mean(axis=1) if base_name(name) in IRRADIANCE else None

@@ -12,7 +12,12 @@ from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.patterns import DayPatterns
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.interfaces.target import Target
-from dayahead.kinds.wind.features import COMMON_FEATURES, METER_FEATURES, wind_features
+from dayahead.kinds.wind.features import (
+    COMMON_FEATURES,
+    LEADING_FEATURES,
+    METER_FEATURES,
+    wind_features,
+)
 from dayahead.kinds.wind.physics import PowerCurve, WindPhysics
 from dayahead.numerics.arrays import FloatArray
 from dayahead.quality import meter
@@ -24,6 +29,7 @@ DEFAULTS = Defaults(
     methods=(*GENERAL_METHODS, "wind-nn", "power-curve"),
     members=("physical", "persistence", "gbm", "qnn"),
     untrained=("physical", "persistence"),
+    self_training_penalty=0.1,
 )
 
 
@@ -32,7 +38,9 @@ def wind_kind(site: Site, curve: PowerCurve) -> Kind:
     return Kind(
         physics=physics,
         clean=partial(clean_day, physics),
-        features=FeatureSet(partial(wind_features, physics), COMMON_FEATURES, METER_FEATURES),
+        features=FeatureSet(
+            partial(wind_features, physics), COMMON_FEATURES, METER_FEATURES, LEADING_FEATURES
+        ),
         target=WindTarget(),
         patterns=WindPatterns(),
         defaults=DEFAULTS,

@@ -12,6 +12,7 @@ from dayahead.slots.weather import Weather, base_name
 
 COMMON_FEATURES = ("clock.cos", "clock.sin")
 METER_FEATURES = ("lead", "recent.hours", "recent.day", "recent.week")
+LEADING_FEATURES = ("wx.index", "wx.index.near", "wx.index.wide")
 USUAL_SHARE = 0.3
 # With no forecast, the latest output is remembered for about this long.
 MEMORY_HOURS = 12.0
@@ -35,7 +36,7 @@ def wind_features(physics: WindPhysics, situation: Situation) -> Features:
     remembered = np.exp(-features["lead"] / MEMORY_HOURS)
     unaided = remembered * features["recent.hours"] + (1 - remembered) * features["seasonal"]
     smooth = moving_mean(modelled, hour) + 0 * modelled
-    return features | {"physical": filled(smooth * features["gain"], unaided)}
+    return features | {"unaided": unaided, "physical": filled(smooth * features["gain"], unaided)}
 
 
 def _recent_output(situation: Situation) -> Features:

@@ -1,18 +1,27 @@
 """A wind farm's output at a given wind speed."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from dayahead.facts import Day
 from dayahead.interfaces.physics import Physics
-from dayahead.numerics.arrays import FloatArray, filled
+from dayahead.memory.library import WEATHER_PARTS
+from dayahead.numerics.arrays import FloatArray, even_overlaps, filled, regrouped
+from dayahead.numerics.simplex import nelder_mead
 from dayahead.site import Site
 from dayahead.slots.weather import Weather
 
 HUB_HEIGHT_M, SHEAR_EXPONENT = 100.0, 1 / 7
 # A `wind_speed` whose name gives no height.
 STANDARD_HEIGHT_M = 10
+FEWEST_SLOTS = 100
+# For the cut-in speed, the rated speed and the top: their bounds, and the departures from the usual
+# curve that each cost as much as one slot that is wrong by the whole capacity.
+LOWEST_CURVE, HIGHEST_CURVE = (0, 4, 0.05), (10, 30, 1.5)
+PRIOR_SPREAD = np.array([1.0, 2.0, 0.1])
 
 
 class PowerCurve(BaseModel):
@@ -65,6 +74,30 @@ class WindPhysics(Physics):
 
     def modelled(self, day: int, weather: Weather) -> FloatArray:
         return self.output(hub_speed(weather, len(self.clear(day))))
+
+    def fitted(self, days: Sequence[Day], capacity: float) -> PowerCurve | None:
+        speeds = [hub_speed(day.forecast, WEATHER_PARTS) for day in days]
+        made = [regrouped(d.power_kw, even_overlaps(len(d.power_kw), WEATHER_PARTS)) for d in days]
+        return self.fitted_to(np.ravel(speeds), np.ravel(made) / capacity)
+
+    def fitted_to(self, speed: FloatArray, share: FloatArray) -> PowerCurve | None:
+        """The curve on the forecast speed with the least absolute error."""
+        known = np.isfinite(speed + share)
+        speed, share = speed[known], share[known]
+        if len(speed) < FEWEST_SLOTS:
+            return None
+
+        def curve(point: FloatArray) -> PowerCurve:
+            cut_in, rated, top = np.clip(point, LOWEST_CURVE, HIGHEST_CURVE).round(3).tolist()
+            return PowerCurve(cut_in=cut_in, rated=rated, top=top)
+
+        start = np.array([*PowerCurve().model_dump().values()])
+
+        def loss(point: FloatArray) -> float:
+            error = np.abs(curve(point).output(speed, self.cut_out) - share).sum()
+            return float(error + np.square((point - start) / PRIOR_SPREAD).sum())
+
+        return curve(nelder_mead(loss, start, PRIOR_SPREAD, 0.005))
 
     def output(self, speed: FloatArray) -> FloatArray:
         return np.minimum(self.curve.output(speed, self.cut_out), self.limit)

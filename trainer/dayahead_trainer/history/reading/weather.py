@@ -45,14 +45,20 @@ def observed_series(tables: Sequence[list[Column]], options: HistorySection) -> 
 def weather_runs(tables: Sequence[list[Column]], options: HistorySection) -> list[WeatherRun]:
     parts: dict[str, list[pd.Series]] = {}
     for name, column, values in _variables(tables, options):
-        if column.issued is None:
-            raise HistoryError(
-                f"{column.path}: there is no issued column, which says when each run became "
-                "available. `dayahead weather history` downloads forecasts that have one."
-            )
-        index = pd.MultiIndex.from_arrays([np.ceil(column.issued()), column.times])
-        parts.setdefault(name, []).append(pd.Series(values, index)[np.isfinite(column.times)])
+        advice = " `dayahead weather history` downloads forecasts that have one."
+        parts.setdefault(name, []).append(by_issue(column, values, advice))
     return runs_of({name: pd.concat(each) for name, each in parts.items()})
+
+
+def by_issue(column: Column, values: FloatArray, advice: str = "") -> pd.Series:
+    """The values, indexed by issue and time in seconds."""
+    if column.issued is None:
+        raise HistoryError(
+            f"{column.path}: there is no issued column, which says when each run became "
+            f"available.{advice}"
+        )
+    index = pd.MultiIndex.from_arrays([np.ceil(column.issued()), column.times])
+    return pd.Series(values, index)[np.isfinite(column.times)]
 
 
 def runs_of(variables: dict[str, pd.Series]) -> list[WeatherRun]:

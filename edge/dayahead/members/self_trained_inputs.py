@@ -1,0 +1,93 @@
+"""The columns that the self-trained members read. Stored examples ask for them by name."""
+
+import numpy as np
+
+from dayahead.basics.timeline import HOUR
+from dayahead.interfaces.features import Features
+from dayahead.members.providers import PROVIDER_PREFIX
+from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import FloatArray, filled, known_mean, moving_mean
+from dayahead.slots.readings import is_angle
+from dayahead.slots.weather import base_name, is_ensemble_member
+
+# The first guesses, which the members correct: from the weather, from providers, and from neither.
+GUESS, PROVIDED_GUESS, UNAIDED_GUESS = "wx.guess", "provided.guess", "guess"
+STARTER, PROVIDERS = "wx.starter", "wx.providers"
+# The starter's part in the first guess. Alone it can be far out, at a plant unlike those it knows.
+STARTER_SHARE = 0.5
+# The providers' part in theirs. The rest is learned.
+PROVIDED_SHARE = 0.7
+# Added to clear-sky irradiance before dividing by it.
+_DAWN_W_M2 = 20.0
+
+
+def is_input_for(guess: str, name: str) -> bool:
+    """A member reads the columns of its own guess's group, and those of no group."""
+    group = name.partition(".")[0]
+    return group not in ("wx", "provided") or group == guess.partition(".")[0]
+
+
+def is_feed_input(name: str) -> bool:
+    """Whether it comes and goes with one weather variable, source or provider."""
+    return ":" in name
+
+
+def feed_of(name: str) -> str:
+    """
+    >>> feed_of("wx.ghi.dwd:departure")
+    'wx.ghi.dwd'
+    """
+    return name.rpartition(":")[0]
+
+
+def inputs_of(situation: Situation) -> Features:
+    """Curves are in the terms of the kind's target.
+
+    Columns that start with `wx.` are NaN where there is no weather forecast. Those that start with
+    `provided.` owe nothing to the weather.
+    """
+    kind, features = situation.kind, situation.features
+
+    def as_target(curve: FloatArray) -> FloatArray:
+        return kind.target.transform(features, curve)
+
+    # The time of year is left out, since less than a year's days would teach it as a trend.
+    plain = (n for n in (*kind.features.common, *kind.features.meter) if not n.startswith("year."))
+    inputs = {name: features[name] for name in plain}
+    inputs[UNAIDED_GUESS] = as_target(features.get("unaided", situation.physical))
+    if kind.physics.has_nights:
+        inputs["clear.share"] = as_target(situation.clear)
+    provided = {PROVIDER_PREFIX + name: as_target(c) for name, c in situation.provided.items()}
+    if provided:
+        mean, unaided = known_mean(np.array([*provided.values()])), inputs[UNAIDED_GUESS]
+        inputs[PROVIDED_GUESS] = unaided + PROVIDED_SHARE * (mean - unaided)
+        inputs |= {f"provided.{name}:now": curve - unaided for name, curve in provided.items()}
+    if not situation.informed.any():
+        return inputs
+
+    guess = as_target(situation.physical)
+    aided = {name: values for name, values in features.items() if name.startswith("wx.")}
+    aided |= _departures(situation) | {"wx.physical": guess}
+    if "starter" in features:
+        aided[STARTER] = as_target(features["starter"])
+        guess = guess + STARTER_SHARE * filled(aided[STARTER] - guess, 0)
+    if provided:
+        aided |= {f"wx.{name}:now": curve - guess for name, curve in provided.items()}
+        aided[PROVIDERS] = mean - guess
+    aided[GUESS] = guess
+    return inputs | {n: np.where(situation.informed, values, np.nan) for n, values in aided.items()}
+
+
+def _departures(situation: Situation) -> Features:
+    """How far each single source lies from the mix, so that a better one can gain a say."""
+    weather, seen, hour = situation.weather, situation.inputs, HOUR // situation.kind.timeline.step
+    departures, sizes = {}, dict[str, FloatArray | float]()
+    for name in sorted(weather.keys() - seen.keys()):
+        variable = base_name(name)
+        if variable in weather and not is_angle(name) and not is_ensemble_member(name):
+            if variable not in sizes:
+                clear = situation.kind.physics.clear_sky(name, situation.times)
+                sizes[variable] = 1.0 if clear is None else clear + _DAWN_W_M2
+            departure = (weather[name] - weather[variable]) / sizes[variable]
+            departures[f"wx.{name}:departure"] = moving_mean(departure, hour) + 0 * departure
+    return departures

@@ -1,0 +1,74 @@
+"""Run the first fit through the days that it was not given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dayahead.bundle.manifest import Scores, Validation
+from dayahead.calibrate.limits import within_limits
+from dayahead.engine import Engine, Model
+from dayahead.facts import Example, Learned, Outcome
+from dayahead.numerics.arrays import FloatArray
+from dayahead_trainer.examples import Examples
+from dayahead_trainer.history import History
+from dayahead_trainer.importance import input_importance
+from dayahead_trainer.methods.base import Fitted
+from dayahead_trainer.progress import Progress
+from dayahead_trainer.replay import Replay
+from dayahead_trainer.scores import Comparison
+from dayahead_trainer.training.packing import pack, span_of, starting_facts
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """`earlier` is what the first fit was given, and the rest of `examples` is held out."""
+
+    history: History
+    examples: Examples
+    earlier: Examples
+
+    @property
+    def days(self) -> list[int]:
+        return [int(day) for day in self.examples.table.days if day >= self.earlier.end]
+
+    def can_validate(self, trial: Fitted) -> bool:
+        method = self.examples.site.forecast.method or "physical"
+        return len(self.days) >= 2 and method in trial.members
+
+    def member_scores(self, trial: Fitted) -> dict[str, Scores]:
+        """Each member's own next-day scores, which don't depend on the others."""
+        site, kind = self.examples.site, self.examples.kind
+        model = Model.from_bundle(site, pack(self.earlier, trial, Learned()))
+        times, live, curves = [], [], dict[str, list[FloatArray]]()
+        for situation in (s for s in self.examples.situations if s.today >= self.earlier.end):
+            tomorrow, lit = situation.targets[1].span, situation.clear > 0
+            times.append(situation.times[tomorrow])
+            live.append(lit[tomorrow])
+            for name, curve in model.curves(situation, model.members).items():
+                curves.setdefault(name, []).append(within_limits(curve, lit, kind)[tomorrow])
+        members = {name: np.concatenate(parts) for name, parts in curves.items()}
+        return Comparison.of_members(
+            np.concatenate(times), np.concatenate(live), members, kind, self.history.meter
+        ).scores()
+
+    def run(
+        self, trial: Fitted, made: Sequence[Example], progress: Progress
+    ) -> tuple[Validation, list[Outcome]]:
+        """As on the controller, with the self-trained members and the providers."""
+        site, split = self.examples.site, self.earlier.end
+        bundle = pack(self.earlier, trial, starting_facts(self.earlier))
+        if site.forecast.combine == "meta-nn":
+            site = site.replacing("forecast", combine="meta-knn")  # its networks come from this run
+        model, learned = Model.from_bundle(site, bundle), bundle.learned()
+        learned.examples = [example for example in made if example.day < split]
+        replay = Replay(Engine(site, model, [learned]), self.history, split)
+        days = [each.today for each in self.examples.situations if each.today >= split]
+        issues = [forecast.as_issue() for forecast in replay.run(progress.over(days, "Validating"))]
+        replay.finish()
+        validation = Validation(
+            span=span_of(self.days),
+            scores=Comparison.of(issues, model.kind, self.history.meter, "next-day").scores(),
+            importance=input_importance(model, self.examples, split),
+        )
+        return validation, list({f.day: f for f in replay.facts if isinstance(f, Outcome)}.values())
