@@ -7,11 +7,12 @@ from functools import partial
 from common import parse, table  # isort: skip
 
 import numpy as np
+import pandas as pd
 from plants import Plant, listed
+from starters import starters, unseen_starter
 
 from dayahead.basics.timeline import DAY
 from dayahead.facts import METER
-from dayahead.numerics.quantiles import median_of
 from dayahead.site import load_site
 from dayahead_trainer.backtest import Backtest, Plan, backtest
 from dayahead_trainer.history import History, Series, load_history
@@ -32,7 +33,7 @@ RIVALS = {
     "pvod-07": (0.0469, 0.0448, 0.01833),
 }
 BRACALE = {"gefcom-solar-1": 0.0124, "gefcom-solar-2": 0.0135, "gefcom-solar-3": 0.0130}
-LOSS_AFTER_DAYS, LOSS_WEEKS, COLD_WEEKS = 14, 4, 8
+LOSS_AFTER_DAYS, LOSS_WEEKS = 14, 4
 
 
 def opened(data, name):
@@ -52,6 +53,11 @@ def by_week(rows, values, start, weeks):
 
 
 def one_site(data, name):
+    with unseen_starter(data, name):
+        return site_scores(data, name)
+
+
+def site_scores(data, name):
     site, history, plan, window = opened(data, name)
     bundle = train(site, history, plan.start)
     online = replayed(site, history, bundle, plan)
@@ -143,26 +149,6 @@ def competition(data):
     )
 
 
-def cold_site(data, name):
-    site, history, plan, window = opened(data, name)
-    rows = replayed(site, history, None, plan, 7 * COLD_WEEKS).comparison(window)
-    start = site.timeline.day_start(plan.start.toordinal() + 1)
-    ours, persistence = (
-        by_week(rows, np.abs(value - rows.actual), start, COLD_WEEKS)
-        for value in (rows.value, median_of(rows.members["persistence"]))
-    )
-    return [name, *(f"{a:.4f} ({a / b:.2f})" for a, b in zip(ours, persistence, strict=True))]
-
-
-def cold_start(data):
-    rows = in_parallel(partial(cold_site, data), [name for name in RIVALS if name not in BRACALE])
-    table(
-        "Cold start: MAE (and its ratio to persistence's)",
-        ["site", *(f"week {w + 1}" for w in range(COLD_WEEKS))],
-        rows,
-    )
-
-
 def no_weather(data):
     site = load_site(data / "pvdaq-50" / "site.toml")
     history, plan = (
@@ -194,31 +180,64 @@ def no_weather(data):
     )
 
 
-def plant_row(data, name):
-    plant, listing = Plant.of(data, name), listed(data)[name]
-    ours = (
-        backtest(plant.site, plant.history, plant.test).comparison(plant.window).scores()[ENSEMBLE]
+def beside_published(folder, result, rows):
+    """MAE and CRPS in W/m² on the hours that Gneiting, Lerch and Schulz 2023 score."""
+    scored = pd.to_datetime(pd.read_csv(folder / "scored.csv").time).map(pd.Timestamp.timestamp)
+    kept, size = np.isin(rows.times, scored), rows.kind.capacity
+    # Twice the mean pinball loss over evenly spaced levels is the CRPS.
+    crps = (
+        2
+        * size
+        * result.pinball_99(replace(rows, source=rows.source[kept], actual=rows.actual[kept]))
     )
+    mae, best = (
+        size * np.abs(rows.value - rows.actual)[kept].mean(),
+        pd.read_csv(folder / "published.csv"),
+    )
+    ratio = f"{crps / best.crps.min():.3f}"
+    return [
+        folder.name,
+        f"{mae:.1f}",
+        f"{best.mae.min():.1f}",
+        f"{crps:.1f}",
+        f"{best.crps.min():.1f}",
+        ratio,
+    ]
+
+
+def plant_rows(data, name):
+    plant, listing = Plant.of(data, name), listed(data)[name]
+    with unseen_starter(data, name):
+        result = backtest(plant.site, plant.history, plant.test)
+    ours = (rows := result.comparison(plant.window)).scores()[ENSEMBLE]
     ratios = (ours.mae / float(listing[key]) for key in ("released_mae", "boosted_mae"))
-    return [name, f"{ours.mae:.5f}", *(f"{r:.3f}" for r in ratios), f"{ours.coverage_80:.3f}"]
+    published = beside_published(data / name, result, rows) if "surfrad" in name else None
+    return [
+        name,
+        f"{ours.mae:.5f}",
+        *(f"{r:.3f}" for r in ratios),
+        f"{ours.coverage_80:.3f}",
+    ], published
 
 
 def every_plant(data):
-    rows = in_parallel(partial(plant_row, data), list(listed(data)))
+    rows, published = zip(*in_parallel(partial(plant_rows, data), list(listed(data))), strict=True)
     means = (f"**{np.mean([float(row[place]) for row in rows]):.3f}**" for place in (2, 3))
     header = ["site", "MAE", "over release 0.1.0's", "over plain boosting's", "coverage"]
     table("Every plant with real forecasts", header, [*rows, ["mean", "", *means, ""]])
+    header = ["station", "MAE", "best published", "CRPS", "best published", "ratio"]
+    table("SURFRAD, in W/m²", header, filter(None, published))
 
 
 PARTS = {
     "plants": every_plant,
     "rivals": rivals,
-    "cold-start": cold_start,
     "no-weather": no_weather,
     "competition": competition,
 }
 
 if __name__ == "__main__":
     folder, chosen = parse(__doc__, PARTS)
+    starters(folder)
     for part in chosen:
         PARTS[part](folder)

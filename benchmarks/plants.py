@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import common  # noqa: F401  # isort: skip
 
 
+from dayahead.basics.timeline import DAY
 from dayahead.site import Site, load_site
 from dayahead_trainer.backtest import Plan
 from dayahead_trainer.history import History, load_history
@@ -40,6 +41,13 @@ class Plant:
         days = days or min(MOST_VALIDATION_DAYS, known * 3 // 10)
         end = self.test.start - timedelta(self.site.forecast.days_ahead)
         return Plan(self.test.start - timedelta(days), end)
+
+    def between(self, first, end):
+        """The history of these local days alone."""
+        start, history = self.site.timeline.day_start(first), self.history
+        series = {name: each.where(each.times >= start) for name, each in history.series.items()}
+        runs = [run for run in history.runs if run.issued >= start - DAY]
+        return replace(history, series=series, runs=runs).before(self.site.timeline.day_start(end))
 
     def with_decaying_weather(self, daily):
         """The real next-day runs, and SIMULATED ones for the later days."""

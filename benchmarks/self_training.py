@@ -1,0 +1,173 @@
+"""Print the tables of docs/self-training.md and docs/providers.md."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import partial
+
+from common import parse, table  # isort: skip
+
+import numpy as np
+from plants import Plant, listed
+from starters import starters, unseen_starter
+
+from dayahead.basics.timeline import DAY
+from dayahead.numerics.quantiles import median_of
+from dayahead.site import load_site
+from dayahead_trainer.backtest import Backtest, Plan, backtest
+from dayahead_trainer.history import load_history
+from dayahead_trainer.history.simulation import with_simulated_forecast
+from dayahead_trainer.parallel import in_parallel
+from dayahead_trainer.scores import ENSEMBLE, provider_rows
+from dayahead_trainer.training import train
+
+LEARNING_DAYS = 120
+WEEKS = (1, 2, 3, 4, 6, 8, 12, 17)
+OTHER_KINDS = {
+    "gefcom-wind-1": date(2013, 1, 1),
+    "gefcom-load-21": date(2007, 1, 1),
+    "price-nordpool": date(2016, 12, 27),
+    "pvdaq-50": date(2013, 1, 1),
+}
+
+
+def learned(data, plant, bundle, first):
+    """The forecasts of every day from `first` on, and those of the test period alone."""
+    whole, name = Backtest(plant.site, plant.history), plant.site.site.id
+    with unseen_starter(data, name):
+        whole.run(bundle, range(first.toordinal(), plant.test.end.toordinal()), plant.test)
+    return whole, replace(whole, forecasts=whole.forecasts[(plant.test.start - first).days :])
+
+
+def against_boosting(data, plant, result):
+    ours = result.comparison(plant.window).scores()[ENSEMBLE]
+    return (
+        ours.mae,
+        ours.mae / float(listed(data)[plant.site.site.id]["boosted_mae"]),
+        ours.coverage_80,
+    )
+
+
+def boosting_table(title, data, found):
+    rows = [
+        [name, f"{mae:.5f}", f"{ratio:.3f}", f"{coverage:.3f}"]
+        for name, (mae, ratio, coverage) in zip(listed(data), found, strict=True)
+    ]
+    mean = ["mean", "", f"**{np.mean([ratio for _, ratio, _ in found]):.3f}**", ""]
+    table(title, ["site", "MAE", "over plain boosting's", "coverage"], [*rows, mean])
+
+
+def untrained_plant(data, name):
+    plant = Plant.of(data, name)
+    whole, tested = learned(data, plant, None, plant.test.start - timedelta(LEARNING_DAYS))
+    rows = whole.comparison(plant.window)
+    week = (rows.issued - rows.issued[0]) // (7 * DAY) + 1
+    curves = (rows.value, median_of(rows.members["physical"]))
+    ours, physical = (np.bincount(week, np.abs(curve - rows.actual)) for curve in curves)
+    by_week = [ours[w] / physical[w] for w in WEEKS]
+    return against_boosting(data, plant, tested), by_week, tested.pattern_scores()
+
+
+def untrained(data):
+    scores, curves, patterns = zip(
+        *in_parallel(partial(untrained_plant, data), list(listed(data))), strict=True
+    )
+    boosting_table(f"Untrained, after {LEARNING_DAYS} days", data, scores)
+    rows = [
+        [label, *(f"{ratio:.2f}" for ratio in summary(curves, axis=0))]
+        for label, summary in (("mean", np.mean), ("best plant", np.min), ("worst plant", np.max))
+    ]
+    table("MAE over the physical model's, by week", ["week", *WEEKS], rows)
+    rows = [
+        [name, f"{each.brier:.3f}", f"{each.frequencies_brier:.3f}"]
+        for name, each in zip(listed(data), patterns, strict=True)
+    ]
+    table("Brier score of tomorrow's pattern", ["site", "ours", "plain frequencies"], rows)
+
+
+def meter_bundle_plant(data, name):
+    """`trondheim-a` begins too late for both, so its bundle gets three of the learning weeks."""
+    plant = Plant.of(data, name)
+    earliest = date.fromordinal(plant.history.meter.days(plant.site.timeline)[0] + 25)
+    first = max(plant.test.start - timedelta(LEARNING_DAYS), earliest)
+    bundle = train(plant.site, replace(plant.history, runs=[]), first)
+    return against_boosting(data, plant, learned(data, plant, bundle, first)[1])
+
+
+def meter_bundle(data):
+    found = in_parallel(partial(meter_bundle_plant, data), list(listed(data)))
+    boosting_table("A bundle trained with no weather, then given it", data, found)
+
+
+def other_kind(data, job):
+    name, self_training = job
+    site = load_site(data / name / "site.toml").replacing("forecast", self_training=self_training)
+    history, start = load_history(site), OTHER_KINDS[name]
+    if site.site.kind == "load":
+        history = with_simulated_forecast(history, site.timeline, 0.0)
+    plan = Plan(
+        start, start + timedelta(180), untrained=True, learn_from=start - timedelta(LEARNING_DAYS)
+    )
+    scores = (
+        backtest(site, history, plan).comparison("24h" if "wind" in name else "next-day").scores()
+    )
+    return scores[ENSEMBLE]
+
+
+def kinds(data):
+    found = in_parallel(
+        partial(other_kind, data), [(n, on) for n in OTHER_KINDS for on in (True, False)]
+    )
+    rows = [
+        [
+            name,
+            f"{on.mae:.4g}",
+            f"{off.mae:.4g}",
+            f"{on.mae / off.mae:.2f}",
+            f"{on.coverage_80:.3f}",
+        ]
+        for name, on, off in zip(OTHER_KINDS, found[::2], found[1::2], strict=True)
+    ]
+    table("Untrained", ["series", "MAE", "without self-training", "ratio", "coverage"], rows)
+
+
+def with_providers(data, job):
+    trained, weather = job
+    plant = Plant.of(data, "oibc-2023")
+    site = plant.site.replacing("history", providers=[data / "oibc-2023/providers.csv"])
+    history, first = load_history(site), plant.test.start - timedelta(LEARNING_DAYS)
+    plan = plant.test if trained else replace(plant.test, untrained=True, learn_from=first)
+    rows = backtest(site, history if weather else replace(history, runs=[]), plan).comparison(
+        "next-day"
+    )
+    return rows.scores()[ENSEMBLE], provider_rows(rows)
+
+
+def providers(data):
+    cases = {
+        "trained": (True, True),
+        "untrained": (False, True),
+        "untrained, with no weather forecast": (False, False),
+    }
+    found = in_parallel(partial(with_providers, data), list(cases.values()))
+    rows = [
+        [case, f"{s.mae:.4f}", f"{s.coverage_80:.3f}"]
+        for case, (s, _) in zip(cases, found, strict=True)
+    ]
+    table("oibc-2023 with its five providers", ["", "MAE", "coverage"], rows)
+    header, *rows = found[0][1]
+    table("The providers, beside the trained forecast", header, rows)
+
+
+PARTS = {
+    "untrained": untrained,
+    "meter-bundle": meter_bundle,
+    "kinds": kinds,
+    "providers": providers,
+}
+
+if __name__ == "__main__":
+    folder, chosen = parse(__doc__, PARTS)
+    if {"untrained", "meter-bundle"} & set(chosen):
+        starters(folder)
+    for part in chosen:
+        PARTS[part](folder)
