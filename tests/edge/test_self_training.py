@@ -80,7 +80,7 @@ def test_a_variable_that_stops_is_let_go_by_the_next_day():
 def test_a_member_that_is_blind_to_the_weather_never_leads_while_there_is_some():
     """The twin has its three days before the member that it stands in for."""
     history = make_history(SITE, "2024-05-01", 8)
-    last = run_days(make_engine(SITE), replace(history, runs=history.runs[5:]), FIRST, 5)[-1]
+    last = run_days(make_engine(SITE), replace(history, runs=history.runs[3:]), FIRST, 5)[-1]
     assert "self-trained" not in last.members_kw
     assert last.mean_weights()["physical"] > 0.8 > 0.1 > last.mean_weights()["self-trained-meter"]
 
