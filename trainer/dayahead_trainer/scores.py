@@ -8,7 +8,7 @@ import numpy as np
 
 from dayahead.basics.timeline import DAY, HOUR, Timeline
 from dayahead.bundle.manifest import Scores
-from dayahead.calibrate.bands import counted
+from dayahead.calibrate.bands import counted, coverage_80
 from dayahead.facts import Issue
 from dayahead.interfaces.kind import Kind
 from dayahead.learning.scoring import member_curves
@@ -72,9 +72,8 @@ class MemberComparison:
         if quantiles.shape[1] > 1:
             deciles = quantiles[:, np.isin(LEVELS, DECILES)]
             loss = pinball(deciles[present], self.actual[present], DECILES)
-            lit = present & self.counted(deciles[:, -1])
-            inside = (deciles[:, 0] <= self.actual) & (self.actual <= deciles[:, -1])
-            coverage = float(inside[lit].mean()) if lit.any() else None
+            has_nights = self.kind.physics.has_nights
+            coverage = coverage_80(quantiles[present], self.actual[present], has_nights)
         return Scores(
             slots=int(present.sum()),
             mae=float(np.abs(error[present]).mean()),

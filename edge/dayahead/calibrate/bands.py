@@ -7,7 +7,7 @@ import numpy as np
 from dayahead.calibrate.track import Track
 from dayahead.facts import Outcome, Regime
 from dayahead.numerics.arrays import BoolArray, FloatArray, weighted_quantile
-from dayahead.numerics.quantiles import PERCENTS, SCORES, at_scores, normal_scores, score_of
+from dayahead.numerics.quantiles import LEVELS, PERCENTS, SCORES, at_scores, normal_scores, score_of
 
 HALF_LIFE_DAYS = 30.0
 # The blended quantiles are taken as right with the weight of this many days of outcomes.
@@ -60,6 +60,13 @@ class Calibration:
 def counted(top: FloatArray, has_nights: bool) -> BoolArray:
     """The slots that count toward coverage, from the band's top as a share of capacity."""
     return top > (LIT_SHARE if has_nights else -np.inf)
+
+
+def coverage_80(quantiles: FloatArray, actual: FloatArray, has_nights: bool) -> float | None:
+    """How often q10 to q90 held, over the slots that count. All is in shares of capacity."""
+    low, high = quantiles[:, np.isin(LEVELS, (0.1, 0.9))].T
+    lit = counted(high, has_nights)
+    return float(((low <= actual) & (actual <= high))[lit].mean()) if lit.any() else None
 
 
 def _feedback(outcomes: Sequence[Outcome], regime: Regime) -> float:

@@ -64,7 +64,8 @@ def describe(status: Status) -> str:
         "Model": f"{status['model']}, mode {status['mode']}, as of {status['time']}",
         "Error": "none scored yet"
         if error["mae_kw"] is None
-        else f"MAE {error['mae_kw']:g} kW, bias {error['bias_kw']:+g} kW over {error['days']} days",
+        else f"MAE {error['mae_kw']:g} kW, bias {error['bias_kw']:+g} kW "
+        f"over {error['days']} whole days",
         "Weights": ", ".join(
             f"{name} {weight:.2f}" for name, weight in weights[:5] if weight >= 0.005
         ),
@@ -101,7 +102,7 @@ def _provider(name: str, record: dict[str, Any]) -> str:
     if record["mae_kw"] is not None:
         scores = (
             f"MAE {record['mae_kw']:g} kW against our {record['our_mae_kw']:g} "
-            f"over {record['days']} days"
+            f"over {record['days']} days, nights left out"
         )
     silent = ", silent" if record["age_seconds"] is None else ""
     return f"{name}: {scores}, weight {record['weight']:.2f}{silent}"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from dayahead.basics.timeline import DAY, HOUR
-from dayahead.calibrate.bands import counted
+from dayahead.calibrate.bands import coverage_80
 from dayahead.combine.fading import errors_by_trust
 from dayahead.facts import Issue, Outcome, Regime
 from dayahead.interfaces.kind import Kind
@@ -13,7 +13,7 @@ from dayahead.members.seasonal import SEASONAL
 from dayahead.memory.library import WEATHER_PARTS, PastDay
 from dayahead.nowcast.regression import HORIZON
 from dayahead.numerics.arrays import BoolArray, FloatArray, even_overlaps, regrouped
-from dayahead.numerics.quantiles import LEVELS, median_of, score_of
+from dayahead.numerics.quantiles import median_of, score_of
 
 # A member is scored only where it stood for most of the slots, so that errors compare fairly.
 MIN_PRESENCE = 0.9
@@ -123,13 +123,13 @@ def _score(past: PastDay, issues: Sequence[Issue], kind: Kind) -> Outcome | None
 def _coverage(
     quantiles: FloatArray, actual: FloatArray, informed: BoolArray, kind: Kind
 ) -> dict[Regime, float]:
-    low, high = quantiles[:, np.isin(LEVELS, (0.1, 0.9))].T
-    inside, lit = (
-        (low <= actual) & (actual <= high),
-        counted(high / kind.capacity, kind.physics.has_nights),
-    )
-    regimes: dict[Regime, BoolArray] = {"weather": lit & informed, "any": lit & ~informed}
-    return {regime: float(inside[slots].mean()) for regime, slots in regimes.items() if slots.any()}
+    regimes: dict[Regime, BoolArray] = {"weather": informed, "any": ~informed}
+    size, has_nights = kind.capacity, kind.physics.has_nights
+    return {
+        regime: share
+        for regime, at in regimes.items()
+        if (share := coverage_80(quantiles[at] / size, actual[at] / size, has_nights)) is not None
+    }
 
 
 def _surprises(quantiles: FloatArray, power: FloatArray, covered: BoolArray) -> FloatArray:

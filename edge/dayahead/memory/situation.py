@@ -202,12 +202,11 @@ class Situation:
 
     def outlook(self, target: TargetDay, names: tuple[str, ...]) -> FloatArray:
         """The named parts of the day's weather summary, made as the library makes them."""
-        key = target.day, "@" in "".join(names)
-        if key not in self._summaries:
-            self._summaries[key] = self.kind.patterns.summary(
-                target.day, in_parts(plain(self.weather_of(target))), key[1]
-            )
-        return np.array([self._summaries[key].get(name, np.nan) for name in names])
+        profiles = "@" in "".join(names)
+        if (key := ("summary", target.day, profiles)) not in self._derived:
+            weather = in_parts(plain(self.weather_of(target)))
+            self._derived[key] = self.kind.patterns.summary(target.day, weather, profiles)
+        return np.array([self._derived[key].get(name, np.nan) for name in names])
 
     def _until_tomorrow(self) -> Self:
         end = self.targets[1].span.stop
@@ -216,8 +215,4 @@ class Situation:
 
     @cached_property
     def _derived(self) -> dict[Hashable, Any]:
-        return {}
-
-    @cached_property
-    def _summaries(self) -> dict[tuple[int, bool], dict[str, float]]:
         return {}

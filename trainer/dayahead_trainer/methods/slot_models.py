@@ -7,7 +7,7 @@ import lightgbm
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
-from dayahead.numerics.quantiles import LEVELS
+from dayahead.numerics.quantiles import LEVELS, median_of
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.export.graphs import Exportable
 from dayahead_trainer.learners.bounds import NOMINAL, Bounds, coverage_width, fit_bounds
@@ -35,7 +35,7 @@ BOOSTING = {
     "num_threads": 1,
     "verbose": -1,
 }
-NETWORKS = 8
+NETWORKS, QUICK_NETWORKS = 8, 3
 
 
 @dataclass(frozen=True)
@@ -97,18 +97,24 @@ def boost(rows: Rows) -> Boosted:
 
 
 def quick_error(rows: Rows) -> float:
-    """The error of a small boosted median on the later rows, for choosing between inputs."""
+    """The error on the later rows of a small boosted median or of networks, whichever is less.
+
+    It is for choosing between inputs. Networks gain from many inputs that are alike, where trees
+    don't, and the ensemble's weight goes to the better of the two.
+    """
     split = validation_start(len(rows.target))
+    known, later = rows.part(slice(split)), rows.part(slice(split, None))
     settings = BOOSTING | {
         "alpha": 0.5,
         "num_leaves": 16,
         "min_data_in_leaf": max(2 * rows.per_day, 20),
     }
-    data = lightgbm.Dataset(
-        rows.values[:split], rows.target[:split], weight=rows.scale[:split], params=settings
+    data = lightgbm.Dataset(known.values, known.target, weight=known.scale, params=settings)
+    medians = (
+        Boosted([lightgbm.train(settings, data, 150)]).predict(later.values)[:, 0],
+        median_of(networks(known, QUICK_NETWORKS, EFFORTS[rows.kind].hidden).predict(later.values)),
     )
-    predicted = Boosted([lightgbm.train(settings, data, 150)]).predict(rows.values[split:])[:, 0]
-    return float(np.abs(predicted - rows.target[split:]) @ rows.scale[split:])
+    return min(float(np.abs(median - later.target) @ later.scale) for median in medians)
 
 
 def networks(rows: Rows, count: int, hidden: Sequence[int]) -> Committee:

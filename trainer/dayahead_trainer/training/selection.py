@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from dayahead.basics.names import meter_twin
 from dayahead.bundle.manifest import Choice, Scores
 from dayahead_trainer.methods.base import Fitted, graph_file
 
@@ -43,7 +44,7 @@ def choose_members(
         standing = f"error {excess[name]:.0%} above {best}'s, the bundle's best{among}"
         standing = f"the bundle's best{among}" if name == best else standing
         standing = "not validated" if np.isnan(excess[name]) else standing
-        if name.removesuffix("-meter") in optional:
+        if name in optional or name in map(meter_twin, optional):
             choices[name] = Choice(kept=bool(excess[name] <= MARGIN), why=standing)
         else:
             choices[name] = Choice(
