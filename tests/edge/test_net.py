@@ -1,10 +1,12 @@
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from dayahead.facts import Period, Schedule
 from dayahead.net import Part, net_payload
 from dayahead.net.tariff import fixed_prices
 from dayahead.numerics.quantiles import SCORES
@@ -77,3 +79,24 @@ def test_a_tariff_keeps_to_its_days():
     site = make_site_of("load", net=NET)
     saturday = fixed_prices(site.net, site.timeline.slots(TODAY + 2), site.timeline)[0]
     assert_allclose(saturday, [0.1] * 6 + [0.3] * 16 + [0.1] * 2)
+
+
+def test_a_published_schedule_counts_in_the_net_load_and_its_cost():
+    load, wind = part(make_site_of("load", net=NET), 90, 0), part(make_site_of("wind", 15), 50, 0)
+    noon = load.site.timeline.day_start(TODAY + 1) + 12 * 3600
+    periods = (
+        Period(start=noon, end=noon + 3600, available=0),
+        Period(start=noon + 3600, end=noon + 5400, limit_kw=10),
+    )
+    free = tomorrow(load, wind)
+    held = tomorrow(load, replace(wind, schedule=Schedule(periods=periods)))
+    assert_allclose(held["value"][11:15], [40, 90, 60, 40])
+    (before,), (after,) = free["days"].values(), held["days"].values()
+    assert after["cost"] - before["cost"] == pytest.approx(70 * 0.3)
+
+
+@pytest.mark.parametrize(("load_kw", "net_kw"), [(10, -25), (60, -20), (100, 20)])
+def test_a_standing_cap_limits_the_export_and_not_what_the_load_takes(load_kw, net_kw):
+    wind = make_site_of("wind", site={"export_limit_kw": 25.0})
+    payload = tomorrow(part(make_site_of("load", net=NET), load_kw, 0), part(wind, 80, 0))
+    assert_allclose(payload["value"], net_kw)

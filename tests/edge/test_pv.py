@@ -23,7 +23,7 @@ from dayahead.kinds.pv.plant import (
     tracker_rotation,
 )
 from dayahead.kinds.pv.sun import Sky, almanac_solar_position
-from dayahead.site.schema import Plane
+from dayahead.site.plant import Plane
 from tests.support.sites import at, day, make_site
 
 SLOTS = (at("2025-01-01T00:00Z") + np.arange(2000) * 15_900).astype(np.int64)

@@ -25,8 +25,11 @@ HOURS = np.arange(24)
 CLEAR = KIND.physics.clear(SUMMER)
 
 
-def cleaned(share, date=SUMMER, limit=np.nan, available=np.nan, temp_air=None, usual_peak=0.8):
+def cleaned(
+    share, date=SUMMER, limit=np.nan, available=np.nan, temp_air=None, usual_peak=0.8, **more
+):
     weather = {} if temp_air is None else {"temp_air": np.full(24, temp_air)}
+    weather |= {name: np.full(24, value) for name, value in more.items()}
     series = (np.broadcast_to(values, 24) for values in (share, limit, available))
     return KIND.clean(date, Measured(*series, weather, usual_peak, after_snow=False))
 
@@ -42,7 +45,7 @@ def reasons(result):
         (0.05 * CLEAR, {}, {}),
         (np.minimum(CLEAR, 0.5), {"usual_peak": 0.5}, {}),
         (np.minimum(CLEAR, 0.5), {}, {"curtailed": list(HOURS[CLEAR > 0.5])}),
-        (np.minimum(CLEAR, 0.75), {"limit": 0.75}, {"curtailed": list(HOURS[CLEAR > 0.73])}),
+        (0 * CLEAR, {"limit": 0}, {"curtailed": list(HOURS[CLEAR > 0])}),
         (0.3 * CLEAR, {"limit": 0.5}, {}),
         (np.where(HOURS >= 17, 0.3, CLEAR), {},
          {"frozen": [*range(17, 24)], "power at night": [22, 23]}),
@@ -62,17 +65,46 @@ def test_what_is_set_aside(share, given, expected):
     assert_allclose(result.share, np.where(CLEAR > 0, np.where(aside, np.nan, share), 0))
 
 
+def test_a_reading_at_a_told_limit_is_a_lower_bound():
+    result = cleaned(np.minimum(CLEAR, 0.5), limit=0.5)
+    assert reasons(result) == {}
+    assert_array_equal(np.isfinite(result.held), CLEAR >= 0.485)
+    assert 0.6 < result.share.max() <= CLEAR.max()
+
+
 def test_partial_availability_is_scaled_up():
     assert_allclose(cleaned(0.75 * CLEAR, available=0.75).share, CLEAR)
 
 
 @pytest.mark.parametrize(
-    ("date", "temp_air", "snow"),
-    [(WINTER, -3, True), (WINTER, 9, False), (WINTER, None, True), (SUMMER, None, False)],
+    ("weather", "snow", "alarming"),
+    [
+        ({"temp_air": -3}, True, True),
+        ({"temp_air": -3, "snowfall": 0.4}, True, False),
+        ({"temp_air": -3, "snow_depth_cm": 12}, True, False),
+        ({"snow_depth": 0.1}, True, False),
+        ({"temp_air": -3, "snowfall": 0}, False, True),
+        ({"temp_air": np.linspace(-2, 18, 24)}, False, True),
+        ({"temp_air": 9, "snow_depth": 0.1}, False, True),
+        ({}, False, True),
+    ],
 )
-def test_a_day_of_nothing_is_snow_or_an_outage(date, temp_air, snow):
-    result = cleaned(0.0, date, temp_air=temp_air)
+def test_a_day_of_nothing_is_snow_only_with_evidence(weather, snow, alarming):
+    result = cleaned(0.0, WINTER, **weather)
     assert (result.snow, "outage" in reasons(result)) == (snow, not snow)
+    assert result.idle.any() == alarming
+
+
+def test_a_trip_in_melbourne_with_no_temperature_leaves_the_forecast():
+    site = make_site(timezone="Australia/Melbourne", latitude=-37.8, longitude=145.0)
+    history, first = make_history(site, "2024-08-20", 22, weather=False), day("2024-08-20")
+    times, power = history.meter.times, history.meter.values
+    tripped = Series(times, power * (times < site.timeline.day_start(first + 18)))
+    usual, after = (
+        run_days(make_engine(site), replace(history, series={METER: meter}), first, 21)[-1]
+        for meter in (history.meter, tripped)
+    )
+    assert after.value_kw.sum() > 0.9 * usual.value_kw.sum()
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from collections import deque
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from dayahead.facts import Issue, Label, Record
 from dayahead.numerics.quantiles import PERCENTS
 from dayahead.site import Site
 from dayahead.store.database import SCHEMA, Store
-from dayahead_trainer.history import History
+from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.pattern_scores import PatternScores
 from dayahead_trainer.progress import SILENT, Progress
 from dayahead_trainer.replay import Replay
@@ -119,14 +120,19 @@ class Backtest:
         replay.finish()
         self.facts, self.bundle = self.facts + replay.facts, bundle
 
+    @cached_property
+    def available(self) -> Series:
+        """The readings that show what was available, and so can score a forecast."""
+        return Output.of(self.site, self.history).available
+
     def comparison(self, window: Window) -> Comparison:
         issues = [forecast.as_issue() for forecast in self.forecasts]
-        return Comparison.of(issues, self.forecasts[0].model.kind, self.history.meter, window)
+        return Comparison.of(issues, self.forecasts[0].model.kind, self.available, window)
 
     def by_day(self) -> dict[int, Comparison]:
         """Tomorrow and each later day that has readings to score by, by lead."""
         issues, kind = [each.as_issue() for each in self.forecasts], self.forecasts[0].model.kind
-        return day_comparisons(issues, kind, self.history.meter)
+        return day_comparisons(issues, kind, self.available)
 
     def pinball_99(self, comparison: Comparison) -> float:
         percentiles = np.concatenate([f.percentiles_kw[f.at_lead(1)] for f in self.forecasts])
@@ -139,7 +145,7 @@ class Backtest:
         for forecast in (each for each in self.forecasts if each.model.kind.unit == "kW"):
             times = forecast.times[day := forecast.day(lead)]
             if len(times) == len(self.site.timeline.slots(forecast.today + lead)):
-                power = self.history.meter.measured(times, step)[forecast.live[day]]
+                power = self.available.measured(times, step)[forecast.live[day]]
                 low, high = forecast.energy_percentiles_kwh(day)[[9, 89]]
                 if len(power) and np.isfinite(power).all():
                     inside.append(low <= power.sum() * step / HOUR <= high)

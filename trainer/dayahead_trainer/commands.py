@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from dayahead_trainer import backtest as backtesting
 from dayahead_trainer import compare as comparing
 from dayahead_trainer import training
 from dayahead_trainer.fleet.running import Order, train_fleet
-from dayahead_trainer.history import History, load_history
+from dayahead_trainer.history import History, Output, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.progress import Progress
 from dayahead_trainer.report import Evidence, write_report
@@ -76,6 +77,10 @@ def train(arguments: Namespace) -> int:
         print(f"{error_units(site)}\n\n{aligned(score_rows(validation.scores))}\n")
     for name, choice in sorted(manifest.choices.items(), key=lambda item: not item[1].kept):
         print(f"{'Kept' if choice.kept else 'Left out'} {name}: {choice.why}.")
+    if manifest.array and manifest.array.horizon_learned:
+        points = ", ".join(f"[{a:g}, {e:g}]" for a, e in manifest.array.horizon)
+        print(f"\nThe history shows shade, which the model allows for: horizon = [{points}]")
+    _warn(manifest.warnings)
     size = arguments.out.stat().st_size / 1e6
     print(f"\nWrote {arguments.out} ({size:.2f} MB), model {bundle.id}")
     return 0
@@ -100,6 +105,11 @@ def backtest(arguments: Namespace) -> None:
     evidence = Evidence.of_backtest(result, window)
     comparison = evidence.comparison
     _announce(site, history, plan, window)
+    _warn(result.bundle.manifest.warnings if result.bundle else ())
+    if Output.of(site, history).held.any():
+        print(
+            "Slots in which output was held down are not scored: what was available is unknown.\n"
+        )
     if not comparison.live.any():
         print(f"The meter has no readings to score by.\n\nWrote {out / 'forecasts.csv'}")
         return
@@ -174,6 +184,11 @@ def _history(site: Site, arguments: Namespace) -> History:
     for note in history.notes:
         print(note, file=sys.stderr)
     return history if noise is None else with_simulated_forecast(history, site.timeline, noise)
+
+
+def _warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"WARNING: {warning}")
 
 
 def _announce(site: Site, history: History, plan: backtesting.Plan, window: Window) -> None:

@@ -17,7 +17,7 @@ from dayahead.numerics.arrays import FloatArray, filled
 from dayahead.site import Site
 from dayahead_trainer.backtest import Backtest, Plan, backtest
 from dayahead_trainer.examples import Examples, collect_examples
-from dayahead_trainer.history import History
+from dayahead_trainer.history import History, Output
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT, Progress
 from dayahead_trainer.score_tables import cell, digits_for
@@ -125,7 +125,8 @@ def compare(
         )
         for issue in issues
     ]
-    comparison = Comparison.of(issues, kind, history.meter, window) if issues else None
+    available = Output.of(site, history).available
+    comparison = Comparison.of(issues, kind, available, window) if issues else None
     if comparison is None or not comparison.live.any():
         raise HistoryError(
             f"history.meter has no daylight readings from {plan.start} to {plan.end}."
@@ -161,7 +162,7 @@ def _run_method(name: str, training: Examples, tested: Sequence[Situation]) -> M
         curve = own
         for substitute in (*twins, situation.physical[:, None]):
             curve = filled(curve, substitute)
-        curve = within_limits(curve, situation.clear > 0, kind) * kind.capacity
+        curve = within_limits(curve, situation.clear > 0, situation) * kind.capacity
         curves[situation.today] = curve[situation.ahead]
         stood_in[situation.today] = np.isnan(own[situation.ahead, 0]).astype(float)
     parts = [

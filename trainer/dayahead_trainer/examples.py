@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.timeline import staggered
-from dayahead.facts import NEIGHBOUR, ProviderRun, WeatherRun
+from dayahead.facts import NEIGHBOUR, Change, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayTable, PastDay, Source
 from dayahead.memory.recent import Recent
@@ -52,14 +52,21 @@ class Examples:
     def table(self) -> DayTable:
         return DayTable(self.days.values())
 
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        """The steps in the plant's strength. `kind` has followed them."""
+        return self.days[max(self.days)].record.changes if self.days else ()
+
     def before(self, end: int, history: History) -> Self:
         start = self.kind.timeline.day_start(end)
+        days = {day: past for day, past in self.days.items() if day < end}
         return replace(
             self,
             end=end,
             situations=[situation for situation in self.situations if situation.today < end],
             between_issues=[each for each in self.between_issues if each.today < end],
-            days={day: past for day, past in self.days.items() if day < end},
+            days=days,
+            kind=days[max(days)].kind if days else self.kind,
             runs=_runs_in_force(history, start, self.kind.timeline.day_start(end - 2)),
             provider_runs=[
                 run

@@ -20,7 +20,9 @@ SPEED = _scaled({"m/s": 1, "km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600})
 PRESSURE = _scaled({"hPa": 1, "Pa": 0.01, "kPa": 10, "inHg": 33.8639, "mmHg": 1.33322})
 PERCENT = _scaled({"%": 1, "fraction": 100, "okta": 12.5})
 _QUANTITIES = {
-    "power|limit": POWER,
+    "power|limit|meter@.*_kw": POWER,
+    "meter@battery_soc": _scaled({"%": 1, "fraction": 100}),
+    "meter@throttled": _scaled({"fraction": 1, "%": 0.01}),
     "energy": ENERGY,
     "availability": _scaled({"fraction": 1, "%": 0.01}),
     "ghi|dni|dhi|direct_horizontal": IRRADIANCE,
@@ -69,6 +71,6 @@ def conversion(series: str, unit: str | None) -> Conversion:
         return units[name]
     hint = '. For a counter, set series = "energy"' if spelled(unit, ENERGY) else ""
     raise ValueError(
-        f"{series} can't be in {unit}{did_you_mean(unit, list(units))}. "
+        f"{series.rpartition('@')[2]} can't be in {unit}{did_you_mean(unit, list(units))}. "
         f"Allowed: {', '.join(units)}{hint}"
     )

@@ -13,6 +13,7 @@ from dayahead.basics.errors import BundleError
 from dayahead.basics.files import replacing
 from dayahead.bundle.manifest import FORMAT_VERSION, Manifest, TrainedFor
 from dayahead.facts import Learned
+from dayahead.quality.impossible import MOST_GROWTH
 from dayahead.site import Site
 
 MANIFEST = "manifest.json"
@@ -54,6 +55,13 @@ class Bundle:
 
     def check_fits(self, site: Site) -> None:
         trained, given = self.manifest.site.model_dump(), TrainedFor.of(site).model_dump()
+        # A plant may grow. A capacity that is far off is in another unit, or another plant's.
+        if (
+            1 / MOST_GROWTH
+            <= (given["capacity_kw"] or 1) / (trained["capacity_kw"] or 1)
+            <= MOST_GROWTH
+        ):
+            del trained["capacity_kw"]
         differences = [
             f"{key} = {trained[key]!r}, but the site file has {given[key]!r}"
             for key in trained
@@ -64,6 +72,23 @@ class Bundle:
                 f"bundle {self.id} was trained with {'; '.join(differences)}. "
                 "Train a bundle from this site file."
             )
+
+    def changed_keys(self, site: Site) -> list[str]:
+        """What the site file now says of the plant, and training didn't have. It takes effect."""
+        trained: dict[str, object] = {"capacity_kw": self.manifest.site.capacity_kw}
+        now: dict[str, object] = {"capacity_kw": site.site.capacity_kw}
+        if array := self.manifest.array:
+            for keys, each in ((trained, array), (now, array.at(site.site))):
+                plane, *others = each.planes
+                facing = {"tilt": plane.tilt, "azimuth": plane.azimuth}
+                keys |= {"planes": each.planes} if others or site.site.planes else facing
+                keys |= {"horizon": each.horizon}
+        return [
+            f"site.{key} has changed since bundle {self.id} was trained. The new value is in use; "
+            "retrain when there is history with it"
+            for key in now
+            if now[key] != trained.get(key)
+        ]
 
 
 def write_bundle(bundle: Bundle, path: Path) -> None:

@@ -94,7 +94,16 @@ class Manifest(ManifestSection):
     validation: Validation | None = None
     choices: dict[str, Choice] = {}
     simulated_forecast_noise: float | None = None
+    # What the meter's readings were taken to include, and what else they seemed to show.
+    includes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     sha256: dict[str, str] = {}
+
+    @property
+    def physics(self) -> Array | PowerCurve | None:
+        if self.array is None:
+            return self.power_curve
+        return self.array.model_copy(update={"capacity_kw": self.site.capacity_kw})
 
     @model_validator(mode="after")
     def _can_always_forecast(self) -> Self:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dayahead.interfaces.kind import Kind
+from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.numerics.quantiles import LEVELS, MEDIAN
 
@@ -13,6 +13,7 @@ def held_back(blended: FloatArray, most: FloatArray) -> FloatArray:
     return blended * (kept + (1 - kept) * np.clip((LEVELS - 0.5) / 0.4, 0, 1))
 
 
-def within_limits(curve: FloatArray, live: BoolArray, kind: Kind) -> FloatArray:
-    """Ordered, between the kind's floor and its limit, and zero where there can be no output."""
-    return np.where(live[:, None], np.clip(np.sort(curve, axis=1), kind.floor, kind.limit), 0) + 0.0
+def within_limits(curve: FloatArray, live: BoolArray, situation: Situation) -> FloatArray:
+    """Ordered, between the floor and the limit, and zero where there can be no output."""
+    held = np.clip(np.sort(curve, axis=1), situation.floor, situation.kind.limit)
+    return np.where(live[:, None], held, 0) + 0.0

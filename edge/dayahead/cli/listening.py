@@ -13,7 +13,7 @@ from dayahead.daemon.clocks import SystemClock
 from dayahead.daemon.intake import Intake
 from dayahead.daemon.prompter import Prompter
 from dayahead.engine import Engine, Model
-from dayahead.facts import Readings, Record, Schedule, WeatherRun
+from dayahead.facts import Readings, Record, Schedule, WeatherRun, column_of
 from dayahead.site import Site
 
 SHOWN_FOR_A_TOPIC = 3
@@ -71,7 +71,8 @@ def _described(fact: Record) -> list[str]:
                 f", {abs(skew) / 3600:.1f} h {'ahead of' if skew > 0 else 'behind'} this clock: "
                 "check the zone"
             )
-            return [f"{name} {value} at {iso_time(times[-1])}{off * (abs(skew) > NOTABLE_SKEW)}"]
+            when = iso_time(times[-1]) + off * (abs(skew) > NOTABLE_SKEW)
+            return [f"{column_of(name)} {value} at {when}"]
         case WeatherRun(times=times, values=values):
             ranges = (
                 f"{n} {np.nanmin(v):.4g} to {np.nanmax(v):.4g}" for n, v in [*values.items()][:12]

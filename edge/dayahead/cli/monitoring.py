@@ -84,6 +84,7 @@ def describe(status: Status) -> str:
             for name, counts in status["inputs"].items()
             if counts["age_seconds"] is not None
         ),
+        "Set aside": _set_aside(status["set_aside"]) if "set_aside" in status else "",
         "Dropped": f"{status['rejected']}, last {status['last_rejection']}"
         if status["rejected"]
         else "",
@@ -95,6 +96,12 @@ def describe(status: Status) -> str:
     return "\n".join(
         lines + [f"ALARM      {name}: {text}" for name, text in status["alarms"].items()]
     )
+
+
+def _set_aside(aside: dict[str, Any]) -> str:
+    shares = aside["by_reason"] | {"held down and estimated": aside["estimated"]}
+    said = ", ".join(f"{reason} {share:.0%}" for reason, share in shares.items() if share >= 0.005)
+    return said and f"{aside['share']:.0%} of the last {aside['days']} days: {said}"
 
 
 def _provider(name: str, record: dict[str, Any]) -> str:

@@ -18,13 +18,25 @@ from dayahead.basics.names import (
 from dayahead.basics.timeline import iso_time
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.clocks import DataClock
+from dayahead.daemon.rejections import MeterLog
 from dayahead.decode import payloads
 from dayahead.decode.equipment import Mapper, Sample, mapper_for
 from dayahead.decode.providers import decode_provider_run
 from dayahead.decode.values import MOST_VARIABLES
-from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PRICE
+from dayahead.facts import (
+    AVAILABLE,
+    BESIDE_METER,
+    COUNTER,
+    LIMIT,
+    METER,
+    PRICE,
+    STATES,
+    beside_meter,
+)
+from dayahead.quality.impossible import advice_on, beside_problem
 from dayahead.quality.providers import provider_problem
 from dayahead.quality.weather import possible_range, usable_run
+from dayahead.slots.behind_meter import readable_kw
 from dayahead.slots.inverters import MOST_PARTS
 
 # For each topic, on the system clock: the burst, and then the messages a second.
@@ -39,6 +51,9 @@ _INPUT_OF_SERIES = {
     "limit": "limit",
     "availability": "availability",
 }
+
+# Every reconnection can bring these, so they say nothing of the meter.
+_UNSTAMPED = "it has no time, and was retained or queued, so could be of any age"
 
 Route = tuple[str, Callable[[bytes, bool], None]]
 
@@ -65,11 +80,18 @@ class Intake:
         self._routes = lru_cache(maxsize=1024)(self._find_routes)
         self._allowances = {
             name: Allowance(*(DOCUMENT_RATE if name in _DOCUMENTS else READING_RATE))
-            for name in ([*self._handlers, "neighbours"] if site.daemon.clock == "system" else ())
+            for name in (
+                [*self._handlers, "neighbours", "beside_meter"]
+                if site.daemon.clock == "system"
+                else ()
+            )
         }
         self.accepted: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
         self.last_rejection: str | None = None
+        self.meter_log = MeterLog(site.timeline.step)
+        self._beside = site.beside_meter
+        self._readable_kw = readable_kw(site, *clock.engine.model.kind.possible_kw)
 
     @property
     def topics(self) -> list[str]:
@@ -82,17 +104,20 @@ class Intake:
     def take(self, topic: str, payload: bytes, old: bool = False) -> None:
         """`old` marks a message that was retained, queued or sent again."""
         for name, handle in self._routes(topic):
+            problem = None
             try:
                 if self._allowances and not self._allowances[name].spend():
                     raise MessageError("messages are coming faster than the limit")
                 handle(payload, old)
             except Exception as error:
                 self.rejected[name] += 1
-                self.last_rejection = f"{topic}: {error}"
+                self.last_rejection = problem = f"{topic}: {error}"
                 unforeseen = not isinstance(error, MessageError)
                 log.warning("dropped a message on %s", self.last_rejection, exc_info=unforeseen)
             else:
                 self.accepted[name] += 1
+            if name == "meter" and not (old and problem and _UNSTAMPED in problem):
+                self.meter_log.note(self.clock.engine.now, problem)
 
     def _find_routes(self, topic: str) -> list[Route]:
         """There are none for a subscription that an earlier site file left in the session."""
@@ -134,6 +159,9 @@ class Intake:
         series, source, time, value = sample
         if series in ("limit", "availability"):
             self._add_setting(LIMIT if series == "limit" else AVAILABLE, time, value)
+        elif series in BESIDE_METER:
+            if value is not None or time or not old:
+                self._add_beside(time, self._part(series, source), value, old)
         elif series == PRICE and value is not None:
             self._add_meter(time, METER, value, old)
         elif series not in ("power", "energy"):
@@ -156,28 +184,36 @@ class Intake:
 
     def _meter(self, payload: bytes, old: bool) -> None:
         if not self.clock.engine.model.kind.known_ahead:
-            self._add_meter(*payloads.decode_meter(payload), old)
+            given, readings = payloads.decode_meter(payload, self._beside)
+            # The meter's own comes last, since under a data clock it moves the time on.
+            for name, value in readings.items():
+                (self._add_beside if name in BESIDE_METER else self._add_meter)(
+                    given, name, value, old
+                )
             return
         for given, price in payloads.decode_prices(payload):
             self._add_meter(given, METER, price, old)
 
     def _add_meter(self, given: float | None, name: str, value: float, old: bool) -> None:
-        kind = self.clock.engine.model.kind
-        if (
-            name.startswith(METER)
-            and not kind.possible[0] <= value / kind.capacity <= kind.possible[1]
-        ):
-            if not self.clock.engine.site.site.capacity_kw:
+        if name.startswith(METER) and not self._readable_kw[0] <= value <= self._readable_kw[1]:
+            site = self.clock.engine.site
+            if site.site.kind not in ("pv", "wind"):
                 raise MessageError(f"{value:g} is beyond any real value")
-            advice = (
-                "the topic takes kW, with generation positive"
-                if name == METER
-                else "check the input's unit and sign"
-            )
+            self.meter_log.note_impossible(given or self.clock.now() or 0, value)
             raise MessageError(
-                f"{value:g} kW is impossible with capacity_kw = {kind.capacity:g}; {advice}"
+                f"{value:g} kW is impossible with capacity_kw = {site.site.capacity_kw:g}; "
+                f"{advice_on(site, value)}"
             )
         if not self.clock.add_meter(name, stamp := self._stamp(given, old), value):
+            raise _too_old(stamp)
+
+    def _add_beside(self, given: float | None, name: str, value: float | None, old: bool) -> None:
+        series = str(beside_meter(name))
+        if value is not None and (problem := beside_problem(series, value)):
+            raise MessageError(problem)
+        # A device's retained state still holds.
+        stamp = self._stamp(given, old and (series not in STATES or series == name))
+        if not self.clock.engine.add_reading(name, stamp, math.nan if value is None else value):
             raise _too_old(stamp)
 
     def _observed(self, payload: bytes, old: bool, source: str = "") -> None:
@@ -238,19 +274,18 @@ class Intake:
             self.clock.check(given, "time")
             return given
         if old:
-            raise MessageError("it has no time, and was retained or queued, so could be of any age")
+            raise MessageError(_UNSTAMPED)
         if (now := self.clock.now()) is None:
             raise MessageError("it has no time, and the daemon doesn't know the time yet")
         return now
 
 
 def _input_of(mapper: Mapper) -> str:
-    weather = mapper.settings.preset == "weewx"
-    return (
-        "weather_observed"
-        if weather
-        else _INPUT_OF_SERIES.get(mapper.settings.series, "weather_observed")
-    )
+    if mapper.settings.preset == "weewx":
+        return "weather_observed"
+    if mapper.series in BESIDE_METER:
+        return "beside_meter"
+    return _INPUT_OF_SERIES.get(mapper.series, "weather_observed")
 
 
 def _from_source(name: str, source: str) -> str:

@@ -13,7 +13,9 @@ ALARMS = (
     "fault",
     "meter",
     "model",
+    "plant",
     "retrain",
+    "setup",
     "weather",
 )
 
@@ -54,6 +56,13 @@ def _families(status: dict[str, Any]) -> Iterator[Family]:
     yield "mae_kilowatts", "Recent day-ahead mean absolute error.", [({}, error["mae_kw"])]
     yield "bias_kilowatts", "Recent day-ahead bias.", [({}, error["bias_kw"])]
     yield "level_ratio", "The online correction of the forecast.", [({}, status["level"])]
+    aside = status["set_aside"]
+    yield (
+        "set_aside_ratio",
+        "The share of the last days' slots that was not learned from.",
+        [({"reason": reason}, share) for reason, share in aside["by_reason"].items()],
+    )
+    yield "estimated_ratio", "The share in which output was held down.", [({}, aside["estimated"])]
     yield (
         "weight_ratio",
         "Each member's weight.",

@@ -82,7 +82,13 @@ class Netting:
         if day != self._frozen[0] and all(day in engine.issues for engine in engines):
             issues = [engine.issues[day] for engine in engines]
             parts = [
-                Part(e.site, issue, json.loads(issue.day_ahead)["mode"], e.learning.outcomes)
+                Part(
+                    e.site,
+                    issue,
+                    json.loads(issue.day_ahead)["mode"],
+                    e.learning.outcomes,
+                    e.schedule,
+                )
                 for e, issue in zip(engines, issues, strict=True)
             ]
             self._frozen = (
@@ -97,7 +103,7 @@ class Netting:
         ready = [forecast for forecast in forecasts if forecast]
         if len(ready) == len(forecasts) and len({forecast.today for forecast in ready}) == 1:
             parts = [
-                Part(f.site, f.as_issue(), f.mode, e.learning.outcomes)
+                Part(f.site, f.as_issue(), f.mode, e.learning.outcomes, f.schedule)
                 for f, e in zip(ready, engines, strict=True)
             ]
             bus.publish(self._topic, net_payload(parts, 0))

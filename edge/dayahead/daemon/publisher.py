@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dayahead import outputs
-from dayahead.daemon.alarms import input_alarms
+from dayahead.daemon.alarms import Watch
 from dayahead.daemon.bus import Bus
 from dayahead.daemon.intake import Intake
 from dayahead.daemon.status import Status, offline_status, online_status, write_status_files
@@ -35,6 +35,7 @@ class Publisher:
         self._status_at = self._written_at = -float("inf")
         self._started: float | None = None
         self._republish = False
+        self._watch = Watch()
         self.node: EdgeNode | None = None
         if site.outputs.sparkplug:
             # Only a site that speaks Sparkplug pays for protobuf's memory.
@@ -124,7 +125,8 @@ class Publisher:
         )
         wait = STATUS_SECONDS if reported == self._reported else FASTEST_STATUS_SECONDS
         if changed or now - self._status_at >= wait:
-            raised = alarms | input_alarms(engine, self._forecast, self._started or 0)
+            started, log_of_meter = self._started or 0, self._intake.meter_log
+            raised = alarms | self._watch.alarms(engine, self._forecast, started, log_of_meter)
             for name in raised.keys() - self._alarms.keys():
                 log.warning("alarm %s: %s", name, raised[name])
             for name in self._alarms.keys() - raised.keys():

@@ -1,9 +1,12 @@
 """The daemon's health: on the `status` topic, and in files for `dayahead status` and Prometheus."""
 
 import json
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from dayahead import __version__
 from dayahead.basics.files import replacing
@@ -12,12 +15,12 @@ from dayahead.daemon.intake import Intake
 from dayahead.daemon.metrics import prometheus_text
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.payload import PAYLOAD_SCHEMA
-from dayahead.facts import AVAILABLE, LIMIT
+from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT
 from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.memory.library import DayTable
 from dayahead.site import Site
 
-SHOWN_LABELS = 14
+SHOWN_LABELS, SET_ASIDE_DAYS = 14, 7
 STATUS_FILE = "status.json"
 METRICS_FILE = "dayahead.prom"
 
@@ -71,6 +74,7 @@ def online_status(
         "physics": physics.model_dump(mode="json") if physics else None,
         "providers": _providers(engine, weights),
         "library_days": len(DayTable(engine.memory.library.days.values())),
+        "set_aside": _set_aside(engine),
         "inputs": _inputs(engine, intake),
         "missing_weather": list(forecast.missing_weather) if forecast else [],
         "rejected": intake.rejected.total(),
@@ -92,6 +96,25 @@ def write_status_files(status: Status, site: Site, state: Path) -> None:
 
 def _rounded(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.5g}")
+
+
+def _set_aside(engine: Engine) -> dict[str, Any]:
+    """Over the last finished days, as shares of the slots that can have output."""
+    today, library = engine.timeline.day_of(engine.now or 0), engine.memory.library
+    days = [library.days[d] for d in range(today - SET_ASIDE_DAYS, today) if d in library.days]
+    live = [int((past.clear > 0).sum()) for past in days]
+    slots, reasons = max(sum(live), 1), Counter[str]()
+    for past, count in zip(days, live, strict=True):
+        # A stuck meter is stuck at night too.
+        reasons.update({why: min(n, count) for why, n in past.record.set_aside.items()})
+    del reasons["power at night"]
+    return {
+        "days": len(days),
+        "share": round(sum(int(np.isnan(past.power).sum()) for past in days) / slots, 3),
+        "by_reason": {why: round(count / slots, 3) for why, count in reasons.most_common()},
+        "estimated": round(sum(int(past.record.held.sum()) for past in days) / slots, 3),
+        "snow_days": sum(past.record.snow for past in days),
+    }
 
 
 def _providers(engine: Engine, weights: dict[str, float]) -> dict[str, dict[str, float | None]]:
@@ -124,6 +147,9 @@ def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
         "availability": streams.newest([AVAILABLE], now),
         "schedule": None,
     } | ({"neighbours": streams.newest(neighbours, now)} if neighbours else {})
+    beside = [name for series in BESIDE_METER for name in streams.parts_of(series)]
+    if beside or intake.rejected["beside_meter"]:
+        newest["beside_meter"] = streams.newest(beside, now)
     book = engine.memory.providers
     if book.names or intake.accepted["provider"] or intake.rejected["provider"]:
         newest["provider"] = book.newest_of_all(now)

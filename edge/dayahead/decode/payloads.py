@@ -2,7 +2,8 @@
 
 import json
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -20,6 +21,7 @@ from dayahead.decode.values import (
     looks_numeric,
     parse_json,
     parse_object,
+    switched,
 )
 from dayahead.facts import (
     AVAILABLE,
@@ -27,6 +29,7 @@ from dayahead.facts import (
     LIMIT,
     METER,
     PRICE,
+    THROTTLED,
     Period,
     Schedule,
     WeatherRun,
@@ -35,15 +38,29 @@ from dayahead.facts import (
 MOST_PERIODS = 1000
 
 
-def decode_meter(payload: bytes) -> tuple[float | None, str, float]:
-    """The stamp or None, the series (power in kW, or a counter in kWh), and the value."""
+class MeterMessage(NamedTuple):
+    """`readings` is by series: the meter's, in kW or a counter's kWh, and any beside it."""
+
+    time: float | None
+    readings: dict[str, float]
+
+
+def decode_meter(payload: bytes, beside: Mapping[str, str]) -> MeterMessage:
+    """`beside` gives the series of each further key. A null one is missing."""
     message = parse_json(payload, LARGEST_READING_BYTES)
     if not isinstance(message, dict):
-        return None, METER, finite_number(message, "the payload")
+        return MeterMessage(None, {METER: finite_number(message, "the payload")})
+    readings = {
+        series: finite_number(switched(message[key]) if series == THROTTLED else message[key], key)
+        for key, series in beside.items()
+        if message.get(key) is not None
+    }
     name = COUNTER if COUNTER in message and message.get(METER) is None else METER
-    if name not in message:
+    if name in message:
+        readings[name] = finite_number(message[name], name)
+    elif not readings:
         raise MessageError(f"there is no {METER} or {COUNTER}")
-    return _optional_time(message), name, finite_number(message[name], name)
+    return MeterMessage(_optional_time(message), readings)
 
 
 def decode_prices(payload: bytes) -> list[tuple[float | None, float]]:

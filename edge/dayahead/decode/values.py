@@ -20,6 +20,7 @@ EARLIEST = datetime(1990, 1, 1, tzinfo=UTC).timestamp()
 LATEST = datetime(2070, 1, 1, tzinfo=UTC).timestamp()
 
 # No leading sign or "=", so a name stays text in a spreadsheet that opens an export.
+SWITCH_WORDS = {"on": 1, "online": 1, "true": 1, "off": 0, "offline": 0, "false": 0}
 _VARIABLE = re.compile(r"\w[\w .:%/()°²-]{0,63}")
 
 
@@ -120,3 +121,8 @@ def any_moment(value: Any, form: str | None, zone: ZoneInfo, now: float | None) 
             f"the time {value!r:.40} is not {form or 'ISO 8601'}; set time_format"
         ) from None
     return plausible(min(folds, key=lambda each: abs(each - (now or 0))), "the time", value)
+
+
+def switched(value: Any) -> Any:
+    """1 or 0 for a switch in words or as a JSON boolean. Anything else stays."""
+    return SWITCH_WORDS.get(str(value).lower(), value)

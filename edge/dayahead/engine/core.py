@@ -15,6 +15,7 @@ from dayahead.engine.nowcasting import hindcast_origins, signals_at
 from dayahead.engine.stages import STAGES, level, members, weights
 from dayahead.engine.table import Context, ForecastTable, Stage
 from dayahead.facts import (
+    BESIDE_METER,
     PLANT_SERIES,
     Checkpoint,
     Leads,
@@ -51,7 +52,7 @@ class Engine:
     def __init__(self, site: Site, model: Model, sources: Sequence[Learned] = ()) -> None:
         self.site, self.model = site, model
         self.timeline = model.kind.timeline
-        self.memory = SiteMemory(site, model.kind, model.mixes)
+        self.memory = SiteMemory(site, model.kind, model.mixes, model.trained_until + 1)
         self.learning = Learner(
             model.id, model.kind, site.forecast.error_days, [*sources], model.combine in REGRESSIONS
         )
@@ -71,12 +72,13 @@ class Engine:
             self.memory.restore(source)
             self.now, self.schedule = source.progress.now, source.schedule
             self.unconfirmed = list(source.progress.unconfirmed)
+        self._follow_memory()
         if self.now is not None:
             self._forget_future(self.timeline.day_of(self.now))
 
     def add_reading(self, name: str, time: float, value: float) -> bool:
         """Take a possible reading. False if it is too old to count."""
-        time -= time % (1 if name in PLANT_SERIES else COARSE_RESOLUTION)
+        time -= time % (1 if name in PLANT_SERIES or name in BESIDE_METER else COARSE_RESOLUTION)
         if taken := self.memory.add_reading(name, time, value):
             self._new_readings[name].extend((time, value))
         return taken
@@ -131,7 +133,9 @@ class Engine:
             if due > now
         )
         changed_days = []
-        for past, slots in self.memory.close_days(today):
+        closed = self.memory.close_days(today)
+        self._follow_memory()
+        for past, slots in closed:
             self._facts += slots
             if past:
                 self._facts += [past.record, *self._learn(past, slots)]
@@ -210,10 +214,16 @@ class Engine:
         )
 
     def _use_fitted_physics(self) -> None:
-        parameters = self._physics.parameters(self.model.kind)
-        if parameters and parameters != self.model.kind.physics.parameters:
-            self.model = replace(self.model, kind=kind_of(self.site, parameters))
-            self.memory.use(self.model.kind)
+        fitted, parameters = self._physics.latest, self._physics.parameters(self.model.kind)
+        if fitted and parameters:
+            self.memory.use(kind_of(self.site, parameters), fitted.fitted_on)
+            self._follow_memory()
+
+    def _follow_memory(self) -> None:
+        """The memory has the kind that suits the plant as it is now."""
+        if self.model.kind is not self.memory.kind:
+            self.model = replace(self.model, kind=self.memory.kind)
+        self.learning.pass_over(self.memory.library.misjudged)
 
     def _learn(self, past: PastDay, slots: list[SlotMeans]) -> list[Record]:
         # An issue that was made when the day's values were out already forecast nothing.

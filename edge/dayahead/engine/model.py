@@ -47,6 +47,8 @@ class Model:
     trained_until: int = 0
     mixes: dict[str, Mix] = field(default_factory=dict)
     trained_days: int = 0
+    trained_capacity: float = 1.0
+    includes: tuple[str, ...] = ()
 
     @classmethod
     def untrained(cls, site: Site) -> Self:
@@ -72,9 +74,11 @@ class Model:
             )
         if site.forecast.combine == "meta-nn" and META_GRAPH not in bundle.files:
             log.warning("bundle %s was not trained for meta-nn, so meta-knn stands in", bundle.id)
+        for change in bundle.changed_keys(site):
+            log.warning("%s", change)
         return cls(
             bundle.id,
-            kind_of(site, manifest.array or manifest.power_curve),
+            kind_of(site, manifest.physics),
             manifest.members,
             site.forecast.combine or manifest.combine,
             method,
@@ -84,6 +88,8 @@ class Model:
             manifest.training.last.toordinal(),
             manifest.sources,
             manifest.training.days,
+            manifest.site.capacity_kw or 1.0,
+            manifest.includes,
         )
 
     @property

@@ -123,8 +123,9 @@ class Outlook:
         found = calibration.energy_percentiles(summed, bool(self.informed[lit].mean() > 0.5))
         # Centred on what is published, which the plant's limit may have cut.
         found += self.percentiles_kw[slots, 49].sum() * hours - found[49]
+        lowest = -np.inf if self.percentiles_kw[slots].min() < 0 else 0
         return np.clip(
-            np.sort(found), 0, (slots & self.live).sum() * hours * kind.limit * kind.capacity
+            np.sort(found), lowest, (slots & self.live).sum() * hours * kind.limit * kind.capacity
         )
 
     def weather_coverage(self, slots: BoolArray) -> float:

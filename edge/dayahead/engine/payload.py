@@ -43,9 +43,9 @@ def _payload(forecast: Outlook, slots: BoolArray, **extra: Any) -> str:
         day: forecast.energy_percentiles_kwh(part).round(digits) for day, part in days.items()
     }
     asked = {f"q{percent:02d}": percent - 1 for percent in sorted(forecast.site.forecast.quantiles)}
-    export = {}
-    if any(period.end > forecast.issued for period in forecast.schedule.periods):
-        curve = expected_export(forecast.schedule, forecast.times, step, forecast.value_kw)
+    export, cap = {}, forecast.site.site.export_limit_kw
+    if cap is not None or any(period.end > forecast.issued for period in forecast.schedule.periods):
+        curve = expected_export(forecast.schedule, forecast.times, step, forecast.value_kw, cap)
         export["expected_export"] = numbers(curve)
     if forecast.missing_weather:
         extra["missing_weather"] = forecast.missing_weather

@@ -8,11 +8,17 @@ from dayahead.numerics.arrays import FloatArray, IntArray
 
 
 def expected_export(
-    schedule: Schedule, times: IntArray, step: int, available_kw: FloatArray
+    schedule: Schedule,
+    times: IntArray,
+    step: int,
+    available_kw: FloatArray,
+    standing_limit_kw: float | None = None,
 ) -> FloatArray:
-    """Minute by minute, the tightest of the periods in force applies."""
+    """Minute by minute, the tightest of the periods in force and the standing limit applies."""
     minutes = times[:, None] + np.arange(MINUTE // 2, step, MINUTE)
     share, limit = np.ones(minutes.shape), np.full(minutes.shape, np.inf)
+    if standing_limit_kw is not None:
+        limit[:] = standing_limit_kw
     for period in schedule.periods:
         inside = (minutes >= period.start) & (minutes < period.end)
         share[inside] = np.minimum(share[inside], period.available)

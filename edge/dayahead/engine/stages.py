@@ -16,7 +16,7 @@ def members(table: ForecastTable, context: Context) -> ForecastTable:
     """Each member gives a curve. One that lacks its inputs sits out, slot by slot."""
     situation = context.situation
     curves = {
-        name: within_limits(curve[situation.wanted], table.live, situation.kind)
+        name: within_limits(curve[situation.wanted], table.live, situation)
         for name, curve in context.model.curves(situation, context.members).items()
     }
     return replace(table, curves=curves)
@@ -70,7 +70,7 @@ def next_hours(table: ForecastTable, context: Context) -> ForecastTable:
 
 def limits(table: ForecastTable, context: Context) -> ForecastTable:
     """Order the quantiles, and hold them within what the plant can do."""
-    return replace(table, quantiles=within_limits(table.quantiles, table.live, context.model.kind))
+    return replace(table, quantiles=within_limits(table.quantiles, table.live, context.situation))
 
 
 STAGES: tuple[Stage, ...] = (members, weights, level, calibration, next_hours, limits)

@@ -7,6 +7,7 @@ from dayahead.facts.issued import Issue, Leads, Outcome
 from dayahead.facts.learned import Learned
 from dayahead.facts.records import (
     Centroids,
+    Change,
     Checkpoint,
     Day,
     Label,
@@ -21,25 +22,43 @@ from dayahead.facts.records import (
 )
 from dayahead.facts.series import (
     AVAILABLE,
+    BATTERY,
+    BATTERY_SOC,
+    BESIDE_METER,
     COUNTER,
+    GRID,
     LIMIT,
+    LOAD,
     METER,
     NEIGHBOUR,
     PLANT_SERIES,
     PRICE,
+    STATES,
+    THROTTLED,
+    beside_meter,
+    column_of,
     is_metered,
+    is_weather,
 )
 from dayahead.released import released_names
 
 __all__ = [
     "AVAILABLE",
+    "BATTERY",
+    "BATTERY_SOC",
+    "BESIDE_METER",
     "COUNTER",
+    "GRID",
     "LIMIT",
+    "LOAD",
     "METER",
     "NEIGHBOUR",
     "PLANT_SERIES",
     "PRICE",
+    "STATES",
+    "THROTTLED",
     "Centroids",
+    "Change",
     "Checkpoint",
     "Day",
     "Example",
@@ -59,7 +78,10 @@ __all__ = [
     "Schedule",
     "SlotMeans",
     "WeatherRun",
+    "beside_meter",
+    "column_of",
     "is_metered",
+    "is_weather",
 ]
 
 

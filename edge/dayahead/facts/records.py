@@ -4,11 +4,13 @@ These models, and the others of this package, are a released format: add fields 
 never change or drop one. Power is in kW, so a fact outlives a change of `capacity_kw`.
 """
 
-from typing import Literal
+from typing import Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from dayahead.facts.packing import Exact, Packed
+from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 from dayahead.released import keeps_released_attributes
 
 # Whether a slot's forecast had a weather forecast behind it. `any` takes in both sorts.
@@ -36,10 +38,24 @@ class ProviderRun(Record):
     power_kw: Exact
 
 
+class Change(Record):
+    """From the day `since`, the plant makes `factor` times what it did. That was `seen` on a day.
+
+    The physical model's gain is multiplied by `gain`, which is the same unless it was far off.
+    """
+
+    since: int
+    seen: int
+    factor: float
+    gain: float
+
+
 class Day(Record):
     """A finished day: cleaned power by slot, and weather in 24 equal parts.
 
-    `set_aside` counts the slots that cleaning took out, by reason.
+    `set_aside` counts the slots that cleaning took out, by reason. Where output was held down,
+    `power_kw` is an estimate of what was available, and `held_kw` what was made. That is NaN in
+    the other slots, and empty on a day with none. `changes` are those known as the day closed.
     """
 
     day: int
@@ -48,6 +64,26 @@ class Day(Record):
     forecast: dict[str, Packed] = {}
     set_aside: dict[str, int] = {}
     snow: bool = False
+    held_kw: Packed = Field(default_factory=lambda: np.empty(0))
+    # The median reading in the dark.
+    night_kw: float | None = None
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def held(self) -> BoolArray:
+        return (
+            np.isfinite(self.held_kw) if len(self.held_kw) else np.zeros(len(self.power_kw), bool)
+        )
+
+    @property
+    def made_kw(self) -> FloatArray:
+        """With no estimate in it."""
+        return filled(self.held_kw, self.power_kw) if len(self.held_kw) else self.power_kw
+
+    def scaled(self, factor: float) -> Self:
+        """As a plant would have had it that is so many times as strong."""
+        powers = {"power_kw": self.power_kw * factor, "held_kw": self.held_kw * factor}
+        return self if factor == 1 else self.model_copy(update=powers)
 
 
 class Label(Record):

@@ -22,7 +22,8 @@ class FeatureSet:
     - `seasonal`: what is usual for the day, whatever the weather.
     - `ceiling`, which may be left out: the most that snow or a storm allows, else infinite.
 
-    `unaided` may be left out too: what `physical` would be with no weather forecast.
+    Two more may be left out: `unaided`, what `physical` would be with no weather forecast; and
+    `floor`, where the least that a forecast can be is above the kind's.
     """
 
     make: Callable[[Any], Features]

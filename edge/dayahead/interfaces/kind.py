@@ -1,19 +1,21 @@
 """A kind of series: what its meter measures, and the parts that forecast it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from dayahead.basics.timeline import Timeline
-from dayahead.facts import METER
+from dayahead.basics.timeline import DAY, Timeline
+from dayahead.facts import METER, Day
 from dayahead.interfaces.defaults import Defaults
 from dayahead.interfaces.features import FeatureSet
 from dayahead.interfaces.patterns import DayPatterns
 from dayahead.interfaces.physics import Physics
 from dayahead.interfaces.quality import QualityRules
 from dayahead.interfaces.target import Target
+from dayahead.numerics.arrays import IntArray
+from dayahead.quality.impossible import Cause
 from dayahead.released import keeps_released_attributes
 
 
@@ -42,6 +44,10 @@ class Kind:
     possible: tuple[float, float] = 0.0, np.inf
     # For values that come out before their time: from a slot's start to when it is published.
     published_at: Callable[[float], float] | None = None
+    # For a plant whose strength can step: the kind, had it so many times the gain.
+    strengthened: Callable[[float], "Kind"] | None = None
+    # What the last days show of the site, and its site file doesn't say.
+    diagnose: Callable[[Sequence[Day]], list[Cause]] | None = None
 
     @property
     def timeline(self) -> Timeline:
@@ -54,6 +60,11 @@ class Kind:
     @property
     def known_ahead(self) -> bool:
         return self.published_at is not None
+
+    def times_of_day(self, day: int, slots: IntArray) -> IntArray:
+        """The day's slots by their place in any day: on the local clock, or by the sun in UTC."""
+        seconds = self.timeline.clock(day) if self.patterns.follows_clock else slots % DAY
+        return seconds // self.timeline.step
 
     def known_at(self, time: float) -> float:
         """The earliest that a reading with this stamp can be known."""

@@ -14,6 +14,8 @@ from dayahead.slots.weather import Weather, base_name
 class DayPatterns(ABC):
     # Whether a shape keeps the day's level too, so that a curve can be drawn from it.
     keeps_level = True
+    # Whether a day's pattern moves with the local clock when that changes.
+    follows_clock = False
 
     @abstractmethod
     def name(self, shape: FloatArray, shapes: FloatArray) -> str:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from dayahead.basics.timeline import Timeline
 from dayahead.facts import Day
-from dayahead.numerics.arrays import FloatArray, IntArray
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.slots.weather import Weather
 
 
@@ -35,6 +35,14 @@ class Physics:
     def fitted(self, days: Sequence[Day], capacity: float) -> BaseModel | None:
         """The `parameters` that suit these days; None if it has none, or they say too little."""
         return None
+
+    def shade(self, day: int) -> FloatArray | float:
+        """The share of each slot for which the sun is hidden behind a horizon."""
+        return 0.0
+
+    def dark(self, slots: IntArray) -> BoolArray:
+        """Of slots in any order: those in which there can be no output."""
+        return np.zeros(len(slots), bool)
 
     def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
         """A weather variable's clear-sky values, if it follows the sun."""

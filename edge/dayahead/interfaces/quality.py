@@ -1,15 +1,19 @@
 """The part of a kind that decides which readings can be learned from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from dayahead.facts import Day
 from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.slots.weather import Weather
 
 
 @dataclass(frozen=True)
 class Measured:
-    """A day's slots as they were read. `usual_peak` is the last weeks' highest, or 0."""
+    """A day's slots as they were read, without any battery or load that the meter includes.
+
+    `usual_peak` is the last weeks' highest, or 0, and `earlier` has those weeks' days.
+    """
 
     share: FloatArray
     limit: FloatArray
@@ -17,15 +21,28 @@ class Measured:
     weather: Weather
     usual_peak: float
     after_snow: bool
+    throttled: BoolArray | bool = False
+    earlier: Sequence[Day] = ()
+    # The part of `weather` that was measured on site.
+    observed: frozenset[str] = frozenset()
+    finished: bool = True
 
 
 @dataclass(frozen=True)
 class Cleaned:
-    """The slots with the faulty ones made missing, and which those were, by reason."""
+    """The slots with the faulty ones made missing, and which those were, by reason.
+
+    Where output was held down, `share` is an estimate, and `held` has the reading.
+    """
 
     share: FloatArray
     faults: dict[str, BoolArray]
     snow: bool
+    held: FloatArray | None = None
+    # The median reading in the dark.
+    night: float | None = None
+    # Where nothing was made or used, and neither a topic nor the weather says why.
+    idle: BoolArray | bool = False
 
 
 # From a day's number and its readings.

@@ -16,9 +16,10 @@ class Target:
     least_spread = 0.0
     # The features that `transform` needs.
     reads: tuple[str, ...] = ("scale",)
+    highest = HIGHEST_TARGET
 
     def transform(self, features: Features, actual: FloatArray) -> FloatArray:
-        return np.minimum(ratio(actual, features["scale"]), HIGHEST_TARGET)
+        return np.minimum(ratio(actual, features["scale"]), self.highest)
 
     def inverse_transform(
         self, features: Features, slots: IntArray, target: FloatArray

@@ -18,7 +18,9 @@ from dayahead.site import Site
 def kind_of(site: Site, physics: BaseModel | None = None) -> Kind:
     """The site's kind, with the parameters of the `physics` that a bundle was trained with."""
     if site.site.kind == "pv":
-        array = physics if isinstance(physics, Array) else Array.described_by(site.site)
+        array = (
+            physics.at(site.site) if isinstance(physics, Array) else Array.described_by(site.site)
+        )
         return pv_kind(site, array)
     if site.site.kind == "wind":
         return wind_kind(site, physics if isinstance(physics, PowerCurve) else PowerCurve())

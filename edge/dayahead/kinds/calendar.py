@@ -71,7 +71,7 @@ class Calendar:
 class CalendarPatterns(DayPatterns):
     """For a series that has no capacity to be measured against."""
 
-    keeps_level = False
+    keeps_level, follows_clock = False, True
 
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar

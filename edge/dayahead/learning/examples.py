@@ -81,15 +81,15 @@ class TrainingRows:
         wanted = (*map(_kept_as, kind.target.reads), *names)
         counts = [len(example.times) for example in examples]
         table: Any = np.full((sum(counts), len(wanted)), np.nan, np.float32)
-        actual, start = np.empty(len(table)), 0
+        actual, start, misjudged = np.empty(len(table)), 0, library.misjudged
         places = {name: place for place, name in enumerate(wanted)}
         for example, count in zip(examples, counts, strict=True):
             own = [at for at, name in enumerate(example.names) if name in places]
             columns = [places[example.names[at]] for at in own]
             table[start : start + count, columns] = (example.rows * example.sizes)[:, own]
-            actual[start : (start := start + count)] = _measured(
-                example, library, kind, today, with_snow
-            )
+            measured = _measured(example, library, kind, today, with_snow)
+            fair = example.day + 1 not in misjudged
+            actual[start : (start := start + count)] = measured if fair else np.nan
         needed = dict(
             zip(kind.target.reads, table.T[: len(kind.target.reads)].astype(float), strict=True)
         )

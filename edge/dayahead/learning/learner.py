@@ -33,6 +33,7 @@ class Learner:
             if source.centroids:
                 self.centroids = Centroids(**dict(source.centroids) | {"model": model})
         self.by_lead: dict[int, LeadLearner] = {}
+        self._passed_over: frozenset[int] = frozenset()
         self._rebuild()
 
     @property
@@ -57,10 +58,19 @@ class Learner:
         self.labels = {d: label for d, label in self.labels.items() if d < day}
         self._rebuild()
 
+    def pass_over(self, days: frozenset[int]) -> None:
+        """These days' errors were the plant's doing, and say nothing of the forecasts to come."""
+        if days != self._passed_over:
+            self._passed_over = days
+            self._rebuild()
+
+    def _counted(self) -> list[Outcome]:
+        return [outcome for day, outcome in self.outcomes.items() if day not in self._passed_over]
+
     def _add(self, outcome: Outcome) -> None:
         in_order = outcome.day > max(self.outcomes, default=0)
         self.outcomes[outcome.day] = self._kept(outcome)
-        if not in_order or self._oldest_still_counts():
+        if not in_order or outcome.day in self._passed_over or self._oldest_still_counts():
             self._rebuild()
             return
         for learner in self.by_lead.values():
@@ -74,7 +84,10 @@ class Learner:
         """
         if len(self.outcomes) <= KEPT_OUTCOMES:
             return False
-        oldest, *others = map(_scored_in, self.outcomes.values())
+        oldest, *others = (
+            set() if day in self._passed_over else _scored_in(outcome)
+            for day, outcome in self.outcomes.items()
+        )
         return any(sum(key in keys for keys in others) < STEADY_DAYS for key in oldest)
 
     def _label(self, day: int, shape: FloatArray) -> Label:
@@ -96,13 +109,13 @@ class Learner:
             shorter = self.by_lead.get(lead - 1)
             self.by_lead[lead] = LeadLearner(self._kind.defaults, self._error_days, shorter)
         self._refit()
-        for outcome in self.outcomes.values():
+        for outcome in self._counted():
             for learner in self.by_lead.values():
                 learner.score(outcome)
 
     def _refit(self) -> None:
         self.outcomes = dict(sorted(self.outcomes.items())[-KEPT_OUTCOMES:])
-        outcomes = list(self.outcomes.values())
+        outcomes = self._counted()
         for learner in self.by_lead.values():
             learner.refit(outcomes)
         days = [outcome.leads for outcome in outcomes if outcome.leads]

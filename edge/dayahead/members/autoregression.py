@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from dayahead.basics.timeline import HOUR
 from dayahead.members.base import LEADS, Graphs, Member
 from dayahead.memory.library import WEATHER_PARTS as HOURS
 from dayahead.memory.library import DayTable, in_parts
@@ -65,7 +66,8 @@ class Autoregression(Member):
                 continue  # the day is known already, or the meter has been silent
             work = partial(self.by_window, situation, target, lead)
             if found := table.once((self, target.day, situation.weather_digest), work):
-                middles = np.arange(0.5, len(target.clear)) * HOURS / len(target.clear)
+                timeline = situation.kind.timeline
+                middles = (timeline.clock(target.day) + timeline.step / 2) / HOUR
                 curve[target.span, 0] = np.interp(
                     middles, np.arange(0.5, HOURS), np.mean(found, axis=0)
                 )

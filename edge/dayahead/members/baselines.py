@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from dayahead.basics.timeline import DAY, HOUR
+from dayahead.basics.timeline import HOUR
 from dayahead.members.base import Graphs, Member, QuantileMember
 from dayahead.memory.library import DayTable
 from dayahead.memory.situation import Situation, TargetDay
@@ -52,7 +52,10 @@ class Persistence(Member):
         if not recent:
             return np.full((len(situation.times), 1), np.nan)
         mean = known_mean(np.array([past.by_time_of_day(past.power) for past in recent]))
-        return bridged(mean[situation.times % DAY // situation.kind.timeline.step])[:, None]
+        places = [
+            situation.kind.times_of_day(t.day, situation.times[t.span]) for t in situation.targets
+        ]
+        return bridged(mean[np.concatenate(places)])[:, None]
 
 
 def climatology(table: DayTable, target: TargetDay, days: int) -> FloatArray:

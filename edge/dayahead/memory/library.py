@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from functools import cached_property
+from math import prod
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from dayahead.basics.timeline import DAY, YEAR_DAYS
-from dayahead.facts import Day
+from dayahead.facts import Change, Day
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import FloatArray, IntArray, bridged, even_overlaps, regrouped
 from dayahead.numerics.shapes import DAWN_SHARE, PARTS
+from dayahead.quality.change import Strength
 from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import Weather, base_name, resample
 
@@ -42,43 +44,57 @@ def in_parts(weather: Weather) -> Weather:
 class PastDay:
     """A library day, with what members derive from it worked out once."""
 
-    def __init__(self, record: Day, kind: Kind) -> None:
+    def __init__(self, record: Day, kind: Kind, factor: float = 1.0) -> None:
         self.record = record
+        # How many times as strong the plant has since become. `power` is as it would be now.
+        self.factor = factor
         self.day = record.day
-        self._kind = kind
+        self.kind = kind
         self._vectors: dict[tuple[str, tuple[str, ...]], FloatArray] = {}
 
     @property
     def times(self) -> IntArray:
-        return np.arange(len(self.record.power_kw)) * self._kind.timeline.step + self.start
+        return np.arange(len(self.record.power_kw)) * self.kind.timeline.step + self.start
 
     @cached_property
     def start(self) -> int:
-        return self._kind.timeline.day_start(self.day)
+        return self.kind.timeline.day_start(self.day)
+
+    @property
+    def _places(self) -> IntArray:
+        return self.kind.times_of_day(self.day, self.times)
 
     @property
     def power(self) -> FloatArray:
-        return self.record.power_kw / self._kind.capacity
+        return self.record.power_kw / (self.kind.capacity / self.factor)
 
     @cached_property
     def clear(self) -> FloatArray:
-        return self._kind.physics.clear(self.day)
+        return self.kind.physics.clear(self.day)
 
     @cached_property
     def shape(self) -> FloatArray | None:
-        return self._kind.patterns.shape(self.power, self.clear)
+        return self.kind.patterns.shape(self.power, self.clear)
 
     @cached_property
     def hourly(self) -> FloatArray:
         """Power in the weather's 24 parts, with gaps bridged."""
-        return bridged(regrouped(self.power, even_overlaps(len(self.power), WEATHER_PARTS)))
+        power = self.power
+        if self.kind.patterns.follows_clock and len(power) * self.kind.timeline.step != DAY:
+            power = self.by_time_of_day(power)
+        return bridged(regrouped(power, even_overlaps(len(power), WEATHER_PARTS)))
+
+    @cached_property
+    def strength(self) -> Strength:
+        kind = self.kind
+        free = ~self.record.held & (self.clear < kind.limit) & (not self.record.snow)
+        free &= kind.physics.shade(self.day) == 0
+        return Strength.of(self.day, np.where(free, self.power, np.nan), self.clear, self.modelled)
 
     @cached_property
     def modelled(self) -> FloatArray:
         """What the physical model made of the day's weather forecast."""
-        return self._kind.physics.modelled(
-            self.day, self.forecast(self._kind.physics.modelled_from)
-        )
+        return self.kind.physics.modelled(self.day, self.forecast(self.kind.physics.modelled_from))
 
     def cool(self) -> None:
         """Let go of the curves that only recent days are asked for. They come back on demand."""
@@ -87,18 +103,18 @@ class PastDay:
 
     def forecast(self, variables: Container[str]) -> Weather:
         """These variables of the day's weather forecast, from every source, back on its slots."""
-        step, times = self._kind.timeline.step, self.times
+        step, times = self.kind.timeline.step, self.times
         edges = np.linspace(times[0], times[-1] + step, WEATHER_PARTS + 1)
         return {
             name: resample(
-                name, edges[:-1], edges[1:], values, times, step, self._kind.physics.clear_sky
+                name, edges[:-1], edges[1:], values, times, step, self.kind.physics.clear_sky
             )
             for name, values in self.record.forecast.items()
             if base_name(name) in variables
         }
 
     def summary(self, source: Source, profiles: bool = True) -> dict[str, float]:
-        return self._kind.patterns.summary(self.day, getattr(self.record, source), profiles)
+        return self.kind.patterns.summary(self.day, getattr(self.record, source), profiles)
 
     def vector(self, source: Source, names: tuple[str, ...]) -> FloatArray:
         if (source, names) not in self._vectors:
@@ -110,7 +126,7 @@ class PastDay:
         """A row for each lit part of the day: the named conditions, then the clear-sky index."""
         if ("cases", names) not in self._vectors:
             middles = (np.arange(0.5, WEATHER_PARTS) * len(self.clear) / WEATHER_PARTS).astype(int)
-            conditions = self._kind.patterns.conditions(
+            conditions = self.kind.patterns.conditions(
                 self.day, self.record.forecast, WEATHER_PARTS
             )
             columns = [conditions.get(name, np.full(WEATHER_PARTS, np.nan)) for name in names]
@@ -120,10 +136,9 @@ class PastDay:
         return self._vectors["cases", names]
 
     def by_time_of_day(self, values: FloatArray) -> FloatArray:
-        """Slot values placed by UTC time of day, which clock changes don't move."""
-        step = self._kind.timeline.step
-        placed = np.full(DAY // step, np.nan)
-        placed[(self.start // step + np.arange(len(values))) % len(placed)] = values
+        """Slot values, at their places in `Kind.times_of_day`."""
+        placed = np.full(DAY // self.kind.timeline.step, np.nan)
+        placed[self._places] = values
         return placed
 
 
@@ -174,14 +189,16 @@ class DayTable:
 
 
 class DayLibrary:
-    def __init__(self, kind: Kind) -> None:
+    def __init__(self, kind: Kind, changes: tuple[Change, ...] = ()) -> None:
         self._kind = kind
         self.days: dict[int, PastDay] = {}
         self._table = DayTable(())
         self._provisional: PastDay | None = None
+        self.changes = changes
 
     def add(self, record: Day) -> PastDay:
-        past = self.days[record.day] = PastDay(record, self._kind)
+        factor = prod(change.factor for change in self.changes if change.since > record.day)
+        past = self.days[record.day] = PastDay(record, self._kind, factor)
         if len(self.days) > MOST_DAYS:
             del self.days[min(self.days)]
         return past
@@ -192,6 +209,11 @@ class DayLibrary:
         if kept is None or kept.record.model_dump_json() != record.model_dump_json():
             kept = self._provisional = PastDay(record, self._kind)
         return kept
+
+    @property
+    def misjudged(self) -> frozenset[int]:
+        """The days that were forecast after the plant had changed, and before that was seen."""
+        return frozenset(day for each in self.changes for day in range(each.since, each.seen + 2))
 
     def cool(self, today: int) -> None:
         for past in self.days.values():

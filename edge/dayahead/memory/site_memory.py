@@ -1,6 +1,7 @@
 """The readings, weather runs and past days that a site has seen."""
 
 from collections.abc import Mapping
+from math import prod
 
 import numpy as np
 
@@ -9,22 +10,25 @@ from dayahead.facts import (
     AVAILABLE,
     LIMIT,
     METER,
-    PLANT_SERIES,
+    Change,
     Day,
     Learned,
     ProviderRun,
     SlotMeans,
     WeatherRun,
+    is_weather,
 )
 from dayahead.interfaces.kind import Kind
-from dayahead.interfaces.quality import Measured
+from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.memory.library import DayLibrary, PastDay, in_parts
 from dayahead.memory.recent import Recent
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, filled
+from dayahead.quality.change import JUDGED_DAYS, KEPT_CHANGES, next_change
 from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
 from dayahead.site import Site
+from dayahead.slots.behind_meter import own_power, throttled
 from dayahead.slots.providers import ProviderBook
 from dayahead.slots.sources import MAIN, Mix, mixed
 from dayahead.slots.streams import Streams
@@ -39,7 +43,7 @@ _ENOUGH_OF_TODAY = 0.15
 
 
 def observed_in(means: Weather) -> Weather:
-    return {name: values for name, values in means.items() if name not in PLANT_SERIES}
+    return {name: values for name, values in means.items() if is_weather(name)}
 
 
 def _received(weather: Weather, slots: BoolArray) -> frozenset[str]:
@@ -52,8 +56,12 @@ def _received(weather: Weather, slots: BoolArray) -> frozenset[str]:
 class SiteMemory:
     """The trainer builds its rows from this very class, so they match what the daemon sees."""
 
-    def __init__(self, site: Site, kind: Kind, mixes: Mapping[str, Mix]) -> None:
-        self.kind, self._mixes = kind, mixes
+    def __init__(
+        self, site: Site, kind: Kind, mixes: Mapping[str, Mix], fitted_on: int = 0
+    ) -> None:
+        self._site, self.kind, self._mixes = site, kind, mixes
+        # The kind as it was fitted, and the first day whose changes that fit had not seen.
+        self._fitted = kind, fitted_on
         self._side_by_side = frozenset(
             name for mix in mixes.values() if mix.side_by_side for name in mix.weights
         )
@@ -72,6 +80,10 @@ class SiteMemory:
     def restore(self, learned: Learned) -> None:
         for record in learned.days:
             self.library.add(record)
+        days = [past.record for _, past in sorted(self.library.days.items())]
+        changes = next((day.changes for day in reversed(days) if day.changes), ())
+        if changes != self.library.changes:
+            self._follow(changes)
         for run in learned.runs:
             self.runs.add(run)
         for provided in learned.provider_runs:
@@ -81,10 +93,18 @@ class SiteMemory:
         self.sealed_day, self.streams.shares = learned.progress.sealed_day, learned.progress.shares
         self._changed_days = set(learned.progress.open_days)
 
-    def use(self, kind: Kind) -> None:
-        """See the past days through newly fitted physics."""
+    def use(self, kind: Kind, fitted_on: int = 0) -> None:
+        """See the past days through physics that was fitted to the days before `fitted_on`."""
+        self._fitted = kind, fitted_on
+        self._follow(self.library.changes)
+
+    def _follow(self, changes: tuple[Change, ...]) -> None:
+        """Scale the physics and the earlier days to the plant as it is after these changes."""
+        kind, fitted_on = self._fitted
+        gain = prod(change.gain for change in changes if change.seen >= fitted_on)
+        self.kind = kind.strengthened(gain) if kind.strengthened and gain != 1 else kind
         records = [past.record for past in self.library.days.values()]
-        self.kind, self.library = kind, DayLibrary(kind)
+        self.library = DayLibrary(self.kind, changes)
         for record in records:
             self.library.add(record)
 
@@ -131,9 +151,10 @@ class SiteMemory:
             self._changed_days.remove(day)
             end, slots = self.timeline.day_start(day + 1), self.timeline.slots(day)
             means = self.streams.means(slots, end, learn=True)
-            record = self._record(day, means, end)
+            record, old = self._record(day, means, end), self.library.days.get(day)
+            changes = old.record.changes if old else self._changes_with(record)
+            record = record.model_copy(update={"changes": changes})
             # A message that the broker sent twice must not teach the day twice.
-            old = self.library.days.get(day)
             usable = (record.forecast or METER in means) and (
                 old is None or old.record.model_dump_json() != record.model_dump_json()
             )
@@ -143,6 +164,15 @@ class SiteMemory:
             ]
             closed.append((self.library.add(record) if usable else None, facts))
         return closed
+
+    def _changes_with(self, record: Day) -> tuple[Change, ...]:
+        """Look for a step in the plant's strength as a new day closes, and follow one."""
+        known, earlier = self.library.changes, self.library.before(record.day)
+        if self.kind.strengthened and len(earlier) == len(self.library.days):
+            days = [*earlier[-JUDGED_DAYS:], PastDay(record, self.kind)]
+            if change := next_change([past.strength for past in days], known):
+                self._follow((*known, change)[-KEPT_CHANGES:])
+        return self.library.changes
 
     def recent(self, past: PastDay, slots: list[SlotMeans]) -> Recent:
         """A day that has just closed, as its own forecasts saw it."""
@@ -195,8 +225,8 @@ class SiteMemory:
         measured = np.full(len(times), np.nan)
         measured[: len(slots)] = record.power_kw / self.kind.capacity
         if until > slots[-1] + timeline.step:
-            later = self.streams.means(times[len(slots) :], until)
-            measured[len(slots) :] = later.get(METER, np.nan)
+            tomorrow = self.cleaned(today + 1, now).share
+            measured[len(slots) : len(slots) + len(tomorrow)] = tomorrow
         measured[times + timeline.step > until] = np.nan
         judged = clear[np.isfinite(measured[: len(slots)])].sum() > _ENOUGH_OF_TODAY * clear.sum()
         weather = self.runs.as_of(now, times)
@@ -229,33 +259,54 @@ class SiteMemory:
             self.timeline.day_start(today + 2) if self.kind.known_at(tomorrow) <= now else tomorrow
         )
 
+    def cleaned(self, day: int, now: float) -> Cleaned:
+        """What cleaning makes of an open day's readings so far."""
+        until = self._known_until(now)
+        means = self.streams.means(self.timeline.slots(day), until)
+        return self._cleaned(day, means, self._forecast_of(day, now), until)
+
     def _record(self, day: int, means: Weather, until: float) -> Day:
-        slots, capacity = self.timeline.slots(day), self.kind.capacity
-        observed = observed_in(means)
-        # Analogues should carry a day-ahead forecast's errors; fresher runs only fill its holes.
-        forecast = self.runs.as_of(min(until, self.timeline.day_start(day + 1) - 1), slots)
-        for name, values in self.runs.as_of(self.timeline.issue_moment(day - 1), slots).items():
-            forecast[name] = filled(values, forecast.get(name, np.nan))
-        forecast = plain(mixed(forecast, self._mixes))
-        earlier = [past.record for past in self.library.before(day)[-PEAK_DAYS:]]
-        peaks = [np.nan_to_num(record.power_kw).max() / capacity for record in earlier]
-        absent = np.full(len(slots), np.nan)
-        measured = Measured(
-            share=means.get(METER, absent) / capacity,
-            limit=means.get(LIMIT, absent) / capacity,
-            available=means.get(AVAILABLE, absent),
-            weather=forecast | plain(mixed(observed, {})),
-            usual_peak=max(peaks, default=0.0),
-            after_snow=bool(earlier) and earlier[-1].snow,
-        )
-        cleaned = self.kind.clean(day, measured)
+        forecast, capacity = self._forecast_of(day, until), self.kind.capacity
+        cleaned = self._cleaned(day, means, forecast, until)
         return Day(
             day=day,
             power_kw=cleaned.share * capacity,
-            observed=in_parts(observed),
+            observed=in_parts(observed_in(means)),
             forecast=in_parts(forecast),
             set_aside={
                 why: int(slots.sum()) for why, slots in cleaned.faults.items() if slots.any()
             },
             snow=cleaned.snow,
+            held_kw=np.empty(0) if cleaned.held is None else cleaned.held * capacity,
+            night_kw=None if cleaned.night is None else cleaned.night * capacity,
         )
+
+    def _forecast_of(self, day: int, until: float) -> Weather:
+        """Analogues should carry a day-ahead forecast's errors; fresher runs only fill holes."""
+        slots, eve = self.timeline.slots(day), min(self.timeline.issue_moment(day - 1), until)
+        forecast = self.runs.as_of(min(until, self.timeline.day_start(day + 1) - 1), slots)
+        for name, values in self.runs.as_of(eve, slots).items():
+            forecast[name] = filled(values, forecast.get(name, np.nan))
+        return plain(mixed(forecast, self._mixes))
+
+    def _cleaned(self, day: int, means: Weather, forecast: Weather, until: float) -> Cleaned:
+        count, capacity = len(self.timeline.slots(day)), self.kind.capacity
+        earlier = [
+            past.record.scaled(past.factor) for past in self.library.before(day)[-PEAK_DAYS:]
+        ]
+        peaks = [np.abs(np.nan_to_num(record.power_kw)).max() / capacity for record in earlier]
+        power, observed = own_power(self._site, means, count), plain(mixed(observed_in(means), {}))
+        absent = np.full(count, np.nan)
+        measured = Measured(
+            share=power / capacity,
+            limit=means.get(LIMIT, absent) / capacity,
+            available=means.get(AVAILABLE, absent),
+            weather=forecast | observed,
+            usual_peak=max(peaks, default=0.0),
+            after_snow=bool(earlier) and earlier[-1].snow,
+            throttled=throttled(self._site, means, power),
+            earlier=earlier,
+            observed=frozenset(observed),
+            finished=until >= self.timeline.day_start(day + 1),
+        )
+        return self.kind.clean(day, measured)

@@ -192,6 +192,10 @@ class Situation:
     def ceiling(self) -> FloatArray:
         return self.features.get("ceiling", np.full(len(self.times), np.inf))
 
+    @property
+    def floor(self) -> float:
+        return float(self.features["floor"][0]) if "floor" in self.features else self.kind.floor
+
     def matrix(self, names: tuple[str, ...]) -> FloatArray:
         """The named features as columns; NaN for one that can't be worked out."""
         absent = np.full(len(self.times), np.nan)

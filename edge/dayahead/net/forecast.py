@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
 from dayahead.engine.payload import PAYLOAD_SCHEMA
-from dayahead.facts import Issue, Outcome
+from dayahead.engine.schedule import expected_export
+from dayahead.facts import Issue, Outcome, Schedule
 from dayahead.net.dependence import Dependence
 from dayahead.net.tariff import fixed_prices
 from dayahead.numerics.arrays import FloatArray, IntArray
@@ -25,13 +26,17 @@ class Part:
     issue: Issue
     mode: str
     outcomes: Mapping[int, Outcome]
+    schedule: Schedule = field(default_factory=Schedule)
 
     def quantiles(self, times: IntArray, step: int) -> FloatArray:
-        """On the load's slots, which may be of another length."""
+        """Under its schedule, on the load's slots, which may be of another length."""
         own, issues = self.site.timeline.step, [self.issue]
         issues += self.issue.later if self.site.forecast.days_ahead > 1 else ()
         columns = np.concatenate([issue.quantiles_kw for issue in issues]).T
         starts = self.issue.start + own * np.arange(columns.shape[1], dtype=float)
+        if self.schedule.periods and self.site.site.kind != "price":
+            slots = starts.astype(np.int64)
+            columns = np.array([expected_export(self.schedule, slots, own, c) for c in columns])
         edges = np.append(times, times[-1] + step).astype(float)
         return np.column_stack(
             [interval_means(starts, starts + own, c, edges, 1e-9) for c in columns]
@@ -93,8 +98,13 @@ def _net_day(parts: Sequence[Part], times: IntArray, scores: Iterator[FloatArray
             values = np.interp(samples[slot, place], SCORES, quantiles)
             if part.site.site.kind == "price":
                 market[slot] = values * part.site.site.per_kwh
+            elif not place:
+                net[slot] = values
             else:
-                net[slot] += -values if place else values
+                # Output may pass a standing cap by whatever load is left to serve.
+                cap = part.site.site.export_limit_kw
+                room = np.inf if cap is None else np.maximum(cap + net[slot], 0)
+                net[slot] -= np.minimum(values, room)
     assert site.net
     # With a market, the tariff's prices are what comes on top of it.
     buying, selling = fixed_prices(site.net, times, site.timeline)[..., None]

@@ -21,12 +21,16 @@ def _progress(clear: FloatArray) -> FloatArray:
     return np.concatenate(([0], clear.cumsum())) / clear.sum()
 
 
-def to_parts(power: FloatArray, clear: FloatArray, parts: int = PARTS) -> FloatArray:
+def parts_of_day(power: FloatArray, clear: FloatArray, parts: int) -> FloatArray:
     """Each part's clear-sky index; NaN for a part that is mostly unknown."""
     if not clear.any():
         return np.full((*power.shape[:-1], parts), np.nan)
-    index = regrouped(ratio(power, clear), overlaps(_progress(clear), parts))
-    return np.minimum(np.maximum(index, 0), HIGHEST_INDEX)
+    return regrouped(ratio(power, clear), overlaps(_progress(clear), parts))
+
+
+def to_parts(power: FloatArray, clear: FloatArray, parts: int = PARTS) -> FloatArray:
+    """The same, within what a sky can give."""
+    return np.minimum(np.maximum(parts_of_day(power, clear, parts), 0), HIGHEST_INDEX)
 
 
 def to_shape(power: FloatArray, clear: FloatArray) -> FloatArray | None:

@@ -1,51 +1,152 @@
-"""Notice that the plant itself has changed: strings lost, panels added or cleaned."""
+"""Notice that the plant itself has changed: strings lost or repaired, or panels added.
+
+Cloud hides a plant's strength, and haze and shade take more of some hours than of others. So it
+is judged on clear days: those that the weather said would be bright, and whose curve has the usual
+shape at whatever height. A change is a step in that height, from one clear day to the next.
+"""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from dayahead.numerics.arrays import FloatArray
+from dayahead.facts import Change
+from dayahead.numerics.arrays import FloatArray, IntArray, known_quantile, ratio
+from dayahead.numerics.shapes import parts_of_day
 
-# The longer spans keep a change in view through a cloudy spell.
-RECENT_DAYS = (12, 18, 24, 30)
-REFERENCE_DAYS = 45
-FEWEST_REFERENCE_DAYS = 7
-SMALLEST_CHANGE = 0.13
+JUDGED_DAYS, KEPT_CHANGES = 60, 24
+PARTS, FEWEST_PARTS = 5, 3
+# A slot says too little under this share of the day's best, and a day under this share of capacity.
+DIM_SHARE, LEAST_CLEAR = 0.2, 0.1
+# A day is bright if the weather promised this share of what it does on the brightest.
+BRIGHT_SHARE = 0.8
+# How far a clear day's parts may differ, and clear days' heights on one side of a step.
+PARTS_AGREE, DAYS_AGREE = 0.15, 0.12
+# The height before a step is that of so many clear days. Across a longer gap, it could be a slope.
+REFERENCE_DAYS, FEWEST_REFERENCE_DAYS, LONGEST_GAP_DAYS = 6, 2, 21
+# The least factor of a step, up or down, and the clear days and bright days that must show it.
+STEPS = ((1.5, 2, 3), (1.5, 1, 5), (1.18, 4, 7))
+# A step shows within so many days, and parts the clear days by this factor. A drift does neither.
+LATEST_DAYS, LEAST_GAP = 25, 1.1
+# No day exceeds a clear one by this factor. After a loss, one that does shows a repair.
+CEILING = 1.25
+# A smaller factor will do, if two days in a row exceed their weather's promise by this one.
+LEAST_RISE, SURPRISE = 1.1, 1.65
+# Beyond this factor, the physical model did not fit the plant even before the step.
+MISFIT = 1.25
 
 
-class Output(Protocol):
-    @property
-    def power(self) -> FloatArray: ...
+class Strength(NamedTuple):
+    """A day's clear-sky index in a few parts, and the index that its weather promised."""
 
-    @property
-    def clear(self) -> FloatArray: ...
+    day: int
+    parts: FloatArray
+    promised: float
+
+    @classmethod
+    def of(cls, day: int, power: FloatArray, clear: FloatArray, modelled: FloatArray) -> Self:
+        power = np.where(
+            (clear > DIM_SHARE * clear.max()) & (clear.max() > LEAST_CLEAR), power, np.nan
+        )
+        promised = float(ratio(modelled[clear > 0].sum(), clear.sum()))
+        return cls(day, parts_of_day(power, clear, PARTS), promised)
 
 
-def lasting_change(days: Sequence[Output]) -> float:
-    """The recent days' best output over the earlier days', less one; 0 if that is small.
+def shortfall(changes: Sequence[Change]) -> float:
+    """The plant's strength now, as a share of the most that it has had.
 
-    Cloud hides a plant's strength on most days, but some hours of any fortnight show it.
+    >>> shortfall([Change(since=1, seen=3, factor=f, gain=f) for f in (2.0, 0.5, 1.5)])
+    0.75
     """
-    peaks = np.array([_peak_index(day) for day in days[-RECENT_DAYS[-1] - REFERENCE_DAYS :]])
-    peaks = peaks[np.isfinite(peaks)]
-    spans = (span for span in RECENT_DAYS if len(peaks) >= span + FEWEST_REFERENCE_DAYS)
-    changes = (_change(peaks[-span:], peaks[-span - REFERENCE_DAYS : -span]) for span in spans)
-    return next(filter(None, changes), 0.0)
+    strengths = np.cumprod([1.0, *(change.factor for change in changes)])
+    return float(strengths[-1] / strengths.max())
 
 
-def _change(latest: FloatArray, before: FloatArray) -> float:
-    recent, earlier = np.sort(latest), np.quantile(before, 0.85)
-    # A loss holds down all but a stray day. A gain must show on several.
-    loss, gain = (
-        recent[-2] / max(earlier, 1e-9) - 1,
-        recent[-len(recent) // 3] / max(earlier, 1e-9) - 1,
+def next_change(days: Sequence[Strength], known: Sequence[Change]) -> Change | None:
+    """A step that shows with the last of these days. They are scaled by the `known` ones."""
+    usable = [day for day in days if np.isfinite(day.parts).sum() >= FEWEST_PARTS]
+    if len(usable) <= FEWEST_REFERENCE_DAYS or usable[-1] is not days[-1]:
+        return None
+    heights = _Heights(usable, known[-1].since if known else 0)
+    return heights.repair(shortfall(known)) or heights.step(shortfall(known))
+
+
+class _Heights:
+    """Each day's height over the physical model's, and which of the days were clear."""
+
+    def __init__(self, days: Sequence[Strength], not_before: int) -> None:
+        self._days, self._not_before = np.array([day.day for day in days]), not_before
+        promised = np.array([day.promised for day in days])
+        brightest = known_quantile(promised[:, None], 0.9)
+        self._promised = np.nan_to_num(ratio(promised, brightest), nan=1.0)
+        parts = np.array([day.parts for day in days])
+        rough = known_quantile(parts.T, 0.5)
+        bright = (self._promised >= BRIGHT_SHARE) & (rough > 0)
+        if not np.isfinite(promised).any():
+            bright &= rough > 0.3 * rough.max()
+        shapes = ratio(parts, rough[:, None])[bright][-JUDGED_DAYS // 3 :]
+        parts = ratio(parts, known_quantile(shapes, 0.5) if len(shapes) else 1.0)
+        self._height = np.nan_to_num(known_quantile(parts.T, 0.5))
+        even = np.fmin.reduce(parts, 1) > (1 - PARTS_AGREE) * np.fmax.reduce(parts, 1)
+        # With no forecast, only a clear day is known to have been bright.
+        self._bright = bright & (even | np.isfinite(promised))
+        self._clear: IntArray = np.flatnonzero(bright & even)
+
+    def repair(self, short: float) -> Change | None:
+        """Cloud can't fake it, so one day will do. Unless that is clear, it counts as whole."""
+        today, before = len(self._days) - 1, self._clear[self._clear < len(self._days) - 1]
+        if short * CEILING > 1 or not len(before):
+            return None
+        usual = float(np.median(self._height[before[-REFERENCE_DAYS:]]))
+        surprising = (self._height > SURPRISE * usual * self._promised)[-2:].all()
+        if (rise := self._height[today] / usual) < (LEAST_RISE if surprising else CEILING):
+            return None
+        factor = _snapped(rise, short) if today in self._clear else 1 / short
+        return self._change(before[-1], today, usual, factor, factor)
+
+    def step(self, short: float) -> Change | None:
+        clear, height, days = self._clear, self._height, self._days
+        for count in range(FEWEST_REFERENCE_DAYS, len(clear)):
+            before, after = clear[max(count - REFERENCE_DAYS, 0) : count], clear[count:]
+            last, first = before[-1], after[0]
+            recent = days[first] >= max(self._not_before, days[-1] - LATEST_DAYS)
+            if not recent or days[first] - days[last] > LONGEST_GAP_DAYS:
+                continue
+            usual, now = (float(np.median(height[each])) for each in (before, after))
+            size = max(now / usual, usual / now)
+            if not any(
+                size > least
+                and len(after) >= clear_days
+                and self._bright[last + 1 :].sum() >= bright
+                for least, clear_days, bright in STEPS
+            ):
+                continue
+            # The step is here, and the lower side never came near the higher.
+            lower, upper = (after, before[-3:]) if now < usual else (before, after)
+            weaker = height[first:] if now < usual else height[: last + 1]
+            if (
+                np.abs(np.log(height[after] / now)).max() < DAYS_AGREE
+                and height[upper].min() > LEAST_GAP * height[lower].max()
+                and weaker.max() < min(np.sqrt(now * usual) * 1.03, CEILING * min(now, usual))
+            ):
+                factor = _snapped(now / usual, short)
+                fits = 1 / MISFIT < usual < MISFIT
+                return self._change(last, first, usual, factor, factor if fits else now)
+        return None
+
+    def _change(self, last: int, first: int, usual: float, factor: float, gain: float) -> Change:
+        """The step lies after the day `last`, and by `first`. Dull days' weather says where."""
+        height = self._height / usual
+        logs = np.log(np.maximum(height, 0.01) / np.maximum(self._promised, 0.05))
+        # A day may fall short of its weather for many reasons, but hardly exceeds its ceiling.
+        old, new = (np.abs(logs - np.log(h)) + 10 * (height > CEILING * h) for h in (1, factor))
+        start = min(range(last + 1, first + 1), key=lambda at: old[:at].sum() + new[at:].sum())
+        since = max(self._days[start], self._not_before)
+        return Change(since=since, seen=self._days[-1], factor=factor, gain=gain)
+
+
+def _snapped(factor: float, short: float) -> float:
+    """A gain that is near to making up for a loss has made up for it."""
+    return (
+        1 / short if factor > 1 > short and abs(np.log(factor * short)) < 2 * DAYS_AGREE else factor
     )
-    # Clear days all reach one ceiling. If the best days don't agree, it was only cloudy.
-    lost = loss < -SMALLEST_CHANGE and recent[-2] > 0.92 * recent[-1]
-    return float(loss if lost else gain if gain > SMALLEST_CHANGE else 0.0)
-
-
-def _peak_index(day: Output) -> float:
-    high = np.isfinite(day.power) & (day.clear > 0.7 * day.clear.max())
-    return float(np.quantile(day.power[high] / day.clear[high], 0.8)) if high.any() else np.nan

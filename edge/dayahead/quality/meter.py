@@ -25,9 +25,17 @@ def declared(
     available = filled(available, 1.0)
     return read / np.maximum(available, LEAST_AVAILABLE), {
         "missing": live & np.isnan(read),
-        "curtailed": live & (read >= 0.97 * limit - DEAD_SHARE) & (limit < 0.99 * plant_limit),
+        # A reading is possible, so these are sums with a battery or a load.
+        "impossible": live & ((read < 2 * LOWEST_SHARE) | (read > HIGHEST_SHARE)),
+        # So low a limit says nothing of what was available.
+        "curtailed": live & at_limit(read, limit, plant_limit) & (limit < IDLE_SHARE),
         "outage": live & (available < LEAST_AVAILABLE),
     }
+
+
+def at_limit(read: FloatArray, limit: FloatArray, plant_limit: float) -> BoolArray:
+    """Where output has reached a limit that its topic told of."""
+    return (read >= 0.97 * limit - DEAD_SHARE) & (limit < 0.99 * plant_limit)
 
 
 def without(faults: dict[str, BoolArray], share: FloatArray) -> FloatArray:
@@ -38,6 +46,14 @@ def lasting(condition: BoolArray, slots: int) -> BoolArray:
     """Where the condition holds for this many slots in a row."""
     run = _runs(condition & np.append(False, condition[:-1]))
     return condition & (np.bincount(run)[run] >= slots)
+
+
+def longest_run(condition: BoolArray) -> int:
+    """
+    >>> longest_run(np.array([True, False, True, True]))
+    2
+    """
+    return int(np.bincount(_runs(condition), condition).max())
 
 
 def frozen(share: FloatArray, live: BoolArray, step: int) -> BoolArray:

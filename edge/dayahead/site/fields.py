@@ -20,7 +20,7 @@ from pydantic import (
 from dayahead.basics.text import did_you_mean
 
 
-def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
+def beside_site_file(path: Path, info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path()) / path.expanduser()
 
 
@@ -64,7 +64,7 @@ Clock = Annotated[time, BeforeValidator(_local_clock_time)]
 OneOrMore = BeforeValidator(_listed)
 TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
 Zone = Annotated[str, AfterValidator(_known_zone)]
-SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+SitePath = Annotated[Path, AfterValidator(beside_site_file)]
 Topic = Annotated[str, AfterValidator(_plain_topic)]
 Tilt = Annotated[StrictFloat, Field(ge=0, le=90)]
 Azimuth = Annotated[StrictFloat, Field(ge=0, le=360)]

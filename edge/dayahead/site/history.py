@@ -1,5 +1,6 @@
 """The keys that say where history is, and settle what its files leave open."""
 
+from datetime import date
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -15,6 +16,7 @@ class HistorySection(Section):
     forecast: Files = ()
     observed: Files = ()
     providers: Files = ()
+    since: date | None = None
     meter_column: Annotated[tuple[str, ...], OneOrMore] = ()
     meter_unit: MeterUnit | None = None
     meter_type: Literal["power", "energy", "counter"] | None = None

@@ -1,7 +1,6 @@
 """The keys of a site file. `docs/site-file.md` describes each."""
 
-import re
-from datetime import date, time
+from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -13,73 +12,19 @@ from pydantic import (
     StrictFloat,
     StrictInt,
     ValidationError,
-    field_validator,
     model_validator,
 )
 
 from dayahead.basics.names import CombineName, MethodName
 from dayahead.basics.timeline import MINUTE, MOST_DAYS_AHEAD, Timeline
+from dayahead.basics.units import conversion
+from dayahead.facts import BATTERY, BESIDE_METER, column_of
 from dayahead.site.explaining import site_error
-from dayahead.site.fields import Azimuth, Clock, OneOrMore, Power, Section, SitePath, Tilt, Zone
+from dayahead.site.fields import Clock, Section, SitePath
 from dayahead.site.history import HistorySection
 from dayahead.site.net import NetSection
+from dayahead.site.plant import MeterSection, PlantSection
 from dayahead.site.wiring import InputSection, MqttSection, NeighbourSection, OutputsSection
-
-Country = Annotated[str, Field(pattern=r"^[A-Z]{2}(-\w+)?$")]
-
-
-class Plane(Section):
-    """Panels that face one way, or follow the sun about a level north-south axis."""
-
-    tilt: Tilt = 0.0
-    azimuth: Azimuth = 180.0
-    share: Annotated[StrictFloat, Field(gt=0)] = 1.0
-    tracker: bool = False
-    max_rotation: Tilt = 55.0
-    ground_cover: Annotated[StrictFloat, Field(gt=0, lt=1)] = 0.35
-
-
-class PlantSection(Section):
-    id: str
-    kind: Literal["pv", "wind", "load", "price"] = "pv"
-    timezone: Zone
-    latitude: Annotated[StrictFloat, Field(ge=-90, le=90)] | None = None
-    longitude: Annotated[StrictFloat, Field(ge=-180, le=180)] | None = None
-    altitude_m: Annotated[StrictFloat, Field(ge=-500, le=6000)] = 0.0
-    capacity_kw: Power | None = None
-    limit_kw: Power | None = None
-    tilt: Tilt | None = None
-    azimuth: Azimuth | None = None
-    planes: tuple[Plane, ...] = ()
-    temperature_coefficient: Annotated[StrictFloat, Field(ge=-0.01, le=0)] = -0.004
-    cut_out_speed: Annotated[StrictFloat, Field(ge=10, le=50)] = 25.0
-    holidays: Annotated[tuple[date | Country, ...], OneOrMore] = ()
-    unit: Annotated[str, Field(pattern=r"^.{0,12}(/|per )[kM]Wh$")] = "per MWh"
-
-    @property
-    def per_kwh(self) -> float:
-        """What turns this site's price into one for a kWh."""
-        return 0.001 if self.unit.endswith("MWh") else 1.0
-
-    @field_validator("id")
-    @classmethod
-    def _fits_in_a_topic(cls, name: str) -> str:
-        if not name.strip() or len(name) > 64 or re.search(r"[/+#\x00-\x1f]", name):
-            raise ValueError("is part of MQTT topics, so needs 1 to 64 characters and no /, + or #")
-        return name
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        needed = {"pv": ("latitude", "longitude", "capacity_kw"), "wind": ("capacity_kw",)}.get(
-            self.kind, ()
-        )
-        if missing := [key for key in needed if getattr(self, key) is None]:
-            raise ValueError(f"a {self.kind} site needs {' and '.join(missing)}")
-        if self.kind == "price" and (self.capacity_kw or self.limit_kw):
-            raise ValueError("a price has no capacity_kw or limit_kw")
-        if self.planes and (self.tilt is not None or self.azimuth is not None):
-            raise ValueError("give either tilt and azimuth, or [[site.planes]], not both")
-        return self
 
 
 class ForecastSection(Section):
@@ -133,10 +78,6 @@ class MethodsSection(Section):
     calibration_windows: Annotated[
         tuple[Annotated[StrictInt, Field(ge=7, le=120)], ...], Field(min_length=1)
     ] = (14, 21, 28, 120)
-
-
-class MeterSection(Section):
-    on_change: StrictBool = False
 
 
 SourceRule = Literal[
@@ -219,6 +160,19 @@ class Site(Section):
         return any(each.sent_on_change for each in self.inputs if each.series == "power")
 
     @property
+    def beside_meter(self) -> dict[str, str]:
+        """The series that are read beside the meter, by what files and payloads call them."""
+        series: tuple[str, ...] = BESIDE_METER
+        if self.site.kind not in ("pv", "wind"):
+            series = (BATTERY,) * ("battery" in self.meter.includes)
+        return {column_of(name): name for name in series}
+
+    def input_series(self, given: InputSection) -> str:
+        """An input's series. `battery` and `load` will do for what the meter includes."""
+        name = f"{given.series}_kw" if given.series in self.meter.includes else given.series
+        return self.beside_meter.get(name, given.series)
+
+    @property
     def topics(self) -> dict[str, str]:
         """Each topic in full, by its key in `[mqtt.topics]`."""
         return {
@@ -265,6 +219,13 @@ class Site(Section):
             raise ValueError("neighbours are for pv and wind")
         if kind == "price" and (outputs.plc or outputs.sparkplug or outputs.home_assistant):
             raise ValueError("outputs: a price can go to evcc and emhass; the rest are for power")
+        if kind == "price" and self.meter.includes:
+            raise ValueError("meter.includes is for power, and a price has none")
+        if kind == "load" and "load" in self.meter.includes:
+            raise ValueError('meter.includes of a load can only be "battery"')
+        for each in self.inputs:
+            if (series := self.input_series(each)) in BESIDE_METER:
+                conversion(series, each.unit)
         return self
 
     @model_validator(mode="after")

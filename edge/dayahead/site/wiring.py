@@ -121,7 +121,10 @@ class InputSection(Section):
         ):
             raise ValueError("a sparkplug topic is spBv1.0/GROUP/+/NODE, then /DEVICE or /# if any")
         if not re.fullmatch(r"\w[\w.-]{0,63}", self.series):
-            raise ValueError("series is power, energy, limit, availability or a weather variable")
+            raise ValueError(
+                "series is power, energy, limit, availability, battery_kw, load_kw, grid_kw, "
+                "battery_soc, throttled or a weather variable"
+            )
         if self.unit and not (self.series == "limit" and self.unit == "%"):
             conversion(self.series, self.unit)
         for path in (self.time_field, self.quality_field, None if self.preset else self.field):

@@ -6,8 +6,20 @@ from collections.abc import Iterable
 import numpy as np
 
 from dayahead.basics.timeline import HOUR
-from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PLANT_SERIES, is_metered
-from dayahead.numerics.arrays import FloatArray, IntArray, filled
+from dayahead.facts import (
+    AVAILABLE,
+    BATTERY_SOC,
+    BESIDE_METER,
+    COUNTER,
+    LIMIT,
+    METER,
+    STATES,
+    THROTTLED,
+    beside_meter,
+    is_metered,
+    is_weather,
+)
+from dayahead.numerics.arrays import FloatArray, IntArray, filled, known_mean
 from dayahead.site import Site
 from dayahead.slots.counters import LONGEST_GAP, counter_power
 from dayahead.slots.inverters import LONGEST_ABSENCE, part_names, summed
@@ -75,6 +87,9 @@ class Streams(dict[str, Stream]):
     def __init__(self, site: Site) -> None:
         self._step, self._capacity_kw = site.timeline.step, site.site.capacity_kw or np.inf
         self._on_change, self._parts_on_change = site.meter.on_change, site.inputs_on_change
+        self._beside_on_change = {
+            site.input_series(each) for each in site.inputs if each.sent_on_change
+        }
         self.shares: dict[str, float] = {}
 
     def __missing__(self, name: str) -> Stream:
@@ -87,8 +102,12 @@ class Streams(dict[str, Stream]):
     def metered(self) -> list[str]:
         return [name for name in self if is_metered(name)]
 
+    def parts_of(self, series: str) -> list[str]:
+        """Of a series beside the meter."""
+        return [name for name in self if beside_meter(name) == series]
+
     def observed(self) -> list[str]:
-        return [name for name in self if name not in PLANT_SERIES and not is_metered(name)]
+        return [name for name in self if is_weather(name)]
 
     def means(self, slots: IntArray, until: float, learn: bool = False) -> dict[str, FloatArray]:
         """The mean of each slot that has ended by `until`, for each series that has any.
@@ -98,6 +117,7 @@ class Streams(dict[str, Stream]):
         end = min(until // self._step * self._step, slots[-1] + self._step)
         means: dict[str, FloatArray] = {}
         parts: dict[str, FloatArray] = {}
+        beside: dict[str, list[FloatArray]] = {}
         # In this order a counter comes before its power, which then has the last word.
         for name in sorted(self):
             series, _, source = name.partition("@")
@@ -110,8 +130,11 @@ class Streams(dict[str, Stream]):
             )
             if series == METER:
                 parts[source] = filled(found, parts.get(source, np.nan))
+            elif whole := beside_meter(name):
+                beside.setdefault(whole, []).append(found)
             else:
                 means[name] = found
+        means |= {name: _joined(name, each) for name, each in beside.items()}
         if parts:
             recent = {
                 source: share
@@ -125,9 +148,14 @@ class Streams(dict[str, Stream]):
     def _hold(self, name: str, values: FloatArray) -> FloatArray | float | None:
         if name in (LIMIT, AVAILABLE):
             return np.inf
-        if self._on_change and is_metered(name):
+        if self._on_change and (is_metered(name) or name in BESIDE_METER):
             return LONGEST_UNCHANGED
-        if self._parts_on_change and name.startswith(f"{METER}@"):
+        whole = None if name in BESIDE_METER else beside_meter(name)
+        if whole in STATES:
+            return LONGEST_UNCHANGED
+        if whole in self._beside_on_change or (
+            self._parts_on_change and name.startswith(f"{METER}@")
+        ):
             # Only an idle inverter rests for long. One that was producing has gone silent.
             return np.where(values == 0, LONGEST_UNCHANGED, max(QUIET_PART, self._step))
         return None
@@ -143,3 +171,11 @@ class Streams(dict[str, Stream]):
     def forget_before(self, moment: float) -> None:
         for stream in self.values():
             stream.forget_before(moment)
+
+
+def _joined(series: str, parts: list[FloatArray]) -> FloatArray:
+    """A series beside the meter, from its phases or devices. A sum needs all that have spoken."""
+    table = np.array([part for part in parts if np.isfinite(part).any()] or parts)
+    if series == THROTTLED:
+        return np.fmax.reduce(table)
+    return known_mean(table) if series == BATTERY_SOC else table.sum(axis=0)

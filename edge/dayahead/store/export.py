@@ -11,7 +11,7 @@ import numpy as np
 
 from dayahead.basics.files import replacing
 from dayahead.basics.timeline import iso_time
-from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun
+from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun, column_of
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
 from dayahead.site import Site
@@ -28,12 +28,12 @@ def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
         kind = kind_of(site)
         recent = sorted(_open_slots(store, kind))
         names = {*store.names("slots"), *(name for _, name, _ in recent)}
-        meter = [METER, *(name for name in (LIMIT, AVAILABLE) if name in names)]
+        meter = [METER, *(name for name in (LIMIT, AVAILABLE, *BESIDE_METER) if name in names)]
         observed = sorted(names - set(meter))
         forecast = sorted({name for run in store.records(WeatherRun) for name in run.values})
         tables = {
             "meter.csv": (
-                ["time", kind.meter_column, *meter[1:]],
+                ["time", kind.meter_column, *map(column_of, meter[1:])],
                 _slot_rows(store, recent, meter),
             ),
             "forecast.csv": (

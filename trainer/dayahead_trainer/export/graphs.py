@@ -16,7 +16,7 @@ INPUT = "features"
 # Pinned, because onnx's defaults run ahead of what onnxruntime accepts.
 OPSET, ML_OPSET, IR_VERSION = 17, 3, 8
 # In shares of a slot's clear-sky output.
-TOLERANCE = 1e-4
+TOLERANCE, USUAL_RANGE = 1e-4, 1.5
 
 
 class GraphBuilder:
@@ -76,7 +76,8 @@ def _check_parity(name: str, graph: bytes, rows: FloatArray, expected: FloatArra
     runtime = Graph(name, graph)
     found = np.concatenate([runtime(rows[at : at + 512]) for at in range(0, len(rows), 512)])
     worst = np.abs(found - expected).max()
-    if not worst <= TOLERANCE:
+    # Single precision errs in proportion, and a load's peaks may be many times its mean.
+    if not worst <= TOLERANCE * max(1, np.abs(expected).max() / USUAL_RANGE):
         raise BundleError(
             f"{name}: the ONNX graph and the fitted model differ by up to {worst:.3g} on "
             f"{len(rows)} training rows, so no bundle was written. This is a fault in dayahead "

@@ -11,12 +11,16 @@ from dayahead.basics.errors import HistoryError
 from dayahead.basics.text import did_you_mean
 from dayahead.basics.timeline import DAY
 from dayahead.decode.values import EARLIEST, LATEST, is_variable_name
-from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun
+from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import FloatArray
+from dayahead.quality.impossible import advice_on, beside_problem
 from dayahead.quality.weather import possible_range, screened
+from dayahead.site import Site
+from dayahead.slots.behind_meter import readable_kw
 from dayahead.slots.weather import base_name
-from dayahead_trainer.history import History, Series
+from dayahead_trainer.history import History, Output, Series
+from dayahead_trainer.history.loading import require_included
 from dayahead_trainer.history.reading.providers import runs_by_provider
 from dayahead_trainer.history.reading.weather import runs_of
 
@@ -27,12 +31,12 @@ _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
 def history_of(
-    kind: Kind, meter: Any, forecast: Any, observed: Any, providers: Any = None
+    site: Site, kind: Kind, meter: Any, forecast: Any, observed: Any, providers: Any = None
 ) -> History:
     """Each may be None. Values that can't be real are left out, as the daemon leaves them out."""
     series = {METER: Series(np.empty(0), np.empty(0))}
     if meter is not None:
-        series |= _meter(kind, meter)
+        series |= _meter(site, kind, meter)
     if observed is not None:
         rows = _with_columns(observed, "observed", ("time",))
         times = _seconds(rows.pop("time"), "observed: time")
@@ -41,9 +45,9 @@ def history_of(
     return History(series, [] if forecast is None else _runs(forecast), provider_runs=provided)
 
 
-def suspect_units(kind: Kind, history: History) -> Iterator[str]:
+def suspect_units(site: Site, kind: Kind, history: History) -> Iterator[str]:
     """What looks like a wrong unit, though snow or a polar night could explain it."""
-    meter = history.meter
+    meter = Output.of(site, history).made
     if kind.role == "generation" and len(meter.times) and np.ptp(meter.times) >= DAY / 2:
         peak = float(np.quantile(meter.values, 0.98))
         if 0 < peak < 0.01 * kind.capacity:
@@ -68,26 +72,32 @@ def day_of(given: str | date, name: str) -> date:
         ) from None
 
 
-def _meter(kind: Kind, meter: Any) -> dict[str, Series]:
+def _meter(site: Site, kind: Kind, meter: Any) -> dict[str, Series]:
     if isinstance(meter, pd.Series):
         meter = meter.to_frame(kind.meter_column)
     rows = _with_columns(meter, "meter", ("time", kind.meter_column))
     times, names = _seconds(rows.pop("time"), "meter: time"), {kind.meter_column: METER}
-    allowed = [kind.meter_column, LIMIT, AVAILABLE]
+    names |= site.beside_meter
+    allowed = [*names, LIMIT, AVAILABLE]
     for name in (name for name in rows if name not in allowed):
         raise HistoryError(
             f"meter: there is no use for the column {name!r}{did_you_mean(str(name), allowed)}. "
             f"Allowed: {', '.join(allowed)}."
         )
     series = {names.get(n, n): Series.of(times, _numbers(rows[n], "meter")) for n in rows}
-    shares = series[METER].values / kind.capacity
-    real = (shares >= kind.possible[0]) & (shares <= kind.possible[1])
+    require_included(site, series, "meter")
+    for name in (name for name in series if name in BESIDE_METER):
+        for extreme in series[name].values.max(initial=0), series[name].values.min(initial=0):
+            if problem := beside_problem(name, extreme):
+                raise HistoryError(f"meter: {problem}.")
+    values, (lowest, highest) = series[METER].values, readable_kw(site, *kind.possible_kw)
+    real = (values >= lowest) & (values <= highest)
     # A spike is left out. So many of them are a wrong unit or sign.
-    if (~real).sum() > max(0.2 * (shares != 0).sum(), MOST_SPIKES):
+    if (~real).sum() > max(0.2 * (values != 0).sum(), MOST_SPIKES):
         low, high = series[METER].values.min(), series[METER].values.max()
         raise HistoryError(
             f"meter: values run from {low:g} to {high:g}, but capacity_kw is {kind.capacity:g}. "
-            "Give kW, with generation positive."
+            f"Give kW; {advice_on(site, float(np.median(values[~real])))}."
         )
     return series | {METER: series[METER].where(real)}
 

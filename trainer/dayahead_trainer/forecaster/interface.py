@@ -82,8 +82,10 @@ class Forecaster:
 
         Rows that it has already do no harm. Readings of days that `fit` took are passed over.
         """
-        news = history_of(self._playback.model.kind, meter, forecast, observed, providers)
-        for message in suspect_units(self._playback.model.kind, news):
+        news = history_of(
+            self.site, self._playback.model.kind, meter, forecast, observed, providers
+        )
+        for message in suspect_units(self.site, self._playback.model.kind, news):
             warnings.warn(message, stacklevel=2)
         self._playback.add(news)
         return self
@@ -148,7 +150,8 @@ class Forecaster:
             learn_from=None if learn_from is None else day_of(learn_from, "learn_from"),
         )
         plan.check(self.site, history, names=("start", "end", "learn_from"))
-        return backtest_frame(backtest(self.site, history, plan).forecasts, history.meter)
+        result = backtest(self.site, history, plan)
+        return backtest_frame(result.forecasts, result.available)
 
     def save(self, path: PathLike[str] | str) -> None:
         """Write one file with the model, settings and updates. Once fitted, it is a bundle too."""
@@ -164,10 +167,12 @@ class Forecaster:
     def _history(self, meter: Any, forecast: Any, observed: Any, providers: Any) -> History:
         if meter is None and forecast is None and observed is None and providers is None:
             return load_history(self.site)
-        history = history_of(self._playback.model.kind, meter, forecast, observed, providers)
+        history = history_of(
+            self.site, self._playback.model.kind, meter, forecast, observed, providers
+        )
         if not len(history.meter.times):
             raise HistoryError("meter has no readings.")
-        for message in suspect_units(self._playback.model.kind, history):
+        for message in suspect_units(self.site, self._playback.model.kind, history):
             raise HistoryError(message)
         return history
 

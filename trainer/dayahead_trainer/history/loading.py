@@ -1,14 +1,21 @@
 """Read the history that a site file names."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
-from dayahead.facts import AVAILABLE, LIMIT, METER
+from dayahead.facts import AVAILABLE, LIMIT, METER, column_of
 from dayahead.kinds import kind_of
+from dayahead.quality.impossible import MOST_GROWTH
 from dayahead.quality.meter import HIGHEST_SHARE
 from dayahead.site import Site
 from dayahead.site.history import HistorySection
+from dayahead.site.plant import MeterSection
 from dayahead.site.wiring import NeighbourSection
+from dayahead.slots.behind_meter import INCLUDED, readable_kw
+from dayahead_trainer.history.output import Output
+from dayahead_trainer.history.reading.beside import beside_series
 from dayahead_trainer.history.reading.columns import Column, read_columns
 from dayahead_trainer.history.reading.meter import meter_series
 from dayahead_trainer.history.reading.providers import provider_runs
@@ -22,10 +29,10 @@ def load_history(site: Site) -> History:
     series = read_meter(site, notes)
     kind = kind_of(site)
     if site.site.kind in ("pv", "wind"):
-        _check_scale(site, series[METER], kind.capacity)
-    shares = series[METER].values / kind.capacity
-    real = (shares >= kind.possible[0]) & (shares <= kind.possible[1])
-    series[METER] = series[METER].where(real)
+        _check_scale(site, Output.of(site, History(series, [])).made, kind.capacity)
+    read, (lowest, highest) = series[METER], readable_kw(site, *kind.possible_kw)
+    real = (read.values >= lowest) & (read.values <= highest)
+    series[METER] = read.where(real)
     series |= observed_series(_columns(site, "observed", notes), site.history)
     series |= {
         each.series: _neighbour(site, each, notes) for each in site.neighbours if each.history
@@ -39,27 +46,52 @@ def load_history(site: Site) -> History:
             f"{site.history.providers[0]} holds no forecasts. It needs the columns issued and "
             "time, and one of kW for each provider."
         )
-    return History(
+    history = History(
         series,
         runs,
         impossible_readings=int((~real).sum()),
         notes=tuple(dict.fromkeys(notes)),
         provider_runs=provided,
+        impossible=read.where(~real),
     )
+    return history.since(_start(site)) if site.history.since else history
 
 
 def read_meter(site: Site, notes: list[str]) -> dict[str, Series]:
-    """The meter as the files have it, with any limits and availability beside it."""
+    """The meter as the files have it, from `history.since` on, with whatever is beside it."""
     if not site.history.meter:
         raise HistoryError('The site file names no history. Set history.meter = "meter.csv".')
     tables = _columns(site, "meter", notes)
-    series = {METER: meter_series(site, tables, notes)}
+    beside, tables = beside_series(site, tables, notes)
+    series = {METER: meter_series(site, tables, notes)} | beside
     if not len(series[METER].times):
         raise HistoryError(f"{site.history.meter[0]}: there are no readings.")
     for name in (LIMIT, AVAILABLE):
         if found := [c for columns in tables for c in columns if c.header.key == name]:
             series[name] = Series.joined([Series.of(c.times, c.values) for c in found])
+    if site.history.since:
+        series = History(series, []).since(_start(site)).series
+        if not len(series[METER].times):
+            raise HistoryError(
+                f"history.since is {site.history.since}, and {site.history.meter[0]} has no "
+                "readings from then on."
+            )
+    require_included(site, series, str(site.history.meter[0]))
     return series
+
+
+def require_included(site: Site, series: Mapping[str, Series], where: str) -> None:
+    for what in site.meter.includes:
+        if INCLUDED[what] not in series or not len(series[INCLUDED[what]].times):
+            raise HistoryError(
+                f'{where}: meter.includes has "{what}", but there is no column '
+                f"{column_of(INCLUDED[what])} to take out of the reading."
+            )
+
+
+def _start(site: Site) -> int:
+    assert site.history.since
+    return site.timeline.day_start(site.history.since.toordinal())
 
 
 def _neighbour(site: Site, neighbour: NeighbourSection, notes: list[str]) -> Series:
@@ -68,7 +100,8 @@ def _neighbour(site: Site, neighbour: NeighbourSection, notes: list[str]) -> Ser
         meter=neighbour.history, meter_column=column, meter_unit=neighbour.history_unit
     )
     shared = site.history.model_dump(include={"timezone", "date_order", "decimal", "encoding"})
-    theirs = site.model_copy(update={"history": options.model_copy(update=shared)})
+    meter = MeterSection(on_change=site.meter.on_change)
+    theirs = site.model_copy(update={"history": options.model_copy(update=shared), "meter": meter})
     try:
         return read_meter(theirs, notes)[METER]
     except HistoryError as error:
@@ -86,13 +119,23 @@ def _columns(site: Site, key: str, notes: list[str]) -> list[list[Column]]:
 
 
 def _check_scale(site: Site, meter: Series, capacity_kw: float) -> None:
+    if not len(meter.times):
+        raise HistoryError(
+            f"{site.history.meter[0]}: no reading has all that meter.includes names beside it."
+        )
     low, peak = np.quantile(meter.values, [0.02, 0.98])
     path = site.history.meter[0]
     said = f"{path}: power peaks at {peak:,.6g}, but capacity_kw is {capacity_kw:g}."
     if low < -0.05 * capacity_kw and -low > peak:
         raise HistoryError(
             f"{path}: power is mostly negative. If generation is negative here, set "
-            'history.meter_sign = "negative".'
+            'history.meter_sign = "negative". If it is a net meter, set meter.includes = ["load"], '
+            "and give load_kw."
+        )
+    if HIGHEST_SHARE * capacity_kw < peak < MOST_GROWTH * capacity_kw:
+        raise HistoryError(
+            f"{said} If the plant has grown, raise site.capacity_kw; its bundle and state carry "
+            "over, and history.since can leave out the days before."
         )
     if peak > HIGHEST_SHARE * capacity_kw:
         raise HistoryError(f'{said} If the column is in W, set history.meter_unit = "W" (or "Wh").')

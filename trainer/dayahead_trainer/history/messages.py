@@ -7,12 +7,12 @@ import numpy as np
 from dayahead.basics.timeline import iso_time
 from dayahead.decode.payloads import encode_run
 from dayahead.decode.providers import encode_provider_run
-from dayahead.facts import AVAILABLE, LIMIT, METER
+from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, column_of
 from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead_trainer.history.series import History
 
-_TOPICS = {METER: "meter", LIMIT: "limit", AVAILABLE: "availability"}
+_TOPICS = {LIMIT: "limit", AVAILABLE: "availability"}
 
 
 def messages_between(
@@ -34,19 +34,23 @@ def messages_between(
     columns = {METER: kind_of(site).meter_column}
     neighbours = {each.series: each.input.topic for each in site.neighbours}
     observed: dict[float, dict[str, float]] = {}
+    meter: dict[float, dict[str, float]] = {}
     for name, series in history.series.items():
         part = series.where(slice(*np.searchsorted(series.times, [start, end])))
         for time, value in zip(part.times.tolist(), part.values.tolist(), strict=True):
             if name in neighbours:
                 events.append((time, name, json.dumps({"time": iso_time(time), METER: value})))
+            elif name == METER or name in BESIDE_METER:
+                meter.setdefault(time, {})[columns.get(name, column_of(name))] = value
             elif name in _TOPICS:
-                payload = {"time": iso_time(time), columns.get(name, name): value}
+                payload = {"time": iso_time(time), name: value}
                 events.append((time, _TOPICS[name], json.dumps(payload)))
             else:
                 observed.setdefault(time, {})[name] = value
     events += [
-        (t, "weather_observed", json.dumps({"time": iso_time(t), **row}))
-        for t, row in observed.items()
+        (t, topic, json.dumps({"time": iso_time(t), **row}))
+        for topic, rows in (("weather_observed", observed), ("meter", meter))
+        for t, row in rows.items()
     ]
     events.sort(key=lambda event: (event[0], event[1] == "meter"))
     topics = site.topics | neighbours | providers

@@ -1,14 +1,14 @@
 """History in memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from dayahead.basics.timeline import HOUR, MINUTE, Timeline
-from dayahead.facts import METER, PLANT_SERIES, ProviderRun, WeatherRun
+from dayahead.basics.timeline import DAY, HOUR, MINUTE, Timeline
+from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun, is_weather
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.slots.readings import interval_means
 
@@ -19,6 +19,8 @@ class Series:
 
     times: FloatArray
     values: FloatArray
+    # The length of an interval, where the gaps between the rows would not tell it.
+    step: float = 0.0
 
     @classmethod
     def of(cls, times: FloatArray, values: FloatArray) -> Self:
@@ -45,7 +47,7 @@ class Series:
 
     @cached_property
     def cadence(self) -> float:
-        return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
+        return self.step or (float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0)
 
     @cached_property
     def ends(self) -> FloatArray:
@@ -65,7 +67,7 @@ class Series:
         return next((m * MINUTE for m in (15, 30) if self.cadence <= m * MINUTE), HOUR)
 
     def where(self, kept: BoolArray | slice) -> Self:
-        return type(self)(self.times[kept], self.values[kept])
+        return type(self)(self.times[kept], self.values[kept], self.step)
 
     def days(self, timeline: Timeline) -> list[int]:
         """The local days that have a reading."""
@@ -98,6 +100,8 @@ class History:
     impossible_readings: int = 0
     notes: tuple[str, ...] = ()
     provider_runs: Sequence[ProviderRun] = ()
+    # The readings that were left out.
+    impossible: Series = field(default_factory=lambda: Series(np.empty(0), np.empty(0)))
 
     @property
     def meter(self) -> Series:
@@ -105,7 +109,21 @@ class History:
 
     @property
     def observed(self) -> dict[str, Series]:
-        return {name: series for name, series in self.series.items() if name not in PLANT_SERIES}
+        return {name: series for name, series in self.series.items() if is_weather(name)}
+
+    def since(self, moment: float) -> Self:
+        """Without the readings before the moment. A limit that was set earlier still holds."""
+
+        def later(name: str, series: Series) -> Series:
+            first = int(np.searchsorted(series.times, moment))
+            return series.where(slice(max(first - (name in (LIMIT, AVAILABLE)), 0), None))
+
+        return replace(
+            self,
+            series={name: later(name, each) for name, each in self.series.items()},
+            runs=[run for run in self.runs if run.times[-1] >= moment - DAY],
+            provider_runs=[run for run in self.provider_runs if run.times[-1] >= moment - DAY],
+        )
 
     def before(self, moment: float) -> Self:
         """Without the readings whose intervals reach past the moment."""

@@ -10,18 +10,20 @@ from onnx import TensorProto
 from sklearn.ensemble import RandomForestRegressor
 
 from dayahead.numerics.arrays import FloatArray
-from dayahead_trainer.export.graphs import GraphBuilder
+from dayahead_trainer.export.graphs import INPUT, GraphBuilder
 from dayahead_trainer.export.trees import Split, Tree, tree_sums
 
 
 @dataclass(frozen=True)
 class Boosted:
-    """One output for each LightGBM model."""
+    """One output for each LightGBM model. With `start`, they are added to that input column."""
 
     boosters: Sequence[Booster]
+    start: int | None = None
 
     def predict(self, rows: FloatArray) -> FloatArray:
-        return np.column_stack([np.asarray(b.predict(rows, num_threads=1)) for b in self.boosters])
+        sums = np.column_stack([np.asarray(b.predict(rows, num_threads=1)) for b in self.boosters])
+        return sums if self.start is None else sums + rows[:, [self.start]]
 
     def build(self, graph: GraphBuilder) -> str:
         trees = (
@@ -29,7 +31,11 @@ class Boosted:
             for target, booster in enumerate(self.boosters)
             for tree in booster.dump_model()["tree_info"]
         )
-        return tree_sums(graph, trees)
+        sums = tree_sums(graph, trees)
+        if self.start is None:
+            return sums
+        column = graph.node("Gather", INPUT, graph.constant([self.start], np.int64), axis=1)
+        return graph.node("Add", sums, column)
 
 
 def _from_lightgbm(root: dict[str, Any]) -> Tree:
@@ -67,8 +73,8 @@ class QuantileForest:
     Each leaf keeps its targets' distribution on a grid, so the graph needs no training rows.
     """
 
-    # In the targets' unit, which for solar is the clear-sky index.
-    GRID = np.linspace(0, 1.5, 31)
+    # The grid spans at least this, which suits a clear-sky index, and all but the rarest targets.
+    SPAN, RAREST, CELLS = (0.0, 1.5), 0.01, 30
     # Added to each cell's probability, so that an empty cell can be divided by.
     LEAST_MASS = 1e-3
 
@@ -77,10 +83,14 @@ class QuantileForest:
         levels: Sequence[float],
     ) -> None:  # fmt: skip
         self._forest, self._levels = forest, np.array(levels)
-        cells = np.clip(np.searchsorted(self.GRID, target), 1, len(self.GRID) - 1)
+        low, high = np.quantile(target, [self.RAREST, 1 - self.RAREST])
+        self._grid = np.linspace(min(low, self.SPAN[0]), max(high, self.SPAN[1]), self.CELLS + 1)
+        # Rounding errors grow with the cells, unless this does too.
+        self._least_mass = self.LEAST_MASS * np.ptp(self._grid) / np.ptp(self.SPAN)
+        cells = np.clip(np.searchsorted(self._grid, target), 1, len(self._grid) - 1)
         self._below = []
         for tree, leaves in zip(forest.estimators_, forest.apply(rows).T, strict=True):
-            counts = np.zeros((tree.tree_.node_count, len(self.GRID)))
+            counts = np.zeros((tree.tree_.node_count, len(self._grid)))
             np.add.at(counts, (leaves, cells), 1)
             self._below.append(counts.cumsum(axis=1) / np.maximum(counts.sum(axis=1), 1)[:, None])
 
@@ -88,23 +98,24 @@ class QuantileForest:
         reached = zip(self._below, self._forest.apply(rows).T, strict=True)
         below = np.mean([table[leaves] for table, leaves in reached], axis=0)[:, None, :]
         # The share of each grid cell that lies under the level, summed.
-        under = (self._levels[:, None] - below[..., :-1]) / (np.diff(below) + self.LEAST_MASS)
-        return np.clip(under, 0, 1).sum(axis=2) * self.GRID[1]
+        under = (self._levels[:, None] - below[..., :-1]) / (np.diff(below) + self._least_mass)
+        return self._grid[0] + np.clip(under, 0, 1) @ np.diff(self._grid)
 
     def build(self, graph: GraphBuilder) -> str:
         below = _mean_of_leaves(graph, self._forest, self._below)
         below = graph.node("Unsqueeze", below, graph.constant([1], np.int64))
-        cells = np.arange(len(self.GRID) - 1)
+        cells = np.arange(len(self._grid) - 1)
         low, high = (
             graph.node("Gather", below, graph.constant(at, np.int64), axis=2)
             for at in (cells, cells + 1)
         )
-        mass = graph.node("Add", graph.node("Sub", high, low), graph.constant(self.LEAST_MASS))
+        mass = graph.node("Add", graph.node("Sub", high, low), graph.constant(self._least_mass))
         under = graph.node(
             "Div", graph.node("Sub", graph.constant(self._levels[:, None]), low), mass
         )
         under = graph.node("Clip", under, graph.constant(0), graph.constant(1))
-        return graph.node("MatMul", under, graph.constant(np.full(len(cells), self.GRID[1])))
+        above_lowest = graph.node("MatMul", under, graph.constant(np.diff(self._grid)))
+        return graph.node("Add", above_lowest, graph.constant(self._grid[0]))
 
 
 def _mean_of_leaves(

@@ -15,6 +15,7 @@ from dayahead_trainer.methods.rows import Rows, rows_of, slot_rows
 from dayahead_trainer.methods.search import best_member
 from dayahead_trainer.methods.slot_models import ALL_LEVELS, networks
 
+MOST_IDLE_SHARE = 0.05
 VANILLA_DAYS = 730
 VANILLA_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 LEAR_WINDOWS, LASSO_STRENGTHS = (84, 364, 728), (0.4, 0.8, 1.5)
@@ -55,6 +56,8 @@ def fit_vanilla(name: str, examples: Examples) -> Fitted:
     rows = rows_of(examples, FEATURES, FEATURES[-1:], once_each=True)
     rows = rows.part(rows.days > rows.days.max() - VANILLA_DAYS)
     load = rows.target * rows.scale
+    if (load <= 0).mean() > MOST_IDLE_SHARE:
+        raise Unsuitable("its errors are shares of the load, which here is often zero or less")
     unit = float(load.mean())
     model = Vanilla.fit(rows.values, load / unit)
     misses = np.quantile(

@@ -35,6 +35,9 @@ BOOSTING = {
     "num_threads": 1,
     "verbose": -1,
 }
+# The quantile loss sees only an error's sign, so its trees are slow to find a load that switches
+# on and off. Where the target spreads this much, they start from what like days had.
+STEPPED_SPREAD, LIKE_DAYS_FEATURE = 0.5, "lag.alike"
 NETWORKS, QUICK_NETWORKS = 8, 3
 
 
@@ -77,7 +80,10 @@ def fit_slot_model(name: str, examples: Examples) -> Fitted:
 
 def boost(rows: Rows) -> Boosted:
     settings = BOOSTING | {"min_data_in_leaf": max(2 * rows.per_day, 20)}
-    data = lightgbm.Dataset(rows.values, rows.target, weight=rows.scale, params=settings)
+    stepped = rows.kind == "load" and rows.target.std() > STEPPED_SPREAD
+    start = rows.names.index(LIKE_DAYS_FEATURE) if stepped else None
+    target = rows.target if start is None else rows.target - rows.values[:, start]
+    data = lightgbm.Dataset(rows.values, target, weight=rows.scale, params=settings)
 
     def boosted(level: float) -> lightgbm.Booster:
         # The meter alone says little, so more trees would only learn its noise.
@@ -93,7 +99,7 @@ def boost(rows: Rows) -> Boosted:
         shape = {"alpha": level, "num_leaves": size[1], "learning_rate": size[2]}
         return lightgbm.train(settings | shape, data, size[0])
 
-    return Boosted([boosted(level) for level in BOOSTED_LEVELS])
+    return Boosted([boosted(level) for level in BOOSTED_LEVELS], start)
 
 
 def quick_error(rows: Rows) -> float:

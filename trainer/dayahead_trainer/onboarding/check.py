@@ -3,40 +3,50 @@
 import shutil
 import sys
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.timeline import HOUR, iso_day
-from dayahead.facts import METER
+from dayahead.kinds import kind_of
 from dayahead.numerics.arrays import known_mean
 from dayahead.site import Site
-from dayahead_trainer.history import History, Series, load_history
+from dayahead_trainer.history import History, Output, Series, load_history
 from dayahead_trainer.history.loading import read_meter
 from dayahead_trainer.onboarding import findings
 from dayahead_trainer.onboarding.findings import DayGrid, Finding
+from dayahead_trainer.onboarding.meter_findings import meter_findings
+from dayahead_trainer.survey import closed_days, suspicions
+from dayahead_trainer.training.physics import fit_physics
 
 
 def check_history(site: Site, page: Path | None) -> bool:
     """Print the findings. False if any is a problem."""
     notes: list[str] = []
-    meter = read_meter(site, notes)[METER]
+    read = History(read_meter(site, notes), [])
+    output = Output.of(site, read)
+    meter = output.made if len(output.made.times) else read.meter
     grid, found = findings.day_grid(site, meter), []
     size = [findings.size_finding(site, meter)] if site.site.kind in ("pv", "wind") else []
     try:
         history = load_history(site)
     except HistoryError as error:
-        history = History({METER: meter}, [], notes=tuple(notes))
+        history = replace(read, notes=tuple(notes))
         found += [] if any(each.problem for each in size) else [Finding("files", str(error), True)]
+    days = closed_days(site, kind_of(site, fit_physics(site, history)), history)
+    causes = suspicions(site, days, history.impossible)
     if site.site.kind == "pv":
-        found += findings.clock_findings(site, grid)
-        if not any(each.problem for each in found + size):
-            found.append(findings.orientation_finding(site, history.meter))
+        # These bend the day's curve, which would pass for a wrong clock or azimuth.
+        bent = {each.cause.name for each in causes} - {"clock", "weak", "capacity"}
+        found += () if bent else findings.clock_findings(site, grid)
+        if not (bent or any(each.problem for each in found + size)):
+            found.append(findings.orientation_finding(site, Output.of(site, history)))
         found.append(findings.clipping_finding(site, grid))
         for what, series in _irradiance(history).items():
             found += findings.clock_findings(site, findings.day_grid(site, series), what)
-    found += [*size, findings.gap_finding(site, grid)]
+    found += [*size, findings.gap_finding(site, grid), *meter_findings(site, days, causes)]
 
     span = f"{iso_day(grid.days[0])} to {iso_day(grid.days[-1])}"
     print(

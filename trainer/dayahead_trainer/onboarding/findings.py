@@ -7,10 +7,11 @@ from datetime import UTC, date, datetime
 import numpy as np
 
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, iso_day
+from dayahead.kinds import kind_of
 from dayahead.kinds.pv.sun import sun_vector
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site import Site
-from dayahead_trainer.history import Series
+from dayahead_trainer.history import Output, Series
 from dayahead_trainer.training.physics import fit_array
 
 MOST_DAYS = 1100
@@ -156,17 +157,19 @@ def size_finding(site: Site, meter: Series) -> Finding:
             "Wrong units? It looks like the energy of each interval: set history.meter_unit = "
             '"kWh".'
         )
+    elif peak > capacity:
+        advice = "If the plant has grown, raise site.capacity_kw. Else check history.meter_unit."
     else:
         advice = "Check capacity_kw, and the units: history.meter_unit."
     return Finding("units", f"{said} {advice}", True)
 
 
-def orientation_finding(site: Site, meter: Series) -> Finding:
+def orientation_finding(site: Site, output: Output) -> Finding:
     plant = site.site
     free = site.model_copy(
         update={"site": plant.model_copy(update={"tilt": None, "azimuth": None, "planes": ()})}
     )
-    fitted = fit_array(free, meter, seasons=True).planes[0]
+    fitted = fit_array(free, output.made, seasons=True, held=output.held).planes[0]
     said = f"Output fits a tilt of {fitted.tilt:.0f}° and an azimuth of {fitted.azimuth:.0f}°."
     if plant.azimuth is None or min(fitted.tilt, 90 if plant.tilt is None else plant.tilt) < 7:
         return Finding("azimuth", said)
@@ -223,7 +226,10 @@ def clipping_finding(site: Site, grid: DayGrid) -> Finding:
     if ceiling <= 0 or held.sum() < max(0.04 * len(peaks), 2):
         return Finding("clipping", "None found.")
     said = f"Output is clipped at {ceiling:,.5g} kW on {held.sum()} days."
-    limit = site.site.limit_kw or site.site.capacity_kw or ceiling
+    limit = (kind := kind_of(site)).limit * kind.capacity
     if abs(ceiling / limit - 1) < 0.03:
         return Finding("clipping", f"{said} That is the site's limit.")
-    return Finding("clipping", f"{said} Set site.limit_kw = {ceiling:.5g}.", True)
+    if abs(ceiling - (site.site.export_limit_kw or 0)) < 0.03 * ceiling:
+        return Finding("clipping", f"{said} That is the export limit.")
+    advice = f"Set site.limit_kw = {ceiling:.5g}, or export_limit_kw if the grid sets the limit."
+    return Finding("clipping", f"{said} {advice}", True)

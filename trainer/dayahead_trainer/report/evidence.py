@@ -10,12 +10,13 @@ import numpy as np
 
 from dayahead.basics.errors import StateError
 from dayahead.bundle.manifest import Manifest
-from dayahead.facts import METER, Centroids, Day, Issue, Label, Record
+from dayahead.facts import BESIDE_METER, METER, Centroids, Day, Issue, Label, Record
 from dayahead.kinds import kind_of
 from dayahead.site import Site
+from dayahead.store.database import Store
 from dayahead.store.opening import open_store
 from dayahead_trainer.backtest import Backtest
-from dayahead_trainer.history import Series
+from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.pattern_scores import PatternScores
 from dayahead_trainer.scores import Comparison, Window, day_comparisons
 
@@ -67,21 +68,21 @@ class Evidence:
     def of_state(cls, site: Site, state: Path, manifest: Manifest | None) -> Self:
         with open_store(state, site, write=False) as store:
             issues = list(store.records(Issue, newest=MOST_STATE_DAYS))
-            meter = np.array([(t, value) for t, name, value in store.slots() if name == METER])
+            meter = Output.of(site, _read_slots(store)).available
             facts: list[Record] = [*issues, *store.records(Day, newest=MOST_STATE_DAYS)]
             for model in dict.fromkeys(issue.model for issue in issues):
                 facts += [*store.records(Label, model)]
                 facts += [*store.records(Centroids, model, newest=1)]
         comparison = None
-        if issues and len(meter):
-            comparison = Comparison.of(issues, kind_of(site), Series(*meter.T), "next-day")
+        if issues and len(meter.times):
+            comparison = Comparison.of(issues, kind_of(site), meter, "next-day")
         if comparison is None or not comparison.live.any():
             raise StateError(
                 f"{state}: no day-ahead forecast has had its day measured yet, so there is "
                 "nothing to report. Try again after two days."
             )
         source = f"The controller's last {len(issues)} day-ahead forecasts"
-        by_day = day_comparisons(issues, comparison.kind, Series(*meter.T))
+        by_day = day_comparisons(issues, comparison.kind, meter)
         evidence = cls(site, source, comparison, manifest, by_day=by_day)._with(facts)
         evidence.pattern_scores = PatternScores.of(issues, evidence.labels.values())
         return evidence
@@ -98,3 +99,11 @@ class Evidence:
                 case Day() if fact.set_aside:
                     self.set_aside[fact.day] = Counter(fact.set_aside)
         return self
+
+
+def _read_slots(store: Store) -> History:
+    rows: dict[str, list[tuple[int, float]]] = {METER: []}
+    for time, name, value in store.slots():
+        if name == METER or name in BESIDE_METER:
+            rows.setdefault(name, []).append((time, value))
+    return History({n: Series(*np.reshape(r, (-1, 2)).T) for n, r in rows.items()}, [])

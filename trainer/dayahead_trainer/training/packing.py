@@ -85,6 +85,7 @@ def pack(examples: Examples, fitted: Fitted, learned: Learned, **described: Any)
             observed=examples.variables("observed"),
         ),
         sources=examples.mixes,
+        includes=examples.site.meter.includes,
         training=span_of(examples.table.days.tolist()),
         **described,
     )

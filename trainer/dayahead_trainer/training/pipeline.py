@@ -24,6 +24,7 @@ from dayahead_trainer.methods.rows import slot_rows
 from dayahead_trainer.methods.slot_models import quick_error
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT, Progress
+from dayahead_trainer.survey import change_notes, suspicions
 from dayahead_trainer.training.meta import meta_graph
 from dayahead_trainer.training.packing import (
     facts_size,
@@ -64,7 +65,12 @@ def train(
         before_split = history.before(site.timeline.day_start(split))
         physics, mixes = fit_physics(site, before_split), fit_mixes(site, before_split)
         examples = collect_examples(site, kind_of(site, physics), history, end, progress, mixes)
-        require_days(len(examples.table), until)
+        if examples.changes:
+            # The first fit was to the plant before and after, and suits neither.
+            kind = kind_of(site, fit_physics(site, before_split, examples.changes))
+            examples = collect_examples(site, kind, history, end, progress, mixes)
+        warnings = [str(each) for each in suspicions(site, examples.days, history.impossible)]
+        require_days(len(examples.table), until, warnings)
         examples.work_out_features()
         if (
             examples.side_by_side
@@ -106,15 +112,17 @@ def train(
             with_examples(within(learned, room), made, room),
             validation=validation,
             choices=choices | unsuitable,
+            warnings=(*warnings, *change_notes(examples.days)),
             simulated_forecast_noise=history.simulated_forecast_noise,
         )
 
 
-def require_days(count: int, until: date | None) -> None:
+def require_days(count: int, until: date | None, causes: Sequence[str] = ()) -> None:
     if count < MIN_DAYS:
         raise HistoryError(
             f"history.meter has {count} complete days{f' before {until}' if until else ''}, and "
             f"training needs {MIN_DAYS}. `dayahead run` needs none: it learns from its first day."
+            + "".join(f"\n{cause}" for cause in causes)
         )
 
 

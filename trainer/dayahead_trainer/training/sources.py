@@ -16,7 +16,7 @@ from dayahead.site.schema import SourceRule
 from dayahead.slots.readings import is_angle
 from dayahead.slots.sources import Mix, by_variable
 from dayahead.slots.weather import RunBook, Weather, base_name
-from dayahead_trainer.history import History
+from dayahead_trainer.history import History, Output
 from dayahead_trainer.learners.vanilla import Vanilla
 
 MOST_DAYS = 1096
@@ -157,7 +157,7 @@ def source_studies(site: Site, history: History) -> list[SourceStudy]:
     calendar = np.column_stack(
         [local.month - 1, local.day_of_week, local.hour, slots / (365.25 * DAY)]
     ) * [is_load, is_load, 1, is_load]
-    actual, studies = history.meter.measured(slots, site.timeline.step), []
+    actual, studies = Output.of(site, history).available.measured(slots, site.timeline.step), []
     for variable, sources in by_variable(weather).items():
         known = np.isfinite([actual, *sources.values()]).all(axis=0) & (slots % HOUR == 0)
         if len(sources) > 1 and known.sum() >= FEWEST_ROWS:

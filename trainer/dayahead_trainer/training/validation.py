@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from dayahead.facts import Example, Learned, Outcome
 from dayahead.numerics.arrays import FloatArray
 from dayahead.site import Site
 from dayahead_trainer.examples import Examples
-from dayahead_trainer.history import History
+from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.importance import input_importance
 from dayahead_trainer.methods.base import Fitted
 from dayahead_trainer.progress import Progress
@@ -40,6 +41,20 @@ class HeldOut:
         pending = site.forecast.combine == "meta-nn"
         return site.replacing("forecast", combine="meta-knn") if pending else site
 
+    @cached_property
+    def _actual(self) -> Series:
+        """With estimates where output was held down, or the lowest forecast would win."""
+        made = Output.of(self.examples.site, self.history)
+        days = [past for past in self.examples.days.values() if past.record.held.any()]
+        if not days:
+            return made.made
+        times = np.concatenate([past.times[past.record.held] for past in days]).astype(float)
+        power = np.concatenate([past.record.power_kw[past.record.held] for past in days])
+        step = self.examples.kind.timeline.step
+        slots = np.unique(made.made.times // step * step).astype(np.int64)
+        read = made.made.measured_at(slots, step)
+        return Series.of(np.append(slots, times), np.append(read, power))
+
     def can_validate(self, trial: Fitted) -> bool:
         method = self.examples.site.forecast.method or "physical"
         return len(self.days) >= 2 and method in trial.members
@@ -54,8 +69,8 @@ class HeldOut:
             times.append(situation.times[tomorrow])
             live.append(lit[tomorrow])
             for name, curve in model.curves(situation, model.members).items():
-                curves.setdefault(name, []).append(within_limits(curve, lit, kind)[tomorrow])
-        actual = self.history.meter.measured_at(np.concatenate(times), kind.timeline.step)
+                curves.setdefault(name, []).append(within_limits(curve, lit, situation)[tomorrow])
+        actual = self._actual.measured_at(np.concatenate(times), kind.timeline.step)
         read = np.isfinite(actual)
         members = {name: np.concatenate(parts)[read] for name, parts in curves.items()}
         rows = MemberComparison(
@@ -77,7 +92,7 @@ class HeldOut:
         replay.finish()
         validation = Validation(
             span=span_of(self.days),
-            scores=Comparison.of(issues, model.kind, self.history.meter, "next-day").scores(),
+            scores=Comparison.of(issues, model.kind, self._actual, "next-day").scores(),
             importance=input_importance(model, self.examples, split),
         )
         return validation, list({f.day: f for f in replay.facts if isinstance(f, Outcome)}.values())

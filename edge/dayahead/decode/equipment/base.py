@@ -6,14 +6,20 @@ from zoneinfo import ZoneInfo
 
 from dayahead.basics.errors import MessageError
 from dayahead.basics.units import conversion
-from dayahead.decode.values import LARGEST_RUN_BYTES, any_moment, finite_number, parse_json
-from dayahead.facts import METER
+from dayahead.decode.values import (
+    LARGEST_RUN_BYTES,
+    SWITCH_WORDS,
+    any_moment,
+    finite_number,
+    parse_json,
+    switched,
+)
+from dayahead.facts import BATTERY, GRID, LOAD, METER, THROTTLED, column_of
 from dayahead.site import Site
 from dayahead.site.json_paths import follow
 from dayahead.site.wiring import InputSection
 
 _NO_VALUE = ("", "unknown", "unavailable", "null", "none", "nan")
-_SWITCH = {"on": 1, "online": 1, "true": 1, "off": 0, "offline": 0, "false": 0}
 _GOOD = ("true", "good", "ok", "1", "192")
 
 
@@ -34,6 +40,9 @@ class Mapper:
 
     def __init__(self, settings: InputSection, site: Site) -> None:
         self.settings, self.site = settings, site
+        self.series = site.input_series(settings)
+        # A battery, a load and the grid are found in a device's messages as its power is.
+        self.quantity = "power" if self.series in (BATTERY, LOAD, GRID) else self.series
         self.filters = [settings.topic]
         self.outbox: list[tuple[str, bytes]] = []
         self.keepalive: str | None = None
@@ -52,8 +61,10 @@ class Mapper:
 
     def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
         settings, message = self.settings, self.parsed(payload)
-        if not settings.field and isinstance(message, dict) and METER in message:
-            yield self.sample(topic, message.get("time"), message[METER])
+        keys = (column_of(self.series), METER) if self.series != settings.series else (METER,)
+        own = [key for key in keys if isinstance(message, dict) and key in message]
+        if own and not settings.field:
+            yield self.sample(topic, message.get("time"), message[own[0]])
             return
         found = follow(message, settings.field or "")
         if not found and "*" not in (settings.field or "") and "=" not in (settings.field or ""):
@@ -77,7 +88,9 @@ class Mapper:
 
     def parsed(self, payload: bytes) -> Any:
         word = payload[:20].strip().decode(errors="replace").lower()
-        return word if word in (*_NO_VALUE, *_SWITCH) else parse_json(payload, LARGEST_RUN_BYTES)
+        return (
+            word if word in (*_NO_VALUE, *SWITCH_WORDS) else parse_json(payload, LARGEST_RUN_BYTES)
+        )
 
     def sample(
         self,
@@ -87,7 +100,8 @@ class Mapper:
         unit: str | None = None,
         series: str | None = None,
     ) -> Sample:
-        settings, series = self.settings, series or self.settings.series
+        settings, series = self.settings, series or self.series
+        quantity = self.quantity if series == self.series else series
         time = None
         if stamp is not None and settings.time_format != "arrival":
             time = any_moment(stamp, settings.time_format, self._zone, self._now)
@@ -100,14 +114,14 @@ class Mapper:
         if isinstance(value, dict | list):
             raise MessageError(f"{value!r:.60} is not a number; set field to the path of one")
         number = finite_number(
-            _SWITCH.get(str(value).lower(), value) if series == "availability" else value, series
+            switched(value) if series in ("availability", THROTTLED) else value, column_of(series)
         )
-        unit = settings.unit or unit or self.UNITS.get(series)
+        unit = settings.unit or unit or self.UNITS.get(quantity)
         if series == "limit" and unit == "%":
             factor, offset = (self.site.site.capacity_kw or 0) / 100, 0.0
         else:
             factor, offset = conversion(series, unit)
-        sign = -1 if settings.sign == "negative" and series == "power" else 1
+        sign = -1 if settings.sign == "negative" and quantity == "power" else 1
         return Sample(series, source, time, sign * settings.scale * number * factor + offset + 0.0)
 
     def document(self, payload: bytes) -> dict[str, Any]:

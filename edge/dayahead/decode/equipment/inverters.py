@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from dayahead.basics.errors import MessageError
 from dayahead.decode.equipment.base import Mapper, Sample
 from dayahead.decode.values import finite_number
+from dayahead.facts import THROTTLED
 from dayahead.site import Site
 from dayahead.site.json_paths import follow
 from dayahead.site.wiring import InputSection
@@ -33,7 +34,7 @@ class Shelly(Mapper):
             if isinstance(fields, dict) and channel == (settings.field or channel).replace(
                 "data", ""
             ):
-                keys = self._KEYS.get("returned" if returned else settings.series, ())
+                keys = self._KEYS.get("returned" if returned else self.quantity, ())
                 for value in next(filter(None, (follow(fields, key) for key in keys)), {}).values():
                     yield self.sample(f"{place[1]}/{channel}", components.get("ts"), value)
 
@@ -58,6 +59,7 @@ class OpenDtu(Mapper):
     """`topic` is the base, as `solar`, or one inverter's, as `solar/114172220000`."""
 
     UNITS: ClassVar = {"power": "W", "limit": "%"}
+    _AT_LIMIT = 0.95
 
     def __init__(self, settings: InputSection, site: Site) -> None:
         super().__init__(settings, site)
@@ -72,6 +74,9 @@ class OpenDtu(Mapper):
         self.filters = [f"{base}/{each}" for each in leaves]
         self._unreachable: set[str] = set()
         self._limits: dict[str, float] = {}
+        self._limits_w: dict[str, float] = {}
+        if settings.series == "power" or self.series == THROTTLED:
+            self.filters.append(f"{base}/status/limit_absolute")
 
     def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
         inverter, _, leaf = topic.rsplit("/", 2)
@@ -80,6 +85,8 @@ class OpenDtu(Mapper):
             (self._unreachable.discard if value else self._unreachable.add)(inverter)
             if not value and self.settings.series == "power":
                 yield Sample("power", inverter, None, None)
+        elif leaf == "limit_absolute":
+            self._limits_w[inverter] = value
         elif leaf == "limit_relative":
             self._limits[inverter] = value
             share = sum(self._limits.values()) / len(self._limits) / 100
@@ -87,13 +94,19 @@ class OpenDtu(Mapper):
             yield Sample("limit", "", None, limit if share < 1 else None)
         elif self.settings.series != "limit" and inverter not in self._unreachable:
             # An unreachable inverter's last value is sent on and on.
-            yield self.sample(
-                inverter, None, value, {"yieldday": "Wh", "yieldtotal": "kWh"}.get(leaf)
-            )
+            if self.series != THROTTLED:
+                unit = {"yieldday": "Wh", "yieldtotal": "kWh"}.get(leaf)
+                yield self.sample(inverter, None, value, unit)
+            if leaf == "power" and (limit_w := self._limits_w.get(inverter)) is not None:
+                # At its full rating it is clipping, and that is all that the plant can make.
+                held = self._limits.get(inverter, 100) < 100 and value >= self._AT_LIMIT * limit_w
+                yield Sample(THROTTLED, inverter, None, float(held))
 
 
 class Victron(Mapper):
     UNITS: ClassVar = {"power": "W", "energy": "kWh"}
+    # A solar charger's mode while it holds voltage or current. 0 is off, and 2 is tracking.
+    _LIMITED = 1
 
     def __init__(self, settings: InputSection, site: Site) -> None:
         super().__init__(settings, site)
@@ -105,4 +118,7 @@ class Victron(Mapper):
         message: dict[str, Any] = self.document(payload) if payload else {"value": None}
         if "value" not in message:
             raise MessageError("there is no value in it")
-        yield self.sample(topic, None, message["value"])
+        value = message["value"]
+        if self.series == THROTTLED and topic.endswith("/MppOperationMode") and value is not None:
+            value = finite_number(value, "MppOperationMode") == self._LIMITED
+        yield self.sample(topic, None, value)

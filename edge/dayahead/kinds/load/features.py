@@ -5,7 +5,7 @@ import numpy as np
 from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import Features
 from dayahead.kinds.calendar import CALENDAR_FEATURES, SATURDAY, Calendar
-from dayahead.kinds.weeks import LIKE_DAYS, TODAY, Weeks
+from dayahead.kinds.weeks import LIKE_DAYS, PAST_DAYS, TODAY, Weeks
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import (
     BoolArray,
@@ -31,8 +31,11 @@ LAST_WEEK = slice(TODAY - 7, TODAY)
 def load_features(calendar: Calendar, situation: Situation) -> Features:
     weeks, count = Weeks(situation), len(situation.times)
     hour, later = HOUR // situation.kind.timeline.step, situation.lead_days > 1
-    overall = filled(known_mean(weeks.power.ravel()), 0.0)
-    level = float(filled(known_mean(weeks.power[LAST_WEEK].ravel()), overall))
+    # By size, since a site that exports may come to nothing over a week.
+    overall, week = (
+        known_mean(np.abs(rows).ravel()) for rows in (weeks.power, weeks.power[LAST_WEEK])
+    )
+    level = float(filled(week, 0.0) or filled(overall, 0.0))
     share = ratio(weeks.power, level)
     usual, expected = known_mean(share[LAST_WEEK]), weeks.completed(share)
     elapsed = TODAY * share.shape[1] + int((~situation.ahead).sum())
@@ -44,6 +47,7 @@ def load_features(calendar: Calendar, situation: Situation) -> Features:
     later_fresh = np.where(unmeasured, weeks.back(expected, 2), weeks.back(expected, 1))
     features = calendar.features(situation) | {
         "scale": np.full(count, level),
+        "floor": np.full(count, -np.inf if _has_exported(situation) else 0.0),
         "tomorrow": (situation.times >= situation.times[situation.targets[1].span][0]) * 1.0,
         "lag.fresh": np.where(later, later_fresh, fresh),
         "lag.day": _last_whole_day(weeks, situation, expected),
@@ -64,9 +68,14 @@ def load_features(calendar: Calendar, situation: Situation) -> Features:
     return features
 
 
+def _has_exported(situation: Situation) -> bool:
+    lately = (past.record.power_kw for past in situation.past[-PAST_DAYS:])
+    return any((power < 0).any() for power in (situation.measured, *lately))
+
+
 def _like_days_at_this_level(weeks: Weeks, share: FloatArray) -> FloatArray:
     """The last weeks' profile for each type of day, halfway to the level of the last week."""
-    month = known_mean(share[TODAY - 7 * LIKE_DAYS : TODAY].ravel())
+    month = known_mean(np.abs(share[TODAY - 7 * LIKE_DAYS : TODAY]).ravel())
     return weeks.alike(share, LIKE_DAYS) * filled(ratio(1.0, np.sqrt(month)), 1.0)
 
 

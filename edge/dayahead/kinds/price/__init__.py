@@ -22,6 +22,7 @@ from dayahead.site import Site
 
 PUBLISHED_AT = time(14)
 HIGHEST_PRICE = 1e8
+LEAST_OF_A_FAILED_DAY = 0.25
 DEFAULTS = Defaults(
     methods=("physical", "persistence", "gbm", "qnn", "qr", "kde", "qknn", "arx", "lear"),
     members=("physical", "persistence", "gbm", "qnn", "arx", "lear"),
@@ -66,9 +67,10 @@ def published_at(timeline: Timeline, time: float) -> float:
 
 
 def clean_day(day: int, measured: Measured) -> Cleaned:
-    """A spike is real. A whole day at exactly zero is a feed that failed."""
-    share = measured.share
-    faults = {"missing": np.isnan(share), "outage": np.full(len(share), (share == 0).all())}
+    """A spike is real, and so are some hours at zero. A day of them is a feed that failed."""
+    share, known = measured.share, np.isfinite(measured.share)
+    failed = known.mean() > LEAST_OF_A_FAILED_DAY and not share[known].any()
+    faults = {"missing": ~known, "outage": known & failed}
     return Cleaned(meter.without(faults, share), faults, snow=False)
 
 

@@ -8,6 +8,7 @@ from dayahead.interfaces.features import FeatureSet
 from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.target import Target
 from dayahead.kinds.pv.cleaning import clean_day
+from dayahead.kinds.pv.diagnosis import Diagnosis
 from dayahead.kinds.pv.features import (
     COMMON_FEATURES,
     LEADING_FEATURES,
@@ -51,4 +52,6 @@ def pv_kind(site: Site, array: Array) -> Kind:
         capacity=site.site.capacity_kw or 1.0,
         limit=physics.limit,
         possible=(meter.LOWEST_SHARE, meter.HIGHEST_SHARE),
+        diagnose=Diagnosis(site, physics),
+        strengthened=lambda by: pv_kind(site, array.model_copy(update={"gain": array.gain * by})),
     )

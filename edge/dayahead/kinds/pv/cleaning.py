@@ -3,31 +3,42 @@
 import numpy as np
 
 from dayahead.interfaces.quality import Cleaned, Measured
+from dayahead.kinds.held_down import told_held, with_estimates
 from dayahead.kinds.pv.physics import SolarPhysics
-from dayahead.kinds.pv.snow import looks_covered, may_hold_snow
+from dayahead.kinds.pv.snow import looks_covered, may_hold_snow, snow_reported
+from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.quality import meter
 
 
 def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     sky, clear, step = physics.sky(day), physics.clear(day), physics.timeline.step
-    live = sky.live
+    live, held = sky.live, told_held(measured, physics.limit)
     share, faults = meter.declared(
         measured.share, measured.limit, measured.available, live, physics.limit
     )
     faults["power at night"] = ~live & (share > meter.IDLE_SHARE)
     faults["spike"] = live & (share > 0.3 + 5 * sky.up.max(axis=1))
-    told = faults["curtailed"] | faults["outage"]
-    faults["frozen"] = meter.frozen(share, live, step) & ~told
-    faults["curtailed"] |= (
-        live & meter.held_down(share, clear, measured.usual_peak, step) & ~faults["frozen"]
-    )
+    told = faults["curtailed"] | faults["outage"] | (held & live)
+    faults["frozen"] = meter.frozen(share, live, step) & ~(told & _ends_with_the_sun(share, live))
+    found = live & meter.held_down(share, clear, measured.usual_peak, step)
+    faults["curtailed"] |= found & ~faults["frozen"] & ~told
 
-    wintry = may_hold_snow(measured, physics.latitude, sky)
+    wintry = may_hold_snow(measured)
     stopped = meter.dead(share, clear, step) & ~told
     # Snow lies from the morning on. Output that stops after it had begun is an outage.
     begun = np.maximum.accumulate(np.nan_to_num(share * live)) > 0.1
     faults["outage"] |= stopped & begun if wintry else stopped
 
+    dark = share[~live & np.isfinite(share)]
     share = np.where(live, meter.without(faults, np.maximum(share, 0)), 0)
-    expected = physics.modelled(day, measured.weather)
-    return Cleaned(share, faults, snow=wintry and looks_covered(share, clear, expected))
+    snow = wintry and looks_covered(np.where(held, np.nan, share), measured, physics, day)
+    share, bounds = with_estimates(physics, day, measured, share, held)
+    night = float(np.median(dark)) if len(dark) else None
+    # Cold alone makes snow likely, but a plant that has tripped would look the same.
+    explained = snow and bool(snow_reported(measured.weather, measured.earlier))
+    return Cleaned(share, faults, snow, bounds, night, stopped & (not explained))
+
+
+def _ends_with_the_sun(share: FloatArray, live: BoolArray) -> BoolArray:
+    """A cap can hold output still by day. A value that the night has too is a stuck meter."""
+    return ~np.isin(share, share[~live & (share > meter.IDLE_SHARE)])

@@ -35,7 +35,7 @@ LEAST_SPREADS = {f"wx.surprise.{name}": 0.2 for name in ("today", "yesterday", "
 def pv_features(physics: SolarPhysics, situation: Situation) -> Features:
     days = [(target.day, situation.weather_of(target)) for target in situation.targets]
     skies = [physics.sky(day) for day, _ in days]
-    sky_index = np.concatenate([physics.sky_index(*day) for day in days])
+    sky_index = np.concatenate([physics.shaded_index(*day) for day in days])
     modelled = np.concatenate([physics.modelled(*day) for day in days])
     # Snow passes, so days under it say nothing of the panels.
     recent = [past for past in situation.table.rows if not past.record.snow][-ENVELOPE_DAYS:]

@@ -6,9 +6,9 @@ import numpy as np
 
 from dayahead.kinds.pv.plant import MILD_AIR_C, Array
 from dayahead.kinds.pv.sun import Sky
-from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.numerics.simplex import nelder_mead
-from dayahead.site.schema import Plane, PlantSection
+from dayahead.site.plant import Plane, PlantSection
 
 # The clear-sky curve should lie above this share of the readings.
 CLEAR_LEVEL = 0.85
@@ -40,17 +40,20 @@ class Prior(NamedTuple):
 
 def fitted_array(
     plant: PlantSection,
+    described: Array,
     sky: Sky,
     share: FloatArray,
+    bounds: BoolArray,
     limit: float,
     prior: Prior,
     temp_air: FloatArray | float = MILD_AIR_C,
 ) -> Array:
     """The array whose clear-sky output has the least pinball loss at `CLEAR_LEVEL`.
 
-    `share` is what the plant made in each slot of `sky`. What the site file says stays.
+    `share` is what the plant made in each slot of `sky`. Where that is one of the lower `bounds`,
+    the curve may lie above it for free. What the site file says stays.
     """
-    described, clear = Array.described_by(plant), np.ones(len(share))
+    clear, overshoot = np.ones(len(share)), np.where(bounds, 0, CLEAR_LEVEL - 1)
     first = described.planes[0]
     facing = np.radians(first.azimuth)
     # A lean toward two compass points, unlike tilt and azimuth, is smooth where the plane is level.
@@ -69,7 +72,7 @@ def fitted_array(
 
     def loss(point: FloatArray) -> float:
         error = share - np.minimum(array(point).output(sky, clear, temp_air), limit)
-        pinball = np.maximum(CLEAR_LEVEL * error, (CLEAR_LEVEL - 1) * error).mean()
+        pinball = np.maximum(CLEAR_LEVEL * error, overshoot * error).mean()
         turned = np.square((point - start)[1:] / LEAN_SPREAD).sum()
         tilted = (np.hypot(*point[1:]) - first.tilt) / TILT_SPREAD
         rest = np.square(tilted) + np.square(point[0] / GAIN_SPREAD)
@@ -77,3 +80,13 @@ def fitted_array(
 
     steps = np.array([GAIN_SPREAD, LEAN_SPREAD, TILT_SPREAD]) / 2
     return array(nelder_mead(loss, start, steps, 0.01), digits=1)
+
+
+def lower_bounds(sky: Sky, held: BoolArray) -> BoolArray:
+    """The held slots, and all at those places of the sun where slots are often held.
+
+    There, the free ones are the dull ones, and would pull the clear-sky curve down.
+    """
+    place = (np.round(10 * sky.up.mean(axis=1)).clip(0) * 2 + (sky.east[:, 0] > 0)).astype(int)
+    often = np.bincount(place, held) > (1 - CLEAR_LEVEL) * np.bincount(place)
+    return held | often[place]

@@ -5,17 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from dayahead.basics.timeline import GOLDEN_SECTION, MOST_DAYS_AHEAD
+from dayahead.basics.timeline import DAY, GOLDEN_SECTION, HOUR, MOST_DAYS_AHEAD
 from dayahead.facts import Day
 from dayahead.interfaces.physics import Physics
 from dayahead.kinds.pv.cloudiness import DAWN_W_M2, hargreaves_index, kasten_czeplak_index
-from dayahead.kinds.pv.orientation import Prior, fitted_array
+from dayahead.kinds.pv.orientation import Prior, fitted_array, lower_bounds
 from dayahead.kinds.pv.plant import LIGHT_WIND, MILD_AIR_C, Array
+from dayahead.kinds.pv.shade import best_output, fitted_horizon, shaded_share
 from dayahead.kinds.pv.sun import Sky, almanac_solar_position
 from dayahead.memory.library import MOST_DAYS, WEATHER_PARTS
-from dayahead.numerics.arrays import FloatArray, IntArray, even_overlaps, filled
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, even_overlaps, filled, ratio
 from dayahead.quality.weather import IRRADIANCE
 from dayahead.site import Site
+from dayahead.site.horizon import Points
 from dayahead.slots.weather import Weather, across_sources, base_name
 
 # Cloud edges can lift irradiance above the clear sky's, but not by more than this.
@@ -25,6 +27,8 @@ _DAILY = ("temp_air_min", "temp_air_max", "precipitation")
 _CACHED_DAYS = MOST_DAYS_AHEAD + 7
 # The controller fits the orientation to a sample of this many days and slots.
 FITTED_DAYS, CONTROLLER_SLOTS, FEWEST_SLOTS = 150, 1500, 20
+# A horizon that takes less of a year's clear-sky energy is left to the envelope.
+LEAST_SHADE = 0.03
 
 
 class SolarPhysics(Physics):
@@ -40,7 +44,8 @@ class SolarPhysics(Physics):
         self._plant = plant
         self.parameters = self.array = array
         self.latitude, self.longitude = plant.latitude, plant.longitude
-        self.limit = (plant.limit_kw or plant.capacity_kw) / plant.capacity_kw
+        self.capacity_kw = plant.capacity_kw
+        self.limit = min((plant.limit_kw or plant.capacity_kw) / plant.capacity_kw, array.limit)
         self.sky = lru_cache(_CACHED_DAYS)(self._sky)
         self._clear = lru_cache(_CACHED_DAYS)(self._clear_output)
         # Small, and wanted for every library day.
@@ -61,8 +66,9 @@ class SolarPhysics(Physics):
         # Snow passes, so days under it say nothing of the panels.
         sample = [day for day in days[:: len(days) // FITTED_DAYS + 1] if not day.snow]
         slots = np.concatenate([np.empty(0, int), *(self.timeline.slots(d.day) for d in sample)])
-        share = np.concatenate([[], *(day.power_kw for day in sample)]) / capacity
-        return self.fitted_to(slots, share, len(days), CONTROLLER_SLOTS)
+        held = np.concatenate([np.empty(0, bool), *(day.held for day in sample)])
+        share = np.concatenate([[], *(day.made_kw for day in sample)]) / capacity
+        return self.fitted_to(slots, share, len(days), CONTROLLER_SLOTS, held=held)
 
     def fitted_to(
         self,
@@ -72,10 +78,12 @@ class SolarPhysics(Physics):
         most_slots: int,
         temp_air: FloatArray | float = MILD_AIR_C,
         cautious: bool = True,
+        held: BoolArray | bool = False,
     ) -> Array | None:
         """The array that suits the output in these slots, which stand for so many days.
 
-        A `cautious` fit stays near the described array until the readings are many.
+        A `cautious` fit stays near the described array until the readings are many. Where
+        output was `held` down, it is a lower bound.
         """
         usable = np.flatnonzero(np.isfinite(share) & self.sky_over(slots).live)
         if len(usable) < FEWEST_SLOTS:
@@ -83,14 +91,44 @@ class SolarPhysics(Physics):
         # By the golden section, since an even stride can fall in step with the days.
         chosen = usable[np.argsort(np.arange(len(usable)) * GOLDEN_SECTION % 1)[:most_slots]]
         declinations = almanac_solar_position(slots[chosen].astype(float), self.longitude)[0]
-        return fitted_array(
-            self._plant,
-            self.sky_over(slots[chosen]),
-            share[chosen],
-            self.limit,
-            Prior.against(days, declinations) if cautious else Prior(),
+        prior = Prior.against(days, declinations) if cautious else Prior()
+        sky, held = self.sky_over(slots[chosen]), np.broadcast_to(held, slots.shape)
+        bounds, air = (
+            lower_bounds(sky, held[chosen]),
             np.broadcast_to(temp_air, slots.shape)[chosen],
         )
+
+        def fitted(start: Array) -> Array:
+            plant, limit = self._plant, self.limit
+            return fitted_array(plant, start, sky, share[chosen], bounds, limit, prior, air)
+
+        array = fitted(described := Array.described_by(self._plant))
+        free = usable[~held[usable]]
+        # Shade passes for another orientation, so each is fitted again with the other.
+        for _ in range(0 if described.horizon else 2):
+            if not (horizon := self.horizon_in(slots[free], share[free], array)):
+                break
+            array = fitted(
+                described.model_copy(update={"horizon": horizon, "horizon_learned": True})
+            )
+        return array
+
+    def horizon_in(self, slots: IntArray, share: FloatArray, array: Array) -> Points:
+        """The horizon that this output shows, if it matters."""
+        if not len(slots):
+            return ()
+        solar_days = (slots + int(self.longitude / 360 * DAY)) // DAY
+        horizon = fitted_horizon(array, self.sky_over(slots), share, solar_days, self.limit)
+        year = self.sky_over(np.arange(0, 365 * DAY, 7 * HOUR))
+        lost = shaded_share(array.model_copy(update={"horizon": horizon}), year)
+        return horizon if lost >= LEAST_SHADE else ()
+
+    def shade(self, day: int) -> FloatArray | float:
+        horizon = self.array.horizon
+        return 1 - np.mean(self.sky(day).above(horizon), axis=1) if horizon else 0.0
+
+    def dark(self, slots: IntArray) -> BoolArray:
+        return ~self.sky_over(slots).live
 
     def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
         return self.sky_over(slots).ghi.mean(axis=1) if base_name(name) in IRRADIANCE else None
@@ -110,6 +148,17 @@ class SolarPhysics(Physics):
         daily = (across_sources(weather, name, len(clear)) for name in _DAILY)
         return filled(index, hargreaves_index(*daily))
 
+    def shaded_index(self, day: int, weather: Weather) -> FloatArray:
+        """The sky index, or behind the horizon the share of the best output that the sky gives.
+
+        Models learn that a high index means high output. In shade, a clear sky gives little.
+        """
+        index = self.sky_index(day, weather)
+        if not self.array.horizon:
+            return index
+        given = filled(ratio(self.modelled(day, weather), self.clear(day)), index)
+        return index + self.shade(day) * (given - index)
+
     def sky_in_parts(self, day: int, parts: int) -> FloatArray:
         """Clear-sky irradiance, and the sun's height and eastness, in equal parts of the day."""
         if parts == WEATHER_PARTS:
@@ -122,8 +171,7 @@ class SolarPhysics(Physics):
     def _clear_output(self, day: int) -> FloatArray:
         sky = self.sky(day)
         self._outline(day)  # while the day's sky is at hand
-        output = self.array.output(sky, np.ones(len(sky.up)))
-        return np.where(sky.live, np.clip(output, 1e-4, self.limit), 0)
+        return np.where(sky.live, np.clip(best_output(self.array, sky), 1e-4, self.limit), 0)
 
 
 def _regrouped_sky(sky: Sky, parts: int) -> FloatArray:

@@ -1,6 +1,6 @@
 """The physical model: from irradiance on the ground to output as a share of capacity."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -13,7 +13,7 @@ from dayahead.kinds.pv.irradiance import (
 )
 from dayahead.kinds.pv.sun import Sky
 from dayahead.numerics.arrays import FloatArray
-from dayahead.site.schema import Plane, PlantSection
+from dayahead.site.plant import Plane, PlantSection
 
 # The standard test conditions, at which panels are rated.
 STANDARD_IRRADIANCE = 1000.0  # W/m²
@@ -41,6 +41,10 @@ class Array(BaseModel):
     gain: float = Field(0.9, gt=0)
     temperature_coefficient: float = -0.004
     altitude_m: float = 0.0
+    # What the gain is a share of. Release 0.1.0 left that to the manifest.
+    capacity_kw: float | None = Field(None, gt=0)
+    horizon: tuple[tuple[float, float], ...] = ()
+    horizon_learned: bool = False
 
     @classmethod
     def described_by(cls, plant: PlantSection) -> Self:
@@ -55,7 +59,35 @@ class Array(BaseModel):
             planes=plant.planes or (plane,),
             temperature_coefficient=plant.temperature_coefficient,
             altitude_m=plant.altitude_m,
+            capacity_kw=plant.capacity_kw,
+            horizon=plant.horizon,
         )
+
+    def at(self, plant: PlantSection) -> Self:
+        """What the site file says now, and what was fitted where it says nothing.
+
+        A new `capacity_kw` doesn't change the kW that are expected. The meter has to show that.
+        """
+        described, (own, *others) = self.described_by(plant), self.planes
+        gain = self.gain
+        if self.capacity_kw and plant.capacity_kw:
+            gain *= self.capacity_kw / plant.capacity_kw
+        fitted: dict[str, Any] = {"gain": gain}
+        if not (plant.planes or others or own.tracker):
+            tilt = own.tilt if plant.tilt is None else plant.tilt
+            azimuth = own.azimuth if plant.azimuth is None else plant.azimuth
+            fitted["planes"] = (Plane(tilt=tilt, azimuth=azimuth),)
+        if self.horizon_learned and not plant.horizon:
+            fitted |= {"horizon": self.horizon, "horizon_learned": True}
+        return described.model_copy(update=fitted)
+
+    @property
+    def limit(self) -> float:
+        """The most that the planes' inverters pass together, as a share of capacity."""
+        return sum(map(self._limit_of, self.planes))
+
+    def _limit_of(self, plane: Plane) -> float:
+        return (plane.limit_kw or np.inf) / (self.capacity_kw or 1.0)
 
     def output(
         self,
@@ -64,21 +96,28 @@ class Array(BaseModel):
         temp_air: FloatArray | float = MILD_AIR_C,
         wind_speed: FloatArray | float = LIGHT_WIND,
     ) -> FloatArray:
-        """Each slot's output as a share of capacity, before any limit.
+        """Each slot's output as a share of capacity, within each plane's limit but not the site's.
 
         `sky_index` is GHI over clear-sky GHI, `temp_air` is in °C and `wind_speed` in m/s.
         """
         ghi = sky.ghi * sky_index[:, None]
-        total = np.zeros(len(ghi))
+        total, visible = np.zeros(len(ghi)), sky.above(self.horizon)
+        gain = self.gain / sum(plane.share for plane in self.planes)
         for plane in self.planes:
-            irradiance = plane_irradiance(plane, sky, ghi).mean(axis=1)
+            irradiance = plane_irradiance(plane, sky, ghi, visible).mean(axis=1)
             temp_cell = faiman_cell_temperature(irradiance, temp_air, wind_speed)
-            total += plane.share * pvwatts_dc(irradiance, temp_cell, self.temperature_coefficient)
-        return total * (self.gain / sum(plane.share for plane in self.planes))
+            direct = plane.share * pvwatts_dc(irradiance, temp_cell, self.temperature_coefficient)
+            total += np.minimum(direct * gain, self._limit_of(plane))
+        return total
 
 
-def plane_irradiance(plane: Plane, sky: Sky, ghi: FloatArray) -> FloatArray:
-    """W/m² on the plane: the beam that passes the glass, and light from the sky and the ground."""
+def plane_irradiance(
+    plane: Plane, sky: Sky, ghi: FloatArray, visible: FloatArray | float = 1.0
+) -> FloatArray:
+    """W/m² on the plane: the beam that passes the glass, and light from the sky and the ground.
+
+    Where the sun is not `visible`, the beam and the light from around it are lost.
+    """
     if plane.tracker:
         rotation = tracker_rotation(plane, sky)
         cos_tilt = np.cos(rotation)
@@ -92,9 +131,9 @@ def plane_irradiance(plane: Plane, sky: Sky, ghi: FloatArray) -> FloatArray:
     clearness = np.clip(ghi / (sky.extraterrestrial * cos_zenith), 0, 1)
     dhi = ghi * erbs_diffuse_fraction(clearness)
     dni = np.minimum((ghi - dhi) / cos_zenith, sky.extraterrestrial)
-    beam_ratio = cos_incidence / cos_zenith
+    beam_ratio = visible * cos_incidence / cos_zenith
     return (
-        dni * cos_incidence * ashrae_incidence_modifier(cos_incidence)
+        visible * dni * cos_incidence * ashrae_incidence_modifier(cos_incidence)
         + hay_davies_sky_diffuse(dhi, dni, sky.extraterrestrial, beam_ratio, cos_tilt)
         + ground_reflected(ghi, cos_tilt)
     )

@@ -1,12 +1,15 @@
 """Tell snow on the panels from weak panels, and lower the forecast while it lies."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from dayahead.facts import Day
 from dayahead.interfaces.quality import Measured
-from dayahead.kinds.pv.sun import Sky
+from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, filled, known_mean
-from dayahead.slots.weather import across_sources
+from dayahead.slots.weather import Weather, across_sources, tells_of_snow
 
 FREEZING_C = 1.0
 THAW_C = 6.0
@@ -14,25 +17,48 @@ THAW_C = 6.0
 COVERED_SHARE = 0.2
 # What to expect of a day whose weather is unknown: the darkest skies give about this much.
 DULL_INDEX = 0.4
+# Snow on the panels has fallen on the day, or within this many before.
+SNOWFALL_DAYS = 2
+# An unshaded plant reaches this clear-sky index on one of so many days.
+BRIGHT_INDEX, BARE_DAYS = 0.6, 7
 # Clear-sky hours at full output that it takes to judge a day.
 _LEAST_LIGHT = 0.1
 
 
-def may_hold_snow(day: Measured, latitude: float, sky: Sky) -> bool:
-    """By the air's temperature, or without one by the season."""
-    temperature = across_sources(day.weather, "temp_air", len(day.share))
-    if np.isfinite(temperature).any():
-        return bool(np.nanmin(temperature) <= (THAW_C if day.after_snow else FREEZING_C))
-    return abs(latitude) > 35 and bool(
-        sky.up.max() < np.sin(np.radians(min(100 - abs(latitude), 62)))
+def may_hold_snow(day: Measured) -> bool:
+    """It takes cold, and snow that has fallen or lies, where the weather tells of that.
+
+    With neither temperature nor snow in the weather, there is no evidence, and so no snow.
+    """
+    temperature = np.concatenate(
+        [across_sources(day.weather, name, len(day.share)) for name in ("temp_air", "temp_air_min")]
     )
+    reported = snow_reported(day.weather, day.earlier)
+    if not np.isfinite(temperature).any():
+        return reported is not None and (reported or day.after_snow)
+    # A frosty night is not enough: snow slides off on a mild day.
+    if np.nanmean(temperature) > THAW_C:
+        return False
+    return day.after_snow or (bool(np.nanmin(temperature) <= FREEZING_C) and reported is not False)
 
 
-def looks_covered(share: FloatArray, clear: FloatArray, expected: FloatArray) -> bool:
-    known = np.isfinite(share)
-    expected = np.maximum(filled(expected, 0.0), DULL_INDEX * clear)
-    enough = clear[known].sum() > _LEAST_LIGHT * clear.sum()
-    return bool(enough and share[known].sum() < COVERED_SHARE * expected[known].sum())
+def snow_reported(weather: Weather, earlier: Sequence[Day]) -> bool | None:
+    """Whether snow falls or lies on this day or the last few; None if the weather doesn't say."""
+    days = [weather, *(day.forecast | day.observed for day in earlier[-SNOWFALL_DAYS:])]
+    amounts = np.concatenate([[], *(v for day in days for n, v in day.items() if tells_of_snow(n))])
+    return bool((amounts > 0).any()) if np.isfinite(amounts).any() else None
+
+
+def looks_covered(share: FloatArray, day: Measured, physics: SolarPhysics, number: int) -> bool:
+    """Snow comes overnight. Shade comes with the season, so the last days were weak too."""
+    clear, known = physics.clear(number), np.isfinite(share)
+    expected = np.maximum(filled(physics.modelled(number, day.weather), 0.0), DULL_INDEX * clear)
+    if clear[known].sum() <= _LEAST_LIGHT * clear.sum():
+        return False
+    bare = [past.power_kw for past in day.earlier if not past.snow][-BARE_DAYS:]
+    energies = [power.sum() / physics.capacity_kw for power in bare if np.isfinite(power).all()]
+    lately = min(max(energies, default=np.inf) / (BRIGHT_INDEX * clear.sum()), 1)
+    return bool(share[known].sum() < COVERED_SHARE * lately * expected[known].sum())
 
 
 def snow_free_share(situation: Situation) -> FloatArray:

@@ -1,5 +1,6 @@
 """Where the sun is, and what a clear sky lets through. In numpy, since pvlib takes 130 MB."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,6 +13,8 @@ from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 SOLAR_CONSTANT = 1361.0  # W/m² at 1 au
 _NOON_1_JANUARY_2000 = 946_728_000
 _SAMPLE_EVERY = 15 * MINUTE
+# About how far the sun climbs in that time when due east, and the least that is allowed for.
+_CLIMB_DEGREES, _LEAST_CLIMB_DEGREES = 3.0, 0.1
 
 # Angles that move evenly: (degrees at noon on 1 January 2000, degrees a day).
 MEAN_LONGITUDE = (280.460, 0.9856474)
@@ -93,6 +96,25 @@ class Sky:
         east, north, up, extraterrestrial = sun_vector(moments, latitude, longitude)
         ghi = ineichen_perez_ghi(up, extraterrestrial, altitude_m)
         return cls(east, north, up, extraterrestrial, ghi)
+
+    @property
+    def azimuth(self) -> FloatArray:
+        """In degrees, clockwise from north."""
+        return np.degrees(np.arctan2(self.east, self.north)) % 360
+
+    @property
+    def elevation(self) -> FloatArray:
+        return np.degrees(np.arcsin(np.clip(self.up, -1, 1)))
+
+    def above(self, horizon: Sequence[tuple[float, float]]) -> FloatArray | float:
+        """For how much of each moment's span the sun is above these azimuths and elevations."""
+        if not horizon:
+            return 1.0
+        azimuths, elevations = np.transpose(horizon)
+        skyline = np.interp(self.azimuth, azimuths, elevations, period=360)
+        climb = np.maximum(_CLIMB_DEGREES * np.abs(self.east), _LEAST_CLIMB_DEGREES)
+        visible = np.clip((self.elevation - skyline) / climb + 0.5, 0, 1)
+        return np.where(skyline > 0, visible, 1.0)
 
     @property
     def live(self) -> BoolArray:

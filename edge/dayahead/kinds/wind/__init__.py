@@ -12,6 +12,7 @@ from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.patterns import DayPatterns
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.interfaces.target import Target
+from dayahead.kinds.held_down import told_held, with_estimates
 from dayahead.kinds.wind.features import (
     COMMON_FEATURES,
     LEADING_FEATURES,
@@ -55,11 +56,15 @@ def clean_day(physics: WindPhysics, day: int, measured: Measured) -> Cleaned:
     share, faults = meter.declared(
         measured.share, measured.limit, measured.available, always, physics.limit
     )
-    faults["frozen"] = meter.frozen(share, always, step) & ~faults["curtailed"]
+    held = told_held(measured, physics.limit)
+    faults["frozen"] = meter.frozen(share, always, step) & ~held
     # A storm stops turbines too, and then the model expects nothing of them.
     idle = (share < meter.DEAD_SHARE) & (physics.modelled(day, measured.weather) > STOPPED_SHARE)
-    faults["outage"] |= meter.lasting(idle, STOPPED_FOR // step)
-    return Cleaned(meter.without(faults, np.maximum(share, 0)), faults, snow=False)
+    stopped = meter.lasting(idle & ~held, STOPPED_FOR // step) & ~faults["outage"]
+    faults["outage"] |= stopped
+    share = meter.without(faults, np.maximum(share, 0))
+    share, bounds = with_estimates(physics, day, measured, share, held)
+    return Cleaned(share, faults, snow=False, held=bounds, idle=stopped)
 
 
 class WindTarget(Target):

@@ -34,7 +34,9 @@ def meter_series(site: Site, tables: Sequence[list[Column]], notes: list[str]) -
     parts = [_named(tables, name) for name in wanted] or [
         [_likeliest(site, columns, notes) for columns in tables if columns]
     ]
-    series = [Series.joined([_power(site, column, notes) for column in part]) for part in parts]
+    series = [
+        Series.joined([column_series(site, column, notes) for column in part]) for part in parts
+    ]
     if len(series) == 1:
         return series[0]
     step = site.timeline.step
@@ -96,7 +98,7 @@ def _choice_needed(columns: list[Column], cause: str) -> HistoryError:
     )
 
 
-def _power(site: Site, column: Column, notes: list[str]) -> Series:
+def column_series(site: Site, column: Column, notes: list[str]) -> Series:
     options = site.history
     # Rows with no value still show how long the intervals are.
     real = np.isfinite(column.times)
@@ -160,6 +162,8 @@ def _power(site: Site, column: Column, notes: list[str]) -> Series:
 def _signed(site: Site, column: Column, values: FloatArray, notes: list[str]) -> FloatArray:
     sign = site.history.meter_sign
     low, high = np.nanquantile(values, [0.02, 0.98])
+    # With a load or a battery in it, the reading may well be negative throughout.
+    sign = sign or ("positive" if site.meter.includes else None)
     if sign is None and site.site.kind != "price" and low < 0 and high < -0.1 * low:
         notes.append(
             f"{column.header.name!r} is negative, so its sign is turned; history.meter_sign "

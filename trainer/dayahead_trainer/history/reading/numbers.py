@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dayahead.basics.units import ENERGY, POWER, spelled
+from dayahead.facts import THROTTLED, column_of
 from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.history.reading.tables import NUMBER, Table
 
@@ -24,7 +25,19 @@ def holds_numbers(table: Table, column: int) -> bool:
     cells = cells[~cells.str.fullmatch(MISSING)]
     if cells.empty:
         cells = table.cells[column][~table.cells[column].str.fullmatch(MISSING)]
+    if _is_a_flag(table, column):
+        cells = _switched(cells)
     return bool(len(cells) and cells.str.lstrip("'").str.fullmatch(_LOOSE).mean() >= 0.5)
+
+
+def _is_a_flag(table: Table, column: int) -> bool:
+    return table.headers[column].key == column_of(THROTTLED)
+
+
+def _switched(cells: pd.Series) -> pd.Series:
+    for words, digit in (("true|on|yes", "1"), ("false|off|no", "0")):
+        cells = cells.mask(cells.str.fullmatch(f"(?i){words}"), digit)
+    return cells
 
 
 def decimal_mark(tables: Sequence[Table]) -> str | None:
@@ -51,6 +64,7 @@ def _proved(cells: pd.Series) -> set[str]:
 def read_numbers(table: Table, column: int, mark: str | None) -> tuple[FloatArray, str | None]:
     """The values, and the unit if the cells carry one. `mark` is the files' decimal mark."""
     text, factors, unit = table.cells[column], np.ones(1), None
+    text = _switched(text) if _is_a_flag(table, column) else text
     missing = text.str.fullmatch(MISSING)
     text = text.mask(missing, "0")
     if not text.str.fullmatch(NUMBER).all():

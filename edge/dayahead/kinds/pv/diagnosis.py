@@ -1,0 +1,226 @@
+"""Name what a solar plant's last days show of its site, and its site file doesn't say."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dayahead.basics.timeline import HOUR
+from dayahead.facts import Day
+from dayahead.kinds.pv.physics import SolarPhysics
+from dayahead.kinds.pv.plant import Array
+from dayahead.kinds.pv.shade import shaded_share
+from dayahead.numerics.arrays import FloatArray, known_mean, moving_mean, ratio
+from dayahead.quality.impossible import NET_METER, Cause
+from dayahead.quality.meter import IDLE_SHARE
+from dayahead.site import Site
+
+# Signs that any weather shows are judged on a week, and the others on longer.
+WEEK, SUNNY_SPELL, SEASON = 7, 14, 30
+FEWEST_DAYS = 3
+# Inverters and a transformer draw less than this share of capacity at night.
+STANDBY_SHARE = 0.015
+# Cloud edges pass the limit by this much for minutes, and not for hours.
+OVER_LIMIT, OVER_FOR = 1.1, 1.5 * HOUR
+# A flat top stays within this share of its level, while the sun's own curve falls by more.
+PLATEAU_SPREAD, PLATEAU_SUN = 0.06, 0.78
+# Shade is named where it takes this share of a clear day's energy.
+NAMED_SHADE = 0.2
+# A plant that never reaches this share of what its nameplate and a bright sky give.
+WEAK_SHARE, BRIGHT_INDEX = 0.4, 0.8
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """A day in shares of capacity. `clear` and `modelled` know only what the site file says."""
+
+    record: Day
+    power: FloatArray
+    clear: FloatArray
+    modelled: FloatArray
+
+
+class Diagnosis:
+    """Called with the last days' records, oldest first."""
+
+    def __init__(self, site: Site, physics: SolarPhysics) -> None:
+        self._site, self._physics, self._step = site, physics, site.timeline.step
+
+    def __call__(self, days: Sequence[Day]) -> list[Cause]:
+        days = [day for day in days[-SEASON:] if np.nansum(day.power_kw) > 0 and not day.snow]
+        if len(days) < FEWEST_DAYS:
+            return []
+        fitted = self._physics.array
+        unshaded = {"horizon": self._site.site.horizon, "horizon_learned": False}
+        physics = SolarPhysics(self._site, fitted.model_copy(update=unshaded))
+        seen = [
+            _Seen(
+                day,
+                day.made_kw / physics.capacity_kw,
+                physics.clear(day.day),
+                physics.modelled(day.day, _on_slots(day)),
+            )
+            for day in days[-SUNNY_SPELL:]
+        ]
+        # Each of these distorts the day's shape, and would pass for those that follow it.
+        causes = (*self._at_night(seen[-WEEK:]), *self._over_limit(seen[-WEEK:]))
+        causes = causes or (*self._held_down(seen),)
+        return list(causes or (*self._shade(days, physics),) or self._weak(seen))
+
+    def _at_night(self, seen: Sequence[_Seen]) -> Iterator[Cause]:
+        includes, capacity = self._site.meter.includes, self._physics.capacity_kw
+        nights = [each.record.night_kw or 0 for each in seen]
+        drawing = sum(night < -STANDBY_SHARE * capacity for night in nights) >= FEWEST_DAYS
+        lit = [each for each in seen if self._night_slots(each.record) * self._step >= HOUR]
+        if includes and (drawing or len(lit) >= FEWEST_DAYS):
+            yield Cause(
+                "sum",
+                f"with meter.includes = {list(includes)}, generation is not zero at night. Check "
+                "that nothing else is in the reading, and that charging and consumption are "
+                "positive".replace("'", '"'),
+            )
+        elif drawing:
+            yield NET_METER
+        elif len(lit) >= FEWEST_DAYS:
+            # A wrong clock moves the hours of output. A battery adds to them.
+            longer = sum(
+                ((each.power > IDLE_SHARE).sum() + self._night_slots(each.record))
+                > (each.clear > 0).sum()
+                for each in lit
+            )
+            battery = 'set meter.includes = ["battery"], and give battery_kw'
+            if longer:
+                yield Cause(
+                    "battery",
+                    f"there is output at night, as from a battery. If so, {battery}",
+                )
+            else:
+                yield Cause(
+                    "clock",
+                    "there is output while the sun is down. Check the meter's clock and zone, and "
+                    f"site.longitude. If a battery is in the reading, {battery}",
+                )
+
+    def _night_slots(self, day: Day) -> int:
+        return 0 if "frozen" in day.set_aside else day.set_aside.get("power at night", 0)
+
+    def _over_limit(self, seen: Sequence[_Seen]) -> Iterator[Cause]:
+        limit, capacity = self._physics.limit, self._physics.capacity_kw
+        over = [each.power[each.power > OVER_LIMIT * limit] for each in seen]
+        if sum(len(slots) * self._step >= OVER_FOR for slots in over) >= 2:
+            peak = float(np.concatenate(over).max())
+            keys = ["site.capacity_kw"] * (peak > OVER_LIMIT) + ["limit_kw"] * (limit < 1)
+            yield Cause(
+                "capacity",
+                f"output reaches {peak * capacity:,.5g} kW, and no forecast can pass "
+                f"{limit * capacity:,.5g} kW. If the plant has grown, raise {' and '.join(keys)}",
+            )
+
+    def _held_down(self, seen: Sequence[_Seen]) -> Iterator[Cause]:
+        if any(len(each.record.held_kw) for each in seen):
+            return
+        sunniest = sorted(seen, key=_sunniness)[-max(len(seen) // 2, FEWEST_DAYS + 1) :]
+        if sum(map(_follows_load, sunniest)) >= max(FEWEST_DAYS + 1, 0.6 * len(sunniest)):
+            yield Cause(
+                "throttled",
+                "on sunny days output stays low, whatever the sun does, as when export is barred "
+                "and the battery is full. Give throttled, or battery_soc and grid_kw. If it is "
+                "afternoon shade, set site.horizon",
+            )
+            return
+        levels = np.array([_plateau(each) for each in seen])
+        level = float(np.fmax.reduce(levels))
+        capped = (levels > (1 - PLATEAU_SPREAD) * level).sum() >= FEWEST_DAYS
+        passed = sum((each.power > (1 + 3 * PLATEAU_SPREAD) * level).sum() for each in seen)
+        if capped and not passed and level < 0.9 * self._physics.limit:
+            yield Cause(
+                "export cap",
+                f"on sunny days output stays near {level * self._physics.capacity_kw:,.4g} kW, as "
+                "under an export cap with a load on top. Set site.export_limit_kw to the cap",
+            )
+
+    def _shade(self, days: Sequence[Day], unshaded: SolarPhysics) -> Iterator[Cause]:
+        array = self._physics.array
+        if self._site.site.horizon:
+            return
+        if not array.horizon:
+            slots = np.concatenate([unshaded.timeline.slots(day.day) for day in days])
+            share = np.concatenate([np.where(d.held, np.nan, d.power_kw) for d in days])
+            horizon = unshaded.horizon_in(slots, share / unshaded.capacity_kw, array)
+            array = array.model_copy(update={"horizon": horizon})
+        if (lost := shaded_share(array, unshaded.sky(days[-1].day))) >= NAMED_SHADE:
+            highest = max(elevation for _, elevation in array.horizon)
+            yield Cause(
+                "shade",
+                f"something up to {highest:.0f}° high hides the sun, and takes {lost:.0%} of a "
+                "clear day. Set site.horizon, to a list or a PVGIS file",
+            )
+
+    def _weak(self, seen: Sequence[_Seen]) -> Iterator[Cause]:
+        nameplate = Array.described_by(self._site.site).gain / self._physics.array.gain
+        bright = [each for each in seen if _promised(each) > BRIGHT_INDEX]
+        best = [
+            float(
+                ratio(np.nansum(each.power), nameplate * each.clear[np.isfinite(each.power)].sum())
+            )
+            for each in seen
+            if each.clear.max() * nameplate > 0.3
+        ]
+        if len(bright) > FEWEST_DAYS and len(best) >= WEEK and max(best) < WEAK_SHARE:
+            yield Cause(
+                "weak",
+                f"even the best day gives only {max(best):.0%} of what the site file and the "
+                "weather explain. If that is shade, set site.horizon. Else check "
+                "site.capacity_kw, the meter's unit, and the plant",
+            )
+
+
+def _on_slots(day: Day) -> dict[str, FloatArray]:
+    """The day's forecast, roughly. That is enough to tell a bright day from a dull one."""
+    middles = np.arange(0.5, len(day.power_kw)) / len(day.power_kw)
+    return {
+        name: np.interp(middles, np.arange(0.5, len(parts)) / len(parts), parts)
+        for name, parts in day.forecast.items()
+    }
+
+
+def _promised(day: _Seen) -> float:
+    return float(ratio(day.modelled[day.clear > 0].sum(), day.clear.sum()))
+
+
+def _sunniness(day: _Seen) -> float:
+    """By the forecast; or with none, by the low sun of the morning, which nothing holds down."""
+    if np.isfinite(promised := _promised(day)):
+        return promised
+    return float(np.nan_to_num(_index(day, 0.05, 0.4, afternoon=False)))
+
+
+def _index(day: _Seen, low: float, high: float, afternoon: bool) -> float:
+    """The clear-sky index while the clear sky's output is between these shares of its peak."""
+    height = day.clear / max(day.clear.max(), 1e-9)
+    side = (np.arange(len(height)) > height.argmax()) == afternoon
+    slots = side & (height > low) & (height <= high)
+    return float(known_mean(ratio(day.power, day.clear)[slots], weights=day.clear[slots]))
+
+
+def _follows_load(day: _Seen) -> bool:
+    """The afternoon's high sun gives little, and the low sun hardly less."""
+    high, low = _index(day, 0.5, 0.9, afternoon=True), _index(day, 0.08, 0.3, afternoon=True)
+    morning = _index(day, 0.05, 0.4, afternoon=False)
+    return high < 0.55 * low and high < 0.55 * morning
+
+
+def _plateau(day: _Seen) -> float:
+    """The level of a flat top that has a load's ripple on it; NaN if the day has none."""
+    known = np.isfinite(day.power) & (day.clear > 0)
+    smooth = np.where(known, moving_mean(day.power, len(day.power) // 48), 0)
+    top = np.flatnonzero(smooth > (1 - 2 * PLATEAU_SPREAD) * smooth.max())
+    if len(top) < len(day.power) / 8:
+        return np.nan
+    span = slice(top[0], top[-1] + 1)
+    power, clear, level = day.power[span], day.clear[span], float(np.median(day.power[top]))
+    flat = (np.abs(power - level) < PLATEAU_SPREAD * level).mean() > 0.75
+    # An inverter's clipping is real output, and has no ripple.
+    ripples = np.median(np.abs(np.diff(day.power[top]))) > 0.004 * level
+    against_the_sun = max(clear[0], clear[-1]) < PLATEAU_SUN * clear.max()
+    return level if flat and ripples and against_the_sun else np.nan

@@ -1,0 +1,79 @@
+"""The keys that describe the plant and its meter."""
+
+import re
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, StrictFloat, field_validator, model_validator
+
+from dayahead.site.fields import Azimuth, OneOrMore, Power, Section, Tilt, Zone
+from dayahead.site.horizon import Horizon
+
+Country = Annotated[str, Field(pattern=r"^[A-Z]{2}(-\w+)?$")]
+
+
+class Plane(Section):
+    """Panels that face one way, or follow the sun about a level north-south axis."""
+
+    tilt: Tilt = 0.0
+    azimuth: Azimuth = 180.0
+    share: Annotated[StrictFloat, Field(gt=0)] = 1.0
+    tracker: bool = False
+    max_rotation: Tilt = 55.0
+    ground_cover: Annotated[StrictFloat, Field(gt=0, lt=1)] = 0.35
+    limit_kw: Power | None = None
+
+
+class PlantSection(Section):
+    id: str
+    kind: Literal["pv", "wind", "load", "price"] = "pv"
+    timezone: Zone
+    latitude: Annotated[StrictFloat, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[StrictFloat, Field(ge=-180, le=180)] | None = None
+    altitude_m: Annotated[StrictFloat, Field(ge=-500, le=6000)] = 0.0
+    capacity_kw: Power | None = None
+    limit_kw: Power | None = None
+    export_limit_kw: Annotated[StrictFloat, Field(ge=0)] | None = None
+    tilt: Tilt | None = None
+    azimuth: Azimuth | None = None
+    planes: tuple[Plane, ...] = ()
+    horizon: Horizon = ()
+    temperature_coefficient: Annotated[StrictFloat, Field(ge=-0.01, le=0)] = -0.004
+    cut_out_speed: Annotated[StrictFloat, Field(ge=10, le=50)] = 25.0
+    holidays: Annotated[tuple[date | Country, ...], OneOrMore] = ()
+    unit: Annotated[str, Field(pattern=r"^.{0,12}(/|per )[kM]Wh$")] = "per MWh"
+
+    @property
+    def per_kwh(self) -> float:
+        """What turns this site's price into one for a kWh."""
+        return 0.001 if self.unit.endswith("MWh") else 1.0
+
+    @field_validator("id")
+    @classmethod
+    def _fits_in_a_topic(cls, name: str) -> str:
+        if not name.strip() or len(name) > 64 or re.search(r"[/+#\x00-\x1f]", name):
+            raise ValueError("is part of MQTT topics, so needs 1 to 64 characters and no /, + or #")
+        return name
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        needed = {"pv": ("latitude", "longitude", "capacity_kw"), "wind": ("capacity_kw",)}.get(
+            self.kind, ()
+        )
+        if missing := [key for key in needed if getattr(self, key) is None]:
+            raise ValueError(f"a {self.kind} site needs {' and '.join(missing)}")
+        if self.kind == "price" and (self.capacity_kw or self.limit_kw):
+            raise ValueError("a price has no capacity_kw or limit_kw")
+        if self.export_limit_kw is not None and self.kind not in ("pv", "wind"):
+            raise ValueError("export_limit_kw belongs in the file of the plant that it holds down")
+        if self.horizon and self.kind != "pv":
+            raise ValueError("horizon is for pv")
+        if self.planes and (self.tilt is not None or self.azimuth is not None):
+            raise ValueError("give either tilt and azimuth, or [[site.planes]], not both")
+        return self
+
+
+class MeterSection(Section):
+    on_change: StrictBool = False
+    includes: Annotated[tuple[Literal["battery", "load"], ...], OneOrMore] = ()
+    battery_full_percent: Annotated[StrictFloat, Field(ge=50, le=100)] = 95.0

@@ -1,0 +1,155 @@
+"""A plant that loses strings, is repaired or grows, and a site file that changes."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from dayahead.basics.errors import BundleError
+from dayahead.daemon.alarms import input_alarms
+from dayahead.engine import Engine, Model
+from dayahead.facts import METER
+from dayahead.store.opening import open_store
+from dayahead.store.upkeep import forget_since
+from dayahead_trainer.replay import Replay
+from dayahead_trainer.training import train
+from tests.support.awkward import with_series
+from tests.support.sites import day, make_engine, make_history, make_site, run_days
+
+SITE, FIRST = make_site(forecast={"members": ["qr"]}), day("2024-06-01")
+HISTORY = make_history(SITE, "2024-04-01", 105)
+DAYS = (HISTORY.meter.times - SITE.timeline.day_start(FIRST)) // 86400
+
+
+def scaled(factor, since=4, until=np.inf):
+    factors = np.where((since <= DAYS) & (until > DAYS), factor, 1)
+    return with_series(HISTORY, **{METER: HISTORY.meter.values * factors})
+
+
+@pytest.fixture(scope="module")
+def bundle():
+    return train(SITE, scaled(1).before(SITE.timeline.day_start(FIRST)))
+
+
+def energies(engine, history, days=36):
+    """By the day that is forecast, counted from the second."""
+    return np.array([f.value_kw[f.tomorrow].sum() for f in run_days(engine, history, FIRST, days)])
+
+
+@pytest.mark.parametrize("trained", [True, False])
+@pytest.mark.parametrize("left", [0.5, 0.25])
+def test_a_loss_is_followed_and_named_and_a_repair_undoes_it(bundle, trained, left):
+    def engine():
+        made = make_engine(SITE, bundle if trained else None)
+        run_days(made, scaled(1), FIRST - 20, 0 if trained else 20)
+        return made
+
+    usual, weak = energies(engine(), scaled(1)), engine()
+    found = energies(weak, scaled(left, until=20), 19)
+    assert found[14:].sum() / usual[14:19].sum() == pytest.approx(left, rel=0.1)
+    assert "short since 2024-06-0" in input_alarms(weak, weak.forecast(), 0)["plant"]
+    found = energies(repaired := engine(), scaled(left, until=20))
+    assert found[22:29].sum() / usual[22:29].sum() == pytest.approx(1, abs=0.03)
+    assert input_alarms(repaired, repaired.forecast(), 0) == {}
+
+
+def test_a_dull_spell_that_the_weather_explains_is_no_change(bundle):
+    dull = scaled(0.45)
+    runs = [
+        run.model_copy(update={"values": run.values | {"ghi": 0.45 * run.values["ghi"]}})
+        if run.times[0] >= SITE.timeline.day_start(FIRST + 4)
+        else run
+        for run in dull.runs
+    ]
+    engine = make_engine(SITE, bundle)
+    energies(engine, replace(dull, runs=runs), 22)
+    assert engine.memory.library.changes == ()
+
+
+def test_a_restart_after_a_change_changes_no_forecast_and_a_reset_forgets_it(bundle, tmp_path):
+    with open_store(tmp_path, SITE, write=True) as store:
+
+        def restarted():
+            model = Model.from_bundle(SITE, bundle)
+            return Engine(SITE, model, [bundle.learned(), store.load(model.id)])
+
+        engine = make_engine(SITE, bundle)
+        replay = Replay(engine, scaled(0.5, until=18), FIRST, save=store.save)
+        for _ in replay.run(range(FIRST, FIRST + 24)):
+            assert_array_equal(
+                restarted().forecast().percentiles_kw, engine.forecast().percentiles_kw
+            )
+        assert len(engine.memory.library.changes) == 2
+        forget_since(store, FIRST + 4)
+        assert restarted().memory.library.changes == ()
+
+
+def test_a_doubled_plant_keeps_its_bundle_and_state_when_capacity_is_raised(bundle, tmp_path):
+    usual, larger = (
+        energies(make_engine(SITE, bundle), scaled(1)),
+        SITE.replacing("site", capacity_kw=200.0),
+    )
+    for site, days in ((SITE, range(FIRST, FIRST + 12)), (larger, range(FIRST + 12, FIRST + 36))):
+        with open_store(tmp_path, site, write=True) as store:
+            model = Model.from_bundle(site, bundle)
+            engine = Engine(site, model, [bundle.learned(), store.load(model.id)])
+            forecasts = list(Replay(engine, scaled(2), days.start, save=store.save).run(days))
+    found = np.array([each.value_kw[each.tomorrow].sum() for each in forecasts])
+    assert found[4:].sum() / usual[16:].sum() == pytest.approx(2, rel=0.06)
+    assert input_alarms(engine, engine.forecast(), 0) == {}
+
+
+def test_a_corrected_capacity_alone_leaves_the_forecast_where_it_was(bundle):
+    usual, found = (
+        energies(make_engine(SITE.replacing("site", capacity_kw=kw), bundle), scaled(1), 6)
+        for kw in (100.0, 130.0)
+    )
+    assert found.sum() / usual.sum() == pytest.approx(1, abs=0.05)
+    with pytest.raises(BundleError, match="capacity_kw = 100"):
+        make_engine(SITE.replacing("site", capacity_kw=100_000.0), bundle)
+
+
+def test_training_across_a_change_suits_the_plant_as_it_is_now(bundle):
+    larger, start = SITE.replacing("site", capacity_kw=200.0), SITE.timeline.day_start(FIRST)
+    grown = scaled(2, since=-20)
+    across = train(larger, grown.before(start))
+    assert "the plant makes" in across.manifest.warnings[0]
+    usual = energies(make_engine(SITE, bundle), scaled(1), 10)
+    found = energies(make_engine(larger, across), grown, 10)
+    assert found.sum() / usual.sum() == pytest.approx(2, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"tilt": 85.0},
+        {"azimuth": 100.0},
+        {"planes": [{"tracker": True}]},
+        {"horizon": [[0, 35]]},
+        {"capacity_kw": 50.0},
+    ],
+    ids=lambda keys: next(iter(keys)),
+)
+def test_a_changed_plant_in_the_site_file_takes_effect_and_is_named(bundle, caplog, keys):
+    with caplog.at_level(logging.WARNING):
+        old = make_engine(SITE, bundle).model.kind
+        assert not caplog.text
+        new = make_engine(SITE.replacing("site", **keys), bundle).model.kind
+    assert f"site.{next(iter(keys))} has changed" in caplog.text
+    before, after = (kind.physics.clear(FIRST) * kind.capacity for kind in (old, new))
+    assert np.abs(after - before).max() > 10
+
+
+def test_a_changed_limit_and_issue_time_take_effect(bundle):
+    site = SITE.replacing("site", limit_kw=30.0).replacing("forecast", issue_time="07:30")
+    forecasts = run_days(make_engine(site, bundle), scaled(1), FIRST, 5)
+    assert_allclose(max(each.value_kw.max() for each in forecasts), 30)
+    assert forecasts[0].issued == SITE.timeline.day_start(FIRST) + 7.5 * 3600
+
+
+def test_a_bundle_from_before_the_meter_was_told_of_is_named(bundle):
+    engine = make_engine(SITE.replacing("meter", includes=["battery"]), bundle)
+    engine.advance(SITE.timeline.issue_moment(FIRST))
+    assert "meter.includes" in input_alarms(engine, engine.forecast(), engine.now)["retrain"]

@@ -1,0 +1,165 @@
+"""`check`, `train`, `export` and the Python interface, at sites with more behind the meter."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from dayahead.basics.errors import HistoryError
+from dayahead.basics.timeline import iso_time
+from dayahead.cli import main
+from dayahead.facts import BATTERY, BESIDE_METER, GRID, LOAD, METER, THROTTLED, column_of
+from dayahead.site import load_site
+from dayahead.store.opening import open_store
+from dayahead_trainer import Forecaster
+from dayahead_trainer.history import Output, load_history
+from dayahead_trainer.replay import Replay
+from tests.support.awkward import household
+from tests.support.sites import day, make_engine, make_history, make_site, site_file, write_runs
+
+SITE = make_site(30)
+HISTORY = make_history(SITE, "2024-05-01", 40)
+TIMES, MADE, FLOWS = HISTORY.meter.times, HISTORY.meter.values, household(SITE, HISTORY)
+DAYS = (TIMES - TIMES[0]) // 86400
+BOTH = '[meter]\nincludes = ["battery", "load"]'
+
+
+def frame(columns, times=TIMES):
+    named = {column_of(name): values for name, values in columns.items()}
+    return pd.DataFrame({"time": [*map(iso_time, times)], **named})
+
+
+def written(folder, columns, keys="", tables=""):
+    frame(columns).to_csv(folder / "meter.csv", index=False)
+    write_runs(HISTORY.runs, folder / "forecast.csv")
+    history = f'[history]\nmeter = "meter*.csv"\nforecast = "forecast.csv"\n{keys}'
+    return site_file(folder, f'members = ["qr"]\n{history}\n{tables}', 30)
+
+
+def printed(capsys):
+    return " ".join("".join(capsys.readouterr()).split())
+
+
+@pytest.mark.parametrize(
+    ("readings", "key"),
+    [
+        (FLOWS[METER], "throttled"),
+        (np.minimum(MADE, 35 + FLOWS[LOAD] / 3), "site.export_limit_kw"),
+        (MADE - FLOWS[BATTERY], 'meter.includes = ["battery"]'),
+        (MADE - FLOWS[LOAD], 'meter.includes = ["load"]'),
+        (MADE * (1 + (DAYS > 30)), "raise site.capacity_kw"),
+        (3 * MADE, "raise site.capacity_kw"),
+    ],
+    ids=["zero export", "cap", "hybrid", "net", "doubled lately", "tripled"],
+)
+def test_check_and_train_name_the_cause_and_its_key(tmp_path, capsys, readings, key):
+    path = str(written(tmp_path, {METER: readings}))
+    assert main(["check", path]) == 1
+    said = printed(capsys)
+    assert key in said.partition("PROBLEM")[2]
+    assert "PROBLEM clock" not in said
+    main(["train", path, "--out", str(tmp_path / "model.bundle")])
+    assert key in (said := printed(capsys))
+    assert 'meter_unit = "W"' not in said
+
+
+def test_a_site_that_has_told_all_passes_and_is_scored_on_its_generation(tmp_path, capsys):
+    path = str(written(tmp_path, FLOWS | {METER: -FLOWS[GRID]}, tables=BOTH))
+    assert main(["check", path]) == 0
+    assert "held down" in printed(capsys)
+    span = ["--from", "2024-05-28", "--to", "2024-06-06", "--out", str(tmp_path)]
+    assert main(["backtest", path, *span]) == 0
+    assert "WARNING" not in printed(capsys)
+    scores = json.loads((tmp_path / "scores.json").read_text())["scores"]["ensemble"]
+    assert scores["mae"] < 0.02
+
+
+@pytest.mark.parametrize(
+    ("value", "said"), [(45, "stays at one value on 3 of 40 days"), (0, "shows nothing on 3")]
+)
+def test_check_lists_frozen_and_dead_spans(tmp_path, capsys, value, said):
+    for first, code in ((10, 0), (37, 1)):
+        readings = np.where((first <= DAYS) & (first + 3 > DAYS), value, MADE)
+        assert main(["check", str(written(tmp_path, {METER: readings}))]) == code
+        text = printed(capsys)
+        assert said in text
+        assert ("2024-05-11 to 2024-05-13" in text) == (first == 10)
+
+
+def test_check_lists_days_that_are_copies(tmp_path, capsys):
+    main(["check", str(written(tmp_path, {METER: np.where(DAYS == 9, np.roll(MADE, 48), MADE)}))])
+    assert "repeated exactly on 2024-05-10" in printed(capsys)
+
+
+def test_a_column_beside_the_meter_may_have_its_own_file_rate_name_and_unit(tmp_path):
+    keys = 'stamps = "end"\ncolumns = { Akku = "battery_kw" }'
+    path = written(tmp_path, {}, keys, '[meter]\nincludes = ["battery"]')
+    frame({METER: MADE - FLOWS[BATTERY]}, TIMES + 1800).to_csv(tmp_path / "meter.csv", index=False)
+    finer = (TIMES[:, None] + [600, 1200, 1800]).ravel()
+    watts = {"Akku (W)": np.repeat(1000 * FLOWS[BATTERY], 3)}
+    frame(watts, finer).to_csv(tmp_path / "meter-battery.csv", index=False)
+    made = Output.of(site := load_site(path), load_history(site)).made
+    assert_allclose(made.times, TIMES)
+    assert_allclose(made.values, MADE, atol=1e-6)
+
+
+@pytest.mark.parametrize("words", [("0", "1"), ("False", "True"), ("off", "on")])
+def test_a_flag_may_be_in_words(tmp_path, words):
+    flags = np.array(words)[FLOWS[THROTTLED].astype(int)]
+    history = load_history(load_site(written(tmp_path, {METER: FLOWS[METER], THROTTLED: flags})))
+    assert_allclose(history.series[THROTTLED].values, FLOWS[THROTTLED])
+
+
+def test_a_lone_column_is_the_meter_whatever_it_is_called(tmp_path):
+    history = load_history(load_site(written(tmp_path, {GRID: MADE})))
+    assert list(history.series) == [METER]
+
+
+@pytest.mark.parametrize(
+    ("columns", "keys", "tables", "said"),
+    [
+        ({LOAD: FLOWS[LOAD]}, "", BOTH, "no column battery_kw"),
+        ({THROTTLED: MADE}, "", "", "must be 0 or 1"),
+        ({}, "since = 2025-01-01", "", "history.since is 2025-01-01"),
+    ],
+)
+def test_what_is_wrong_with_the_files_is_named(tmp_path, columns, keys, tables, said):
+    with pytest.raises(HistoryError, match=said):
+        load_history(load_site(written(tmp_path, {METER: MADE} | columns, keys, tables)))
+
+
+@pytest.mark.parametrize("since", ["2024-05-21", '"2024-05-21"'])
+def test_since_leaves_out_older_data_before_it_is_judged(tmp_path, since):
+    site = load_site(
+        written(tmp_path, {METER: np.where(DAYS < 20, 1000, 1) * MADE}, f"since = {since}")
+    )
+    history = load_history(site)
+    assert_allclose(history.meter.values, MADE[DAYS >= 20])
+    assert history.runs[0].issued > TIMES[0] + 17 * 86400
+
+
+def test_export_gives_back_what_was_beside_the_meter(tmp_path):
+    site = load_site(path := written(tmp_path, FLOWS | {METER: -FLOWS[GRID]}, tables=BOTH))
+    given, first = load_history(site), day("2024-05-01")
+    with open_store(tmp_path / "state", site, write=True) as store:
+        replay = Replay(make_engine(site), given, first, save=store.save)
+        list(replay.run(range(first, first + 6)))
+        replay.finish()
+    state = ["--state", str(tmp_path / "state")]
+    assert main(["report", str(path), *state, "--out", str(tmp_path)]) == 0
+    assert main(["export", str(path), *state, "--out", str(tmp_path)]) == 0
+    for name in (METER, *BESIDE_METER):
+        back = load_history(site).series[name]
+        assert_allclose(back.values, given.series[name].values[: 6 * 48], atol=1e-6)
+
+
+def test_the_python_interface_takes_the_same_columns(tmp_path):
+    site = SITE.replacing("forecast", self_training=False)
+    plain = Forecaster(site).update(frame({METER: MADE})).predict()
+    told = Forecaster(site.replacing("meter", includes=["load"]))
+    told.update(frame({METER: MADE - FLOWS[LOAD], LOAD: FLOWS[LOAD]})).save(tmp_path / "saved")
+    assert_allclose(Forecaster.load(tmp_path / "saved").predict().value, plain.value, atol=0.01)
+    with pytest.raises(HistoryError, match="no column load_kw"):
+        told.update(frame({METER: MADE}))

@@ -1,0 +1,53 @@
+"""What the cleaned days say of the meter: what else is in it, and when it froze or died."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from dayahead.basics.timeline import HOUR
+from dayahead.memory.library import PastDay
+from dayahead.site import Site
+from dayahead_trainer.onboarding.findings import Finding
+from dayahead_trainer.survey import Suspicion, change_notes, spans
+
+# Shorter spells are not listed. They are set aside all the same.
+LISTED_SECONDS = 2 * HOUR
+# A fault is a problem if it takes this share of the days, or the latest ones.
+MOST_FAULTY = 0.1
+_FAULTS = {"frozen": ("frozen", "stays at one value"), "outage": ("dead", "shows nothing")}
+
+
+def meter_findings(
+    site: Site, days: Mapping[int, PastDay], causes: Sequence[Suspicion]
+) -> Iterator[Finding]:
+    yield from (Finding("site", str(each), True) for each in causes)
+    if not causes and site.site.kind == "pv":
+        yield Finding("site", "No sign of a battery, a load, throttling or shade that is not told.")
+    for reason, (topic, what) in _FAULTS.items():
+        least = LISTED_SECONDS / site.timeline.step
+        faulty = [d for d, past in days.items() if past.record.set_aside.get(reason, 0) >= least]
+        if faulty:
+            serious = len(faulty) > MOST_FAULTY * len(days) or faulty[-2:] == list(days)[-2:]
+            said = f"The meter {what} on {len(faulty)} of {len(days)} days: {spans(faulty)}."
+            yield Finding(topic, f"{said} Those hours are set aside.", serious)
+    if site.site.kind in ("pv", "wind") and (copies := list(_copied_days(days))):
+        said = f"The day before is repeated exactly on {spans(copies)}, as when a gap is filled in."
+        yield Finding(
+            "repeats", f"{said} Delete those rows.", len(copies) > MOST_FAULTY * len(days)
+        )
+    if held := sum(int(past.record.held.sum()) for past in days.values()):
+        share = held / sum(int((past.clear > 0).sum()) for past in days.values())
+        yield Finding(
+            "held", f"Output was held down {share:.0%} of the time, and is estimated there."
+        )
+    for note in change_notes(days):
+        yield Finding("change", f"{note} Training allows for that.")
+
+
+def _copied_days(days: Mapping[int, PastDay]) -> Iterator[int]:
+    for day, past in days.items():
+        if (eve := days.get(day - 1)) and len(eve.power) == len(past.power):
+            made, before = past.record.made_kw, eve.record.made_kw
+            lit = (made > 0) & (before > 0)
+            if len(np.unique(made[lit])) > 4 and (made == before)[lit].all():
+                yield day
