@@ -1,9 +1,11 @@
 """Print the tables of docs/meters.md: errors at awkward sites, and how alarms do."""
 
 import json
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
+from unittest.mock import patch
 
 from common import parse, table  # isort: skip
 
@@ -18,6 +20,7 @@ from dayahead.daemon.clocks import DataClock
 from dayahead.daemon.intake import Intake
 from dayahead.engine import Engine, Model
 from dayahead.facts import METER
+from dayahead.learning.self_training import SelfTraining
 from dayahead_trainer.backtest import Plan, backtest
 from dayahead_trainer.history import Series
 from dayahead_trainer.history.feed import Feed
@@ -122,6 +125,15 @@ def _between(series: Series, start, end):
     return series.where(slice(*np.searchsorted(series.times, [start, end])))
 
 
+def without_forecasting_work():
+    """A context that skips the regressions and hindcasts, which no alarm depends on."""
+    stack = ExitStack()
+    stack.enter_context(patch.object(Engine, "_hindcast", lambda *_: None))
+    skipped = dict.fromkeys(("remember", "refit_if_due"), lambda *_: [])
+    stack.enter_context(patch.multiple(SelfTraining, **skipped))
+    return stack
+
+
 def unaltered_alarms(data, name):
     """Each alarm over the plant's whole history, but for those of a meter that is really silent."""
     plant = Plant.of(data, name)
@@ -136,7 +148,8 @@ def unaltered_alarms(data, name):
 
 def false_alarms(data):
     names = list(listed(data))
-    results = in_parallel(partial(unaltered_alarms, data), names)
+    with without_forecasting_work():
+        results = in_parallel(partial(unaltered_alarms, data), names)
     rows = [[n, f"{y:.1f}", len(f), "; ".join(f)] for n, (y, f) in zip(names, results, strict=True)]
     years, count = sum(y for y, _ in results), sum(len(found) for _, found in results)
     rows.append(["all", f"{years:.1f}", count, f"**{count / years:.2f}** a plant-year"])
@@ -166,7 +179,8 @@ def days_to_detect(data, name):
 
 def detection(data):
     names = list(listed(data))
-    results = in_parallel(partial(days_to_detect, data), names)
+    with without_forecasting_work():
+        results = in_parallel(partial(days_to_detect, data), names)
     rows = [[name, *found.values()] for name, found in zip(names, results, strict=True)]
     table(f"Days until the cause is named, within {WAITED_DAYS}", ["site", *NAMED_BY], rows)
 

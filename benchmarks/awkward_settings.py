@@ -15,7 +15,7 @@ from starters import starters, unseen_starter
 
 from dayahead.kinds import held_down, kind_of
 from dayahead.quality import change, lower_bounds
-from dayahead.quality.lower_bounds import Prior
+from dayahead.quality.lower_bounds import IndexPrior
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.survey import closed_days
 from dayahead_trainer.training.physics import fit_physics
@@ -33,7 +33,7 @@ ESTIMATES = {
     "the likeliest value, with no draw": (held_down, {"score_for": lambda day: 0.0}),
     "clear days at 1.0": (lower_bounds, {"CLEAR_INDEX": 1.0}),
     "clear days spread by 0.07": (lower_bounds, {"CLEAR_SPREAD": 0.07}),
-    "a prior spread of 0.2": (held_down, {"FORECAST": Prior(0.1, 0.9, 0.2)}),
+    "a prior spread of 0.2": (held_down, {"FORECAST": IndexPrior(0.1, 0.9, 0.2)}),
 }
 STEP_RULES = {
     "the default": {"STEPS": change.STEPS},

@@ -10,6 +10,7 @@ from dayahead.cli.monitoring import describe
 from dayahead.daemon.metrics import prometheus_text
 from dayahead.daemon.status import online_status
 from dayahead.facts import AVAILABLE, BATTERY, LOAD, METER, THROTTLED
+from dayahead.site import Site
 from dayahead_trainer.history import Series
 from tests.support.awkward import Listening, household, with_series
 from tests.support.kinds import make_history_of, make_site_of
@@ -38,6 +39,7 @@ def listening(readings, site=SITE, **beside):
         (-0.1, 5, "plant", "no output"),
         (45, 5, "meter", "stuck"),
         (3, 5.4, "meter", "stuck"),
+        (1, 5, "meter", "stuck"),
         (88, 5.5, "meter", "stuck"),
         (45_000, 5, "meter", "rejected"),
     ],
@@ -118,6 +120,42 @@ def test_a_part_of_the_sum_that_stops_or_has_the_wrong_sign_is_named():
     assert "no battery_kw since" in Listening(site, history).alarms_at(moment(3.6))["meter"]
     turned = listening(reading, site, **{BATTERY: -FLOWS[BATTERY]})
     assert "charging and consumption are positive" in turned.alarms_at(moment(9))["setup"]
+
+
+def test_one_phase_that_stops_is_named_and_is_not_summed_as_nothing():
+    site = SITE.replacing("meter", includes=["load"])
+    plant = listening(MADE - 20, site)
+    for time in HISTORY.meter.times[DAYS < 6].tolist():
+        for phase in ("l1", "l2")[: 1 + (time < moment(3))]:
+            plant.engine.add_reading(f"{LOAD}@house/{phase}", time, 10)
+    assert "no load_kw from house/l2" in plant.alarms_at(moment(5.6))["meter"]
+    days = plant.engine.memory.library.days
+    assert not days[FIRST + 2].record.set_aside
+    assert not (days[FIRST + 4].power > 0).any()
+
+
+def test_a_battery_that_rests_and_sends_only_changes_is_not_silent():
+    bms = {"topic": "bms", "series": "battery_kw", "on_change": True}
+    site = Site.model_validate(dict(SITE) | {"meter": {"includes": "battery"}, "inputs": [bms]})
+    battery = np.select([DAYS % 1 < 0.3, DAYS % 1 < 0.5], [0, 5.0], 0)
+    plant, changed = listening(MADE - battery, site), np.diff(battery, prepend=np.nan) != 0
+    for time, value in zip(HISTORY.meter.times[changed], battery[changed], strict=True):
+        plant.engine.add_reading(f"{BATTERY}@bms", time, value)
+    assert [plant.alarms_at(moment(days)) for days in (0.75, 1.45, 1.75)] == [{}] * 3
+    assert not plant.engine.memory.library.days[FIRST].record.set_aside
+
+
+@pytest.mark.parametrize("value", [10, 45, 70])
+@pytest.mark.parametrize("kind", ["wind", "midnight sun"])
+def test_a_stuck_meter_is_named_where_there_is_no_night(kind, value):
+    site = make_site_of("wind") if kind == "wind" else make_site(latitude=69.6, longitude=19.0)
+    make = make_history_of if kind == "wind" else make_history
+    history, start = make(site, "2024-06-05", 12), site.timeline.day_start(day("2024-06-12"))
+    stuck = np.where(history.meter.times >= start, value, history.meter.values)
+    plant = Listening(site, with_series(history, **{METER: stuck}))
+    assert plant.alarms_at(start) == {}
+    for days in (1, 2.5, 4):
+        assert "stuck" in plant.alarms_at(start + days * 86400).get("meter", "")
 
 
 def test_a_cap_of_zero_with_nothing_to_judge_by_is_named():

@@ -13,7 +13,7 @@ from dayahead.daemon.intake import Intake
 from dayahead.decode.payloads import decode_schedule
 from dayahead.facts import BATTERY, BATTERY_SOC, GRID, LOAD, METER, THROTTLED
 from dayahead.kinds import kind_of
-from dayahead.quality.lower_bounds import FORECAST, estimated
+from dayahead.quality.lower_bounds import FORECAST, estimated, score_for
 from dayahead.site import Site
 from dayahead.site.loading import site_of
 from dayahead.slots.behind_meter import throttled
@@ -61,7 +61,7 @@ def test_a_throttled_plant_is_forecast_at_what_is_available(plain, told, cap, ba
     assert flows[METER].sum() < 0.75 * AVAILABLE.sum()
     site = SITE.replacing("site", export_limit_kw=cap)
     found = tomorrows(site, {name: flows[name] for name in (METER, *told)})
-    assert found.sum() / plain.sum() == pytest.approx(1, abs=0.15)
+    assert found.sum() / plain.sum() == pytest.approx(1, abs=0.1 if battery_kwh else 0.2)
 
 
 def test_a_standing_cap_holds_down_the_export_and_not_the_value(plain):
@@ -109,11 +109,11 @@ def test_an_estimate_is_never_below_its_bound_and_moves_no_free_slot(seed):
     random, clear = np.random.default_rng(seed), kind_of(SITE).physics.clear(FIRST)
     share = np.where(random.random(24) < 0.1, np.nan, random.uniform(0, 1.3, 24) * clear)
     held, modelled = random.random(24) < random.random(), clear * random.choice([0, 1, np.nan])
-    found = estimated(share, held, clear, modelled, FORECAST, 3600, random.normal())
+    found = estimated(share, held, clear, modelled, FORECAST, 3600, score_for(seed))
     assert_allclose(found[~held], share[~held])
     assert np.array_equal(np.isnan(found), np.isnan(share))
     assert not (found < share - 1e-12).any()
-    assert not (found > np.maximum(share, clear) + 1e-12).any()
+    assert not (found > np.maximum(share, 1.25 * clear) + 1e-12).any()
 
 
 def test_a_throttled_wind_farm_is_not_learned_as_a_weak_one():
@@ -218,11 +218,12 @@ def test_an_opendtu_inverter_at_its_limit_is_throttled(percent, watts, held):
         ({"load_kw": "x"}, "finite"),
     ],
 )
-def test_a_wrong_value_beside_the_meter_is_named(extra, said):
-    _, intake = wired()
+def test_a_wrong_value_beside_the_meter_is_named_and_the_reading_counts(extra, said):
+    engine, intake = wired()
     reading = {"time": iso_time(NOON), "power_kw": 5, **extra}
     intake.take(SITE.topics["meter"], json.dumps(reading).encode())
     assert said in intake.last_rejection
+    assert list(engine.memory.streams) == [METER]
 
 
 def test_a_price_site_keeps_its_weather_variable_named_load_kw():

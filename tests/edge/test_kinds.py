@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dayahead.facts import WeatherRun
+from dayahead.facts import Day, WeatherRun
 from dayahead.interfaces.quality import Measured
 from dayahead.kinds import kind_of
 from dayahead_trainer.backtest import Backtest, Plan
@@ -147,6 +147,8 @@ def test_each_kind_has_its_own_faults(kind, usual, fault, hours, reason):
     share, absent = usual * np.linspace(0.9, 1.1, 24), np.full(24, np.nan)
     share[:hours] = fault
     measured = Measured(share, absent, absent, {"wind_speed_100m": np.full(24, 11.0)}, usual, False)
+    earlier = [Day(day=n, power_kw=usual * np.linspace(0.9, 1.1, 24)) for n in (1, 2, 3)]
+    measured = replace(measured, earlier=earlier)
     cleaned = kind_of(make_site_of(kind)).clean(day("2024-01-10"), measured)
     assert [why for why, slots in cleaned.faults.items() if slots.any()] == [reason] * bool(reason)
     assert np.isfinite(cleaned.share[hours:]).all()

@@ -10,7 +10,16 @@ from numpy.testing import assert_allclose
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.timeline import iso_time
 from dayahead.cli import main
-from dayahead.facts import BATTERY, BESIDE_METER, GRID, LOAD, METER, THROTTLED, column_of
+from dayahead.facts import (
+    BATTERY,
+    BATTERY_SOC,
+    BESIDE_METER,
+    GRID,
+    LOAD,
+    METER,
+    THROTTLED,
+    column_of,
+)
 from dayahead.site import load_site
 from dayahead.store.opening import open_store
 from dayahead_trainer import Forecaster
@@ -112,6 +121,27 @@ def test_a_flag_may_be_in_words(tmp_path, words):
     assert_allclose(history.series[THROTTLED].values, FLOWS[THROTTLED])
 
 
+def test_a_flag_may_be_logged_only_as_it_changes(tmp_path):
+    path, flags = written(tmp_path, {METER: FLOWS[METER]}), FLOWS[THROTTLED]
+    changed = np.diff(flags, prepend=np.nan) != 0
+    frame({THROTTLED: flags[changed]}, TIMES[changed]).to_csv(tmp_path / "meter-2.csv", index=False)
+    held = Output.of(site := load_site(path), load_history(site)).held
+    assert_allclose(held, flags)
+
+
+@pytest.mark.parametrize(
+    ("column", "said"),
+    [
+        ({THROTTLED: MADE}, "must be 0 or 1"),
+        ({BATTERY_SOC: FLOWS[BATTERY_SOC] / 100}, "percentage"),
+    ],
+)
+def test_a_wrong_column_that_is_not_needed_is_named_and_left_out(tmp_path, column, said):
+    history = load_history(load_site(written(tmp_path, {METER: MADE} | column)))
+    assert list(history.series) == [METER]
+    assert said in " ".join(history.notes)
+
+
 def test_a_lone_column_is_the_meter_whatever_it_is_called(tmp_path):
     history = load_history(load_site(written(tmp_path, {GRID: MADE})))
     assert list(history.series) == [METER]
@@ -121,7 +151,6 @@ def test_a_lone_column_is_the_meter_whatever_it_is_called(tmp_path):
     ("columns", "keys", "tables", "said"),
     [
         ({LOAD: FLOWS[LOAD]}, "", BOTH, "no column battery_kw"),
-        ({THROTTLED: MADE}, "", "", "must be 0 or 1"),
         ({}, "since = 2025-01-01", "", "history.since is 2025-01-01"),
     ],
 )

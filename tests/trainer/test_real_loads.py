@@ -20,6 +20,7 @@ FIRST = day("2024-01-01")
 PROFILES = {
     "pump": lambda hour, _: 50.0 * ((hour >= 5) & (hour < 23)),
     "pump with a long rest": lambda hour, _: 50.0 * ((hour >= 7) & (hour < 21)),
+    "pump for one shift": lambda hour, _: 50.0 * ((hour >= 8) & (hour < 16)),
     "works shut at weekends": lambda hour, weekday: (
         80.0 * ((hour >= 6) & (hour < 18) & (weekday < 5))
     ),
@@ -71,7 +72,9 @@ def test_no_trained_member_cuts_a_peak_or_a_trough(profile):
 
 def test_a_load_that_has_never_exported_is_never_forecast_to():
     site = make_site_of("load")
-    forecasts = run_days(make_engine(site), history_of(site, "pump", 12, 0.3), FIRST, 10)
+    history = history_of(site, "pump", 12, 0.2)
+    history.meter.values[:30:24] = -0.01
+    forecasts = run_days(make_engine(site), history, FIRST, 10)[1:]
     assert min(each.percentiles_kw.min() for each in forecasts) == 0
 
 
@@ -100,6 +103,18 @@ def test_a_fault_is_still_set_aside_where_it_is_not_usual(profile, value, hours,
     days = closed_days(site, make_engine(site).model.kind, history).values()
     assert {why for past in days for why in past.record.set_aside} == {reason}
     assert sum(past.record.set_aside.get(reason, 0) for past in days) >= 0.95 * hours
+
+
+@pytest.mark.parametrize("profile", ["pump for one shift", "office"])
+def test_a_dead_meter_stays_named_and_is_not_learned(profile):
+    site = make_site_of("load")
+    history = history_of(site, profile, 34)
+    history.meter.values[24 * 14 :] = 0
+    works = Listening(site, history)
+    for days in (15.3, 16.6, 22.1, 30.5):
+        alarms = works.alarms_at(site.timeline.day_start(FIRST) + days * 86400)
+        assert "no load since 2024-01-15" in alarms.get("plant", ""), days
+    assert works.engine.forecast().value_kw.max() > 40
 
 
 def test_a_battery_behind_a_loads_meter_is_taken_out():

@@ -1,4 +1,4 @@
-"""Alarms about the inputs, the plant and the model. `docs/operations.md` says what to do."""
+"""Alarms about the inputs, the plant and the model. `docs/alarms.md` says what to do."""
 
 from dataclasses import dataclass
 from math import prod
@@ -103,11 +103,15 @@ def _silence(engine: Engine, now: float, started: float) -> str | None:
     if is_silent(newest := streams.newest(streams.metered(), now)):
         return f"no reading since {iso_time(newest or started)}"
     for series in (INCLUDED[what] for what in engine.site.meter.includes):
-        if is_silent(newest := streams.newest(streams.parts_of(series), now)):
-            return (
-                f"no {column_of(series)} since {iso_time(newest or started)}, so the readings "
-                "can't be used"
-            )
+        if not (names := streams.parts_of(series, now)) and is_silent(None):
+            return f"no {column_of(series)} has come, so the readings can't be used"
+        for name in (name for name in names if is_silent(streams.newest([name], now))):
+            # One that is sent only when it changes may still hold.
+            held = np.isfinite(streams.means_of(name, slots, timeline.slot_of(now)))
+            if is_silent(slots[held].max(initial=int(streams.newest([name], now) or 0))):
+                said = column_of(name).replace("@", " from ", 1)
+                since = iso_time(streams.newest([name], now) or started)
+                return f"no {said} since {since}, so the readings can't be used"
     parts = (source for source in streams.shares if source)
     silent = [each for each in parts if is_silent(streams.newest(part_names(each)) or 1)]
     return f"no reading from {', '.join(silent)}; the others stand in" if silent else None
@@ -174,7 +178,7 @@ def _impossible(engine: Engine, log: MeterLog) -> list[Cause]:
 
 def _lacks_word_of_throttling(engine: Engine) -> bool:
     streams = engine.memory.streams
-    told = any(streams.parts_of(series) for series in (THROTTLED, GRID, LOAD))
+    told = any(streams.parts_of(series, engine.now or 0) for series in (THROTTLED, GRID, LOAD))
     return engine.site.site.export_limit_kw == 0 and bool(engine.issues) and not told
 
 

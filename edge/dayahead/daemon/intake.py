@@ -110,14 +110,18 @@ class Intake:
                     raise MessageError("messages are coming faster than the limit")
                 handle(payload, old)
             except Exception as error:
-                self.rejected[name] += 1
-                self.last_rejection = problem = f"{topic}: {error}"
-                unforeseen = not isinstance(error, MessageError)
-                log.warning("dropped a message on %s", self.last_rejection, exc_info=unforeseen)
+                problem = self._reject(name, topic, error)
             else:
                 self.accepted[name] += 1
             if name == "meter" and not (old and problem and _UNSTAMPED in problem):
                 self.meter_log.note(self.clock.engine.now, problem)
+
+    def _reject(self, name: str, topic: str, error: Exception) -> str:
+        self.rejected[name] += 1
+        self.last_rejection = f"{topic}: {error}"
+        unforeseen = not isinstance(error, MessageError)
+        log.warning("dropped a message on %s", self.last_rejection, exc_info=unforeseen)
+        return self.last_rejection
 
     def _find_routes(self, topic: str) -> list[Route]:
         """There are none for a subscription that an earlier site file left in the session."""
@@ -184,15 +188,26 @@ class Intake:
 
     def _meter(self, payload: bytes, old: bool) -> None:
         if not self.clock.engine.model.kind.known_ahead:
-            given, readings = payloads.decode_meter(payload, self._beside)
-            # The meter's own comes last, since under a data clock it moves the time on.
-            for name, value in readings.items():
-                (self._add_beside if name in BESIDE_METER else self._add_meter)(
-                    given, name, value, old
-                )
+            self._reading(payload, old)
             return
         for given, price in payloads.decode_prices(payload):
             self._add_meter(given, METER, price, old)
+
+    def _reading(self, payload: bytes, old: bool) -> None:
+        given, readings, problem = payloads.decode_meter(payload, self._beside)
+        # The meter's own comes last, since under a data clock it moves the time on.
+        for name, value in readings.items():
+            if name not in BESIDE_METER:
+                self._add_meter(given, name, value, old)
+                continue
+            try:
+                self._add_beside(given, name, value, old)
+            except MessageError as error:
+                problem = error
+        if problem and readings.keys() <= set(BESIDE_METER):
+            raise problem
+        if problem:
+            self._reject("beside_meter", self._topics["meter"], problem)
 
     def _add_meter(self, given: float | None, name: str, value: float, old: bool) -> None:
         if name.startswith(METER) and not self._readable_kw[0] <= value <= self._readable_kw[1]:

@@ -147,7 +147,7 @@ def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
         "availability": streams.newest([AVAILABLE], now),
         "schedule": None,
     } | ({"neighbours": streams.newest(neighbours, now)} if neighbours else {})
-    beside = [name for series in BESIDE_METER for name in streams.parts_of(series)]
+    beside = [name for series in BESIDE_METER for name in streams.parts_of(series, now)]
     if beside or intake.rejected["beside_meter"]:
         newest["beside_meter"] = streams.newest(beside, now)
     book = engine.memory.providers

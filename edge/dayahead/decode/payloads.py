@@ -39,10 +39,14 @@ MOST_PERIODS = 1000
 
 
 class MeterMessage(NamedTuple):
-    """`readings` is by series: the meter's, in kW or a counter's kWh, and any beside it."""
+    """`readings` is by series: the meter's, in kW or a counter's kWh, and any beside it.
+
+    A wrong value beside the meter is no reason to lose the rest. It is left out, as the `problem`.
+    """
 
     time: float | None
     readings: dict[str, float]
+    problem: MessageError | None = None
 
 
 def decode_meter(payload: bytes, beside: Mapping[str, str]) -> MeterMessage:
@@ -50,17 +54,19 @@ def decode_meter(payload: bytes, beside: Mapping[str, str]) -> MeterMessage:
     message = parse_json(payload, LARGEST_READING_BYTES)
     if not isinstance(message, dict):
         return MeterMessage(None, {METER: finite_number(message, "the payload")})
-    readings = {
-        series: finite_number(switched(message[key]) if series == THROTTLED else message[key], key)
-        for key, series in beside.items()
-        if message.get(key) is not None
-    }
+    readings, problem = {}, None
+    for key in (key for key in beside if message.get(key) is not None):
+        try:
+            given = switched(message[key]) if beside[key] == THROTTLED else message[key]
+            readings[beside[key]] = finite_number(given, key)
+        except MessageError as error:
+            problem = error
     name = COUNTER if COUNTER in message and message.get(METER) is None else METER
     if name in message:
         readings[name] = finite_number(message[name], name)
     elif not readings:
-        raise MessageError(f"there is no {METER} or {COUNTER}")
-    return MeterMessage(_optional_time(message), readings)
+        raise problem or MessageError(f"there is no {METER} or {COUNTER}")
+    return MeterMessage(_optional_time(message), readings, problem)
 
 
 def decode_prices(payload: bytes) -> list[tuple[float | None, float]]:

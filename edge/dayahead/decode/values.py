@@ -20,7 +20,16 @@ EARLIEST = datetime(1990, 1, 1, tzinfo=UTC).timestamp()
 LATEST = datetime(2070, 1, 1, tzinfo=UTC).timestamp()
 
 # No leading sign or "=", so a name stays text in a spreadsheet that opens an export.
-SWITCH_WORDS = {"on": 1, "online": 1, "true": 1, "off": 0, "offline": 0, "false": 0}
+SWITCH_WORDS = {
+    "on": 1,
+    "online": 1,
+    "true": 1,
+    "yes": 1,
+    "no": 0,
+    "off": 0,
+    "offline": 0,
+    "false": 0,
+}
 _VARIABLE = re.compile(r"\w[\w .:%/()°²-]{0,63}")
 
 

@@ -46,7 +46,7 @@ def beside_problem(series: str, value: float) -> str | None:
 def advice_on(site: Site, value_kw: float) -> str:
     """For one impossible reading of a plant."""
     if value_kw < 0:
-        return 'give generation as positive; or for a net meter, set meter.includes = ["load"]'
+        return 'make generation positive; or for a net meter, set meter.includes = ["load"]'
     if value_kw < MOST_GROWTH * (site.site.capacity_kw or 0):
         return "if the plant has grown, raise site.capacity_kw"
     return "check the unit, which must come to kW"

@@ -16,7 +16,7 @@ from dayahead.basics.timeline import GOLDEN_SECTION, HOUR
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 
 
-class Prior(NamedTuple):
+class IndexPrior(NamedTuple):
     """The index is expected at `offset + slope * the weather's`, give or take `spread`."""
 
     offset: float
@@ -24,7 +24,11 @@ class Prior(NamedTuple):
     spread: float
 
 
-FORECAST, MEASURED, UNKNOWN = Prior(0.1, 0.9, 0.3), Prior(0.0, 1.0, 0.1), Prior(0.75, 0.0, 0.4)
+FORECAST, MEASURED, UNKNOWN = (
+    IndexPrior(0.1, 0.9, 0.3),
+    IndexPrior(0.0, 1.0, 0.1),
+    IndexPrior(0.75, 0.0, 0.4),
+)
 # The shares of the variance that last all day, and that fade over some hours. The rest is a slot's.
 DAY_SHARE, HOURS_SHARE, FADING = 0.45, 0.45, 2.5 * HOUR
 # A reading's own error, as a share of capacity. It makes the index of a dim slot count for little.
@@ -38,7 +42,7 @@ def estimated(
     held: BoolArray,
     clear: FloatArray,
     modelled: FloatArray,
-    prior: Prior,
+    prior: IndexPrior,
     step: int,
     score: float = 0.0,
 ) -> FloatArray:

@@ -8,7 +8,7 @@ from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
 
 LOWEST_SHARE = -0.05
 HIGHEST_SHARE = 1.5
-FLAT_FOR = 2 * HOUR
+FLAT_FOR, TRICKLE_FOR = 2 * HOUR, 4 * HOUR
 # Below this, a steady value is an idle inverter rather than a stuck meter.
 IDLE_SHARE = 0.02
 DEAD_SHARE = 0.002
@@ -56,18 +56,22 @@ def longest_run(condition: BoolArray) -> int:
     return int(np.bincount(_runs(condition), condition).max())
 
 
-def frozen(share: FloatArray, live: BoolArray, step: int) -> BoolArray:
+def frozen(share: FloatArray, could_be: BoolArray, step: int) -> BoolArray:
     """Slots in which the meter repeats itself for hours.
 
-    A flat top at the day's peak is a limit at work, unless it runs on into the night.
+    A flat top at the day's peak is a limit at work, and a flat trickle an idle inverter, unless
+    either runs on from slots in which it `could_be` real into slots in which it could not.
 
     >>> frozen(np.array([0.1, 0.3, 0.3, 0.3, 0.8, 0.8, 0.8]), np.full(7, True), HOUR).astype(int)
     array([0, 1, 1, 1, 0, 0, 0])
     """
     run = _runs(np.abs(np.diff(share, prepend=np.nan)) < 1e-9)
-    long = np.bincount(run)[run] >= max(3, FLAT_FOR // step)
-    into_night = np.bincount(run, ~live)[run] > 0
-    return long & (share > IDLE_SHARE) & ~(_at_peak(share) & ~into_night)
+    length = np.bincount(run)[run]
+    unreal = np.bincount(run, ~could_be)[run]
+    # A sensor's offset is flat all night, and perhaps through a dim dawn.
+    trickle = (share >= DEAD_SHARE) & (unreal > 0) & ((length - unreal) * step >= TRICKLE_FOR)
+    flat = (share > IDLE_SHARE) & (~_at_peak(share) | (unreal > 0))
+    return (length >= max(3, FLAT_FOR // step)) & (flat | trickle)
 
 
 def held_down(share: FloatArray, clear: FloatArray, usual_peak: float, step: int) -> BoolArray:

@@ -28,6 +28,8 @@ from dayahead.slots.readings import CADENCE_GAPS, LONGEST_UNCHANGED, interval_me
 # A counter that rises faster than this many times the capacity has glitched.
 FASTEST_RISE = 1.5
 QUIET_PART = HOUR // 2
+# Unlike the sun, a battery or a machine can hold one power for hours.
+STEADY_BESIDE = 6 * HOUR
 
 
 class Stream:
@@ -102,9 +104,10 @@ class Streams(dict[str, Stream]):
     def metered(self) -> list[str]:
         return [name for name in self if is_metered(name)]
 
-    def parts_of(self, series: str) -> list[str]:
-        """Of a series beside the meter."""
-        return [name for name in self if beside_meter(name) == series]
+    def parts_of(self, series: str, at: float, until: float = np.inf) -> list[str]:
+        """Of a series beside the meter: those heard from by `until`, and not long gone `at`."""
+        parts = (name for name in self if beside_meter(name) == series)
+        return [n for n in parts if (self[n].newest(until) or 0) > at - LONGEST_ABSENCE]
 
     def observed(self) -> list[str]:
         return [name for name in self if is_weather(name)]
@@ -124,14 +127,12 @@ class Streams(dict[str, Stream]):
             if series == COUNTER:
                 parts[source] = self._counted(name, slots, until, end)
                 continue
-            times, values = self[name].between(slots[0], end)
-            found = slot_means(
-                name, times, values, slots, self._step, end, self._hold(name, values)
-            )
+            found = self.means_of(name, slots, end)
             if series == METER:
                 parts[source] = filled(found, parts.get(source, np.nan))
             elif whole := beside_meter(name):
-                beside.setdefault(whole, []).append(found)
+                if name in self.parts_of(whole, slots[0], end):
+                    beside.setdefault(whole, []).append(found)
             else:
                 means[name] = found
         means |= {name: _joined(name, each) for name, each in beside.items()}
@@ -145,6 +146,11 @@ class Streams(dict[str, Stream]):
             self.shares = shares if learn else self.shares
         return {name: values for name, values in sorted(means.items()) if np.isfinite(values).any()}
 
+    def means_of(self, name: str, slots: IntArray, end: float) -> FloatArray:
+        """One stream's own, up to the end of a slot."""
+        times, values = self[name].between(slots[0], end)
+        return slot_means(name, times, values, slots, self._step, end, self._hold(name, values))
+
     def _hold(self, name: str, values: FloatArray) -> FloatArray | float | None:
         if name in (LIMIT, AVAILABLE):
             return np.inf
@@ -153,9 +159,9 @@ class Streams(dict[str, Stream]):
         whole = None if name in BESIDE_METER else beside_meter(name)
         if whole in STATES:
             return LONGEST_UNCHANGED
-        if whole in self._beside_on_change or (
-            self._parts_on_change and name.startswith(f"{METER}@")
-        ):
+        if whole in self._beside_on_change:
+            return np.where(values == 0, LONGEST_UNCHANGED, STEADY_BESIDE)
+        if self._parts_on_change and name.startswith(f"{METER}@"):
             # Only an idle inverter rests for long. One that was producing has gone silent.
             return np.where(values == 0, LONGEST_UNCHANGED, max(QUIET_PART, self._step))
         return None
@@ -174,8 +180,8 @@ class Streams(dict[str, Stream]):
 
 
 def _joined(series: str, parts: list[FloatArray]) -> FloatArray:
-    """A series beside the meter, from its phases or devices. A sum needs all that have spoken."""
-    table = np.array([part for part in parts if np.isfinite(part).any()] or parts)
+    """A series beside the meter, from its phases or devices. A sum needs them all."""
+    table = np.array(parts)
     if series == THROTTLED:
         return np.fmax.reduce(table)
     return known_mean(table) if series == BATTERY_SOC else table.sum(axis=0)

@@ -36,17 +36,21 @@ def check_history(site: Site, page: Path | None) -> bool:
         history = replace(read, notes=tuple(notes))
         found += [] if any(each.problem for each in size) else [Finding("files", str(error), True)]
     days = closed_days(site, kind_of(site, fit_physics(site, history)), history)
-    causes = suspicions(site, days, history.impossible)
+    # A wrong unit or clock would be blamed on all sorts of other things.
+    unreadable = any(each.problem for each in found + size)
+    causes = [] if unreadable else suspicions(site, days, history.impossible)
     if site.site.kind == "pv":
         # These bend the day's curve, which would pass for a wrong clock or azimuth.
         bent = {each.cause.name for each in causes} - {"clock", "weak", "capacity"}
         found += () if bent else findings.clock_findings(site, grid)
-        if not (bent or any(each.problem for each in found + size)):
+        unreadable |= any(each.problem for each in found)
+        if not (bent or unreadable):
             found.append(findings.orientation_finding(site, Output.of(site, history)))
         found.append(findings.clipping_finding(site, grid))
         for what, series in _irradiance(history).items():
             found += findings.clock_findings(site, findings.day_grid(site, series), what)
-    found += [*size, findings.gap_finding(site, grid), *meter_findings(site, days, causes)]
+    found += [*size, findings.gap_finding(site, grid)]
+    found += () if unreadable else meter_findings(site, days, causes)
 
     span = f"{iso_day(grid.days[0])} to {iso_day(grid.days[-1])}"
     print(

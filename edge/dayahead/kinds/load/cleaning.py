@@ -15,7 +15,7 @@ from dayahead.quality import meter
 BLACKOUT_SHARE, SPIKE_SHARE = 0.002, 10.0
 FROZEN_FOR = 12 * HOUR
 # A stretch is usual if an earlier day had one that lasted this share as long.
-USUAL_LENGTH = 0.6
+USUAL_LENGTH, WHOLE_DAY = 0.6, 0.95
 # Until there are this many days to go by, nothing is unusual.
 FEWEST_DAYS = 2
 WEEK = 7
@@ -35,11 +35,21 @@ def clean_day(step: int, capacity: float, day: int, measured: Measured) -> Clean
     ) -> BoolArray:
         if not found.any():
             return found
-        kept = [past.power_kw / capacity for past in measured.earlier]
-        kept = [power for power in kept if np.isfinite(power).any()]
+        earlier = measured.earlier
+        kept = [p.power_kw / capacity for p in earlier if np.isfinite(p.power_kw).any()]
         longest = max((meter.longest_run(test(power)) for power in kept), default=0)
-        usual = len(kept) < FEWEST_DAYS or longest >= USUAL_LENGTH * meter.longest_run(found)
-        return found & (not usual and not _recurs(reason, day, measured.earlier))
+        length = meter.longest_run(found)
+        # However long a site rests each day, it doesn't therefore rest for whole days.
+        needed = (
+            len(found) * WHOLE_DAY if length >= len(found) * WHOLE_DAY else USUAL_LENGTH * length
+        )
+        eve = earlier[-1] if earlier else None
+        if eve and reason in eve.set_aside and np.isnan(eve.power_kw[-1]):
+            goes_on = length >= np.isfinite(share).sum() - 1
+            usual = longest >= needed and not goes_on
+        else:
+            usual = longest >= needed or len(kept) < FEWEST_DAYS
+        return found & (not usual and not _recurs(reason, day, earlier))
 
     # A meter that runs backwards passes through zero, which is no blackout.
     exporting = (share < -BLACKOUT_SHARE * peak).any()

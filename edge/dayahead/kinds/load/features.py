@@ -25,6 +25,7 @@ COMMON_FEATURES = (
     "recent.hours", "recent.day", "tomorrow",
 )  # fmt: skip
 LEADING_FEATURES = ("clock.cos", "clock.sin", "saturday", "sunday", "wx.temp_air:now")
+LEAST_EXPORT = 0.02
 LAST_WEEK = slice(TODAY - 7, TODAY)
 
 
@@ -47,7 +48,7 @@ def load_features(calendar: Calendar, situation: Situation) -> Features:
     later_fresh = np.where(unmeasured, weeks.back(expected, 2), weeks.back(expected, 1))
     features = calendar.features(situation) | {
         "scale": np.full(count, level),
-        "floor": np.full(count, -np.inf if _has_exported(situation) else 0.0),
+        "floor": np.full(count, -np.inf if _has_exported(situation, level) else 0.0),
         "tomorrow": (situation.times >= situation.times[situation.targets[1].span][0]) * 1.0,
         "lag.fresh": np.where(later, later_fresh, fresh),
         "lag.day": _last_whole_day(weeks, situation, expected),
@@ -68,9 +69,11 @@ def load_features(calendar: Calendar, situation: Situation) -> Features:
     return features
 
 
-def _has_exported(situation: Situation) -> bool:
-    lately = (past.record.power_kw for past in situation.past[-PAST_DAYS:])
-    return any((power < 0).any() for power in (situation.measured, *lately))
+def _has_exported(situation: Situation, level: float) -> bool:
+    """For an hour in all, and by more than a meter's offset."""
+    lately = [past.power for past in situation.past[-PAST_DAYS:]]
+    exporting = np.concatenate([situation.measured, *lately]) < -LEAST_EXPORT * level
+    return bool(exporting.sum() * situation.kind.timeline.step >= HOUR)
 
 
 def _like_days_at_this_level(weeks: Weeks, share: FloatArray) -> FloatArray:

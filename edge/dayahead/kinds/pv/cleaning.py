@@ -19,7 +19,11 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     faults["power at night"] = ~live & (share > meter.IDLE_SHARE)
     faults["spike"] = live & (share > 0.3 + 5 * sky.up.max(axis=1))
     told = faults["curtailed"] | faults["outage"] | (held & live)
-    faults["frozen"] = meter.frozen(share, live, step) & ~(told & _ends_with_the_sun(share, live))
+    # Under the midnight sun, its lowest hours stand in for the night.
+    by_day = live if not live.all() else sky.up.mean(axis=1) > np.quantile(sky.up, 0.2)
+    faults["frozen"] = meter.frozen(share, by_day, step) & ~(
+        told & _ends_with_the_sun(share, by_day)
+    )
     found = live & meter.held_down(share, clear, measured.usual_peak, step)
     faults["curtailed"] |= found & ~faults["frozen"] & ~told
 

@@ -24,6 +24,9 @@ STANDBY_SHARE = 0.015
 OVER_LIMIT, OVER_FOR = 1.1, 1.5 * HOUR
 # A flat top stays within this share of its level, while the sun's own curve falls by more.
 PLATEAU_SPREAD, PLATEAU_SUN = 0.06, 0.78
+# Throttling sinks the high sun's index to this share of the low sun's. A winter's day in the far
+# north, whose best is under the second, has no high sun to tell by.
+SUNK_SHARE, LEAST_PEAK = 0.55, 0.4
 # Shade is named where it takes this share of a clear day's energy.
 NAMED_SHADE = 0.2
 # A plant that never reaches this share of what its nameplate and a bright sky give.
@@ -120,12 +123,13 @@ class Diagnosis:
         if any(len(each.record.held_kw) for each in seen):
             return
         sunniest = sorted(seen, key=_sunniness)[-max(len(seen) // 2, FEWEST_DAYS + 1) :]
-        if sum(map(_follows_load, sunniest)) >= max(FEWEST_DAYS + 1, 0.6 * len(sunniest)):
+        follows = sum(map(_follows_load, sunniest)) >= max(FEWEST_DAYS + 1, 0.6 * len(sunniest))
+        if follows and sum(map(_runs_free, seen)) <= 1:
             yield Cause(
                 "throttled",
                 "on sunny days output stays low, whatever the sun does, as when export is barred "
-                "and the battery is full. Give throttled, or battery_soc and grid_kw. If it is "
-                "afternoon shade, set site.horizon",
+                "and the battery is full. Give throttled, or grid_kw and battery_soc in %. If it "
+                "is shade, or panels that face several ways, set site.horizon or site.planes",
             )
             return
         levels = np.array([_plateau(each) for each in seen])
@@ -207,7 +211,12 @@ def _follows_load(day: _Seen) -> bool:
     """The afternoon's high sun gives little, and the low sun hardly less."""
     high, low = _index(day, 0.5, 0.9, afternoon=True), _index(day, 0.08, 0.3, afternoon=True)
     morning = _index(day, 0.05, 0.4, afternoon=False)
-    return high < 0.55 * low and high < 0.55 * morning
+    return bool(day.clear.max() > LEAST_PEAK and high < SUNK_SHARE * np.minimum(low, morning))
+
+
+def _runs_free(day: _Seen) -> bool:
+    """A bright morning would have filled a battery, and yet the afternoon was bright too."""
+    return all(_index(day, 0.5, 1.0, afternoon) > BRIGHT_INDEX for afternoon in (False, True))
 
 
 def _plateau(day: _Seen) -> float:

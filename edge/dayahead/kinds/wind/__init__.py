@@ -26,6 +26,7 @@ from dayahead.site import Site
 
 # Standing still for this long, in wind that should give this share, is an outage.
 STOPPED_FOR, STOPPED_SHARE = 6 * HOUR, 0.5
+RATED_SHARE = 0.9
 DEFAULTS = Defaults(
     methods=(*GENERAL_METHODS, "wind-nn", "power-curve"),
     members=("physical", "persistence", "gbm", "qnn"),
@@ -57,7 +58,9 @@ def clean_day(physics: WindPhysics, day: int, measured: Measured) -> Cleaned:
         measured.share, measured.limit, measured.available, always, physics.limit
     )
     held = told_held(measured, physics.limit)
-    faults["frozen"] = meter.frozen(share, always, step) & ~held
+    # Only at its rating does a farm hold still.
+    could_be = share > RATED_SHARE * (measured.usual_peak or physics.limit)
+    faults["frozen"] = meter.frozen(share, could_be, step) & ~held & (share > meter.IDLE_SHARE)
     # A storm stops turbines too, and then the model expects nothing of them.
     idle = (share < meter.DEAD_SHARE) & (physics.modelled(day, measured.weather) > STOPPED_SHARE)
     stopped = meter.lasting(idle & ~held, STOPPED_FOR // step) & ~faults["outage"]

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
+from dayahead.basics.timeline import HOUR
 from dayahead.basics.units import ENERGY, POWER
-from dayahead.facts import AVAILABLE, LIMIT, STATES, column_of
+from dayahead.facts import AVAILABLE, BATTERY_SOC, LIMIT, STATES, column_of
 from dayahead.quality.impossible import beside_problem, possible_beside
 from dayahead.site import Site
+from dayahead.slots.behind_meter import INCLUDED
 from dayahead_trainer.history.reading.columns import Column
 from dayahead_trainer.history.reading.meter import column_series
 from dayahead_trainer.history.series import Series
@@ -27,7 +29,13 @@ def beside_series(
         return {}, list(tables)  # so the meter is one of them, whatever it is called
     for column in (column for columns in tables for column in columns):
         if name := _series_of(site, column):
-            found.setdefault(name, []).append(_read(site, name, column, notes))
+            try:
+                series = _read(site, name, column, notes)
+                found.setdefault(name, []).append(series)
+            except HistoryError as error:
+                if name in (INCLUDED[what] for what in site.meter.includes):
+                    raise
+                notes.append(f"WARNING: {error} The column {column.header.name!r} is left out.")
     return {name: Series.joined(parts) for name, parts in found.items()}, rest
 
 
@@ -44,7 +52,15 @@ def _read(site: Site, name: str, column: Column, notes: list[str]) -> Series:
     form = "energy" if unit in ENERGY else "power"
     own = {"meter_unit": unit, "meter_type": form, "meter_sign": "positive"}
     options = site.history.model_copy(update=own)
-    series = column_series(site.model_copy(update={"history": options}), column, notes)
+    gaps = np.diff(np.unique(column.times[np.isfinite(column.times + column.values)]))
+    # A state is often logged only as it changes.
+    sparse = name in STATES and len(gaps) and (np.median(gaps) > HOUR or _is_irregular(column))
+    meter = site.meter.model_copy(update={"on_change": True}) if sparse else site.meter
+    series = column_series(
+        site.model_copy(update={"history": options, "meter": meter}), column, notes
+    )
+    if name == BATTERY_SOC and 0 < series.values.max(initial=0) <= 1:
+        raise HistoryError(f"{column.path}: battery_soc never passes 1, but must be a percentage.")
     low, high = possible_beside(name)
     real = (series.values >= low) & (series.values <= high)
     if (~real).sum() > MOST_IMPOSSIBLE * np.count_nonzero(series.values):
@@ -53,3 +69,8 @@ def _read(site: Site, name: str, column: Column, notes: list[str]) -> Series:
     if column.header.key != column_of(name):
         notes.append(f"{column.header.name!r} is read as {column_of(name)}.")
     return series.where(real)
+
+
+def _is_irregular(column: Column) -> bool:
+    gaps = np.diff(np.unique(column.times[np.isfinite(column.times)]))
+    return bool((np.abs(gaps - np.median(gaps)) > 0.1 * np.median(gaps)).mean() > 0.3)
