@@ -40,6 +40,7 @@ STEP_RULES = {
     "no gap needed": {"LEAST_GAP": 1.0},
     "a wider gap": {"LEAST_GAP": 1.15},
     "always two clear days": {"STEPS": ((1.5, 2, 3), (1.18, 4, 7))},
+    "the same agreement after any step": {"STEP_SHARE": 0.0},
     "any shape counts as clear": {"PARTS_AGREE": 1.0},
 }
 # The factor, and the days for which it lasts.

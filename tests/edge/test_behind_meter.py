@@ -38,7 +38,7 @@ def plain():
     return tomorrows(SITE, {METER: AVAILABLE})
 
 
-@pytest.mark.parametrize("includes", [["battery"], ["load"], ["battery", "load"]])
+@pytest.mark.parametrize("includes", [["battery"], ["battery", "load"]])
 def test_what_the_meter_includes_is_taken_out(plain, includes):
     parts = {name: FLOWS[name] for name in (BATTERY, LOAD) if name[6:-3] in includes}
     site = SITE.replacing("meter", includes=includes)

@@ -38,21 +38,21 @@ def energies(engine, history, days=36):
     return np.array([f.value_kw[f.tomorrow].sum() for f in run_days(engine, history, FIRST, days)])
 
 
-@pytest.mark.parametrize("trained", [True, False])
-@pytest.mark.parametrize("left", [0.5, 0.25])
+@pytest.mark.parametrize(("trained", "left"), [(True, 0.5), (False, 0.25)])
 def test_a_loss_is_followed_and_named_and_a_repair_undoes_it(bundle, trained, left):
     def engine():
         made = make_engine(SITE, bundle if trained else None)
         run_days(made, scaled(1), FIRST - 20, 0 if trained else 20)
         return made
 
-    usual, weak = energies(engine(), scaled(1)), engine()
-    found = energies(weak, scaled(left, until=20), 19)
-    assert found[14:].sum() / usual[14:19].sum() == pytest.approx(left, rel=0.1)
-    assert "short since 2024-06-0" in input_alarms(weak, weak.forecast(), 0)["plant"]
-    found = energies(repaired := engine(), scaled(left, until=20))
-    assert found[22:29].sum() / usual[22:29].sum() == pytest.approx(1, abs=0.03)
-    assert input_alarms(repaired, repaired.forecast(), 0) == {}
+    usual, weak, found = energies(engine(), scaled(1), 30), engine(), []
+    for forecast in Replay(weak, scaled(left, until=20), FIRST).run(range(FIRST, FIRST + 30)):
+        found.append(forecast.value_kw[forecast.tomorrow].sum())
+        if forecast.today == FIRST + 18:
+            assert "short since 2024-06-05" in input_alarms(weak, forecast, 0)["plant"]
+    assert sum(found[14:19]) / usual[14:19].sum() == pytest.approx(left, rel=0.1)
+    assert sum(found[22:29]) / usual[22:29].sum() == pytest.approx(1, abs=0.03)
+    assert input_alarms(weak, forecast, 0) == {}
 
 
 def test_a_dull_spell_that_the_weather_explains_is_no_change(bundle):

@@ -95,7 +95,7 @@ def _silence(engine: Engine, now: float, started: float) -> str | None:
     timeline, streams, today = engine.timeline, engine.memory.streams, engine.timeline.day_of(now)
     clear = np.concatenate([engine.model.kind.physics.clear(day) for day in (today - 1, today)])
     slots = timeline.slots(today - 1, 2)
-    bright = slots[(clear > min(0.1, clear.max() / 2)) & (slots < now)]
+    bright = slots[(clear > 0.1) & (slots < now)]
 
     def is_silent(since: float | None) -> bool:
         return bool((bright > (since or started)).sum() * timeline.step > SILENT_DAYLIGHT)

@@ -32,8 +32,13 @@ class Physics:
         """The day's output in the given weather; NaN where the weather says too little."""
         return self.clear(day) * np.nan
 
-    def fitted(self, days: Sequence[Day], capacity: float) -> BaseModel | None:
-        """The `parameters` that suit these days; None if it has none, or they say too little."""
+    def fitted(
+        self, days: Sequence[Day], capacity: float, strength: float = 1.0
+    ) -> BaseModel | None:
+        """The `parameters` that suit these days; None if it has none, or they say too little.
+
+        The plant has `strength` of the most that it has had, which is what the site file describes.
+        """
         return None
 
     def shade(self, day: int) -> FloatArray | float:

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from dayahead.facts import FittedPhysics, Learned
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayLibrary
+from dayahead.quality.change import shortfall
 from dayahead.site import Site
 
 FEWEST_DAYS, MOST_DAYS = 5, 365
@@ -38,7 +39,8 @@ class PhysicsFitting:
         days = [p.record.scaled(p.factor) for p in library.before(today) if p.shape is not None]
         if len(days) < self._fewest_days:
             return None
-        if (fitted := kind.physics.fitted(days[-MOST_DAYS:], kind.capacity)) is None:
+        fitted = kind.physics.fitted(days[-MOST_DAYS:], kind.capacity, shortfall(library.changes))
+        if fitted is None:
             return None
         self.latest = FittedPhysics(
             model=self._model,

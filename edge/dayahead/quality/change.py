@@ -22,6 +22,8 @@ DIM_SHARE, LEAST_CLEAR = 0.2, 0.1
 BRIGHT_SHARE = 0.8
 # How far a clear day's parts may differ, and clear days' heights on one side of a step.
 PARTS_AGREE, DAYS_AGREE = 0.15, 0.12
+# After a large step, they may differ by this share of it.
+STEP_SHARE = 0.35
 # The height before a step is that of so many clear days. Across a longer gap, it could be a slope.
 REFERENCE_DAYS, FEWEST_REFERENCE_DAYS, LONGEST_GAP_DAYS = 6, 2, 21
 # The least factor of a step, up or down, and the clear days and bright days that must show it.
@@ -125,7 +127,8 @@ class _Heights:
             lower, upper = (after, before[-3:]) if now < usual else (before, after)
             weaker = height[first:] if now < usual else height[: last + 1]
             if (
-                np.abs(np.log(height[after] / now)).max() < DAYS_AGREE
+                np.abs(np.log(height[after] / now)).max()
+                < max(DAYS_AGREE, STEP_SHARE * np.log(size))
                 and height[upper].min() > LEAST_GAP * height[lower].max()
                 and weaker.max() < min(np.sqrt(now * usual) * 1.03, CEILING * min(now, usual))
             ):

@@ -36,7 +36,7 @@ def fit_physics(
     for change in changes:
         made[output.made.times >= site.timeline.day_start(change.since)] /= change.factor
     array = fit_array(site, replace(output.made, values=made), held=output.held)
-    return array.model_copy(update={"gain": array.gain / strongest})
+    return array.scaled(1 / strongest)
 
 
 def fit_power_curve(site: Site, history: History) -> PowerCurve:

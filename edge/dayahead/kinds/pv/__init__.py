@@ -53,5 +53,5 @@ def pv_kind(site: Site, array: Array) -> Kind:
         limit=physics.limit,
         possible=(meter.LOWEST_SHARE, meter.HIGHEST_SHARE),
         diagnose=Diagnosis(site, physics),
-        strengthened=lambda by: pv_kind(site, array.model_copy(update={"gain": array.gain * by})),
+        strengthened=lambda by: pv_kind(site, array.scaled(by)),
     )

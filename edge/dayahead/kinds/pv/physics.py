@@ -62,13 +62,14 @@ class SolarPhysics(Physics):
         wind_speed = filled(across_sources(weather, "wind_speed", len(index)), LIGHT_WIND)
         return np.minimum(self.array.output(self.sky(day), index, temp_air, wind_speed), self.limit)
 
-    def fitted(self, days: Sequence[Day], capacity: float) -> Array | None:
+    def fitted(self, days: Sequence[Day], capacity: float, strength: float = 1.0) -> Array | None:
         # Snow passes, so days under it say nothing of the panels.
         sample = [day for day in days[:: len(days) // FITTED_DAYS + 1] if not day.snow]
         slots = np.concatenate([np.empty(0, int), *(self.timeline.slots(d.day) for d in sample)])
         held = np.concatenate([np.empty(0, bool), *(day.held for day in sample)])
         share = np.concatenate([[], *(day.made_kw for day in sample)]) / capacity
-        return self.fitted_to(slots, share, len(days), CONTROLLER_SLOTS, held=held)
+        array = self.fitted_to(slots, share / strength, len(days), CONTROLLER_SLOTS, held=held)
+        return array and array.scaled(strength)
 
     def fitted_to(
         self,

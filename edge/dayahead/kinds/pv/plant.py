@@ -81,6 +81,9 @@ class Array(BaseModel):
             fitted |= {"horizon": self.horizon, "horizon_learned": True}
         return described.model_copy(update=fitted)
 
+    def scaled(self, factor: float) -> Self:
+        return self.model_copy(update={"gain": self.gain * factor})
+
     @property
     def limit(self) -> float:
         """The most that the planes' inverters pass together, as a share of capacity."""
