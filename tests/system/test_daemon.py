@@ -5,13 +5,17 @@ import sys
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from dayahead.basics.timeline import iso_time
+from dayahead.facts import BATTERY, METER
 from dayahead.site import load_site
 from dayahead_trainer.demo.plant import ReplayedPlant
+from dayahead_trainer.history.messages import messages_between
+from tests.support.awkward import with_series
 from tests.support.processes import Daemon, dayahead, eventually, offline, online
-from tests.support.sites import site_file
+from tests.support.sites import day, make_history, site_file
 
 # Runs the command line as the controller's install would, with none of the trainer's packages.
 CONTROLLER = [
@@ -131,3 +135,24 @@ def test_trainer_commands_say_what_to_install(path):
     )
     assert result.returncode == 1
     assert 'pip install ".[train]"' in result.stderr
+
+
+def test_a_hybrid_site_is_read_through_its_battery_and_a_dead_one_is_named(broker, tmp_path):
+    path = site_file(tmp_path, '[meter]\nincludes = ["battery"]\n[daemon]\nclock = "data"')
+    site = load_site(path)
+    history, start = make_history(site, "2024-06-01", 4), site.timeline.day_start(day("2024-06-01"))
+    made = history.meter.values * (history.meter.times < start + 3 * 86400)
+    battery = 30 * np.sin(np.arange(len(made)))
+    history = with_series(history, **{METER: made - battery, BATTERY: battery})
+    state = tmp_path / "state"
+    with (
+        closing(ReplayedPlant(site, broker.host, broker.port)) as bus,
+        Daemon(path, broker, state, launcher=CONTROLLER),
+    ):
+        bus.wait_for("status", online)
+        for topic, payload in messages_between(site, history, start - 86400, np.inf):
+            bus.publish(topic, payload)
+        status = bus.wait_for("status", lambda s: online(s) and "plant" in s["alarms"])
+        assert status["alarms"].keys() == {"plant"}
+        assert "no output since 2024-06-04" in status["alarms"]["plant"]
+        assert (status["rejected"], status["set_aside"]["share"]) == (0, 0)

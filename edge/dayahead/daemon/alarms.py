@@ -119,7 +119,7 @@ def _silence(engine: Engine, now: float, started: float) -> str | None:
 
 @dataclass(frozen=True)
 class _Lately:
-    """Yesterday's and today's slots, and a price's tomorrow."""
+    """Yesterday's and today's slots."""
 
     slots: IntArray
     bright: BoolArray

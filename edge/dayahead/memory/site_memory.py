@@ -16,19 +16,18 @@ from dayahead.facts import (
     ProviderRun,
     SlotMeans,
     WeatherRun,
-    is_weather,
 )
 from dayahead.interfaces.kind import Kind
-from dayahead.interfaces.quality import Cleaned, Measured
-from dayahead.memory.library import DayLibrary, PastDay, in_parts
+from dayahead.interfaces.quality import Cleaned
+from dayahead.memory.library import DayLibrary, PastDay
 from dayahead.memory.recent import Recent
+from dayahead.memory.recording import cleaned_day, observed_in, record_of
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, filled
 from dayahead.quality.change import JUDGED_DAYS, KEPT_CHANGES, next_change
 from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
 from dayahead.site import Site
-from dayahead.slots.behind_meter import own_power, throttled
 from dayahead.slots.providers import ProviderBook
 from dayahead.slots.sources import MAIN, Mix, mixed
 from dayahead.slots.streams import Streams
@@ -37,13 +36,8 @@ from dayahead.slots.weather import RunBook, Weather, base_name, plain
 # Raw readings stay for today and this many earlier days, so that late ones still count.
 OPEN_DAYS = 2
 LONGEST_OPEN_DAYS = 14
-PEAK_DAYS = 14
 # Today is judged for snow once this share of its clear-sky energy has been measured.
 _ENOUGH_OF_TODAY = 0.15
-
-
-def observed_in(means: Weather) -> Weather:
-    return {name: values for name, values in means.items() if is_weather(name)}
 
 
 def _received(weather: Weather, slots: BoolArray) -> frozenset[str]:
@@ -266,20 +260,9 @@ class SiteMemory:
         return self._cleaned(day, means, self._forecast_of(day, now), until)
 
     def _record(self, day: int, means: Weather, until: float) -> Day:
-        forecast, capacity = self._forecast_of(day, until), self.kind.capacity
+        forecast = self._forecast_of(day, until)
         cleaned = self._cleaned(day, means, forecast, until)
-        return Day(
-            day=day,
-            power_kw=cleaned.share * capacity,
-            observed=in_parts(observed_in(means)),
-            forecast=in_parts(forecast),
-            set_aside={
-                why: int(slots.sum()) for why, slots in cleaned.faults.items() if slots.any()
-            },
-            snow=cleaned.snow,
-            held_kw=np.empty(0) if cleaned.held is None else cleaned.held * capacity,
-            night_kw=None if cleaned.night is None else cleaned.night * capacity,
-        )
+        return record_of(day, cleaned, means, forecast, self.kind.capacity)
 
     def _forecast_of(self, day: int, until: float) -> Weather:
         """Analogues should carry a day-ahead forecast's errors; fresher runs only fill holes."""
@@ -290,23 +273,5 @@ class SiteMemory:
         return plain(mixed(forecast, self._mixes))
 
     def _cleaned(self, day: int, means: Weather, forecast: Weather, until: float) -> Cleaned:
-        count, capacity = len(self.timeline.slots(day)), self.kind.capacity
-        earlier = [
-            past.record.scaled(past.factor) for past in self.library.before(day)[-PEAK_DAYS:]
-        ]
-        peaks = [np.abs(np.nan_to_num(record.power_kw)).max() / capacity for record in earlier]
-        power, observed = own_power(self._site, means, count), plain(mixed(observed_in(means), {}))
-        absent = np.full(count, np.nan)
-        measured = Measured(
-            share=power / capacity,
-            limit=means.get(LIMIT, absent) / capacity,
-            available=means.get(AVAILABLE, absent),
-            weather=forecast | observed,
-            usual_peak=max(peaks, default=0.0),
-            after_snow=bool(earlier) and earlier[-1].snow,
-            throttled=throttled(self._site, means, power),
-            earlier=earlier,
-            observed=frozenset(observed),
-            finished=until >= self.timeline.day_start(day + 1),
-        )
-        return self.kind.clean(day, measured)
+        before, finished = self.library.before(day), until >= self.timeline.day_start(day + 1)
+        return cleaned_day(self._site, self.kind, day, means, forecast, before, finished)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +14,9 @@ from dayahead.site.fields import beside_site_file
 Points = tuple[tuple[float, float], ...]
 
 LARGEST_FILE_BYTES, MOST_POINTS = 1_000_000, 1440
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_ROW = r"[+-]?\.?\d"
+_LONE_HEADER = r"(?i).*(elev|height|hori|h_hor|deg|°).*"
 # PVGIS' "basic" form has no header: the horizon, and the sun's paths in winter and summer.
 _PVGIS_COLUMNS = 6
 
@@ -46,14 +49,19 @@ def _pvgis_json(text: str) -> Points:
 
 def _table(text: str) -> Points:
     """A lone column is PVGIS' user horizon: elevations at even steps, clockwise from north."""
-    lines = [line.replace('"', "").strip(" \t,;") for line in text.splitlines()]
-    rows = _rows([line for line in lines if line and not line.startswith("#")])
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    lines = [line.replace('"', "").strip(" \t,;") for line in text.strip().splitlines()]
+    rows = _rows([line for line in lines if line and not line.startswith("# ")])
     if len(rows) < 2 or len({len(row) for row in rows}) > 1:
         raise ValueError(
             "the file must have rows of numbers that are all alike: PVGIS' horizon, an azimuth "
             "and an elevation, or an elevation alone"
         )
     if len(rows[0]) == 1:
+        # A row that is passed over would turn all the others.
+        others = [line for line in lines if not re.match(f"{_ROW}|# ", line)]
+        if wrong := [line for line in others if not re.fullmatch(_LONE_HEADER, line)]:
+            raise ValueError(f"the file has {wrong[0]!r:.40} in its column of elevations")
         return tuple((360 * place / len(rows), row[0]) for place, row in enumerate(rows))
     if "H_hor" in text or len(rows[0]) == _PVGIS_COLUMNS:
         return tuple((_from_south(row[0]), row[1]) for row in rows)
@@ -63,8 +71,8 @@ def _table(text: str) -> Points:
 
 
 def _rows(lines: list[str]) -> list[list[float]]:
-    """From the first line of numbers to the last. Titles and legends lie outside those."""
-    numeric = [at for at, line in enumerate(lines) if re.fullmatch(r"[\d\s,;.+-]*\d\.?", line)]
+    """From the first line that starts with a number to the last. Titles lie outside those."""
+    numeric = [at for at, line in enumerate(lines) if re.match(_ROW, line)]
     lines = lines[numeric[0] : numeric[-1] + 1] if numeric else []
     if any(re.search(r"\d\s*[;\s]\s*[\d+-]", line) for line in lines) or _is_lone_column(lines):
         lines = [line.replace(",", ".") for line in lines]

@@ -72,6 +72,9 @@ def train_fleet(
     )
     for entry in (entry for entry in entries if entry.problem):
         print(f"{entry.name}: {entry.problem}")
+    for entry in (entry for entry in entries if entry.outcome == "trained" and entry.bundle):
+        for warning in read_bundle(str(entry.bundle)).manifest.warnings:
+            print(f"{entry.name}: WARNING: {warning}")
     counts = Counter(entry.outcome for entry in entries)
     print(
         f"\n{', '.join(f'{count} {outcome}' for outcome, count in counts.items())}. Bundles are "

@@ -1,0 +1,64 @@
+"""From a day's slot means to its cleaned record."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dayahead.facts import AVAILABLE, LIMIT, Day, is_weather
+from dayahead.interfaces.kind import Kind
+from dayahead.interfaces.quality import Cleaned, Measured
+from dayahead.memory.library import PastDay, in_parts
+from dayahead.site import Site
+from dayahead.slots.behind_meter import own_power, throttled
+from dayahead.slots.sources import mixed
+from dayahead.slots.weather import Weather, plain
+
+PEAK_DAYS = 14
+
+
+def observed_in(means: Weather) -> Weather:
+    return {name: values for name, values in means.items() if is_weather(name)}
+
+
+def cleaned_day(
+    site: Site,
+    kind: Kind,
+    day: int,
+    means: Weather,
+    forecast: Weather,
+    before: Sequence[PastDay],
+    finished: bool,
+) -> Cleaned:
+    count, capacity = len(kind.timeline.slots(day)), kind.capacity
+    earlier = [past.record.scaled(past.factor) for past in before[-PEAK_DAYS:]]
+    peaks = [np.abs(np.nan_to_num(record.power_kw)).max() / capacity for record in earlier]
+    power, observed = own_power(site, means, count), plain(mixed(observed_in(means), {}))
+    absent = np.full(count, np.nan)
+    measured = Measured(
+        share=power / capacity,
+        limit=means.get(LIMIT, absent) / capacity,
+        available=means.get(AVAILABLE, absent),
+        weather=forecast | observed,
+        usual_peak=max(peaks, default=0.0),
+        after_snow=bool(earlier) and earlier[-1].snow,
+        throttled=throttled(site, means, power),
+        earlier=earlier,
+        observed=frozenset(observed),
+        finished=finished,
+    )
+    return kind.clean(day, measured)
+
+
+def record_of(
+    day: int, cleaned: Cleaned, means: Weather, forecast: Weather, capacity: float
+) -> Day:
+    return Day(
+        day=day,
+        power_kw=cleaned.share * capacity,
+        observed=in_parts(observed_in(means)),
+        forecast=in_parts(forecast),
+        set_aside={why: int(slots.sum()) for why, slots in cleaned.faults.items() if slots.any()},
+        snow=cleaned.snow,
+        held_kw=np.empty(0) if cleaned.held is None else cleaned.held * capacity,
+        night_kw=None if cleaned.night is None else cleaned.night * capacity,
+    )
