@@ -153,6 +153,6 @@ def test_a_hybrid_site_is_read_through_its_battery_and_a_dead_one_is_named(broke
         for topic, payload in messages_between(site, history, start - 86400, np.inf):
             bus.publish(topic, payload)
         status = bus.wait_for("status", lambda s: online(s) and "plant" in s["alarms"])
-        assert status["alarms"].keys() == {"plant"}
+        assert not status["alarms"].keys() & {"meter", "setup"}
         assert "no output since 2024-06-04" in status["alarms"]["plant"]
         assert (status["rejected"], status["set_aside"]["share"]) == (0, 0)

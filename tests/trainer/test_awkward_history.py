@@ -97,6 +97,12 @@ def test_check_lists_frozen_and_dead_spans(tmp_path, capsys, value, said):
         assert ("2024-05-11 to 2024-05-13" in text) == (first == 10)
 
 
+def test_a_meter_that_stays_stuck_is_not_taken_for_a_clock_that_jumped(tmp_path, capsys):
+    assert main(["check", str(written(tmp_path, {METER: np.where(DAYS > 20, 45, MADE)}))]) == 1
+    assert "PROBLEM frozen" in (text := printed(capsys))
+    assert text.count("PROBLEM") == 1
+
+
 def test_check_lists_days_that_are_copies(tmp_path, capsys):
     main(["check", str(written(tmp_path, {METER: np.where(DAYS == 9, np.roll(MADE, 48), MADE)}))])
     assert "repeated exactly on 2024-05-10" in printed(capsys)

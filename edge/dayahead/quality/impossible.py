@@ -67,7 +67,7 @@ def cause_of_impossible(site: Site, values_kw: FloatArray, dark: BoolArray) -> C
         usual = float(np.median(values_kw[~below]))
         return Cause(
             "capacity",
-            f"readings reach {usual:,.5g} kW, and capacity_kw is {site.site.capacity_kw:g}: "
+            f"readings reach {usual:,.6g} kW, and capacity_kw is {site.site.capacity_kw:g}: "
             f"{advice_on(site, usual)}",
         )
     return None

@@ -17,7 +17,7 @@ from dayahead_trainer.history import History, Output, Series, load_history
 from dayahead_trainer.history.loading import read_meter
 from dayahead_trainer.onboarding import findings
 from dayahead_trainer.onboarding.findings import DayGrid, Finding
-from dayahead_trainer.onboarding.meter_findings import meter_findings
+from dayahead_trainer.onboarding.meter_findings import MOST_FAULTY, meter_findings
 from dayahead_trainer.survey import closed_days, suspicions
 from dayahead_trainer.training.physics import fit_physics
 
@@ -42,15 +42,20 @@ def check_history(site: Site, page: Path | None) -> bool:
     if site.site.kind == "pv":
         # These bend the day's curve, which would pass for a wrong clock or azimuth.
         bent = {each.cause.name for each in causes} - {"clock", "weak", "capacity"}
-        found += () if bent else findings.clock_findings(site, grid)
+        stuck = np.isin(grid.days, [d for d, p in days.items() if "frozen" in p.record.set_aside])
+        moving = replace(grid, values=np.where(stuck[:, None], np.nan, grid.values))
+        found += () if bent else findings.clock_findings(site, moving)
         unreadable |= any(each.problem for each in found)
-        if not (bent or unreadable):
+        if not (bent or unreadable or stuck.mean() > MOST_FAULTY):
             found.append(findings.orientation_finding(site, Output.of(site, history)))
         found.append(findings.clipping_finding(site, grid))
         for what, series in _irradiance(history).items():
             found += findings.clock_findings(site, findings.day_grid(site, series), what)
     found += [*size, findings.gap_finding(site, grid)]
-    found += () if unreadable else meter_findings(site, days, causes)
+    # A meter that stands still does so whatever its unit or clock.
+    found += [
+        f for f in meter_findings(site, days, causes) if f.topic == "frozen" or not unreadable
+    ]
 
     span = f"{iso_day(grid.days[0])} to {iso_day(grid.days[-1])}"
     print(

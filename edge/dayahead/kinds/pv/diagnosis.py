@@ -115,8 +115,8 @@ class Diagnosis:
             keys = ["site.capacity_kw"] * (peak > OVER_LIMIT) + ["limit_kw"] * (limit < 1)
             yield Cause(
                 "capacity",
-                f"output reaches {peak * capacity:,.5g} kW, and no forecast can pass "
-                f"{limit * capacity:,.5g} kW. If the plant has grown, raise {' and '.join(keys)}",
+                f"output reaches {peak * capacity:,.6g} kW, and no forecast can pass "
+                f"{limit * capacity:,.6g} kW. If the plant has grown, raise {' and '.join(keys)}",
             )
 
     def _held_down(self, seen: Sequence[_Seen]) -> Iterator[Cause]:
@@ -139,7 +139,7 @@ class Diagnosis:
         if capped and not passed and level < 0.9 * self._physics.limit:
             yield Cause(
                 "export cap",
-                f"on sunny days output stays near {level * self._physics.capacity_kw:,.4g} kW, as "
+                f"on sunny days output stays near {level * self._physics.capacity_kw:,.6g} kW, as "
                 "under an export cap with a load on top. Set site.export_limit_kw to the cap",
             )
 
