@@ -1,6 +1,7 @@
 """Print the tables of docs/meters.md: errors at awkward sites, and how alarms do."""
 
 import json
+import logging
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date, timedelta
@@ -195,6 +196,7 @@ PARTS = {
 
 if __name__ == "__main__":
     folder, chosen = parse(__doc__, PARTS)
+    logging.getLogger("dayahead").setLevel(logging.ERROR)
     starters(folder)
     for part in chosen:
         PARTS[part](folder)
