@@ -41,7 +41,7 @@ def altered(site, history, case, told=False, event: date | None = None):
             reading = np.minimum(truth, load + _battery(site, truth - load).clip(0))
             beside = {THROTTLED: 1.0 * (truth - reading > 1e-4 * capacity)}
         case "export-cap":
-            plant = {"export_limit_kw": float(round(0.6 * np.quantile(truth, 0.999)))}
+            plant = {"export_limit_kw": 0.6 * float(np.quantile(truth, 0.999))}
             reading = np.minimum(truth, plant["export_limit_kw"] + 0.4 * load)
         case "hybrid":
             beside, includes = {BATTERY: _battery(site, truth - load)}, ["battery"]

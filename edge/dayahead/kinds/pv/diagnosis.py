@@ -23,7 +23,8 @@ STANDBY_SHARE = 0.015
 # Cloud edges pass the limit by this much for minutes, and not for hours.
 OVER_LIMIT, OVER_FOR = 1.1, 1.5 * HOUR
 # A flat top stays within this share of its level, while the sun's own curve falls by more.
-PLATEAU_SPREAD, PLATEAU_SUN = 0.06, 0.78
+PLATEAU_SPREAD, PLATEAU_SUN, PLATEAU_FOR = 0.06, 0.78, 3 * HOUR
+PILE_UP, LEAST_RIPPLE = 2.0, 0.004
 # Throttling sinks the high sun's index to this share of the low sun's. A winter's day in the far
 # north, whose best is under the second, has no high sun to tell by.
 SUNK_SHARE, LEAST_PEAK = 0.55, 0.4
@@ -132,15 +133,12 @@ class Diagnosis:
                 "is shade, or panels that face several ways, set site.horizon or site.planes",
             )
             return
-        levels = np.array([_plateau(each) for each in seen])
-        level = float(np.fmax.reduce(levels))
-        capped = (levels > (1 - PLATEAU_SPREAD) * level).sum() >= FEWEST_DAYS
-        passed = sum((each.power > (1 + 3 * PLATEAU_SPREAD) * level).sum() for each in seen)
-        if capped and not passed and level < 0.9 * self._physics.limit:
+        if (level := _plateau(seen, self._step)) < 0.9 * self._physics.limit:
             yield Cause(
                 "export cap",
                 f"on sunny days output stays near {level * self._physics.capacity_kw:,.6g} kW, as "
-                "under an export cap with a load on top. Set site.export_limit_kw to the cap",
+                "under an export cap with a load on top. Set site.export_limit_kw to the cap; or "
+                "if it is the inverters' own limit, site.limit_kw",
             )
 
     def _shade(self, days: Sequence[Day], unshaded: SolarPhysics) -> Iterator[Cause]:
@@ -219,17 +217,27 @@ def _runs_free(day: _Seen) -> bool:
     return all(_index(day, 0.5, 1.0, afternoon) > BRIGHT_INDEX for afternoon in (False, True))
 
 
-def _plateau(day: _Seen) -> float:
-    """The level of a flat top that has a load's ripple on it; NaN if the day has none."""
-    known = np.isfinite(day.power) & (day.clear > 0)
-    smooth = np.where(known, moving_mean(day.power, len(day.power) // 48), 0)
-    top = np.flatnonzero(smooth > (1 - 2 * PLATEAU_SPREAD) * smooth.max())
-    if len(top) < len(day.power) / 8:
+def _plateau(seen: Sequence[_Seen], step: int) -> float:
+    """The level of a flat top that has a load's ripple on it; NaN if the days have none.
+
+    Cloud may break a day's top anywhere, so its slots need not lie together.
+    """
+    power = np.concatenate([day.power[day.power * day.clear > 0] for day in seen])
+    if len(power) * step < FEWEST_DAYS * PLATEAU_FOR:
         return np.nan
-    span = slice(top[0], top[-1] + 1)
-    power, clear, level = day.power[span], day.clear[span], float(np.median(day.power[top]))
-    flat = (np.abs(power - level) < PLATEAU_SPREAD * level).mean() > 0.75
+    level = float(np.median(np.sort(power)[-FEWEST_DAYS * PLATEAU_FOR // step :]))
+    level = float(np.median(power[power > (1 - 2 * PLATEAU_SPREAD) * level]))
+    ripple, flat_days = [], 0
+    for day in seen:
+        top = (np.abs(day.power - level) < PLATEAU_SPREAD * level) & (day.clear > 0)
+        sun = day.clear[top]
+        if len(sun) * step >= PLATEAU_FOR and sun.min() < PLATEAU_SUN * sun.max():
+            flat_days += 1
+            ripple += [*np.abs(np.diff(day.power[top]))]
+    if flat_days < FEWEST_DAYS or power.max() > (1 + 3 * PLATEAU_SPREAD) * level:
+        return np.nan
+    # Readings pile up at a cap. Under a sun that is only peaking, as many lie just below.
+    below = np.abs(power - (1 - 2 * PLATEAU_SPREAD) * level) < PLATEAU_SPREAD * level
+    piled = (power > (1 - PLATEAU_SPREAD) * level).sum() > PILE_UP * below.sum()
     # An inverter's clipping is real output, and has no ripple.
-    ripples = np.median(np.abs(np.diff(day.power[top]))) > 0.004 * level
-    against_the_sun = max(clear[0], clear[-1]) < PLATEAU_SUN * clear.max()
-    return level if flat and ripples and against_the_sun else np.nan
+    return level if piled and np.median(ripple) > LEAST_RIPPLE * level else np.nan
