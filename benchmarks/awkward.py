@@ -11,11 +11,13 @@ from unittest.mock import patch
 from common import parse, table  # isort: skip
 
 import numpy as np
-from alterations import EVENTS, REPAIR_DAYS, STANDING, altered
+import pandas as pd
+from alterations import REPAIR_DAYS, STANDING, altered
 from plants import Plant, listed
+from sklearn.ensemble import HistGradientBoostingRegressor
 from starters import starters, unseen_starter
 
-from dayahead.basics.timeline import HOUR, iso_time
+from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.daemon.alarms import Watch
 from dayahead.daemon.clocks import DataClock
 from dayahead.daemon.intake import Intake
@@ -26,6 +28,7 @@ from dayahead_trainer.backtest import Plan, backtest
 from dayahead_trainer.history import Series
 from dayahead_trainer.history.feed import Feed
 from dayahead_trainer.parallel import in_parallel
+from dayahead_trainer.training import train
 
 PLANTS = ("pvod-01", "pvod-02", "pvod-07")
 # When the engine starts, and the days that are scored.
@@ -45,8 +48,9 @@ NAMED_BY = {
     "net-meter": ("setup", "load_kw"),
     "zero-export": ("setup", "throttled"),
     "export-cap": ("setup", "export_limit_kw"),
+    "ridge": ("setup", "site.horizon"),
 }
-LEARNING_DAYS, WAITED_DAYS = 45, 28
+TRAINING_DAYS, LEARNING_DAYS, WAITED_DAYS = 90, 45, 28
 
 
 def next_day_scores(case, start, first, end, untrained):
@@ -88,21 +92,51 @@ def ridge(data):
         "ridge, learned": ("ridge", False, WINTER),
     }
     scores_table(data, "Behind a ridge, in midwinter: error, bias and coverage", cases)
+    rows = zip(PLANTS, in_parallel(partial(hindsight_errors, data), PLANTS), strict=True)
+    header = ["site", "trees fitted to that winter's other days", "each day's height known"]
+    table("Behind a ridge, with hindsight: error", header, [[name, *row] for name, row in rows])
+
+
+def hindsight_errors(data, name):
+    """What is left to a cheat. Both start from the untrained forecast."""
+    plant, (start, first, end) = Plant.of(data, name), WINTER
+    case = altered(plant.site, plant.history, "ridge", told=True)
+    plan = Plan(first - timedelta(45), end + timedelta(45), untrained=True, learn_from=start)
+    with unseen_starter(data, name):
+        rows = backtest(case.site, case.history, plan).comparison("next-day")
+    times, value, actual = (each[rows.live] for each in (rows.times, rows.value, rows.actual))
+    days = np.array([case.site.timeline.day_of(time) for time in times])
+    runs = (pd.DataFrame(run.values, run.times) for run in case.history.runs)
+    weather = pd.concat(runs).groupby(level=0).first().reindex(times)
+    inputs = weather.assign(value=value, day=days, clock=times % DAY)
+    fitted, scaled = np.empty((2, len(times)))
+    for fold in range(5):
+        out, trees = days % 5 == fold, HistGradientBoostingRegressor("absolute_error")
+        fitted[out] = trees.fit(inputs[~out], actual[~out]).predict(inputs[out])
+    for day in np.unique(days):
+        tried = np.linspace(0.05, 3, 120)[:, None] * value[days == day]
+        scaled[days == day] = tried[np.abs(tried - actual[days == day]).sum(axis=1).argmin()]
+    scored = (days >= first.toordinal()) & (days < end.toordinal())
+    return [f"{abs(e - actual)[scored].sum() / actual[scored].sum():.1%}" for e in (fitted, scaled)]
 
 
 def repair(data):
     fourth = EVENT + timedelta(REPAIR_DAYS + 3)
-    week = SPRING[0], fourth, fourth + timedelta(7)
-    cases = {case: (case, False, week) for case in ("plain", "half-down")}
-    scores_table(data, "The week from the fourth day after a repair", cases)
+    cases = {
+        f"{case}, {label}": (case, False, (SPRING[0], fourth, end))
+        for label, end in (("for a week", fourth + timedelta(7)), ("to 1 May", SPRING[2]))
+        for case in ("plain", "half-down")
+    }
+    scores_table(data, "From the fourth day after a repair", cases)
 
 
-def alarms_by_day(site, history, first, end):
-    """Each day's alarms at the issue time and at 16:00, with no bundle.
+def alarms_by_day(site, history, first, end, bundle=None):
+    """Each day's alarms at the issue time and at 16:00.
 
     Readings that can't be real go through the daemon's intake, which rejects them.
     """
-    timeline, engine = site.timeline, Engine(site, Model.untrained(site))
+    model = Model.from_bundle(site, bundle) if bundle else Model.untrained(site)
+    timeline, engine = site.timeline, Engine(site, model, [bundle.learned()] if bundle else [])
     intake, watch, since = Intake(DataClock(engine)), Watch(), timeline.day_start(first)
     feed, started, forecast = Feed(history, engine.model.kind, since), since, None
     for day in range(first, end):
@@ -135,11 +169,18 @@ def without_forecasting_work():
     return stack
 
 
-def unaltered_alarms(data, name):
-    """Each alarm over the plant's whole history, but for those of a meter that is really silent."""
-    plant = Plant.of(data, name)
+def unaltered_alarms(data, trained, name):
+    """Each alarm over the plant's whole history, but for those of a meter that is really silent.
+
+    A bundle has seen only the first season, and is never replaced.
+    """
+    plant, bundle = Plant.of(data, name), None
     days, last, found = plant.history.meter.days(plant.site.timeline), {}, []
-    for day, raised in alarms_by_day(plant.site, plant.history, days[0], days[-1]):
+    if trained:
+        # No alarm depends on the members, so one quick one will do.
+        days, site = days[TRAINING_DAYS:], plant.site.replacing("forecast", members=["qr"])
+        bundle = train(site, plant.history, date.fromordinal(days[0]))
+    for day, raised in alarms_by_day(plant.site, plant.history, days[0], days[-1], bundle):
         for alarm in (a for a in WATCHED if not raised.get(a, "no reading").startswith("no read")):
             if day > last.get(alarm, 0) + SAME_ALARM_DAYS:
                 found.append(f"{date.fromordinal(day)} {alarm}: {raised[alarm][:60]}")
@@ -149,41 +190,48 @@ def unaltered_alarms(data, name):
 
 def false_alarms(data):
     names = list(listed(data))
-    with without_forecasting_work():
-        results = in_parallel(partial(unaltered_alarms, data), names)
-    rows = [[n, f"{y:.1f}", len(f), "; ".join(f)] for n, (y, f) in zip(names, results, strict=True)]
-    years, count = sum(y for y, _ in results), sum(len(found) for _, found in results)
-    rows.append(["all", f"{years:.1f}", count, f"**{count / years:.2f}** a plant-year"])
-    table("Alarms on the unaltered plants", ["site", "years", "alarms", "which"], rows)
+    for trained in (False, True):
+        with without_forecasting_work():
+            results = in_parallel(partial(unaltered_alarms, data, trained), names)
+        plants = zip(names, results, strict=True)
+        rows = [[name, f"{y:.1f}", len(found), "; ".join(found)] for name, (y, found) in plants]
+        years, count = sum(y for y, _ in results), sum(len(found) for _, found in results)
+        rows.append(["all", f"{years:.1f}", count, f"**{count / years:.2f}** a plant-year"])
+        title = f"Alarms on the unaltered plants, with {'a' if trained else 'no'} bundle"
+        table(title, ["site", "years", "alarms", "which"], rows)
 
 
-def days_to_detect(data, name):
-    """Each case begins 18 days into the test period. 1 is on that very day."""
-    plant, found = Plant.of(data, name), {}
-    event = plant.test.start + timedelta(17)
+def days_to_detect(plant, case, event):
+    """1 is on the very day of the event. A ridge is there from the start, and counts from then."""
     first, start = (event - timedelta(LEARNING_DAYS)).toordinal(), event.toordinal()
     meter, moment = plant.history.meter, plant.site.timeline.day_start(start)
-    for case, (alarm, word) in NAMED_BY.items():
-        history = altered(plant.site, plant.history, case, event=event).history
-        if case not in EVENTS:
-            spliced = [meter.where(meter.times < moment), _between(history.meter, moment, np.inf)]
-            impossible = _between(history.impossible, moment, np.inf)
-            series = {METER: Series.joined(spliced)}
-            history = replace(history, series=series, impossible=impossible)
-        days = alarms_by_day(plant.site, history, first, start + WAITED_DAYS)
-        named = (
-            d - start + 1 for d, raised in days if d >= start and word in raised.get(alarm, "")
-        )
-        found[case] = next(named, "none")
-    return found
+    if plant.site.timeline.day_of(meter.times[0]) > first:
+        return "-"
+    if case == "ridge" and "ghi" not in plant.history.series:
+        return "-"
+    history = altered(plant.site, plant.history, case, event=event).history
+    if case in STANDING and case != "ridge":
+        spliced = [meter.where(meter.times < moment), _between(history.meter, moment, np.inf)]
+        impossible = _between(history.impossible, moment, np.inf)
+        history = replace(history, series={METER: Series.joined(spliced)}, impossible=impossible)
+    (alarm, word), since = NAMED_BY[case], first if case == "ridge" else start
+    days = alarms_by_day(plant.site, history, first, start + WAITED_DAYS)
+    named = (d - since + 1 for d, raised in days if d >= since and word in raised.get(alarm, ""))
+    return next(named, "none")
+
+
+def detection_row(data, name):
+    """Each case begins 18 days into the test period, and again half a year before that."""
+    plant = Plant.of(data, name)
+    events = [plant.test.start + timedelta(days) for days in (17, 17 - 182)]
+    waits = ([days_to_detect(plant, case, event) for event in events] for case in NAMED_BY)
+    return [name, ", ".join(f"{e:%b}" for e in events), *("{}, {}".format(*w) for w in waits)]
 
 
 def detection(data):
-    names = list(listed(data))
     with without_forecasting_work():
-        results = in_parallel(partial(days_to_detect, data), names)
-    rows = [[name, *found.values()] for name, found in zip(names, results, strict=True)]
-    table(f"Days until the cause is named, within {WAITED_DAYS}", ["site", *NAMED_BY], rows)
+        rows = in_parallel(partial(detection_row, data), list(listed(data)))
+    table(f"Days until the cause is named, within {WAITED_DAYS}", ["site", "in", *NAMED_BY], rows)
 
 
 PARTS = {

@@ -208,3 +208,16 @@ def test_the_status_says_how_much_was_set_aside_and_why():
     assert aside["estimated"] > 0.05
     assert "frozen 29%" in describe(status)
     assert 'set_aside_ratio{site="test",reason="frozen"}' in prometheus_text(status)
+
+
+@pytest.mark.parametrize("step", [15, 60])
+def test_a_cap_is_named_though_cloud_breaks_every_days_top(step):
+    site = make_site(step, {"self_training": False})
+    history, random = make_history(site, "2024-05-01", 30), np.random.default_rng(5)
+    hours = (history.meter.times // 3600).astype(int)
+    made = history.meter.values * np.where(random.random(24 * 31) < 0.3, 0.4, 1)[hours - hours[0]]
+    for cap, named in ((35, True), (np.inf, False)):
+        readings = np.minimum(made, cap + random.lognormal(1, 0.25, len(made)))
+        plant = Listening(site, with_series(history, **{METER: readings}))
+        said = [plant.alarms_at(moment(days)).get("setup", "") for days in range(10, 30, 3)]
+        assert ("export_limit_kw" in "".join(said)) == named

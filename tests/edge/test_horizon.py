@@ -7,10 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.basics.errors import SiteError
+from dayahead.engine import combining
 from dayahead.kinds import kind_of
 from dayahead.site import load_site
+from dayahead_trainer.training import train
 from dayahead_trainer.training.physics import fit_physics
-from tests.support.sites import day, make_history, make_site, site_file
+from tests.support.sites import day, make_engine, make_history, make_site, run_days, site_file
 
 # North, east, south and west.
 ELEVATIONS = (5.5, 25.0, 10.0, 0.5)
@@ -89,3 +91,21 @@ def test_a_horizon_is_learned_where_the_history_shows_one(horizon, expected):
     if expected:
         found = np.interp([112, 248], *np.transpose(array.horizon))
         assert_allclose(found, expected, atol=3)
+
+
+def test_a_bundle_gives_way_to_self_training_in_shade_that_it_has_not_seen(monkeypatch):
+    site = make_site(horizon=[[0, 30]], forecast={"members": ["qr"]})
+    history, autumn = make_history(site, "2024-07-01", 125), day("2024-10-27")
+    bundle = train(site, history.before(site.timeline.day_start(day("2024-08-10"))))
+
+    def own_weight(first):
+        engine = make_engine(site, bundle)
+        run_days(engine, history, first, 2)
+        table = engine.stages()["weights"]
+        return table.weights[table.live, [*table.curves].index("self-trained")].mean()
+
+    summer, shaded = own_weight(day("2024-08-10")), own_weight(autumn)
+    monkeypatch.setattr(combining, "MOST_CEDED", 0)
+    assert summer == pytest.approx(own_weight(day("2024-08-10")), abs=0.05)
+    assert 1 - shaded == pytest.approx(0.2 * (1 - own_weight(autumn)))
+    assert shaded < 1

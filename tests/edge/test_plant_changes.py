@@ -11,6 +11,7 @@ from dayahead.basics.errors import BundleError
 from dayahead.daemon.alarms import input_alarms
 from dayahead.engine import Engine, Model
 from dayahead.facts import METER
+from dayahead.quality.change import Strength, with_next_change
 from dayahead.store.opening import open_store
 from dayahead.store.upkeep import forget_since
 from dayahead_trainer.replay import Replay
@@ -153,3 +154,35 @@ def test_a_bundle_from_before_the_meter_was_told_of_is_named(bundle):
     engine = make_engine(SITE.replacing("meter", includes=["battery"]), bundle)
     engine.advance(SITE.timeline.issue_moment(FIRST))
     assert "meter.includes" in input_alarms(engine, engine.forecast(), engine.now)["retrain"]
+
+
+def changes_from(heights, broken=()):
+    """Bright days at these heights. On the `broken` ones, cloud takes half of two parts."""
+    known = ()
+    for today in range(len(heights)):
+        gain, days = np.prod([change.gain for change in known]), []
+        for at, height in enumerate(heights[: today + 1]):
+            shape = np.roll([1, 0.5, 1, 0.5, 1], at) if at in broken else np.ones(5)
+            factor = np.prod([change.factor for change in known if change.since > at])
+            days.append(Strength(at, height * shape * factor / gain, 1.0))
+        known = with_next_change(days, known)
+    return known
+
+
+@pytest.mark.parametrize(("left", "found"), [(0.5, [(20, 0.5)]), (1.0, []), (0.8, [])])
+def test_a_large_loss_shows_with_no_clear_day_and_broken_cloud_alone_does_not(left, found):
+    changes = changes_from([1.0] * 20 + [left] * 10, broken=range(20, 30))
+    assert [(change.since, change.factor) for change in changes] == found
+
+
+def test_a_repair_sizes_the_loss_again_by_all_its_days():
+    hazy_at_first = [0.43] * 3 + [0.5] * 11
+    assert changes_from([1.0] * 20 + hazy_at_first)[0].factor == pytest.approx(0.43)
+    loss, repair = changes_from([1.0] * 20 + hazy_at_first + [1.0])
+    assert (loss.factor, repair.factor) == pytest.approx((0.5, 2))
+    assert loss.gain * repair.gain == pytest.approx(1)
+
+
+def test_a_loss_in_a_hazy_season_leaves_the_physics_as_it_was_after_the_repair():
+    loss, repair = changes_from([0.7] * 20 + [0.35] * 10 + [0.7])
+    assert (loss.gain, repair.gain) == pytest.approx((0.5, 2))

@@ -15,6 +15,7 @@ from dayahead.facts import (
     BATTERY_SOC,
     BESIDE_METER,
     GRID,
+    LIMIT,
     LOAD,
     METER,
     THROTTLED,
@@ -198,3 +199,25 @@ def test_the_python_interface_takes_the_same_columns(tmp_path):
     assert_allclose(Forecaster.load(tmp_path / "saved").predict().value, plain.value, atol=0.01)
     with pytest.raises(HistoryError, match="no column load_kw"):
         told.update(frame({METER: MADE}))
+
+
+def test_since_holds_in_the_python_interface_too():
+    site = SITE.replacing("forecast", members=["qr"]).replacing("history", since="2024-05-21")
+    model = Forecaster(site).fit(frame({METER: np.where(DAYS < 20, 1000, 1) * MADE}))
+    assert str(model.bundle.manifest.training.first) == "2024-05-21"
+
+
+def test_readings_at_a_told_limit_are_not_scored(tmp_path):
+    limit = np.where(DAYS == 30, 20, 200)
+    site = load_site(written(tmp_path, {METER: np.minimum(MADE, limit), LIMIT: limit}))
+    output = Output.of(site, load_history(site))
+    assert output.held[(DAYS == 30) & (MADE > 20)].all()
+    assert not output.held[(DAYS != 30) | (MADE < 19)].any()
+    assert output.held.any()
+
+
+def test_a_report_repeats_the_warnings_of_training(tmp_path):
+    path = str(written(tmp_path, {METER: FLOWS[METER]}))
+    span = ["--from", "2024-06-01", "--to", "2024-06-04", "--out", str(tmp_path)]
+    assert main(["backtest", path, *span]) == 0
+    assert "Give throttled" in (tmp_path / "report.html").read_text()

@@ -121,9 +121,13 @@ class Backtest:
         self.facts, self.bundle = self.facts + replay.facts, bundle
 
     @cached_property
+    def output(self) -> Output:
+        return Output.of(self.site, self.history)
+
+    @cached_property
     def available(self) -> Series:
         """The readings that show what was available, and so can score a forecast."""
-        return Output.of(self.site, self.history).available
+        return self.output.available
 
     def comparison(self, window: Window) -> Comparison:
         issues = [forecast.as_issue() for forecast in self.forecasts]

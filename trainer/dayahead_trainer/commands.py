@@ -16,7 +16,7 @@ from dayahead_trainer import backtest as backtesting
 from dayahead_trainer import compare as comparing
 from dayahead_trainer import training
 from dayahead_trainer.fleet.running import Order, train_fleet
-from dayahead_trainer.history import History, Output, load_history
+from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.progress import Progress
 from dayahead_trainer.report import Evidence, write_report
@@ -106,7 +106,7 @@ def backtest(arguments: Namespace) -> None:
     comparison = evidence.comparison
     _announce(site, history, plan, window)
     _warn(result.bundle.manifest.warnings if result.bundle else ())
-    if Output.of(site, history).held.any():
+    if result.output.held.any():
         print(
             "Slots in which output was held down are not scored: what was available is unknown.\n"
         )

@@ -22,6 +22,7 @@ from dayahead.slots.weather import base_name, interval_ends
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
 from dayahead_trainer.progress import Progress
+from dayahead_trainer.survey import changes_in
 
 # A weather variable is used if this many days have it, and half as many as have the commonest.
 MIN_WEATHER_DAYS = 10
@@ -55,7 +56,7 @@ class Examples:
     @property
     def changes(self) -> tuple[Change, ...]:
         """The steps in the plant's strength. `kind` has followed them."""
-        return self.days[max(self.days)].record.changes if self.days else ()
+        return changes_in(self.days)
 
     def before(self, end: int, history: History) -> Self:
         start = self.kind.timeline.day_start(end)

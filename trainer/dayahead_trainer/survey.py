@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dayahead.basics.timeline import iso_day
+from dayahead.facts import Change
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import PastDay
 from dayahead.memory.site_memory import SiteMemory
+from dayahead.numerics.arrays import IntArray
 from dayahead.quality.impossible import Cause, cause_of_impossible
 from dayahead.site import Site
 from dayahead_trainer.history import History, Series
@@ -58,12 +60,22 @@ def suspicions(site: Site, days: Mapping[int, PastDay], impossible: Series) -> l
     ]
 
 
+def changes_in(days: Mapping[int, PastDay]) -> tuple[Change, ...]:
+    return days[max(days)].record.changes if days else ()
+
+
 def change_notes(days: Mapping[int, PastDay]) -> list[str]:
-    changes = days[max(days)].record.changes if days else ()
     return [
         f"From {iso_day(change.since)}, the plant makes {change.factor:.0%} of what it did before."
-        for change in changes
+        for change in changes_in(days)
     ]
+
+
+def runs_of(days: Iterable[int]) -> list[IntArray]:
+    """Consecutive days together, the longest run first."""
+    ordered = np.array(sorted(days), np.int64)
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return sorted(filter(len, runs), key=len, reverse=True)
 
 
 def spans(days: Iterable[int]) -> str:
@@ -72,9 +84,7 @@ def spans(days: Iterable[int]) -> str:
     >>> spans([738000, 738001, 738009])
     '2021-07-29 to 2021-07-30, 2021-08-07'
     """
-    ordered = np.array(sorted(days))
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    longest = sorted(runs, key=len, reverse=True)[:LISTED_SPANS]
+    longest = (runs := runs_of(days))[:LISTED_SPANS]
     said = ", ".join(" to ".join(dict.fromkeys(map(iso_day, run[[0, -1]]))) for run in longest)
     return said + (f" and {more} more" if (more := len(runs) - len(longest)) else "")
 

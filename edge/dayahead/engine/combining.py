@@ -16,12 +16,14 @@ from dayahead.engine.model import DEFAULT_COMBINE, Model
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Regime
 from dayahead.members.seasonal import SEASONAL
-from dayahead.members.self_trained import SELF_TRAINED_PROVIDERS
+from dayahead.members.self_trained import SELF_TRAINED, SELF_TRAINED_PROVIDERS
 from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.numerics.quantiles import SCORES, median_of
 
 REGRESSIONS = ("qws", "qra", "qrm")
 META_RULES = ("meta-knn", "meta-nn")
+# Where shade takes this much more of a day than training saw, so much weight goes to self-training.
+NEW_SHADE, MOST_CEDED = 0.5, 0.8
 
 
 class Combined(NamedTuple):
@@ -153,12 +155,18 @@ class Combiner:
             favoured &= [self.context.members[name].reads_forecast for name in present]
         elif "provider" in types:
             favoured = (types == "provider") | (np.array(present) == SELF_TRAINED_PROVIDERS)
-        return steady_weights(
+        weights = steady_weights(
             np.array([season.relative_error(regime, name) for name in present]),
             np.array([season.scored_days(regime, name) for name in present]),
             favoured if favoured.any() else types == "physical",
             STEADY_HEAD_START if regime == "weather" else 0,
         )
+        if SELF_TRAINED not in present:
+            return weights
+        # A summer's bundle meets the winter's shade with a good record, and knows nothing of it.
+        shade = model.kind.physics.lost_to_shade(self.context.situation.today + self.lead)
+        ceded = MOST_CEDED * np.clip((shade - model.trained_shade) / NEW_SHADE, 0, 1)
+        return weights + ceded * ((np.array(present) == SELF_TRAINED) - weights)
 
     def _predicted_errors(self, present: list[str], regime: Regime) -> FloatArray:
         model, coming = self.context.model, day_context(self.context.situation)

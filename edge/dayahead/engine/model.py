@@ -49,6 +49,8 @@ class Model:
     trained_days: int = 0
     trained_capacity: float = 1.0
     includes: tuple[str, ...] = ()
+    # The most of a day's energy that the horizon took in the training days.
+    trained_shade: float = 1.0
 
     @classmethod
     def untrained(cls, site: Site) -> Self:
@@ -76,20 +78,23 @@ class Model:
             log.warning("bundle %s was not trained for meta-nn, so meta-knn stands in", bundle.id)
         for change in bundle.changed_keys(site):
             log.warning("%s", change)
+        kind, span = kind_of(site, manifest.physics), manifest.training
+        fortnightly = range(span.last.toordinal(), span.first.toordinal() - 1, -14)[:26]
         return cls(
             bundle.id,
-            kind_of(site, manifest.physics),
+            kind,
             manifest.members,
             site.forecast.combine or manifest.combine,
             method,
             {n: Graph(n, content) for n, content in bundle.files.items() if n.endswith(".onnx")},
             manifest.inputs,
             manifest.simulated_forecast_noise,
-            manifest.training.last.toordinal(),
+            span.last.toordinal(),
             manifest.sources,
-            manifest.training.days,
+            span.days,
             manifest.site.capacity_kw or 1.0,
             manifest.includes,
+            max(map(kind.physics.lost_to_shade, fortnightly), default=0.0),
         )
 
     @property

@@ -45,6 +45,10 @@ class Physics:
         """The share of each slot for which the sun is hidden behind a horizon."""
         return 0.0
 
+    def lost_to_shade(self, day: int) -> float:
+        """The share of a clear day's energy that the horizon takes."""
+        return 0.0
+
     def dark(self, slots: IntArray) -> BoolArray:
         """Of slots in any order: those in which there can be no output."""
         return np.zeros(len(slots), bool)

@@ -61,10 +61,6 @@ class PastDay:
         return self.kind.timeline.day_start(self.day)
 
     @property
-    def _places(self) -> IntArray:
-        return self.kind.times_of_day(self.day, self.times)
-
-    @property
     def power(self) -> FloatArray:
         return self.record.power_kw / (self.kind.capacity / self.factor)
 
@@ -138,7 +134,7 @@ class PastDay:
     def by_time_of_day(self, values: FloatArray) -> FloatArray:
         """Slot values, at their places in `Kind.times_of_day`."""
         placed = np.full(DAY // self.kind.timeline.step, np.nan)
-        placed[self._places] = values
+        placed[self.kind.times_of_day(self.day, self.times)] = values
         return placed
 
 

@@ -24,7 +24,7 @@ from dayahead.memory.recent import Recent
 from dayahead.memory.recording import cleaned_day, observed_in, record_of
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, filled
-from dayahead.quality.change import JUDGED_DAYS, KEPT_CHANGES, next_change
+from dayahead.quality.change import JUDGED_DAYS, with_next_change
 from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
 from dayahead.site import Site
@@ -164,8 +164,8 @@ class SiteMemory:
         known, earlier = self.library.changes, self.library.before(record.day)
         if self.kind.strengthened and len(earlier) == len(self.library.days):
             days = [*earlier[-JUDGED_DAYS:], PastDay(record, self.kind)]
-            if change := next_change([past.strength for past in days], known):
-                self._follow((*known, change)[-KEPT_CHANGES:])
+            if (changes := with_next_change([past.strength for past in days], known)) != known:
+                self._follow(changes)
         return self.library.changes
 
     def recent(self, past: PastDay, slots: list[SlotMeans]) -> Recent:

@@ -36,6 +36,10 @@ CEILING = 1.25
 LEAST_RISE, SURPRISE = 1.1, 1.65
 # Beyond this factor, the physical model did not fit the plant even before the step.
 MISFIT = 1.25
+# The best hours of at least so many days are those above this quantile.
+PEAK_DAYS, PEAK_LEVEL = 6, 0.85
+# With no clear day, a loss shows when no hour of so many bright days reaches this share of those.
+SUNK_BRIGHT_DAYS, SUNK_SHARE = 4, 0.65
 
 
 class Strength(NamedTuple):
@@ -50,8 +54,16 @@ class Strength(NamedTuple):
         power = np.where(
             (clear > DIM_SHARE * clear.max()) & (clear.max() > LEAST_CLEAR), power, np.nan
         )
-        promised = float(ratio(modelled[clear > 0].sum(), clear.sum()))
-        return cls(day, parts_of_day(power, clear, PARTS), promised)
+        return cls(day, parts_of_day(power, clear, PARTS), promised_index(modelled, clear))
+
+
+def promised_index(modelled: FloatArray, clear: FloatArray) -> float:
+    return float(ratio(modelled[clear > 0].sum(), clear.sum()))
+
+
+def strengths(changes: Sequence[Change]) -> FloatArray:
+    """The plant's at first, which is 1, and after each change."""
+    return np.array([1.0, *(change.factor for change in changes)]).cumprod()
 
 
 def shortfall(changes: Sequence[Change]) -> float:
@@ -60,8 +72,8 @@ def shortfall(changes: Sequence[Change]) -> float:
     >>> shortfall([Change(since=1, seen=3, factor=f, gain=f) for f in (2.0, 0.5, 1.5)])
     0.75
     """
-    strengths = np.cumprod([1.0, *(change.factor for change in changes)])
-    return float(strengths[-1] / strengths.max())
+    each = strengths(changes)
+    return float(each[-1] / each.max())
 
 
 def next_change(days: Sequence[Strength], known: Sequence[Change]) -> Change | None:
@@ -70,14 +82,40 @@ def next_change(days: Sequence[Strength], known: Sequence[Change]) -> Change | N
     if len(usable) <= FEWEST_REFERENCE_DAYS or usable[-1] is not days[-1]:
         return None
     heights = _Heights(usable, known[-1].since if known else 0)
-    return heights.repair(shortfall(known)) or heights.step(shortfall(known))
+    short = shortfall(known)
+    return heights.repair(short) or heights.step(short) or heights.sunk()
+
+
+def with_next_change(days: Sequence[Strength], known: tuple[Change, ...]) -> tuple[Change, ...]:
+    """The known changes, and any that shows with the last of these days.
+
+    A loss is first sized from a clear day or two. At its repair, all its days can size it. Else
+    they would be scaled back too far or too little, and mislead for weeks.
+    """
+    if (change := next_change(days, known)) is None:
+        return known
+    if known and (loss := known[-1]).factor < 1 and np.isclose(loss.factor * change.factor, 1):
+        weak = _peak(days, loss.since, change.since)
+        before = _peak(days, loss.since - LONGEST_GAP_DAYS, loss.since)
+        if abs(np.log(error := weak / before)) < np.log(CEILING):
+            known = (*known[:-1], loss.model_copy(update={"factor": loss.factor * error}))
+            change = change.model_copy(update={"factor": change.factor / error})
+    return (*known, change)[-KEPT_CHANGES:]
+
+
+def _peak(days: Sequence[Strength], first: int, end: int) -> float:
+    """The index of these days' best hours; NaN if the days are too few."""
+    parts = np.concatenate([[], *(day.parts for day in days if first <= day.day < end)])
+    parts = parts[parts > 0]
+    return float(np.quantile(parts, PEAK_LEVEL)) if len(parts) >= PEAK_DAYS * PARTS else np.nan
 
 
 class _Heights:
     """Each day's height over the physical model's, and which of the days were clear."""
 
     def __init__(self, days: Sequence[Strength], not_before: int) -> None:
-        self._days, self._not_before = np.array([day.day for day in days]), not_before
+        self._strengths, self._not_before = days, not_before
+        self._days = np.array([day.day for day in days])
         promised = np.array([day.promised for day in days])
         brightest = known_quantile(promised[:, None], 0.9)
         self._promised = np.nan_to_num(ratio(promised, brightest), nan=1.0)
@@ -133,8 +171,28 @@ class _Heights:
                 and weaker.max() < min(np.sqrt(now * usual) * 1.03, CEILING * min(now, usual))
             ):
                 factor = _snapped(now / usual, short)
-                fits = 1 / MISFIT < usual < MISFIT
-                return self._change(last, first, usual, factor, factor if fits else now)
+                # A fit that was made after the step has taken in some of it already.
+                taken_in = not 1 / MISFIT < usual < MISFIT and (usual - 1) * (factor - 1) < 0
+                return self._change(last, first, usual, factor, now if taken_in else factor)
+        return None
+
+    def sunk(self) -> Change | None:
+        """A large loss in a spell that has no clear day. Broken cloud lets the sun through too."""
+        days, today = self._strengths, int(self._days[-1])
+        best = np.array([np.nanmax(day.parts) for day in days])
+        for at in range(max(len(days) - LATEST_DAYS, PEAK_DAYS), len(days) - PEAK_DAYS + 1):
+            first = days[at].day
+            if (
+                first <= self._not_before
+                or best[at:].max() >= best[at - 1]
+                or self._bright[at:].sum() < SUNK_BRIGHT_DAYS
+            ):
+                continue
+            before = _peak(days, first - LONGEST_GAP_DAYS, first)
+            if best[at:].max() < SUNK_SHARE * before <= best[at - 1] and before < MISFIT:
+                factor = _peak(days, first, today + 1) / before
+                if factor > 0:
+                    return Change(since=first, seen=today, factor=factor, gain=factor)
         return None
 
     def _change(self, last: int, first: int, usual: float, factor: float, gain: float) -> Change:

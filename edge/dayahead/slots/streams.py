@@ -104,10 +104,13 @@ class Streams(dict[str, Stream]):
     def metered(self) -> list[str]:
         return [name for name in self if is_metered(name)]
 
-    def parts_of(self, series: str, at: float, until: float = np.inf) -> list[str]:
-        """Of a series beside the meter: those heard from by `until`, and not long gone `at`."""
-        parts = (name for name in self if beside_meter(name) == series)
-        return [n for n in parts if (self[n].newest(until) or 0) > at - LONGEST_ABSENCE]
+    def parts_of(self, series: str, at: float) -> list[str]:
+        """Of a series beside the meter."""
+        return [n for n in self if beside_meter(n) == series and self._is_present(n, at)]
+
+    def _is_present(self, part: str, at: float, until: float = np.inf) -> bool:
+        """Heard from by `until`, and not long gone `at`."""
+        return (self[part].newest(until) or 0) > at - LONGEST_ABSENCE
 
     def observed(self) -> list[str]:
         return [name for name in self if is_weather(name)]
@@ -131,7 +134,7 @@ class Streams(dict[str, Stream]):
             if series == METER:
                 parts[source] = filled(found, parts.get(source, np.nan))
             elif whole := beside_meter(name):
-                if name in self.parts_of(whole, slots[0], end):
+                if self._is_present(name, slots[0], end):
                     beside.setdefault(whole, []).append(found)
             else:
                 means[name] = found

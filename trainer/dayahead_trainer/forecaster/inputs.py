@@ -20,7 +20,7 @@ from dayahead.site import Site
 from dayahead.slots.behind_meter import readable_kw
 from dayahead.slots.weather import base_name
 from dayahead_trainer.history import History, Output, Series
-from dayahead_trainer.history.loading import require_included
+from dayahead_trainer.history.loading import require_included, without_old_days
 from dayahead_trainer.history.reading.providers import runs_by_provider
 from dayahead_trainer.history.reading.weather import runs_of
 
@@ -42,7 +42,8 @@ def history_of(
         times = _seconds(rows.pop("time"), "observed: time")
         series |= {name: Series.of(times, v) for name, v in _weather(rows, "observed").items()}
     provided = [] if providers is None else _provider_runs(kind, providers)
-    return History(series, [] if forecast is None else _runs(forecast), provider_runs=provided)
+    runs = [] if forecast is None else _runs(forecast)
+    return without_old_days(site, History(series, runs, provider_runs=provided))
 
 
 def suspect_units(site: Site, kind: Kind, history: History) -> Iterator[str]:
@@ -86,6 +87,7 @@ def _meter(site: Site, kind: Kind, meter: Any) -> dict[str, Series]:
         )
     series = {names.get(n, n): Series.of(times, _numbers(rows[n], "meter")) for n in rows}
     require_included(site, series, "meter")
+    series = without_old_days(site, History(series, [])).series
     for name in (name for name in series if name in BESIDE_METER):
         for extreme in series[name].values.max(initial=0), series[name].values.min(initial=0):
             if problem := beside_problem(name, extreme):

@@ -170,8 +170,6 @@ class Forecaster:
         history = history_of(
             self.site, self._playback.model.kind, meter, forecast, observed, providers
         )
-        if since := self.site.history.since:
-            history = history.since(self.site.timeline.day_start(since.toordinal()))
         if not len(history.meter.times):
             raise HistoryError("meter has no readings.")
         for message in suspect_units(self.site, self._playback.model.kind, history):

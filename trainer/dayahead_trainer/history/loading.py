@@ -54,7 +54,7 @@ def load_history(site: Site) -> History:
         provider_runs=provided,
         impossible=read.where(~real),
     )
-    return history.since(_start(site)) if site.history.since else history
+    return without_old_days(site, history)
 
 
 def read_meter(site: Site, notes: list[str]) -> dict[str, Series]:
@@ -69,13 +69,12 @@ def read_meter(site: Site, notes: list[str]) -> dict[str, Series]:
     for name in (LIMIT, AVAILABLE):
         if found := [c for columns in tables for c in columns if c.header.key == name]:
             series[name] = Series.joined([Series.of(c.times, c.values) for c in found])
-    if site.history.since:
-        series = History(series, []).since(_start(site)).series
-        if not len(series[METER].times):
-            raise HistoryError(
-                f"history.since is {site.history.since}, and {site.history.meter[0]} has no "
-                "readings from then on."
-            )
+    series = without_old_days(site, History(series, [])).series
+    if not len(series[METER].times):
+        raise HistoryError(
+            f"history.since is {site.history.since}, and {site.history.meter[0]} has no "
+            "readings from then on."
+        )
     require_included(site, series, str(site.history.meter[0]))
     return series
 
@@ -89,9 +88,9 @@ def require_included(site: Site, series: Mapping[str, Series], where: str) -> No
             )
 
 
-def _start(site: Site) -> int:
-    assert site.history.since
-    return site.timeline.day_start(site.history.since.toordinal())
+def without_old_days(site: Site, history: History) -> History:
+    since = site.history.since
+    return history.since(site.timeline.day_start(since.toordinal())) if since else history
 
 
 def _neighbour(site: Site, neighbour: NeighbourSection, notes: list[str]) -> Series:

@@ -12,6 +12,7 @@ from dayahead.kinds.pv.sun import sun_vector
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site import Site
 from dayahead_trainer.history import Output, Series
+from dayahead_trainer.survey import LISTED_SPANS, runs_of
 from dayahead_trainer.training.physics import fit_array
 
 MOST_DAYS = 1100
@@ -201,11 +202,8 @@ def gap_finding(site: Site, grid: DayGrid) -> Finding:
     missing = np.isnan(grid.values) & wanted
     if not missing.any():
         return Finding("gaps", "None.")
-    lost = np.flatnonzero(missing.sum(axis=1) > 0.5 * wanted.sum(axis=1))
-    runs = sorted(np.split(lost, np.flatnonzero(np.diff(lost) > 1) + 1), key=len, reverse=True)
-    longest = ", ".join(
-        f"{len(run)} from {iso_day(grid.days[run[0]])}" for run in runs[:3] if len(run)
-    )
+    runs = runs_of(grid.days[missing.sum(axis=1) > 0.5 * wanted.sum(axis=1)])
+    longest = ", ".join(f"{len(run)} from {iso_day(run[0])}" for run in runs[:LISTED_SPANS])
     share = missing.sum() / wanted.sum()
     said = f"{share:.1%} of {'daylight' if site.site.kind == 'pv' else 'the time'} is missing."
     return Finding(

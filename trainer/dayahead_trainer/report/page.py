@@ -24,6 +24,8 @@ def write_report(evidence: Evidence, path: Path, ranking: Ranking | None = None)
             f'<p class="warning">The weather forecast is SIMULATED: observations with {noise:.0%} '
             "noise. A real forecast would make the errors larger.</p>"
         )
+    for said in evidence.manifest.warnings if evidence.manifest else ():
+        warning += f'<p class="warning">{escape(said)}</p>'
     lead = f"<p>{escape(evidence.source)}. Times are {escape(evidence.site.site.timezone)}.</p>"
     write_page(path, evidence.site.site.id, lead + warning, _sections(evidence, ranking))
 

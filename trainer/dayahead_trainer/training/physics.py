@@ -11,6 +11,7 @@ from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.plant import MILD_AIR_C, Array
 from dayahead.kinds.wind.physics import PowerCurve, WindPhysics, hub_speed
 from dayahead.numerics.arrays import BoolArray
+from dayahead.quality.change import strengths
 from dayahead.site import Site
 from dayahead.slots.sources import mixed
 from dayahead_trainer.history import History, Output, Series
@@ -31,7 +32,7 @@ def fit_physics(
         return None
     output = Output.of(site, history)
     # At its strongest, since that is what `capacity_kw` describes.
-    strongest = float(np.cumprod([1.0, *(change.factor for change in changes)]).max())
+    strongest = float(strengths(changes).max())
     made = output.made.values * strongest
     for change in changes:
         made[output.made.times >= site.timeline.day_start(change.since)] /= change.factor

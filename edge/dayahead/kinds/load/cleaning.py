@@ -33,23 +33,12 @@ def clean_day(step: int, capacity: float, day: int, measured: Measured) -> Clean
     def unusual(
         reason: str, test: Callable[[FloatArray], BoolArray], found: BoolArray
     ) -> BoolArray:
-        if not found.any():
-            return found
-        earlier = measured.earlier
-        kept = [p.power_kw / capacity for p in earlier if np.isfinite(p.power_kw).any()]
-        longest = max((meter.longest_run(test(power)) for power in kept), default=0)
-        length = meter.longest_run(found)
-        # However long a site rests each day, it doesn't therefore rest for whole days.
-        needed = (
-            len(found) * WHOLE_DAY if length >= len(found) * WHOLE_DAY else USUAL_LENGTH * length
+        usual = (
+            not found.any()
+            or _as_long_before(reason, lambda kw: test(kw / capacity), found, measured)
+            or _recurs(reason, day, measured.earlier)
         )
-        eve = earlier[-1] if earlier else None
-        if eve and reason in eve.set_aside and np.isnan(eve.power_kw[-1]):
-            goes_on = length >= np.isfinite(share).sum() - 1
-            usual = longest >= needed and not goes_on
-        else:
-            usual = longest >= needed or len(kept) < FEWEST_DAYS
-        return found & (not usual and not _recurs(reason, day, earlier))
+        return found & (not usual)
 
     # A meter that runs backwards passes through zero, which is no blackout.
     exporting = (share < -BLACKOUT_SHARE * peak).any()
@@ -66,6 +55,22 @@ def clean_day(step: int, capacity: float, day: int, measured: Measured) -> Clean
         "frozen": unusual("frozen", steady, meter.lasting(steady(share), FROZEN_FOR // step)),
     }
     return Cleaned(meter.without(faults, share), faults, snow=False, idle=idle)
+
+
+def _as_long_before(
+    reason: str, test: Callable[[FloatArray], BoolArray], found: BoolArray, measured: Measured
+) -> bool:
+    """Whether an earlier day, in kW, passed the test for about as long as the stretch `found`."""
+    earlier, length = measured.earlier, meter.longest_run(found)
+    kept = [past.power_kw for past in earlier if np.isfinite(past.power_kw).any()]
+    longest = max((meter.longest_run(test(power)) for power in kept), default=0)
+    # However long a site rests each day, it doesn't therefore rest for whole days.
+    whole_day = len(found) * WHOLE_DAY
+    needed = whole_day if length >= whole_day else USUAL_LENGTH * length
+    if earlier and reason in earlier[-1].set_aside and np.isnan(earlier[-1].power_kw[-1]):
+        goes_on = length >= np.isfinite(measured.share).sum() - 1
+        return longest >= needed and not goes_on
+    return longest >= needed or len(kept) < FEWEST_DAYS
 
 
 def _recurs(reason: str, day: int, earlier: Sequence[Day]) -> bool:

@@ -10,7 +10,8 @@ from dayahead.facts import Day
 from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.plant import Array
 from dayahead.kinds.pv.shade import shaded_share
-from dayahead.numerics.arrays import FloatArray, known_mean, moving_mean, ratio
+from dayahead.numerics.arrays import FloatArray, known_mean, ratio
+from dayahead.quality.change import promised_index
 from dayahead.quality.impossible import NET_METER, Cause
 from dayahead.quality.meter import IDLE_SHARE
 from dayahead.site import Site
@@ -187,7 +188,7 @@ def _on_slots(day: Day) -> dict[str, FloatArray]:
 
 
 def _promised(day: _Seen) -> float:
-    return float(ratio(day.modelled[day.clear > 0].sum(), day.clear.sum()))
+    return promised_index(day.modelled, day.clear)
 
 
 def _sunniness(day: _Seen) -> float:
@@ -227,17 +228,19 @@ def _plateau(seen: Sequence[_Seen], step: int) -> float:
         return np.nan
     level = float(np.median(np.sort(power)[-FEWEST_DAYS * PLATEAU_FOR // step :]))
     level = float(np.median(power[power > (1 - 2 * PLATEAU_SPREAD) * level]))
-    ripple, flat_days = [], 0
+    ripple, flat_days = [], []
     for day in seen:
         top = (np.abs(day.power - level) < PLATEAU_SPREAD * level) & (day.clear > 0)
         sun = day.clear[top]
         if len(sun) * step >= PLATEAU_FOR and sun.min() < PLATEAU_SUN * sun.max():
-            flat_days += 1
+            flat_days.append(day.power / level)
             ripple += [*np.abs(np.diff(day.power[top]))]
-    if flat_days < FEWEST_DAYS or power.max() > (1 + 3 * PLATEAU_SPREAD) * level:
+    if len(flat_days) < FEWEST_DAYS or power.max() > (1 + 3 * PLATEAU_SPREAD) * level:
         return np.nan
     # Readings pile up at a cap. Under a sun that is only peaking, as many lie just below.
-    below = np.abs(power - (1 - 2 * PLATEAU_SPREAD) * level) < PLATEAU_SPREAD * level
-    piled = (power > (1 - PLATEAU_SPREAD) * level).sum() > PILE_UP * below.sum()
+    at, below = (
+        (np.abs(np.concatenate(flat_days) - middle) < PLATEAU_SPREAD).sum()
+        for middle in (1, 1 - 2 * PLATEAU_SPREAD)
+    )
     # An inverter's clipping is real output, and has no ripple.
-    return level if piled and np.median(ripple) > LEAST_RIPPLE * level else np.nan
+    return level if at > PILE_UP * below and np.median(ripple) > LEAST_RIPPLE * level else np.nan

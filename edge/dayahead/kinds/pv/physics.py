@@ -29,6 +29,9 @@ _CACHED_DAYS = MOST_DAYS_AHEAD + 7
 FITTED_DAYS, CONTROLLER_SLOTS, FEWEST_SLOTS = 150, 1500, 20
 # A horizon that takes less of a year's clear-sky energy is left to the envelope.
 LEAST_SHADE = 0.03
+# Light in shade peaks sharply under thin cloud, which no forecast places. So output there is the
+# mean over skies that are off by these factors.
+SKY_ERRORS = (0.65, 0.85, 1.0, 1.15)
 
 
 class SolarPhysics(Physics):
@@ -60,7 +63,15 @@ class SolarPhysics(Physics):
         index = self.sky_index(day, weather)
         temp_air = filled(across_sources(weather, "temp_air", len(index)), MILD_AIR_C)
         wind_speed = filled(across_sources(weather, "wind_speed", len(index)), LIGHT_WIND)
-        return np.minimum(self.array.output(self.sky(day), index, temp_air, wind_speed), self.limit)
+
+        def output(factor: float) -> FloatArray:
+            made = self.array.output(self.sky(day), factor * index, temp_air, wind_speed)
+            return np.minimum(made, self.limit)
+
+        exact = output(1.0)
+        if not self.array.horizon:
+            return exact
+        return exact + self.shade(day) * (np.mean([*map(output, SKY_ERRORS)], axis=0) - exact)
 
     def fitted(self, days: Sequence[Day], capacity: float, strength: float = 1.0) -> Array | None:
         # Snow passes, so days under it say nothing of the panels.
@@ -120,6 +131,8 @@ class SolarPhysics(Physics):
             return ()
         solar_days = (slots + int(self.longitude / 360 * DAY)) // DAY
         horizon = fitted_horizon(array, self.sky_over(slots), share, solar_days, self.limit)
+        if not any(elevation for _, elevation in horizon):
+            return ()
         year = self.sky_over(np.arange(0, 365 * DAY, 7 * HOUR))
         lost = shaded_share(array.model_copy(update={"horizon": horizon}), year)
         return horizon if lost >= LEAST_SHADE else ()
@@ -127,6 +140,9 @@ class SolarPhysics(Physics):
     def shade(self, day: int) -> FloatArray | float:
         horizon = self.array.horizon
         return 1 - np.mean(self.sky(day).above(horizon), axis=1) if horizon else 0.0
+
+    def lost_to_shade(self, day: int) -> float:
+        return shaded_share(self.array, self._sky(day)) if self.array.horizon else 0.0
 
     def dark(self, slots: IntArray) -> BoolArray:
         return ~self.sky_over(slots).live

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dayahead.basics.units import ENERGY, POWER, spelled
+from dayahead.decode.values import SWITCH_WORDS
 from dayahead.facts import THROTTLED, column_of
 from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.history.reading.tables import NUMBER, Table
@@ -35,9 +36,8 @@ def _is_a_flag(table: Table, column: int) -> bool:
 
 
 def _switched(cells: pd.Series) -> pd.Series:
-    for words, digit in (("true|on|yes", "1"), ("false|off|no", "0")):
-        cells = cells.mask(cells.str.fullmatch(f"(?i){words}"), digit)
-    return cells
+    digits = cells.str.lower().map({word: str(state) for word, state in SWITCH_WORDS.items()})
+    return cells.mask(digits.notna(), digits)
 
 
 def decimal_mark(tables: Sequence[Table]) -> str | None:
