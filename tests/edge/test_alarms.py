@@ -12,6 +12,7 @@ from dayahead.daemon.status import online_status
 from dayahead.facts import AVAILABLE, BATTERY, LOAD, METER, THROTTLED
 from dayahead.site import Site
 from dayahead_trainer.history import Series
+from dayahead_trainer.training import train
 from tests.support.awkward import Listening, household, with_series
 from tests.support.kinds import make_history_of, make_site_of
 from tests.support.sites import day, make_history, make_site
@@ -221,3 +222,36 @@ def test_a_cap_is_named_though_cloud_breaks_every_days_top(step):
         plant = Listening(site, with_series(history, **{METER: readings}))
         said = [plant.alarms_at(moment(days)).get("setup", "") for days in range(10, 30, 3)]
         assert ("export_limit_kw" in "".join(said)) == named
+
+
+@pytest.mark.parametrize(
+    ("includes", "value"),
+    [(["load"], 0), (["load"], 30), (["battery"], 0), (["battery"], 30), (["battery", "load"], 30)],
+)
+def test_a_dead_or_stuck_meter_is_named_though_what_it_includes_moves_on(includes, value):
+    beside = {name: FLOWS[name] for name in (BATTERY, LOAD) if name[6:-3] in includes}
+    reading = np.where((DAYS >= 5) & (DAYS < 10), value, FLOWS[METER] - sum(beside.values()))
+    site = SITE.replacing("meter", includes=includes)
+    plant = listening(reading, site, **beside, **{THROTTLED: FLOWS[THROTTLED]})
+    assert plant.alarms_at(moment(5)) == {}
+    for days in np.arange(6, 10, 0.25):
+        alarms = plant.alarms_at(moment(days))
+        assert "stuck" in alarms.get("meter", ""), days
+        assert "setup" not in alarms
+    assert np.isnan(plant.engine.memory.library.days[FIRST + 7].power[20:30]).all()
+    assert plant.alarms_at(moment(12.5)) == {}
+
+
+def test_a_cap_is_named_though_a_large_load_now_and_then_lifts_it():
+    peaks = 15.0 * (np.arange(len(MADE)) % 23 == 0)
+    plant = listening(np.minimum(MADE, 35 + FLOWS[LOAD] / 3 + peaks))
+    assert "export_limit_kw" in plant.alarms_at(moment(21.5))["setup"]
+
+
+def test_a_bundle_from_before_throttling_was_told_of_is_named():
+    site, end = SITE.replacing("forecast", members=["qr"]), moment(18) - 1
+    bundle = train(site, with_series(HISTORY, **{METER: FLOWS[METER]}).before(end))
+    told = with_series(HISTORY, **{name: FLOWS[name] for name in (METER, THROTTLED)}).since(end)
+    alarms = Listening(site, told, bundle).alarms_at(moment(21.5))
+    assert not alarms.keys() & {"plant", "setup"}
+    assert "held down" in alarms["retrain"]

@@ -97,6 +97,7 @@ class Manifest(ManifestSection):
     # What the meter's readings were taken to include, and what else they seemed to show.
     includes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    suspected: tuple[str, ...] = ()
     sha256: dict[str, str] = {}
 
     @property

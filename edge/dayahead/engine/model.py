@@ -51,6 +51,8 @@ class Model:
     includes: tuple[str, ...] = ()
     # The most of a day's energy that the horizon took in the training days.
     trained_shade: float = 1.0
+    # The causes that its history showed, and that the site file didn't tell of.
+    suspected: tuple[str, ...] = ()
 
     @classmethod
     def untrained(cls, site: Site) -> Self:
@@ -95,6 +97,7 @@ class Model:
             manifest.site.capacity_kw or 1.0,
             manifest.includes,
             max(map(kind.physics.lost_to_shade, fortnightly), default=0.0),
+            manifest.suspected,
         )
 
     @property

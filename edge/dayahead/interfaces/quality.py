@@ -26,6 +26,8 @@ class Measured:
     # The part of `weather` that was measured on site.
     observed: frozenset[str] = frozenset()
     finished: bool = True
+    # The meter's own reading, where `share` is its sum with a battery or a load.
+    read: FloatArray | None = None
 
 
 @dataclass(frozen=True)

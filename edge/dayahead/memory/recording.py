@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.facts import AVAILABLE, LIMIT, Day, is_weather
+from dayahead.facts import AVAILABLE, LIMIT, METER, Day, is_weather
 from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.memory.library import PastDay, in_parts
@@ -45,6 +45,7 @@ def cleaned_day(
         earlier=earlier,
         observed=frozenset(observed),
         finished=finished,
+        read=means.get(METER, absent) / capacity if site.meter.includes else None,
     )
     return kind.clean(day, measured)
 

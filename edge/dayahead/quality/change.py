@@ -190,7 +190,8 @@ class _Heights:
                 continue
             before = _peak(days, first - LONGEST_GAP_DAYS, first)
             if best[at:].max() < SUNK_SHARE * before <= best[at - 1] and before < MISFIT:
-                factor = _peak(days, first, today + 1) / before
+                parts = np.array([day.parts for day in days[at:]])[self._bright[at:]]
+                factor = float(np.nanquantile(parts, PEAK_LEVEL)) / before
                 if factor > 0:
                     return Change(since=first, seen=today, factor=factor, gain=factor)
         return None

@@ -74,6 +74,17 @@ def frozen(share: FloatArray, could_be: BoolArray, step: int) -> BoolArray:
     return (length >= max(3, FLAT_FOR // step)) & (flat | trickle)
 
 
+def frozen_in_a_sum(read: FloatArray, absurd: BoolArray, goes_on: bool, step: int) -> BoolArray:
+    """Slots in which the meter repeats itself, while the battery or load added to it moves on.
+
+    A battery may well hold the reading still, so the sum must also have been `absurd` for an hour.
+    A fault that `goes_on` from the day before needs no new proof.
+    """
+    run = _runs(np.abs(np.diff(read, prepend=np.nan)) < 1e-9)
+    proved = (np.bincount(run, absurd)[run] * step >= HOUR) | (goes_on & (run == run[0]))
+    return proved & (np.bincount(run)[run] >= max(3, FLAT_FOR // step))
+
+
 def held_down(share: FloatArray, clear: FloatArray, usual_peak: float, step: int) -> BoolArray:
     """A flat top that the sun doesn't explain, well under the plant's usual peak: curtailment.
 

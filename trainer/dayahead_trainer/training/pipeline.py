@@ -69,7 +69,8 @@ def train(
             # The first fit was to the plant before and after, and suits neither.
             kind = kind_of(site, fit_physics(site, before_split, examples.changes))
             examples = collect_examples(site, kind, history, end, progress, mixes)
-        warnings = [str(each) for each in suspicions(site, examples.days, history.impossible)]
+        suspected = suspicions(site, examples.days, history.impossible)
+        warnings = [str(each) for each in suspected]
         require_days(len(examples.table), until, warnings)
         examples.work_out_features()
         if (
@@ -113,6 +114,7 @@ def train(
             validation=validation,
             choices=choices | unsuitable,
             warnings=(*warnings, *change_notes(examples.days)),
+            suspected=tuple(each.cause.name for each in suspected),
             simulated_forecast_noise=history.simulated_forecast_noise,
         )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dayahead.facts import Day
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.kinds.held_down import told_held, with_estimates
 from dayahead.kinds.pv.physics import SolarPhysics
@@ -24,6 +25,10 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     faults["frozen"] = meter.frozen(share, by_day, step) & ~(
         told & _ends_with_the_sun(share, by_day)
     )
+    if measured.read is not None:
+        absurd = faults["power at night"] | (share < -meter.IDLE_SHARE)
+        goes_on = any(map(_ended_frozen, measured.earlier[-1:]))
+        faults["frozen"] |= meter.frozen_in_a_sum(measured.read, absurd, goes_on, step)
     found = live & meter.held_down(share, clear, measured.usual_peak, step)
     faults["curtailed"] |= found & ~faults["frozen"] & ~told
 
@@ -41,6 +46,10 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     # Cold alone makes snow likely, but a plant that has tripped would look the same.
     explained = snow and bool(snow_reported(measured.weather, measured.earlier))
     return Cleaned(share, faults, snow, bounds, night, stopped & (not explained))
+
+
+def _ended_frozen(day: Day) -> bool:
+    return "frozen" in day.set_aside and bool(np.isnan(day.power_kw[day.power_kw != 0][-1:]).any())
 
 
 def _ends_with_the_sun(share: FloatArray, live: BoolArray) -> BoolArray:

@@ -26,6 +26,8 @@ OVER_LIMIT, OVER_FOR = 1.1, 1.5 * HOUR
 # A flat top stays within this share of its level, while the sun's own curve falls by more.
 PLATEAU_SPREAD, PLATEAU_SUN, PLATEAU_FOR = 0.06, 0.78, 3 * HOUR
 PILE_UP, LEAST_RIPPLE = 2.0, 0.004
+# For each slot at a cap, so many may lie far above it, as when a large load is switched on.
+LOAD_PEAKS = 0.15
 # Throttling sinks the high sun's index to this share of the low sun's. A winter's day in the far
 # north, whose best is under the second, has no high sun to tell by.
 SUNK_SHARE, LEAST_PEAK = 0.55, 0.4
@@ -134,12 +136,14 @@ class Diagnosis:
                 "is shade, or panels that face several ways, set site.horizon or site.planes",
             )
             return
-        if (level := _plateau(seen, self._step)) < 0.9 * self._physics.limit:
+        level, cap = _plateau(seen, self._step), self._site.site.export_limit_kw
+        told = cap is not None and cap < (1 + PLATEAU_SPREAD) * level * self._physics.capacity_kw
+        if level < 0.9 * self._physics.limit and not told:
             yield Cause(
                 "export cap",
                 f"on sunny days output stays near {level * self._physics.capacity_kw:,.6g} kW, as "
                 "under an export cap with a load on top. Set site.export_limit_kw to the cap; or "
-                "if it is the inverters' own limit, site.limit_kw",
+                "if it is the inverters' own limit, site.limit_kw; or for trackers, site.planes",
             )
 
     def _shade(self, days: Sequence[Day], unshaded: SolarPhysics) -> Iterator[Cause]:
@@ -235,7 +239,8 @@ def _plateau(seen: Sequence[_Seen], step: int) -> float:
         if len(sun) * step >= PLATEAU_FOR and sun.min() < PLATEAU_SUN * sun.max():
             flat_days.append(day.power / level)
             ripple += [*np.abs(np.diff(day.power[top]))]
-    if len(flat_days) < FEWEST_DAYS or power.max() > (1 + 3 * PLATEAU_SPREAD) * level:
+    passed = (power > (1 + 3 * PLATEAU_SPREAD) * level).sum()
+    if len(flat_days) < FEWEST_DAYS or passed > LOAD_PEAKS * len(ripple):
         return np.nan
     # Readings pile up at a cap. Under a sun that is only peaking, as many lie just below.
     at, below = (
