@@ -23,6 +23,7 @@ from dayahead.daemon.clocks import DataClock
 from dayahead.daemon.intake import Intake
 from dayahead.engine import Engine, Model
 from dayahead.facts import METER
+from dayahead.kinds import kind_of
 from dayahead.learning.self_training import SelfTraining
 from dayahead_trainer.backtest import Plan, backtest
 from dayahead_trainer.history import Series
@@ -48,7 +49,6 @@ NAMED_BY = {
     "net-meter": ("setup", "load_kw"),
     "zero-export": ("setup", "throttled"),
     "export-cap": ("setup", "export_limit_kw"),
-    "ridge": ("setup", "site.horizon"),
 }
 TRAINING_DAYS, LEARNING_DAYS, WAITED_DAYS = 90, 45, 28
 
@@ -95,6 +95,18 @@ def ridge(data):
     rows = zip(PLANTS, in_parallel(partial(hindsight_errors, data), PLANTS), strict=True)
     header = ["site", "trees fitted to that winter's other days", "each day's height known"]
     table("Behind a ridge, with hindsight: error", header, [[name, *row] for name, row in rows])
+    with without_forecasting_work():
+        rows = in_parallel(partial(ridge_named, data), PLANTS)
+    table("A ridge that is not told", ["site", "named on", "lost of a clear day by then"], rows)
+
+
+def ridge_named(data, name):
+    plant, (start, _, end) = Plant.of(data, name), WINTER
+    case = altered(plant.site, plant.history, "ridge", told=True)
+    days = alarms_by_day(plant.site, case.history, start.toordinal(), end.toordinal())
+    for day in (day for day, raised in days if "site.horizon" in raised.get("setup", "")):
+        return [name, date.fromordinal(day), f"{kind_of(case.site).physics.lost_to_shade(day):.0%}"]
+    return [name, "never", ""]
 
 
 def hindsight_errors(data, name):
@@ -202,21 +214,19 @@ def false_alarms(data):
 
 
 def days_to_detect(plant, case, event):
-    """1 is on the very day of the event. A ridge is there from the start, and counts from then."""
+    """1 is on the very day of the event."""
     first, start = (event - timedelta(LEARNING_DAYS)).toordinal(), event.toordinal()
     meter, moment = plant.history.meter, plant.site.timeline.day_start(start)
     if plant.site.timeline.day_of(meter.times[0]) > first:
         return "-"
-    if case == "ridge" and "ghi" not in plant.history.series:
-        return "-"
     history = altered(plant.site, plant.history, case, event=event).history
-    if case in STANDING and case != "ridge":
+    if case not in EVENTS:
         spliced = [meter.where(meter.times < moment), _between(history.meter, moment, np.inf)]
         impossible = _between(history.impossible, moment, np.inf)
         history = replace(history, series={METER: Series.joined(spliced)}, impossible=impossible)
-    (alarm, word), since = NAMED_BY[case], first if case == "ridge" else start
+    alarm, word = NAMED_BY[case]
     days = alarms_by_day(plant.site, history, first, start + WAITED_DAYS)
-    named = (d - since + 1 for d, raised in days if d >= since and word in raised.get(alarm, ""))
+    named = (d - start + 1 for d, raised in days if d >= start and word in raised.get(alarm, ""))
     return next(named, "none")
 
 
