@@ -12,7 +12,7 @@ from common import parse, table  # isort: skip
 
 import numpy as np
 import pandas as pd
-from alterations import REPAIR_DAYS, STANDING, altered
+from alterations import EVENTS, REPAIR_DAYS, STANDING, altered
 from plants import Plant, listed
 from sklearn.ensemble import HistGradientBoostingRegressor
 from starters import starters, unseen_starter
