@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -37,10 +38,18 @@ class Mosquitto:
             f"{user}set_tcp_nodelay true\nlistener {self.port} {HOST}\n{settings}\n"
         )
 
+    @property
+    def log(self):
+        return self._config.with_suffix(".log").read_text()
+
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
+
     def start(self):
         program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
         assert program, "mosquitto is not installed; `make test` installs it"
-        self._process = subprocess.Popen([program, "-c", self._config], stderr=subprocess.DEVNULL)
+        with self._config.with_suffix(".log").open("a") as log:
+            self._process = subprocess.Popen([program, "-c", self._config], stderr=log)
         eventually(self._listening)
 
     def stop(self):
@@ -63,7 +72,8 @@ class Daemon:
     def __init__(self, site_path, broker, state, *flags, env=None, launcher=None):
         self._command = [*(launcher or [sys.executable, "-m", "dayahead"]), "run"]
         self._command += site_path if isinstance(site_path, list) else [site_path]
-        self._command += ["--broker", broker.address, "--state", state, *flags]
+        self._command += ["--broker", broker.address] if broker else []
+        self._command += ["--state", state, *flags]
         self._env = os.environ | (env or {})
         self._log = state.with_suffix(".log")
 

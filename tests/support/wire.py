@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 import subprocess
 from collections import defaultdict
 from pathlib import Path
@@ -30,6 +31,7 @@ class Listener:
         client.on_subscribe = lambda *_: subscribed.append(True)
         client.on_message = lambda _c, _d, message: self.received[message.topic].append(message)
         client.connect(broker.host, broker.port)
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()
         eventually(lambda: subscribed)
 
@@ -41,6 +43,9 @@ class Listener:
         return eventually(
             lambda: len(self.received[topic]) > max(place, 0) and self.received[topic][place]
         ).payload
+
+    def latest(self, topic):
+        return json.loads(self.received[topic][-1].payload) if self.received[topic] else {}
 
     def json(self, topic, wanted=bool):
         return eventually(lambda: wanted(message := json.loads(self.payload(topic))) and message)

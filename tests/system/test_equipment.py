@@ -15,6 +15,7 @@ from tests.support.wire import Listener, from_sparkplug, to_sparkplug
 
 THEN = int(time.time()) // 10 * 10 - 600
 LOCAL = datetime.fromtimestamp(THEN, ZoneInfo("Europe/Berlin"))
+LIFTED = ("limit_kw", None, 200)
 METRIC = {"name": "pv", "tags": {"unit": "1"}, "fields": {"p": 7500}, "timestamp": THEN}
 RPC = {"method": "NotifyStatus", "params": {"ts": THEN + 0.25, "em:0": {"total_act_power": -7500}}}
 # The input's keys, its messages, and the readings that they give: series, stamp, value.
@@ -34,7 +35,7 @@ CASES = {
         [("energy_kwh", None, 123.456)],
     ),
     "tasmota": (
-        'preset = "tasmota"\ntopic = "tele/+/SENSOR"',
+        'preset = "tasmota"\ntopic = "tele/+/SENSOR"\ntimezone = "Europe/Berlin"',
         [
             (f"tele/{n}/SENSOR", {"Time": f"{LOCAL:%FT%T}", "ENERGY": {"Power": w}})
             for n, w in (("a", 700), ("b", [100, 200]))
@@ -48,8 +49,10 @@ CASES = {
             ("solar/22/status/reachable", "0"),
             ("solar/22/0/power", "99"),
             ("solar/11/status/limit_relative", "60"),
+            ("solar/11/status/limit_absolute", "480"),
+            ("solar/22/status/limit_absolute", "800"),
         ],
-        [("limit_kw", None, 60), ("power_kw", None, 0.3505), ("power_kw", None, None)],
+        [("limit_kw", None, 1.28), ("power_kw", None, 0.3505), ("power_kw", None, None)],
     ),
     "victron": (
         'preset = "victron"\ntopic = "N/c0ffee/pvinverter/+/Ac/Power"',
@@ -158,12 +161,12 @@ def test_preset(fleet, name):
     _, messages, expected = CASES[name]
     for message in messages:
         bus.publish(*message)
-    eventually(lambda: len(readings(folder, name)) >= len(expected))
-    assert readings(folder, name) == expected
+    # Two limits may fall in different seconds, and then the first is overtaken.
+    eventually(lambda: [r for r in readings(folder, name) if r != LIFTED] == expected)
 
 
 def test_victron_is_kept_alive(fleet):
-    assert fleet[2].payload("R/c0ffee/keepalive") == b""
+    assert fleet[2].payload("R/c0ffee/keepalive", 0) == b""
 
 
 def test_sparkplug_asks_for_a_birth_then_follows_aliases_quality_and_death(fleet):
@@ -171,7 +174,9 @@ def test_sparkplug_asks_for_a_birth_then_follows_aliases_quality_and_death(fleet
 
     def send(kind, second, **metric):
         metrics = [{"alias": 7, "type": "Int16", "timestamp": 1000 * (THEN + second), **metric}]
-        bus.publish(f"spBv1.0/farm/{kind}/edge/inverter", to_sparkplug(seq=1, metrics=metrics))
+        bus.publish(
+            f"spBv1.0/farm/{kind}/edge/inverter", to_sparkplug(seq=second // 10, metrics=metrics)
+        )
 
     send("DDATA", 0, value=1)
     request = from_sparkplug(bus.payload("spBv1.0/farm/NCMD/edge"))
@@ -194,9 +199,11 @@ def test_sparkplug_asks_for_a_birth_then_follows_aliases_quality_and_death(fleet
 def test_check_shows_what_each_topic_decodes_to(broker, tmp_path):
     path = site_file(tmp_path, f"[[inputs]]\n{CASES['tasmota'][0]}")
     with Listener(broker) as bus:
-        bus.publish(*CASES["tasmota"][1][0], retain=True)
+        for message in CASES["tasmota"][1]:
+            bus.publish(*message, retain=True)
         bus.publish("dayahead/test/limit", json.dumps(-5), retain=True)
     result = dayahead("check", path, "--broker", broker.address, "--listen", 1.5, check=False)
     assert "power_kw@tele/a/SENSOR = 0.7 at" in result.stdout
+    assert "each is a part of it: tele/a/SENSOR, tele/b/SENSOR" in result.stdout
     assert "DROPPED: limit_kw must be 0 or more" in result.stdout
     assert result.returncode == 1

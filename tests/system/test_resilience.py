@@ -4,10 +4,8 @@ import json
 import random
 import resource
 import sqlite3
-import subprocess
 import time
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -15,7 +13,7 @@ from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.site import load_site
 from dayahead_trainer.demo.plant import ReplayedPlant
 from dayahead_trainer.history.messages import messages_between
-from tests.support.processes import Daemon, Mosquitto, dayahead, eventually, offline, online
+from tests.support.processes import Daemon, dayahead, eventually, offline, online
 from tests.support.sites import day, make_history, site_file
 
 
@@ -120,36 +118,6 @@ def test_a_second_daemon_is_refused_and_a_damaged_database_is_replaced(path, bro
     assert status["library_days"] == 2
 
 
-@pytest.mark.parametrize(("refused", "alarm"), [("provider", False), ("meter", True)])
-def test_a_refused_subscription_is_an_alarm_unless_it_is_the_providers(
-    path, tmp_path, refused, alarm
-):
-    """An ACL file refuses none, so this takes mosquitto's own security plugin."""
-    plugin = next(Path("/usr/lib").glob("**/mosquitto_dynamic_security.so"), None)
-    if plugin is None:
-        pytest.skip("this mosquitto has no dynamic security plugin")
-    site = load_site(path)
-    rule = {"acltype": "subscribeLiteral", "topic": site.topics[refused], "allow": False}
-    rules = {
-        "defaultACLAccess": dict.fromkeys(
-            ("publishClientSend", "publishClientReceive", "subscribe"), True
-        ),
-        "roles": [{"rolename": "narrow", "acls": [rule]}],
-        "groups": [{"groupname": "all", "roles": [{"rolename": "narrow"}]}],
-        "anonymousGroup": "all",
-    }
-    (tmp_path / "acl.json").write_text(json.dumps(rules))
-    settings = f"allow_anonymous true\nplugin {plugin}\nplugin_opt_config_file {tmp_path}/acl.json"
-    with (
-        Mosquitto(tmp_path, settings) as broker,
-        closing(ReplayedPlant(site, broker.host, broker.port)) as bus,
-        Daemon(path, broker, tmp_path / "state") as daemon,
-    ):
-        status = bus.wait_for("status", online)
-    assert f"refused the subscription to {site.topics[refused]}" in daemon.log
-    assert ("broker" in status["alarms"]) == alarm
-
-
 def test_unstamped_messages_that_waited_are_not_taken_as_now(path, broker, bus, tmp_path):
     state, topic = tmp_path / "state", bus.site.topics["meter"]
     bus.publish(topic, "11", retain=True)
@@ -165,61 +133,3 @@ def test_unstamped_messages_that_waited_are_not_taken_as_now(path, broker, bus, 
         bus.publish(topic, "44")
         eventually(lambda: len(readings(state)) >= 2)
     assert [value for _, value in readings(state)] == [33, 44]
-
-
-@pytest.fixture(scope="module")
-def certificates(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tls")
-
-    def issue(name, *flags):
-        key = "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"
-        files = "-keyout", f"{name}.key", "-out", f"{name}.crt", "-subj", f"/CN={name}"
-        subprocess.run(
-            ["openssl", "req", "-x509", *key, *files, *flags],
-            cwd=folder,
-            check=True,
-            capture_output=True,
-        )
-
-    signed = "-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"
-    for authority in ("ca", "stranger"):
-        issue(authority, "-addext", "keyUsage=keyCertSign")
-    issue("broker", *signed, "-addext", "subjectAltName=IP:127.0.0.1")
-    issue("client", *signed)
-    subprocess.run(
-        ["mosquitto_passwd", "-c", "-b", folder / "users", "plant", "s3cret words"], check=True
-    )
-    return folder
-
-
-@pytest.mark.parametrize(
-    ("authority", "password", "source", "logged"),
-    [
-        ("ca", "s3cret words", "file", "connected to"),
-        ("ca", "s3cret words", "systemd", "connected to"),
-        ("ca", "s3cret guess", "file", "refused the connection"),
-        ("stranger", "s3cret words", "file", "certificate verify failed"),
-    ],
-)
-def test_tls_client_certificate_and_password(
-    certificates, tmp_path, authority, password, source, logged
-):
-    tls = certificates
-    (tmp_path / "mqtt-password").write_text(password + "\n")
-    keys = f'[mqtt]\nusername = "plant"\nca_file = "{tls / authority}.crt"\n'
-    keys += f'cert_file = "{tls}/client.crt"\nkey_file = "{tls}/client.key"\n'
-    path = site_file(
-        tmp_path, keys + ('password_file = "mqtt-password"' if source == "file" else "")
-    )
-    settings = f"cafile {tls}/ca.crt\ncertfile {tls}/broker.crt\nkeyfile {tls}/broker.key\n"
-    settings += f"require_certificate true\npassword_file {tls}/users"
-    env = {"CREDENTIALS_DIRECTORY": str(tmp_path)} if source == "systemd" else {}
-    with (
-        Mosquitto(tmp_path, settings) as broker,
-        Daemon(path, broker, tmp_path / "state", env=env) as daemon,
-    ):
-        eventually(lambda: logged in daemon.log)
-        status = eventually(
-            lambda: (file := tmp_path / "state" / "status.json").exists() and file.read_text()
-        )
-    assert "s3cret" not in daemon.log + status

@@ -12,6 +12,7 @@ from dayahead.bundle import read_bundle, write_bundle
 from dayahead.kinds import kind_of
 from dayahead.site import Site, load_site
 from dayahead.site.loading import site_files
+from dayahead.store.folders import state_folder
 from dayahead_trainer import backtest as backtesting
 from dayahead_trainer import compare as comparing
 from dayahead_trainer import training
@@ -161,7 +162,7 @@ def report(arguments: Namespace) -> None:
     model = arguments.model or installed
     manifest = read_bundle(model).manifest if model else None
     path = arguments.out if arguments.out.suffix == ".html" else arguments.out / "report.html"
-    write_report(Evidence.of_state(site, site.state_folder(arguments.state), manifest), path)
+    write_report(Evidence.of_state(site, state_folder(site, arguments.state), manifest), path)
     print(f"Wrote {path}")
 
 

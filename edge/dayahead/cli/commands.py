@@ -1,6 +1,6 @@
 """The controller's commands."""
 
-import time
+import sys
 from argparse import Namespace
 from datetime import UTC, datetime
 from importlib.util import find_spec
@@ -10,38 +10,39 @@ from dayahead.basics.errors import DayaheadError, SiteError, StateError
 from dayahead.cli import on_workstation
 from dayahead.daemon.memory import economise
 from dayahead.site import Site, load_site
-from dayahead.site.loading import site_files
+from dayahead.site.loading import installed_site_files, site_files
 
 
 def run(arguments: Namespace) -> None:
     economise()
     from dayahead.daemon.logs import start_logging
     from dayahead.daemon.loop import run_services
-    from dayahead.daemon.netting import Netting, parts_of
-    from dayahead.daemon.service import Service
+    from dayahead.daemon.netting import parts_of
+    from dayahead.daemon.runner import Runner
 
-    sites = [
-        site.replacing("daemon", model=arguments.model, clock=arguments.clock)
-        for site in _sites(arguments)
-    ]
-    if len(sites) > 1 and arguments.model:
+    paths = _paths(arguments)
+    if len(paths) > 1 and arguments.model:
         raise SiteError(
             "--model is for one site. With several, set daemon.model in each site file."
         )
-    start_logging()
-    several = len(sites) > 1 or any(path.is_dir() for path in arguments.sites)
-    states = [
-        site.state_folder(
-            arguments.state / site.site.id if arguments.state and several else arguments.state
+    shared = len(paths) > 1 or any(path.is_dir() for path in arguments.sites)
+
+    def read(path: Path) -> tuple[Site, Path]:
+        site = _site(arguments, path).replacing(
+            "daemon", model=arguments.model, clock=arguments.clock
         )
-        for site in sites
-    ]
-    nets = [parts_of(site, sites) for site in sites if site.net]
-    services = [
-        Service(site, state, arguments.model is not None)
-        for site, state in zip(sites, states, strict=True)
-    ]
-    run_services([*services, *(Netting([services[at] for at in parts]) for parts in nets)])
+        if site.net and len(paths) == 1:
+            parts_of(site, [site])
+        return site, _state(site, arguments, shared)
+
+    start_logging()
+    fleet: list[Runner] = []
+    fleet += [Runner(path, read, fleet, arguments.model is not None) for path in paths]
+    for runner in fleet:
+        runner.start()
+    if all(runner.failure for runner in fleet) and fleet[0].failure:
+        raise fleet[0].failure
+    run_services(fleet)
 
 
 def check(arguments: Namespace) -> int:
@@ -57,40 +58,58 @@ def check(arguments: Namespace) -> int:
     return int(failed)
 
 
-def weather(arguments: Namespace) -> None:
+def weather(arguments: Namespace) -> int:
     from dayahead.fetch.archive import download_history
+    from dayahead.fetch.client import OpenMeteo
+
+    if arguments.action == "publish":
+        return _publish_weather(arguments)
+    site = _site(arguments)
+    service = OpenMeteo(site, archive=True, url=arguments.url)
+    days = range(arguments.start.toordinal(), (arguments.end or datetime.now(UTC)).toordinal())
+    if not days:
+        raise DayaheadError("--to must be later than --from.")
+    out = arguments.out or arguments.site.parent / "forecast.csv"
+    count = download_history(service, site.timeline, days, out)
+    print(
+        f'Wrote {count} of {len(days)} days to {out}. Under [history], set forecast = "{out.name}".'
+    )
+    print(service.terms)
+    return 0
+
+
+def _publish_weather(arguments: Namespace) -> int:
+    """A site that fails stops no other."""
     from dayahead.fetch.client import OpenMeteo
     from dayahead.fetch.publish import forecast_days, latest_run, publish_run
 
-    for site in _sites(arguments) if arguments.action == "publish" else [_site(arguments)]:
-        if arguments.action == "publish":
+    paths, terms, failed = _paths(arguments), dict[str, None](), False
+    for path in paths:
+        try:
+            site = _site(arguments, path)
+            if len(paths) > 1 and site.site.latitude is None and site.site.longitude is None:
+                print(f"{site.site.id} has no latitude and longitude, so gets no weather.")
+                continue
             service = OpenMeteo(site, archive=False, url=arguments.url)
             topic = "/".join(filter(None, [site.topics["weather_forecast"], arguments.source]))
             publish_run(site, run := latest_run(service, forecast_days(site)), topic)
-            print(f"Published {len(run.times)} hours of {', '.join(run.values)} on {topic}.")
+        except DayaheadError as error:
+            named = "" if len(paths) == 1 or str(path) in str(error) else f"{path}: "
+            print(f"dayahead: {named}{error}", file=sys.stderr)
+            failed = True
         else:
-            service = OpenMeteo(site, archive=True, url=arguments.url)
-            days = range(
-                arguments.start.toordinal(), (arguments.end or datetime.now(UTC)).toordinal()
-            )
-            if not days:
-                raise DayaheadError("--to must be later than --from.")
-            out = arguments.out or arguments.site.parent / "forecast.csv"
-            count = download_history(service, site.timeline, days, out)
-            print(
-                f"Wrote {count} of {len(days)} days to {out}. Under [history], set forecast = "
-                f'"{out.name}".'
-            )
-    print(service.terms)
+            print(f"Published {len(run.times)} hours of {', '.join(run.values)} on {topic}.")
+            terms[service.terms] = None
+    for text in terms:
+        print(text)
+    return int(failed)
 
 
 def export(arguments: Namespace) -> None:
     from dayahead.store.export import export_history
 
     site = _site(arguments)
-    for name, rows in export_history(
-        site, site.state_folder(arguments.state), arguments.out
-    ).items():
+    for name, rows in export_history(site, _state(site, arguments), arguments.out).items():
         print(f"{arguments.out / name}: {rows:,} rows")
 
 
@@ -98,18 +117,14 @@ def model(arguments: Namespace) -> None:
     from dayahead.cli import models
 
     site = _site(arguments)
-    getattr(models, f"{arguments.action}_command")(
-        site, site.state_folder(arguments.state), arguments
-    )
+    getattr(models, f"{arguments.action}_command")(site, _state(site, arguments), arguments)
 
 
 def status(arguments: Namespace) -> int:
     from dayahead.cli.monitoring import show_status
 
     site = _site(arguments)
-    return show_status(
-        site, None if arguments.broker else site.state_folder(arguments.state), arguments.json
-    )
+    return show_status(site, None if arguments.broker else _state(site, arguments), arguments.json)
 
 
 def watch(arguments: Namespace) -> None:
@@ -119,27 +134,32 @@ def watch(arguments: Namespace) -> None:
 
 
 def reset(arguments: Namespace) -> None:
-    from dayahead.basics.files import replacing
-    from dayahead.daemon.service import RESET_REQUEST
+    from dayahead.daemon.requests import RESET, ask
     from dayahead.store.opening import in_use, open_store
     from dayahead.store.upkeep import forget_since
 
-    site = _site(arguments)
-    state, since = site.state_folder(arguments.state), arguments.since
-    with open_store(state, site, write=False):
-        request = state / RESET_REQUEST
-    if in_use(state):
-        with replacing(request) as draft:
-            draft.write_text(since.isoformat(), encoding="utf-8")
-        deadline = time.monotonic() + 30
-        while request.exists():
-            if time.monotonic() > deadline:
-                raise StateError("The daemon has not taken the request yet. It will when it can.")
-            time.sleep(0.1)
+    site, since = _site(arguments), arguments.since
+    with open_store(state := _state(site, arguments), site, write=False):
+        running = in_use(state)
+    if running:
+        count = int(ask(state, RESET, since.isoformat()))
     else:
         with open_store(state, site, write=True) as store:
-            forget_since(store, since.toordinal())
-    print(f"Forgot what was learned since {since}. The readings and weather are kept.")
+            count = forget_since(store, since.toordinal())
+    print(
+        f"Forgot what was learned since {since}, from {count} day{'s' * (count > 1)}. "
+        "The readings and weather are kept."
+    )
+
+
+def reissue(arguments: Namespace) -> None:
+    from dayahead.daemon.requests import REISSUE, ask
+    from dayahead.store.opening import in_use
+
+    state = _state(_site(arguments), arguments)
+    if not in_use(state):
+        raise StateError(f"No daemon is running on {state}. Start it, or check --state.")
+    print(ask(state, REISSUE))
 
 
 def _site(arguments: Namespace, path: Path | None = None) -> Site:
@@ -147,17 +167,11 @@ def _site(arguments: Namespace, path: Path | None = None) -> Site:
     return load_site(path or arguments.site).replacing("mqtt", host=host, port=port)
 
 
-def _sites(arguments: Namespace) -> list[Site]:
-    paths = site_files(arguments.sites)
-    sites = [_site(arguments, path) for path in paths]
-    owners: dict[tuple[str, object], Path] = {}
-    for path, site in zip(paths, sites, strict=True):
-        own = {
-            "site.id": site.site.id,
-            "mqtt.prefix": site.prefix,
-            "mqtt.client_id": site.mqtt.client_id,
-        }
-        for key, value in own.items():
-            if value and (other := owners.setdefault((key, value), path)) != path:
-                raise SiteError(f"{other} and {path} have the same {key}; each needs its own.")
-    return sites
+def _state(site: Site, arguments: Namespace, shared: bool = False) -> Path:
+    from dayahead.store.folders import state_folder
+
+    return state_folder(site, arguments.state, shared)
+
+
+def _paths(arguments: Namespace) -> list[Path]:
+    return site_files(arguments.sites) if arguments.sites else installed_site_files()

@@ -11,7 +11,7 @@ from dayahead.basics.timeline import MINUTE, iso_time
 from dayahead.daemon.bus import Bus, wait_for_traffic
 from dayahead.daemon.clocks import SystemClock
 from dayahead.daemon.intake import Intake
-from dayahead.daemon.prompter import Prompter
+from dayahead.daemon.prompter import prompt
 from dayahead.engine import Engine, Model
 from dayahead.facts import Readings, Record, Schedule, WeatherRun, column_of
 from dayahead.site import Site
@@ -25,34 +25,36 @@ def show_decoded(site: Site, seconds: float) -> bool:
     logging.getLogger("dayahead").setLevel(logging.ERROR)
     engine = Engine(site, Model.untrained(site))
     intake = Intake(SystemClock(engine))
-    prompter, counts, sound = Prompter(intake.mappers), dict[str, int](), True
+    counts, sound = dict[str, int](), True
     print("\nListening to {}:{} for {:g} s...".format(*site.mqtt.address, seconds), flush=True)
     deadline = time.monotonic() + seconds
     with closing(Bus(site.mqtt, intake.topics)) as bus:
+        bus.optional = intake.optional_topics
         while time.monotonic() < deadline:
             for message in bus.receive():
                 topic, rejected = message.topic, intake.rejected.total()
-                intake.take(topic, bytes(message.payload))
+                intake.take(topic, message.payload)
                 said = [line for fact in engine.drain() for line in _described(fact)]
                 if intake.rejected.total() > rejected:
                     said.append(f"DROPPED: {str(intake.last_rejection).removeprefix(topic + ': ')}")
                     sound = False
                 counts[topic] = counts.get(topic, 0) + 1
                 if counts[topic] <= SHOWN_FOR_A_TOPIC:
-                    print(
-                        f"{topic!r}{' (retained)' * message.retain}  "
-                        f"{bytes(message.payload[:70])!r}"
-                    )
+                    print(f"{topic!r}{' (retained)' * message.retain}  {message.payload[:70]!r}")
                     print(
                         "\n".join(f"    {line}" for line in said or ["nothing for this site"]),
                         flush=True,
                     )
-            prompter.prompt(bus)
+            prompt(intake.mappers, bus)
             wait_for_traffic([bus], 0.1)
-        problem = bus.problem
+        problem = bus.problem or (None if bus.ready else "the broker has not answered")
     if problem:
         print(f"PROBLEM: {problem}")
         return False
+    if len(parts := [name.partition("@")[2] for name in engine.memory.streams.metered()]) > 1:
+        print(
+            f"These are summed as the plant, so check that each is a part of it: {', '.join(parts)}"
+        )
     wanted = [each for mapper in intake.mappers for each in mapper.filters[:1]] or [
         site.topics["meter"]
     ]

@@ -2,6 +2,8 @@
 
 import json
 import logging
+import math
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -13,7 +15,7 @@ from typing import Any
 from dayahead.basics.errors import DayaheadError
 from dayahead.cli.terminal_plot import plot_forecast
 from dayahead.daemon.bus import Bus, wait_for_traffic
-from dayahead.daemon.status import STATUS_FILE, Status, offline_status
+from dayahead.daemon.status import STATUS_FILE, STATUS_SECONDS, Status, offline_status
 from dayahead.site import Site
 from dayahead.store.opening import in_use
 
@@ -25,31 +27,59 @@ STALE_SECONDS = 300
 
 def show_status(site: Site, state: Path | None, as_json: bool) -> int:
     """From the state folder if there is one, else from the broker. Returns the exit code."""
-    status = _from_file(site, state) if state and state.is_dir() else _from_bus(site)
+    status = status_in(site, state) if state and state.is_dir() else _from_bus(site)
     print(json.dumps(status, indent=1) if as_json else describe(status))
+    return exit_code(status)
+
+
+def exit_code(status: Status) -> int:
     return DOWN if status["state"] != "online" else ALARMED if status["alarms"] else HEALTHY
 
 
-def _from_file(site: Site, state: Path) -> Status:
-    if not in_use(state):
-        return offline_status(site)
+def status_in(site: Site, state: Path) -> Status:
+    status, age = offline_status(site), math.inf
     with suppress(OSError, ValueError):
-        if abs(time.time() - (state / STATUS_FILE).stat().st_mtime) < STALE_SECONDS:
-            return json.loads((state / STATUS_FILE).read_bytes())
-    return offline_status(site) | {
-        "state": "unknown",
-        "reason": "it runs, but its status file is stale",
-    }
+        written = (state / STATUS_FILE).stat().st_mtime
+        status, age = json.loads((state / STATUS_FILE).read_bytes()), abs(time.time() - written)
+    if not in_use(state):
+        return status if status["state"] == "offline" else offline_status(site)
+    # On a read-only disk, the daemon can't even remove a status that has become untrue.
+    read_only = os.statvfs(state).f_flag & os.ST_RDONLY
+    if age < STALE_SECONDS and not read_only:
+        return status
+    if (told := _from_bus(site))["state"] == "online" and (told["alarms"] or read_only):
+        return told
+    reason = (
+        "it runs, but its status file is stale or missing: it is starting or hung, or the disk "
+    )
+    return _unknown(site, reason + "is full")
 
 
 def _from_bus(site: Site) -> Status:
-    deadline, reason = time.monotonic() + WAIT_SECONDS, None
+    # With nothing retained, the next one has to be waited for.
+    waited = WAIT_SECONDS + STATUS_SECONDS * (not site.mqtt.retain)
+    deadline, reason = time.perf_counter() + waited, None
     for latest, problem in _listen(site, ["status"]):
         if "status" in latest:
-            return latest["status"]
-        if time.monotonic() > deadline:
-            reason = problem or f"nothing is retained on {site.topics['status']}"
+            return _unless_stale(site, latest["status"])
+        if time.perf_counter() > deadline:
+            reason = problem or f"nothing came on {site.topics['status']}"
             break
+    return _unknown(site, reason)
+
+
+def _unless_stale(site: Site, status: Status) -> Status:
+    """A broker keeps the last status for good, if it never saw the daemon die."""
+    if status["state"] != "online":
+        return status
+    # Release 0.1.0 gave only the engine's time.
+    sent = status.get("sent") or status.get("time")
+    if sent and abs(time.time() - datetime.fromisoformat(sent).timestamp()) < STALE_SECONDS:
+        return status
+    return _unknown(site, f"its last status is from {sent}. It is down, or a clock is wrong")
+
+
+def _unknown(site: Site, reason: str | None) -> Status:
     return offline_status(site) | {"state": "unknown", "reason": reason}
 
 
@@ -130,7 +160,7 @@ def watch_bus(site: Site, once: bool) -> None:
     shown, deadline = None, time.monotonic() + WAIT_SECONDS
     for latest, problem in _listen(site, ["forecast", "status"]):
         if "forecast" in latest and "status" in latest:
-            screen = _screen(site, latest["forecast"], latest["status"])
+            screen = _screen(site, latest["forecast"], _unless_stale(site, latest["status"]))
         elif once and time.monotonic() > deadline:
             raise DayaheadError(problem or f"Nothing is retained on {site.topics['forecast']}.")
         else:

@@ -21,8 +21,8 @@ class _Command:
             self.parser.add_argument("site", type=Path, metavar="SITE.toml", help="the site file")
 
     def sites(self) -> "_Command":
-        text = "site files, or a folder of them"
-        self.parser.add_argument("sites", type=Path, nargs="+", metavar="SITE.toml", help=text)
+        text = "site files, or a folder of them; by default those in /etc/dayahead and its sites/"
+        self.parser.add_argument("sites", type=Path, nargs="*", metavar="SITE.toml", help=text)
         return self
 
     def value(self, flag: str, metavar: str, text: str, read: Any = Path, **more: Any) -> None:
@@ -159,6 +159,8 @@ def _controller_commands(commands: Any) -> None:
     reset = _Command(commands, "reset", "forget what was learned since a date, and keep the data")
     reset.value("--since", "DATE", "the first day to forget", _date, required=True)
 
+    reissue = _Command(commands, "reissue", "replace tomorrow's frozen day-ahead with a new one")
+
     model = _Command(commands, "model", "install, list or roll back bundles", site=False)
     actions = model.parser.add_subparsers(required=True, metavar="ACTION", dest="action")
     install = _Command(actions, "install", "check a bundle, and make it the one that runs")
@@ -166,7 +168,7 @@ def _controller_commands(commands: Any) -> None:
     listing = _Command(actions, "list", "show the installed bundles, newest first")
     rollback = _Command(actions, "rollback", "go back to the bundle before the current one")
 
-    for stateful in (run, export, status, reset, install, listing, rollback):
+    for stateful in (run, export, status, reset, reissue, install, listing, rollback):
         stateful.value("--state", "DIR", "the daemon's state folder")
 
 

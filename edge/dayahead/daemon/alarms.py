@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dayahead.daemon.meter_faults import lasting_faults, silence
+from dayahead.daemon.meter_faults import foreign_part, lasting_faults, silence
 from dayahead.daemon.plant_changes import loss, outgrown
 from dayahead.daemon.rejections import MeterLog
 from dayahead.engine import Engine, Forecast
@@ -49,6 +49,8 @@ class Watch:
         if (day_key := (today, kind, *latest)) != self._day_key:
             days = [past.record for past in engine.memory.library.before(today)]
             self._day_key, self._causes = day_key, kind.diagnose(days) if kind.diagnose else []
+        if stranger := foreign_part(engine, now):
+            self._faults["setup"] = stranger
         if _lacks_word_of_throttling(engine):
             self._faults["setup"] = (
                 "with export_limit_kw = 0, every reading is only a lower bound. Give throttled, "

@@ -1,28 +1,37 @@
-"""An MQTT connection, driven from the daemon's one thread."""
+"""An MQTT connection, driven from the daemon's loop. No call here waits, except `close`."""
 
 import logging
 import select
-import socket
-import ssl
 import time
 from collections.abc import Callable, Container, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.client import Client, MQTTMessage
 
-from dayahead.daemon.connection import make_client
+from dayahead.daemon.connection import Will
+from dayahead.daemon.link import Link
+from dayahead.daemon.outbox import Outbox
+from dayahead.daemon.pacing import Backlog, Window
 from dayahead.site.wiring import MqttSection
 
-KEEPALIVE_SECONDS = 30
-LONGEST_RETRY_SECONDS = 15.0
 LARGEST_BATCH = 250
 LARGEST_BATCH_BYTES = 2_000_000
-# A backlog is over at the first pause this long, or at the latest after the longer time.
-BACKLOG_PAUSE_SECONDS, LONGEST_BACKLOG_SECONDS = 0.2, 10.0
+# AWS IoT Core takes no more in one packet.
+MOST_FILTERS = 8
 # If the loop was held up this long, what waited in the socket is a backlog too.
 STALL_SECONDS = 30.0
 
 log = logging.getLogger(__name__)
+
+
+class Message(NamedTuple):
+    """One that is `old` was retained, queued or sent again."""
+
+    topic: str
+    payload: bytes
+    qos: int
+    retain: bool
+    old: bool
 
 
 class Bus:
@@ -34,154 +43,189 @@ class Bus:
     def __init__(
         self, settings: MqttSection, inputs: Sequence[str], client_id: str = "", qos: int = 0
     ) -> None:
-        self._address, self._inputs, self._qos = settings.address, inputs, 1 if client_id else qos
+        self._inputs, self._qos = inputs, 1 if client_id else qos
+        self._link = Link(settings, client_id, self._connected, self._lost)
         self._inbox: list[MQTTMessage] = []
         self._unacknowledged: list[int] = []
-        self._retry_at, self._retry_after = 0.0, 0.25
-        self._last_sent: MQTTMessageInfo | None = None
-        self._polled_at = self._received_at = self._backlog_since = time.monotonic()
-        self.ready = self.in_backlog = self.behind = False
+        self._subscribing: dict[int | None, Sequence[str]] = {}
+        self._backlog, self._window = Backlog(), Window()
+        self._outbox: Outbox | None = None
+        self._probe: int | None = None
+        self._polled_at = time.perf_counter()
+        self.ready = self.behind = False
         self.connections = 0
-        self.problem: str | None = None
+        self.refused: dict[str, str] = {}
         # Inputs that most sites never use, and that an ACL may well leave out.
         self.optional: Container[str] = ()
-        self.before_connecting: Callable[[], None] = lambda: None
-        self.on_connect_sent: Callable[[], None] = lambda: None
+        # Filters that the session may still have from an earlier site file.
+        self.retired: Sequence[str] = ()
+        # A topic on which we publish, and can so tell whether the broker passes that on.
+        self.echo: str | None = None
         self.on_ready: Callable[[], None] = lambda: None
-        self._client = client = make_client(
-            settings, client_id=client_id, clean_session=not client_id, manual_ack=True
-        )
-        client.on_connect, client.on_subscribe = self._connected, self._subscribed
-        client.on_disconnect = self._disconnected
-        client.on_message = lambda _client, _data, message: self._inbox.append(message)
 
     @property
-    def unacknowledged(self) -> int:
-        return len(self._unacknowledged)
+    def link(self) -> Link:
+        return self._link
+
+    @property
+    def problem(self) -> str | None:
+        needed = (text for topic, text in self.refused.items() if topic not in self.optional)
+        return self._link.problem or self.dropping or next(needed, self._link.shortcoming)
+
+    @property
+    def dropping(self) -> str | None:
+        """What the broker refuses of what we publish."""
+        return self._outbox.problem if self._outbox else None
 
     @property
     def delivered(self) -> bool:
-        """Whether the broker has taken the last message that was published."""
-        return (
-            self._last_sent is not None
-            and not self._last_sent.rc
-            and self._last_sent.is_published()
-        )
+        """Whether the broker is known to have taken all that was published."""
+        return self._outbox is not None and self._outbox.confirmed
+
+    @property
+    def in_backlog(self) -> bool:
+        return self._backlog.active
+
+    @property
+    def backlog_seconds(self) -> float:
+        return time.monotonic() - self._backlog.since if self.in_backlog else 0.0
+
+    @property
+    def held_up(self) -> bool:
+        """Whether the broker may be waiting for `acknowledge` before it sends more."""
+        most = 1 if self.in_backlog else self._window.size
+        return len(self._unacknowledged) >= most and not self._backlog.probing
+
+    @property
+    def expectant(self) -> bool:
+        """Whether something is soon due that no traffic will announce."""
+        return self._link.dialling or (self.in_backlog and not self.held_up)
 
     def set_will(self, topic: str, payload: str | bytes, retain: bool = True) -> None:
-        self._client.will_set(topic, payload, qos=1, retain=retain)
+        self._link.will = Will(topic, payload, retain)
 
-    def receive(self) -> list[MQTTMessage]:
-        """What has arrived, without waiting.
-
-        `in_backlog` says whether it may be old, and `behind` whether more is waiting.
-        """
-        client, now = self._client, time.monotonic()
-        if now - self._polled_at > STALL_SECONDS:
+    def receive(self) -> list[Message]:
+        """What has arrived. `behind` then says whether more is waiting."""
+        if time.perf_counter() - self._polled_at > STALL_SECONDS and self.ready:
             self.expect_backlog()
-        self._polled_at = now
-        if client.socket() is None:
-            self._connect()
-            return []
-        inbox, size = self._inbox, 0
+        self._polled_at, size = time.perf_counter(), 0
+        queued, inbox = self.in_backlog, self._inbox
         while len(inbox) < LARGEST_BATCH and size < LARGEST_BATCH_BYTES:
             count = len(inbox)
-            if client.loop_read() or len(inbox) == count:
+            self._link.read()
+            queued |= self.in_backlog
+            if len(inbox) == count:
                 break
             size += len(inbox[-1].payload)
-        client.loop_write()
-        client.loop_misc()
+        self._link.tend(heard=bool(inbox), ready=self.ready)
         self._inbox, self.behind = [], len(inbox) >= LARGEST_BATCH
-        if client.socket() is not None:
-            self._unacknowledged += [message.mid for message in inbox if message.qos]
-        if inbox or self._unacknowledged:
-            self._received_at = now
-        paused = self.ready and now - self._received_at > BACKLOG_PAUSE_SECONDS
-        if paused or now - self._backlog_since > LONGEST_BACKLOG_SECONDS:
-            self.in_backlog = False
-        return inbox
+        messages = [
+            Message(m.topic, bytes(m.payload), m.qos, m.retain, queued or m.retain or m.dup)
+            for m in inbox
+        ]
+        if outbox := self._outbox:
+            self._pace([message.mid for message in inbox if message.qos])
+            if any(each.topic == outbox.echo and not each.retain for each in messages):
+                outbox.came_back()
+            outbox.await_echo(delayed=self.in_backlog or self.behind or self.held_up)
+            outbox.flush()
+        return messages
 
     def expect_backlog(self) -> None:
-        self.in_backlog = True
-        self._received_at = self._backlog_since = time.monotonic()
+        if self._outbox:
+            self._backlog.expect()
 
     def acknowledge(self) -> None:
         """Tell the broker that everything received so far is safe."""
-        mids, self._unacknowledged = self._unacknowledged, []
-        for mid in mids:
-            self._client.ack(mid, 1)
+        if (client := self._link.client) and not self._backlog.probing:
+            mids, self._unacknowledged = self._unacknowledged, []
+            for mid in mids:
+                client.ack(mid, 1)
+            self._window.acknowledged(len(mids))
+            self._probe_if_due()
 
     def publish(self, topic: str, payload: str | bytes, retain: bool = True, qos: int = 1) -> None:
         """Nothing is queued while the broker is away: `on_ready` sends what is current."""
-        if self.ready:
-            self._last_sent = self._client.publish(topic, payload, qos, retain)
+        if self.ready and self._outbox:
+            content = payload.encode() if isinstance(payload, str) else payload
+            self._outbox.put(topic, content, qos, retain)
+
+    def unsubscribe(self, filters: Sequence[str]) -> None:
+        for part in _in_parts(filters):
+            if client := self._link.client:
+                client.unsubscribe(list(part))
 
     def close(self) -> None:
-        deadline = time.monotonic() + 3
-        while self.ready and self._last_sent and time.monotonic() < deadline:
-            if self._last_sent.rc or self._last_sent.is_published():
-                break
-            self._client.loop(0.05)
-        self._client.on_disconnect = None
-        self._client.disconnect()
+        deadline = time.perf_counter() + 3
+        while self._outbox and not self._outbox.sent and time.perf_counter() < deadline:
+            wait_for_traffic([self], 0.05)
+            self.receive()
+        self._link.close()
 
-    def _connect(self) -> None:
-        if time.monotonic() < self._retry_at:
-            return
-        self._retry_at = time.monotonic() + self._retry_after
-        self._retry_after = min(2 * self._retry_after, LONGEST_RETRY_SECONDS)
-        self.before_connecting()
-        try:
-            self._client.connect(*self._address, KEEPALIVE_SECONDS)
-            self.on_connect_sent()
-        except (OSError, UnicodeError) as error:
-            self._complain("can't reach the broker at %s:%d: %s", *self._address, error)
-        if isinstance(connection := self._client.socket(), socket.socket):
-            # Acknowledgements are tiny, and Nagle's algorithm would sit on them.
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def _pace(self, mids: list[int]) -> None:
+        self._unacknowledged += mids
+        if mids:
+            self._window.received(len(self._unacknowledged))
+        self._backlog.follow(len(mids))
+        self._probe_if_due()
 
-    def _complain(self, form: str, *values: object) -> None:
-        if form % values != self.problem:
-            log.warning(form, *values)
-        self.problem = form % values
+    def _probe_if_due(self) -> None:
+        client = self._link.client
+        if client and self.ready and not self._unacknowledged and self._backlog.starts_probe():
+            # A question that every broker answers in turn, and that changes nothing.
+            self._probe = client.unsubscribe("dayahead/probe")[1]
 
-    def _connected(self, client: Client, _data: Any, flags: Any, reason: Any, _props: Any) -> None:
-        if reason.is_failure:
-            self._complain("the broker refused the connection: %s. Check [mqtt].", reason)
-            return
-        if flags.session_present:
+    def _connected(self, client: Client, session_present: bool, limits: Any) -> None:
+        self._outbox = outbox = Outbox(client, self._link.terms, limits, self.echo)
+        self._window, self.refused = Window(), {}
+        client.on_message = lambda _client, _data, message: self._inbox.append(message)
+        client.on_subscribe, client.on_unsubscribe = self._subscribed, self._unsubscribed
+        if session_present:
             self.expect_backlog()
-        if self._inputs:
-            client.subscribe([(topic, self._qos) for topic in self._inputs])
-        else:
+            self.unsubscribe(self.retired)
+        wanted = dict.fromkeys(self._inputs, min(self._qos, self._link.terms.qos))
+        wanted |= {outbox.echo: 0} if outbox.echo else {}
+        self._subscribing = {
+            client.subscribe([(each, wanted[each]) for each in part])[1]: part
+            for part in _in_parts(list(wanted))
+        }
+        if not wanted:
             self._subscribed(client, None, 0, [], None)
 
-    def _subscribed(self, _client: Client, _data: Any, _mid: int, reasons: Any, _: Any) -> None:
-        log.info("connected to %s:%d", *self._address)
-        self.ready, self.problem, self._retry_after = True, None, 0.25
-        self.connections += 1
-        for topic, reason in zip(self._inputs, reasons, strict=False):
-            if reason.is_failure and topic in self.optional:
-                log.info(
-                    "the broker refused the subscription to %s, which only some sites need", topic
-                )
-            elif reason.is_failure:
-                self._complain("the broker refused the subscription to %s. Check its ACL.", topic)
-        self.on_ready()
+    def _subscribed(self, _client: Client, _data: Any, mid: int, reasons: Any, _: Any) -> None:
+        for topic, reason in zip(self._subscribing.pop(mid, ()), reasons, strict=False):
+            if reason.is_failure:
+                said = f"the broker refused the subscription to {topic}"
+                self.refused[topic] = f"{said}. Check its ACL."
+                if topic in self.optional:
+                    log.info("%s, which only some sites need", said)
+                else:
+                    log.warning("%s", self.refused[topic])
+        if not self._subscribing:
+            self.ready = True
+            self.connections += 1
+            self._link.established()
+            self.on_ready()
 
-    def _disconnected(self, _client: Client, _data: Any, _flags: Any, reason: Any, _: Any) -> None:
-        if self.ready or not self.problem:
-            self._complain("lost the broker: %s", reason)
+    def _unsubscribed(self, _client: Client, _data: Any, mid: int, _reasons: Any, _: Any) -> None:
+        self._backlog.answered |= mid == self._probe
+
+    def _lost(self) -> None:
         # The broker sends these again, and may by then have given their ids to others.
-        self.ready, self._unacknowledged = False, []
+        self.ready, self._outbox, self._unacknowledged = False, None, []
+        self._backlog.end()
+
+
+def _in_parts(filters: Sequence[str]) -> list[Sequence[str]]:
+    return [filters[at : at + MOST_FILTERS] for at in range(0, len(filters), MOST_FILTERS)]
 
 
 def wait_for_traffic(buses: Iterable[Bus], seconds: float) -> None:
-    clients = [(bus._client, bus._client.socket()) for bus in buses]
-    readers: list[Any] = [connection for _, connection in clients if connection is not None]
-    writers: list[Any] = [
-        each for client, each in clients if each is not None and client.want_write()
-    ]
+    buses = list(buses)
+    clients = [client for bus in buses if (client := bus.link.client) and client.socket()]
+    readers: list[Any] = [client.socket() for client in clients]
+    writers: list[Any] = [client.socket() for client in clients if client.want_write()]
     # TLS may hold decrypted bytes that select can't see.
-    if not any(isinstance(each, ssl.SSLSocket) and each.pending() for each in readers):
-        select.select(readers, writers, [], seconds)
+    if not any(hasattr(each, "pending") and each.pending() for each in readers):
+        hurried = any(bus.expectant for bus in buses)
+        select.select(readers, writers, [], min(seconds, 0.02) if hurried else seconds)

@@ -1,6 +1,7 @@
 """Where the engine's time comes from: the system, or the meter's stamps. Either can be wrong."""
 
 import logging
+import math
 import time
 
 from dayahead.basics.errors import MessageError
@@ -27,7 +28,11 @@ class DataClock:
     def now(self) -> float | None:
         return self.engine.now
 
-    def check(self, stamp: float, what: str) -> None:
+    @property
+    def problem(self) -> str | None:
+        return self.alarm
+
+    def check(self, stamp: float, what: str, old: bool = False) -> None:
         """Refuse a stamp that lies too far ahead. Here, the meter's own are judged as they come."""
 
     def add_meter(self, name: str, stamp: float, value: float) -> bool:
@@ -84,8 +89,12 @@ class SystemClock(DataClock):
     FARTHEST_AHEAD = 45 * DAY
     # How long a jump must last to be believed with no stamp to agree: a short one, a long one.
     PATIENCE = MINUTE, HOUR
+    # A stamp that agreed with the running time outweighs a jump for this long. Meters sleep.
+    VOUCHED_FOR = 26 * HOUR
     # A longer step means that the daemon was not running, or that the clock was set.
     SMOOTH_STEP = 2 * MINUTE
+    # So many readings in a row from ahead of the clock are no strays.
+    READINGS_AHEAD = 3
 
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine)
@@ -93,24 +102,39 @@ class SystemClock(DataClock):
         self._offset: float | None = None
         self._suspect_since: float | None = None
         self._resumed = False
+        self._vouched_at = -math.inf
+        self._ahead: list[float] = []
         self._judge()
 
     def now(self) -> float | None:
         return None if self._offset is None else time.monotonic() + self._offset
 
-    def check(self, stamp: float, what: str) -> None:
-        """A sender's stamp also speaks for or against a jump that is not yet believed."""
-        if self._suspect_since is not None:
-            if abs(stamp - time.time()) <= self.SKEW:
-                self._believe()
-            elif abs(stamp - (self.now() or self.engine.now or 0)) <= self.SKEW:
-                self._suspect_since = time.monotonic()
+    @property
+    def problem(self) -> str | None:
+        if self.alarm or len(self._ahead) < self.READINGS_AHEAD:
+            return self.alarm
+        return (
+            f"the meter's stamps are {self._ahead[0] / HOUR:.1f} h ahead of this machine's clock. "
+            "Check both clocks, and the meter's zone"
+        )
+
+    def check(self, stamp: float, what: str, old: bool = False) -> None:
+        """A sender's own stamp also speaks for or against a jump that is not yet believed.
+
+        One that is `old` may well date from the time at which a wrong clock stopped.
+        """
+        if self._suspect_since is not None and abs(stamp - time.time()) <= self.SKEW:
+            self._believe()
+        if not old and abs(stamp - (self.now() or self.engine.now or 0)) <= self.SKEW:
+            self._vouched_at = time.monotonic()
         if self.alarm is None and stamp > time.time() + self.FARTHEST_AHEAD:
             raise MessageError(f"{what} {iso_time(stamp)} is in the future; check the clocks")
 
     def add_meter(self, name: str, stamp: float, value: float) -> bool:
-        if self._offset is None:
+        if (now := self.now()) is None:
             return super().add_meter(name, stamp, value)
+        ahead = stamp - now > self.SKEW and not self.engine.model.kind.known_ahead
+        self._ahead = [*self._ahead, stamp - now][: self.READINGS_AHEAD] if ahead else []
         return self.engine.add_reading(name, stamp, value)
 
     def tick(self, settled: bool) -> list[Forecast]:
@@ -132,7 +156,9 @@ class SystemClock(DataClock):
         jump = wall - believed if believed is not None else min(wall - (self.engine.now or 0), 0)
         if EARLIEST <= wall <= LATEST:
             waited = 0 if self._suspect_since is None else time.monotonic() - self._suspect_since
-            if abs(jump) <= self.SKEW or waited >= self.PATIENCE[abs(jump) > self.LONGEST_STEP]:
+            vouched = time.monotonic() - self._vouched_at < self.VOUCHED_FOR
+            outlasted = waited >= self.PATIENCE[abs(jump) > self.LONGEST_STEP] and not vouched
+            if abs(jump) <= self.SKEW or outlasted:
                 self._believe()
                 return
         if self.alarm is None:
@@ -141,4 +167,5 @@ class SystemClock(DataClock):
             log.warning("%s", self.alarm)
 
     def _believe(self) -> None:
+        self._ahead = [] if self.alarm else self._ahead
         self._offset, self._suspect_since, self.alarm = time.time() - time.monotonic(), None, None

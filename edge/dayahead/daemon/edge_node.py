@@ -33,9 +33,16 @@ class EdgeNode:
         self._day_ahead: dict[str, Any] | None = None
         self._rebirths, self._birth_wanted = Allowance(burst=10, per_second=0.2), False
         self.bus = Bus(site.mqtt, [self._topic("NCMD")], qos=1)
-        self.bus.before_connecting = self._set_will
-        self.bus.on_connect_sent = self._count_session
+        self.bus.link.before_connecting = self._set_will
+        self.bus.link.on_connect_sent = self._count_session
         self.bus.on_ready = self._be_born
+
+    @property
+    def problem(self) -> str | None:
+        """Of its own connection. Sparkplug needs no retained messages."""
+        bus = self.bus
+        problem = bus.link.problem or next(iter(bus.refused.values()), None)
+        return problem and f"for Sparkplug, {problem}"
 
     def turn(self) -> None:
         for message in self.bus.receive():

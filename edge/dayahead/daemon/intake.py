@@ -1,9 +1,9 @@
 """Give each message to the engine, or count, log and drop it."""
 
 import logging
-import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from contextlib import suppress
 from functools import lru_cache, partial
 
 from paho.mqtt.client import topic_matches_sub
@@ -15,29 +15,23 @@ from dayahead.basics.names import (
     is_provider_name,
     is_source_name,
 )
-from dayahead.basics.timeline import iso_time
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.clocks import DataClock
+from dayahead.daemon.filing import UNSTAMPED, Filing
+from dayahead.daemon.holding import Holder
 from dayahead.daemon.rejections import MeterLog
 from dayahead.decode import payloads
-from dayahead.decode.equipment import Mapper, Sample, mapper_for
+from dayahead.decode.equipment import GONE, Mapper, Sample, mapper_for
 from dayahead.decode.providers import decode_provider_run
-from dayahead.decode.values import MOST_VARIABLES
 from dayahead.facts import (
     AVAILABLE,
     BESIDE_METER,
-    COUNTER,
     LIMIT,
     METER,
     PRICE,
-    STATES,
-    beside_meter,
 )
-from dayahead.quality.impossible import advice_on, beside_problem
 from dayahead.quality.providers import provider_problem
-from dayahead.quality.weather import possible_range, usable_run
-from dayahead.slots.behind_meter import readable_kw
-from dayahead.slots.inverters import MOST_PARTS
+from dayahead.quality.weather import usable_run
 
 # For each topic, on the system clock: the burst, and then the messages a second.
 READING_RATE, DOCUMENT_RATE = (500_000, 1000.0), (200, 0.1)
@@ -52,8 +46,8 @@ _INPUT_OF_SERIES = {
     "availability": "availability",
 }
 
-# Every reconnection can bring these, so they say nothing of the meter.
-_UNSTAMPED = "it has no time, and was retained or queued, so could be of any age"
+
+_WILL = "will"
 
 Route = tuple[str, Callable[[bytes, bool], None]]
 
@@ -77,6 +71,7 @@ class Intake:
         self.mappers = [mapper_for(settings, site) for settings in site.inputs]
         self._neighbours = {mapper_for(each.input, site): each.series for each in site.neighbours}
         self.mappers += self._neighbours
+        self._holders = {mapper: Holder(mapper) for mapper in self.mappers}
         self._routes = lru_cache(maxsize=1024)(self._find_routes)
         self._allowances = {
             name: Allowance(*(DOCUMENT_RATE if name in _DOCUMENTS else READING_RATE))
@@ -91,7 +86,7 @@ class Intake:
         self.last_rejection: str | None = None
         self.meter_log = MeterLog(site.timeline.step)
         self._beside = site.beside_meter
-        self._readable_kw = readable_kw(site, *clock.engine.model.kind.possible_kw)
+        self._filing = Filing(clock, self.meter_log)
 
     @property
     def topics(self) -> list[str]:
@@ -99,22 +94,58 @@ class Intake:
         own = [self._topics[name] for name in self._handlers]
         sources = [f"{self._topics[name]}/+" for name in _WITH_SOURCES]
         mapped = [each for mapper in self.mappers for each in mapper.filters]
-        return list(dict.fromkeys(own + sources + mapped))
+        return list(dict.fromkeys(own + sources + mapped + self._wills))
 
-    def take(self, topic: str, payload: bytes, old: bool = False) -> None:
-        """`old` marks a message that was retained, queued or sent again."""
-        for name, handle in self._routes(topic):
+    @property
+    def optional_topics(self) -> list[str]:
+        """Those that most sites can do without."""
+        return [self._topics["provider"], f"{self._topics['provider']}/+", *self._wills]
+
+    @property
+    def _wills(self) -> list[str]:
+        """A broker may send a message twice if two filters match it."""
+        filters = [each for mapper in self.mappers for each in mapper.filters]
+        wills = (will for mapper in self.mappers for will in mapper.wills)
+        return [w for w in wills if not any(topic_matches_sub(each, w) for each in filters)]
+
+    def wants(self, topic: str) -> bool:
+        return any(
+            topic_matches_sub(each, topic) for each in [*self.topics, self._topics["status"]]
+        )
+
+    def connected(self) -> None:
+        for mapper, holder in self._holders.items():
+            mapper.connected()
+            holder.forget()
+
+    def repeat_steady_values(self, refused: Container[str]) -> bool:
+        """Call this while connected, on the system clock. True if there were any."""
+        due = [(m, s) for m, holder in self._holders.items() for s in holder.repeats(refused)]
+        for mapper, sample in due:
+            with suppress(MessageError):
+                self._add_own(mapper, sample)
+        return bool(due)
+
+    def take(self, topic: str, payload: bytes, old: bool = False) -> bool:
+        """`old` marks a message that was retained, queued or sent again. False if it has no use."""
+        routes = self._routes(topic)
+        for name, handle in routes:
             problem = None
+            if name == _WILL:
+                handle(payload, old)
+                continue
             try:
-                if self._allowances and not self._allowances[name].spend():
+                # A queue comes all at once, however slowly it was filled.
+                if self._allowances and not (old or self._allowances[name].spend()):
                     raise MessageError("messages are coming faster than the limit")
                 handle(payload, old)
             except Exception as error:
                 problem = self._reject(name, topic, error)
             else:
                 self.accepted[name] += 1
-            if name == "meter" and not (old and problem and _UNSTAMPED in problem):
+            if name == "meter" and not (old and problem and UNSTAMPED in problem):
                 self.meter_log.note(self.clock.engine.now, problem)
+        return bool(routes)
 
     def _reject(self, name: str, topic: str, error: Exception) -> str:
         self.rejected[name] += 1
@@ -128,14 +159,13 @@ class Intake:
         own = next((name for name, each in self._topics.items() if each == topic), None)
         if own and own not in self._handlers:
             return []  # our own output, come back through a wildcard
-        routes: list[Route] = [
-            (
-                "neighbours" if mapper in self._neighbours else _input_of(mapper),
-                partial(self._mapped, mapper, topic),
-            )
-            for mapper in self.mappers
-            if any(topic_matches_sub(each, topic) for each in mapper.filters)
-        ]
+        routes: list[Route] = []
+        for mapper in self.mappers:
+            if any(topic_matches_sub(each, topic) for each in mapper.wills):
+                routes.append((_WILL, partial(self._will, mapper, topic)))
+            elif any(topic_matches_sub(each, topic) for each in mapper.filters):
+                name = "neighbours" if mapper in self._neighbours else _input_of(mapper)
+                routes.append((name, partial(self._mapped, mapper, topic)))
         if routes or own:
             return routes or [(str(own), self._handlers[str(own)])]
         parent, _, source = topic.rpartition("/")
@@ -147,61 +177,54 @@ class Intake:
 
     def _mapped(self, mapper: Mapper, topic: str, payload: bytes, old: bool) -> None:
         """One bad sample is no reason to lose the others that came with it."""
-        problem = None
-        for sample in mapper.decoded(topic, payload, self.clock.now()):
+        problem, holder, now = None, self._holders[mapper], self.clock.now()
+        samples = mapper.decoded(topic, payload, now, old)
+        if not old:
+            holder.heard(topic)
+        for sample in samples:
             try:
-                if mapper not in self._neighbours:
-                    self._add_sample(sample, old)
-                elif sample.series == "power":
-                    self._add_sample(sample._replace(series=self._neighbours[mapper]), old)
+                self._add_mapped(mapper, sample, old)
+                holder.take(topic, sample, now, old)
             except MessageError as error:
+                holder.take(topic, sample._replace(value=None), now, old)
                 problem = problem or error
         if problem:
             raise problem
 
-    def _add_sample(self, sample: Sample, old: bool) -> None:
-        series, source, time, value = sample
-        if series in ("limit", "availability"):
-            self._add_setting(LIMIT if series == "limit" else AVAILABLE, time, value)
-        elif series in BESIDE_METER:
-            if value is not None or time or not old:
-                self._add_beside(time, self._part(series, source), value, old)
-        elif series == PRICE and value is not None:
-            self._add_meter(time, METER, value, old)
-        elif series not in ("power", "energy"):
-            if value is not None:
-                self._add_observed(time, {series: value}, old)
-        elif value is not None:
-            self._add_meter(
-                time, self._part(METER if series == "power" else COUNTER, source), value, old
-            )
-        elif series == "power" and (time or not old):
-            self.clock.engine.add_reading(
-                self._part(METER, source), self._stamp(time, old), math.nan
-            )
+    def _will(self, mapper: Mapper, topic: str, payload: bytes, old: bool) -> None:
+        for sample in mapper.last_will(topic, payload):
+            with suppress(MessageError):
+                self._add_mapped(mapper, sample, old)
 
-    def _part(self, series: str, source: str) -> str:
-        name, streams = f"{series}@{source[-120:]}", self.clock.engine.memory.streams
-        if name not in streams and sum(each.startswith(series) for each in streams) >= MOST_PARTS:
-            raise MessageError(f"at most {MOST_PARTS} inverters can be summed")
-        return name
+    def _add_own(self, mapper: Mapper, sample: Sample) -> None:
+        """A stamp that we worked out counts as old, since it is no witness for our clock."""
+        self._add_mapped(mapper, sample, old=sample.time is not None)
+
+    def _add_mapped(self, mapper: Mapper, sample: Sample, old: bool) -> None:
+        if sample.series == GONE:
+            for ended in self._holders[mapper].ended(sample):
+                self._add_own(mapper, ended)
+        elif mapper not in self._neighbours:
+            self._filing.add_sample(sample, old)
+        elif sample.series == "power":
+            self._filing.add_sample(sample._replace(series=self._neighbours[mapper]), old)
 
     def _meter(self, payload: bytes, old: bool) -> None:
         if not self.clock.engine.model.kind.known_ahead:
             self._reading(payload, old)
             return
         for given, price in payloads.decode_prices(payload):
-            self._add_meter(given, METER, price, old)
+            self._filing.add_meter(given, METER, price, old)
 
     def _reading(self, payload: bytes, old: bool) -> None:
         given, readings, problem = payloads.decode_meter(payload, self._beside)
         # The meter's own comes last, since under a data clock it moves the time on.
         for name, value in readings.items():
             if name not in BESIDE_METER:
-                self._add_meter(given, name, value, old)
+                self._filing.add_meter(given, name, value, old)
                 continue
             try:
-                self._add_beside(given, name, value, old)
+                self._filing.add_beside(given, name, value, old)
             except MessageError as error:
                 problem = error
         if problem and readings.keys() <= set(BESIDE_METER):
@@ -209,53 +232,19 @@ class Intake:
         if problem:
             self._reject("beside_meter", self._topics["meter"], problem)
 
-    def _add_meter(self, given: float | None, name: str, value: float, old: bool) -> None:
-        if name.startswith(METER) and not self._readable_kw[0] <= value <= self._readable_kw[1]:
-            site = self.clock.engine.site
-            if site.site.kind not in ("pv", "wind"):
-                raise MessageError(f"{value:g} is beyond any real value")
-            self.meter_log.note_impossible(given or self.clock.now() or 0, value)
-            raise MessageError(
-                f"{value:g} kW is impossible with capacity_kw = {site.site.capacity_kw:g}; "
-                f"{advice_on(site, value)}"
-            )
-        if not self.clock.add_meter(name, stamp := self._stamp(given, old), value):
-            raise _too_old(stamp)
-
-    def _add_beside(self, given: float | None, name: str, value: float | None, old: bool) -> None:
-        series = str(beside_meter(name))
-        if value is not None and (problem := beside_problem(series, value)):
-            raise MessageError(problem)
-        # A device's retained state still holds.
-        stamp = self._stamp(given, old and (series not in STATES or series == name))
-        if not self.clock.engine.add_reading(name, stamp, math.nan if value is None else value):
-            raise _too_old(stamp)
-
     def _observed(self, payload: bytes, old: bool, source: str = "") -> None:
         given, values = payloads.decode_observed(payload)
-        self._add_observed(given, {_from_source(n, source): v for n, v in values.items()}, old)
-
-    def _add_observed(self, given: float | None, values: dict[str, float], old: bool) -> None:
-        stamp, engine = self._stamp(given, old), self.clock.engine
-        # One failed sensor's -9999 is a missing value, and no reason to lose the others.
-        real = {
-            n: v for n, v in values.items() if possible_range(n)[0] <= v <= possible_range(n)[1]
-        }
-        if not real:
-            raise MessageError("every value is impossible; check the units")
-        if len({*engine.memory.streams.observed(), *real}) > MOST_VARIABLES:
-            raise MessageError(f"a site can have at most {MOST_VARIABLES} observed variables")
-        for name, value in real.items():
-            if not engine.add_reading(name, stamp, value):
-                raise _too_old(stamp)
+        self._filing.add_observed(
+            given, {_from_source(n, source): v for n, v in values.items()}, old
+        )
 
     def _run(self, payload: bytes, old: bool, source: str = "") -> None:
-        engine = self.clock.engine
-        run = payloads.decode_run(payload, engine.timeline.zone, self.clock.now(), old)
+        engine, now = self.clock.engine, self.clock.now()
+        run = payloads.decode_run(payload, engine.timeline.zone, now, old)
         run = run.model_copy(
             update={"values": {_from_source(n, source): v for n, v in run.values.items()}}
         )
-        self.clock.check(run.issued, "issued")
+        self._check_issued(run.issued, now, old)
         if usable_run(run, engine.model.kind.physics.clear_sky) is None:
             raise MessageError("every value is null, zero or impossible: an outage of the feed")
         engine.add_run(run)
@@ -265,34 +254,22 @@ class Intake:
             raise MessageError(f"the topic must end in the provider's name: {PROVIDER_NAME_RULE}")
         if not payload:
             return  # someone has cleared a retained one
-        engine = self.clock.engine
-        run = decode_provider_run(payload, source, engine.site, self.clock.now(), old)
-        self.clock.check(run.issued, "issued")
+        engine, now = self.clock.engine, self.clock.now()
+        run = decode_provider_run(payload, source, engine.site, now, old)
+        self._check_issued(run.issued, now, old)
         if problem := provider_problem(run, *engine.model.kind.possible_kw):
             raise MessageError(problem)
         engine.add_provider_run(run)
 
-    def _setting(self, name: str, payload: bytes, old: bool) -> None:
-        self._add_setting(name, *payloads.decode_setting(payload, name))
+    def _check_issued(self, issued: int, now: float | None, old: bool) -> None:
+        """A service's reply is stamped by our own clock, and so is no witness for it."""
+        self.clock.check(issued, "issued", old or abs(issued - (now or 0)) <= 1)
 
-    def _add_setting(self, name: str, given: float | None, value: float | None) -> None:
-        """Unlike a reading, a retained setting is still in force, so it may count from now."""
-        lifted = 1.0 if name == AVAILABLE else 2 * self.clock.engine.model.kind.capacity
-        value = lifted if value is None else payloads.checked_setting(name, value)
-        self.clock.engine.add_reading(name, self._stamp(given, False), value)
+    def _setting(self, name: str, payload: bytes, old: bool) -> None:
+        self._filing.add_setting(name, *payloads.decode_setting(payload, name))
 
     def _schedule(self, payload: bytes, old: bool) -> None:
         self.clock.engine.set_schedule(payloads.decode_schedule(payload))
-
-    def _stamp(self, given: float | None, old: bool) -> float:
-        if given is not None:
-            self.clock.check(given, "time")
-            return given
-        if old:
-            raise MessageError(_UNSTAMPED)
-        if (now := self.clock.now()) is None:
-            raise MessageError("it has no time, and the daemon doesn't know the time yet")
-        return now
 
 
 def _input_of(mapper: Mapper) -> str:
@@ -307,7 +284,3 @@ def _from_source(name: str, source: str) -> str:
     if source and not is_source_name(source):
         raise MessageError(f"a source's name is {SOURCE_NAME_RULE}")
     return f"{name}.{source}" if source and "." not in name else name
-
-
-def _too_old(stamp: float) -> MessageError:
-    return MessageError(f"time {iso_time(stamp)} is in a day that no longer takes readings")

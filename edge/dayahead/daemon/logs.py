@@ -3,31 +3,51 @@
 import logging
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 BURST = 20
 WINDOW_SECONDS = 60
 _SYSLOG_PRIORITY = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}
+_site = ContextVar("site", default="")
+
+
+@contextmanager
+def about_site(name: str) -> Iterator[None]:
+    """Lines that are logged within this start with the name."""
+    token = _site.set(name)
+    try:
+        yield
+    finally:
+        _site.reset(token)
 
 
 class RateLimit(logging.Filter):
-    """Passes `BURST` lines of each sort a minute, and then says how many it held back."""
+    """Passes `BURST` lines of each site and sort a minute, and then says how many it held back."""
 
     def __init__(self) -> None:
         super().__init__()
         self._windows: dict[object, tuple[float, int]] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        sort, now = record.msg, time.monotonic()
+        sort, now = (_site.get(), record.msg), time.monotonic()
         start, count = self._windows.get(sort, (now, 0))
         if now - start > WINDOW_SECONDS:
             if count > BURST:
-                record.msg = f"{sort} (and {count - BURST} like it before)"
+                record.msg = f"{record.msg} (and {count - BURST} like it before)"
             start, count = now, 0
         self._windows[sort] = start, count + 1
         return count < BURST
 
 
-class _JournalFormatter(logging.Formatter):
+class _SiteFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        record.site = _site.get() and f"{_site.get()}: "
+        return super().format(record)
+
+
+class _JournalFormatter(_SiteFormatter):
     def format(self, record: logging.LogRecord) -> str:
         return f"<{_SYSLOG_PRIORITY.get(record.levelno, 3)}>{super().format(record)}"
 
@@ -36,7 +56,7 @@ def start_logging() -> None:
     handler = logging.StreamHandler()
     handler.addFilter(RateLimit())
     if "JOURNAL_STREAM" in os.environ:
-        handler.setFormatter(_JournalFormatter())
+        handler.setFormatter(_JournalFormatter("%(site)s%(message)s"))
     else:
-        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        handler.setFormatter(_SiteFormatter("%(asctime)s %(levelname)s %(site)s%(message)s"))
     logging.basicConfig(level=logging.INFO, handlers=[handler])

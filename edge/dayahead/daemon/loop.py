@@ -31,12 +31,11 @@ def run_services(services: Sequence[Task]) -> None:
     # Ready even without a broker: waiting for one is part of the job.
     notifier.send("READY=1")
     while not stops:
-        healthy = [service.turn() for service in services]
-        if all(healthy):
-            notifier.feed_watchdog()
-        buses = [bus for service in services for bus in service.buses]
-        # A backlog's end is a pause, which no traffic announces.
-        wait_for_traffic(buses, POLL_SECONDS / (10 if any(b.in_backlog for b in buses) else 1))
+        for service in services:
+            # One site that fails is started again by itself, and is no reason to end the others.
+            if service.turn():
+                notifier.feed_watchdog()
+        wait_for_traffic((bus for service in services for bus in service.buses), POLL_SECONDS)
     notifier.send("STOPPING=1")
     for service in services:
         service.close()

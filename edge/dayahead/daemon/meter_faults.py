@@ -6,9 +6,9 @@ import numpy as np
 
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
 from dayahead.engine import Engine
-from dayahead.facts import column_of
+from dayahead.facts import METER, column_of
 from dayahead.numerics.arrays import BoolArray, IntArray
-from dayahead.quality.meter import BRIGHT_SHARE
+from dayahead.quality.meter import BRIGHT_SHARE, IDLE_SHARE
 from dayahead.slots.behind_meter import INCLUDED
 from dayahead.slots.inverters import part_names
 
@@ -101,3 +101,27 @@ def lasting_faults(engine: Engine, now: float) -> dict[str, str]:
         snow = ", or snow" * any(day.snow for day in days)
         alarms["plant"] = _NOTHING[kind.role].format(since) + snow
     return alarms
+
+
+def foreign_part(engine: Engine, now: float) -> str | None:
+    """A wildcard may have caught a plug that meters some appliance. The night shows it up."""
+    timeline, streams, kind = engine.timeline, engine.memory.streams, engine.model.kind
+    parts = [name for name in streams if name.startswith(f"{METER}@")]
+    if len(parts) < 2 or engine.site.meter.includes:
+        return None
+    slots = timeline.slots(timeline.day_of(now) - 2, 3)
+    # A value may be held for a while after dusk.
+    dark = kind.physics.dark(slots) & kind.physics.dark(slots - HOUR)
+    lit = [
+        name.partition("@")[2]
+        for name in parts
+        if (
+            streams.means_of(name, slots, timeline.slot_of(now))[dark] > IDLE_SHARE * kind.capacity
+        ).any()
+    ]
+    if not 0 < len(lit) < len(parts):
+        return None
+    return (
+        f"{', '.join(lit)} shows power at night, and is summed with the plant. If it is no part of "
+        "it, narrow the topic in [[inputs]]"
+    )

@@ -5,14 +5,18 @@ from collections.abc import Iterator
 from typing import Any
 
 ALARMS = (
+    "backlog",
     "backup",
     "broker",
     "clock",
     "database",
+    "day_ahead",
     "disk",
     "fault",
     "meter",
+    "metrics",
     "model",
+    "net",
     "plant",
     "retrain",
     "setup",

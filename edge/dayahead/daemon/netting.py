@@ -2,13 +2,13 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from dayahead.basics.errors import SiteError
 from dayahead.basics.files import replacing
-from dayahead.daemon.bus import Bus
 from dayahead.daemon.service import Service
+from dayahead.engine import Engine
 from dayahead.net import Part, net_payload
 from dayahead.site import Site
 
@@ -26,7 +26,8 @@ def parts_of(site: Site, sites: Sequence[Site]) -> list[int]:
     for name, kinds in wanted.items():
         if name not in ids:
             raise SiteError(
-                f"[net] of {site.site.id} names {name}. Run that site's file in the same command."
+                f"[net] of {site.site.id} names {name}, which is not running. Run its file "
+                "in the same command."
             )
         other = sites[ids.index(name)].site
         if other.kind not in kinds or other.timezone != site.site.timezone:
@@ -43,33 +44,36 @@ def parts_of(site: Site, sites: Sequence[Site]) -> list[int]:
 
 
 class Netting:
-    """The first service is the load's, whose connection and state folder it uses."""
+    """It uses the load's connection and state folder, and raises the load's `net` alarm."""
 
-    buses: Sequence[Bus] = ()
-
-    def __init__(self, services: Sequence[Service]) -> None:
-        self._services, self._load = services, services[0]
-        self._topic, self._file = (
-            f"{self._load.engine.site.prefix}/net",
-            self._load.state / FROZEN_FILE,
-        )
+    def __init__(self, load: Service, running: Callable[[], Sequence[Service]]) -> None:
+        self._load, self._running = load, running
+        self._topic, self._file = f"{load.site.prefix}/net", load.state / FROZEN_FILE
+        self._fleet: Sequence[Service] = ()
+        self._services: list[Service] = []
         self._seen: list[object] = []
-        self._sent = 0, 0
+        self._sent: object = None
         self._frozen: tuple[int, str] = (0, "")
+        self._revision = 0
         with suppress(OSError, ValueError):
             day, payload = self._file.read_text(encoding="utf-8").split("\n")
+            self._revision = int(json.loads(payload).get("revision", 0))
             self._frozen = int(day), payload
 
-    def turn(self) -> bool:
+    def turn(self) -> None:
         try:
-            self._turn()
-        except Exception:
+            if (fleet := self._running()) != self._fleet:
+                self._fleet, self._services = fleet, []
+                places = parts_of(self._load.site, [each.site for each in fleet])
+                self._services = [fleet[place] for place in places]
+            if self._services:
+                self._turn()
+                self._load.alarms.pop("net", None)
+        except SiteError as error:
+            self._load.alarms["net"] = str(error)
+        except Exception as error:
             log.exception("the net load failed")
-            return False
-        return True
-
-    def close(self) -> None:
-        """It holds nothing of its own."""
+            self._load.alarms["net"] = repr(error)
 
     def _turn(self) -> None:
         forecasts = [service.forecast for service in self._services]
@@ -78,28 +82,10 @@ class Netting:
         ):
             return
         engines, bus = [service.engine for service in self._services], self._load.buses[0]
-        day = min(max(engine.issues, default=0) for engine in engines)
-        if day != self._frozen[0] and all(day in engine.issues for engine in engines):
-            issues = [engine.issues[day] for engine in engines]
-            parts = [
-                Part(
-                    e.site,
-                    issue,
-                    json.loads(issue.day_ahead)["mode"],
-                    e.learning.outcomes,
-                    e.schedule,
-                )
-                for e, issue in zip(engines, issues, strict=True)
-            ]
-            self._frozen = (
-                day,
-                net_payload(parts, engines[0].timeline.day_start(day + 1), days_ahead=1),
-            )
-            with suppress(OSError), replacing(self._file) as draft:
-                draft.write_text(f"{day}\n{self._frozen[1]}", encoding="utf-8")
-        if self._frozen[1] and self._sent != (self._frozen[0], bus.connections) and bus.ready:
+        self._freeze(engines)
+        if self._frozen[1] and self._sent != (self._frozen, bus.connections) and bus.ready:
             bus.publish(f"{self._topic}/day-ahead", self._frozen[1])
-            self._sent = self._frozen[0], bus.connections
+            self._sent = self._frozen, bus.connections
         ready = [forecast for forecast in forecasts if forecast]
         if len(ready) == len(forecasts) and len({forecast.today for forecast in ready}) == 1:
             parts = [
@@ -108,3 +94,22 @@ class Netting:
             ]
             bus.publish(self._topic, net_payload(parts, 0))
         self._seen = list(forecasts)
+
+    def _freeze(self, engines: Sequence[Engine]) -> None:
+        """Once all the parts' day-aheads are out, and again when one of them is replaced."""
+        day = min(max(engine.issues, default=0) for engine in engines)
+        if not all(day in engine.issues for engine in engines):
+            return
+        issues = [engine.issues[day] for engine in engines]
+        revision = sum(issue.revision for issue in issues)
+        if (day, revision) == (self._frozen[0], self._revision):
+            return
+        parts = [
+            Part(e.site, i, json.loads(i.day_ahead)["mode"], e.learning.outcomes, e.schedule)
+            for e, i in zip(engines, issues, strict=True)
+        ]
+        start = engines[0].timeline.day_start(day + 1)
+        self._frozen = day, net_payload(parts, start, days_ahead=1, revision=revision)
+        self._revision = revision
+        with suppress(OSError), replacing(self._file) as draft:
+            draft.write_text(f"{day}\n{self._frozen[1]}", encoding="utf-8")

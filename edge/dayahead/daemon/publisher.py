@@ -7,17 +7,24 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dayahead import outputs
+from dayahead.basics.timeline import iso_time
 from dayahead.daemon.alarms import Watch
 from dayahead.daemon.bus import Bus
+from dayahead.daemon.day_ahead import day_ahead_problem
 from dayahead.daemon.intake import Intake
-from dayahead.daemon.status import Status, offline_status, online_status, write_status_files
+from dayahead.daemon.status import (
+    STATUS_SECONDS,
+    Status,
+    offline_status,
+    online_status,
+    write_status_files,
+)
 from dayahead.engine import Engine, Forecast
 from dayahead.site import Site
 
 if TYPE_CHECKING:
     from dayahead.daemon.edge_node import EdgeNode
 
-STATUS_SECONDS = 60.0
 FASTEST_STATUS_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
@@ -30,18 +37,21 @@ class Publisher:
         self._forecast: Forecast | None = None
         self._forecast_inputs: tuple[object, ...] | None = None
         self._reported: tuple[object, ...] | None = None
-        self._unwritten: Status | None = None
+        self._status: Status = {}
+        self._unwritten = False
+        self._unwritable: dict[str, str] = {}
         self._alarms: dict[str, str] = {}
         self._status_at = self._written_at = -float("inf")
         self._started: float | None = None
-        self._republish = False
-        self._watch = Watch()
+        self._republish = self._republish_day_ahead = False
+        self._watch, self._made_at = Watch(), time.monotonic()
         self.node: EdgeNode | None = None
         if site.outputs.sparkplug:
             # Only a site that speaks Sparkplug pays for protobuf's memory.
             from dayahead.daemon import edge_node
 
             self.node = edge_node.EdgeNode(site, state)
+        bus.echo = self._topics["status"]
         bus.set_will(self._topics["status"], json.dumps(offline_status(site)))
 
     @property
@@ -50,24 +60,33 @@ class Publisher:
 
     def republish(self) -> None:
         """The broker may have lost its retained messages."""
-        self._republish = True
+        self._republish = self._republish_day_ahead = True
 
-    def update(self, engine: Engine, issued: list[Forecast], alarms: dict[str, str]) -> None:
+    def update(
+        self, engine: Engine, issued: list[Forecast], alarms: dict[str, str], draining: bool
+    ) -> None:
+        """While `draining` a backlog, the forecast would be overtaken at once, and is held back."""
         if self.node:
             self.node.turn()
+        self._republish |= bool(issued) and draining
         for forecast in issued:
-            log.info("issued tomorrow's forecast (%s)", forecast.mode)
+            revision = f", revision {forecast.revision}" * bool(forecast.revision)
+            log.info("issued tomorrow's forecast (%s%s)", forecast.mode, revision)
             self._bus.publish(self._topics["day_ahead"], forecast.day_ahead_payload())
             self._send(forecast)
-        # Old news would be overtaken within the second, so nothing else goes out in a backlog.
         rushed = self._bus.behind and time.monotonic() - self._status_at < FASTEST_STATUS_SECONDS
         connecting = not self._bus.ready and not self._bus.problem
-        if self._bus.in_backlog or connecting or (rushed and not issued):
+        if draining or connecting or (rushed and not issued):
             if self._bus.ready and self._forecast is None and engine.now is not None:
                 # The first takes longest, as it fills the caches. That can be done meanwhile.
                 self._forecast = engine.forecast()
+            if alarms:
+                self._report(engine, alarms, changed=False)
             return
-        if self._republish and engine.issues and not issued:
+        if self._bus.dropping and time.monotonic() - self._status_at >= STATUS_SECONDS:
+            self.republish()  # the ACL may have been mended
+        again, self._republish_day_ahead = self._republish_day_ahead, False
+        if again and engine.issues and not issued:
             self._bus.publish(
                 self._topics["day_ahead"], engine.issues[max(engine.issues)].day_ahead
             )
@@ -76,10 +95,20 @@ class Publisher:
         self._report(engine, alarms, changed)
         self._republish = False
 
+    def report_fault(self, alarms: dict[str, str]) -> None:
+        """The engine may be what fails, so this builds on the last status, and asks it nothing."""
+        self._republish, self._reported = True, None
+        new = "fault" not in self._alarms
+        if new or time.monotonic() - self._status_at >= STATUS_SECONDS / 4:
+            self._alarms, self._status_at = self._alarms | alarms, time.monotonic()
+            failing = offline_status(self._site) | {"reason": f"it fails: {alarms['fault']}"}
+            status = self._status | {"alarms": self._alarms} if self._status else failing
+            self._publish_status(status | {"sent": iso_time(time.time())})
+            self._write_status()
+
     def close(self) -> None:
-        status = offline_status(self._site)
-        self._bus.publish(self._topics["status"], json.dumps(status))
-        write_status_files(status, self._site, self._state)
+        self._publish_status(offline_status(self._site))
+        self._write_status()
         if self.node:
             self.node.close()
 
@@ -119,21 +148,27 @@ class Publisher:
         return True
 
     def _report(self, engine: Engine, alarms: dict[str, str], changed: bool) -> None:
-        now, reported = (
-            time.monotonic(),
-            (self._intake.rejected.total(), len(self._intake.accepted), alarms),
-        )
+        now, alarms = time.monotonic(), self._unwritable | alarms
+        if problem := day_ahead_problem(engine, self._forecast, now - self._made_at):
+            alarms["day_ahead"] = problem
+        reported = self._intake.rejected.total(), len(self._intake.accepted), alarms
         wait = STATUS_SECONDS if reported == self._reported else FASTEST_STATUS_SECONDS
         if changed or now - self._status_at >= wait:
-            started, log_of_meter = self._started or 0, self._intake.meter_log
+            started, log_of_meter = self._started or engine.now or 0, self._intake.meter_log
             raised = alarms | self._watch.alarms(engine, self._forecast, started, log_of_meter)
             for name in raised.keys() - self._alarms.keys():
                 log.warning("alarm %s: %s", name, raised[name])
             for name in self._alarms.keys() - raised.keys():
                 log.info("alarm %s has cleared", name)
-            self._unwritten = online_status(engine, self._forecast, self._intake, raised)
-            self._bus.publish(self._topics["status"], json.dumps(self._unwritten, allow_nan=False))
+            self._publish_status(online_status(engine, self._forecast, self._intake, raised))
             self._alarms, self._reported, self._status_at = raised, reported, now
         if self._unwritten and now - self._written_at >= FASTEST_STATUS_SECONDS:
-            write_status_files(self._unwritten, self._site, self._state)
-            self._unwritten, self._written_at = None, now
+            self._write_status()
+
+    def _publish_status(self, status: Status) -> None:
+        self._bus.publish(self._topics["status"], json.dumps(status, allow_nan=False))
+        self._status, self._unwritten = status, True
+
+    def _write_status(self) -> None:
+        self._unwritable = write_status_files(self._status, self._site, self._state)
+        self._unwritten, self._written_at = False, time.monotonic()

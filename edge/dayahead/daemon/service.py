@@ -2,64 +2,79 @@
 
 import logging
 import time
+from contextlib import ExitStack, closing
 from datetime import date
 from pathlib import Path
 
-from dayahead.basics.errors import BundleError
+from dayahead.basics.errors import BundleError, StateError
+from dayahead.basics.timeline import iso_day
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.bus import Bus
 from dayahead.daemon.choosing import Loaded, first_model
 from dayahead.daemon.clocks import DataClock, SystemClock
+from dayahead.daemon.day_ahead import Reviser
 from dayahead.daemon.intake import Intake
 from dayahead.daemon.memory import give_back, unmap_start_up_code
-from dayahead.daemon.prompter import Prompter
 from dayahead.daemon.publisher import Publisher
+from dayahead.daemon.receiving import Receiver
+from dayahead.daemon.requests import REISSUE, RESET, answer_if_asked
+from dayahead.daemon.status import forget_status
 from dayahead.engine import Engine, Forecast
 from dayahead.site import Site
 from dayahead.store.keeper import Keeper
 from dayahead.store.models import Shelf
 
-RESET_REQUEST = "reset.request"
 # How long retained weather gets to arrive before a missed issue is made up.
 SETTLE_SECONDS = 1.0
-# With no broker for this long, forecasts are issued all the same, to go out when it is back.
+# With no broker for this long, or no end to its backlog, forecasts are issued all the same.
 LONGEST_WAIT_SECONDS = 600.0
-# mosquitto stops sending at 20 unacknowledged messages.
-MOST_UNACKNOWLEDGED = 20
+# A backlog that lasts this long is an alarm.
+NOTABLE_BACKLOG_SECONDS = 5.0
+# A fault's alarm outlasts it by this long, so that one that comes and goes is seen.
+FAULT_SECONDS = 60.0
 MOST_UNSAVED = 20_000
 # Messages that come now and then are saved at once. A steady stream uses up the allowance, and
 # is then saved in batches, which spares the flash.
 COMMIT_BURST, COMMITS_A_SECOND = 200, 1 / 30
+# With no messages, a commit still shows that the disk works, and how long the daemon listened.
+HEARTBEAT_SECONDS = 120.0
 
 log = logging.getLogger(__name__)
 
 
 class Service:
+    """`alarms` holds those that are not found anew in each turn."""
+
     def __init__(self, site: Site, state: Path, model_required: bool = False) -> None:
-        self._site, self.state = site, state
-        self._keeper, self._shelf = Keeper(state, site), Shelf(state)
-        self._keeper.claim()
-        loaded = first_model(site, self._shelf, model_required)
-        self._shelf_seen = self._shelf.changed_at()
-        self._alarms = {"model": loaded.problem} if loaded.problem else {}
-        self._clock = (DataClock if site.daemon.clock == "data" else SystemClock)(
-            self._engine_for(loaded)
-        )
-        self._intake = Intake(self._clock)
-        self._bus = Bus(
-            site.mqtt, self._intake.topics, site.mqtt.client_id or f"dayahead-{site.site.id}"
-        )
-        self._bus.optional = site.topics["provider"], f"{site.topics['provider']}/+"
-        self._bus.on_ready = self._on_ready
-        self._publisher = Publisher(site, state, self._bus, self._intake)
-        self._prompter = Prompter(self._intake.mappers)
-        self._listener: Bus | None = None
-        self._commits = Allowance(COMMIT_BURST, COMMITS_A_SECOND)
-        self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
-        self._look_at, self._unsaved = 0.0, 0
-        del loaded
+        self.site, self.state = site, state
+        with ExitStack() as on_failure:
+            self._keeper = on_failure.enter_context(closing(Keeper(state, site)))
+            self._start(model_required)
+            on_failure.pop_all()
         give_back(collect=False)
         unmap_start_up_code()
+
+    def _start(self, model_required: bool) -> None:
+        site, state = self.site, self.state
+        self._keeper.claim()
+        forget_status(state)
+        self._shelf = Shelf(state)
+        loaded = first_model(site, self._shelf, model_required)
+        self._shelf_seen = self._shelf.changed_at()
+        self.alarms = {"model": loaded.problem} if loaded.problem else {}
+        self._live = site.daemon.clock == "system"
+        self._clock = (SystemClock if self._live else DataClock)(self._engine_for(loaded))
+        self._intake = Intake(self._clock)
+        self._receiver = Receiver(site, state, self._intake)
+        self._bus = bus = self._receiver.bus
+        bus.on_ready = self._on_ready
+        self._publisher, self._reviser = Publisher(site, state, bus, self._intake), Reviser()
+        self._commits = Allowance(COMMIT_BURST, COMMITS_A_SECOND)
+        self._committed_at = self._failed_at = time.monotonic()
+        self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
+        self._look_at, self._unsaved = 0.0, 0
+        # Issues that are made, and not yet published.
+        self._issued: list[Forecast] = []
 
     @property
     def engine(self) -> Engine:
@@ -73,11 +88,7 @@ class Service:
     @property
     def buses(self) -> list[Bus]:
         node = self._publisher.node
-        return [*self._sources, node.bus] if node else self._sources
-
-    @property
-    def _sources(self) -> list[Bus]:
-        return [self._bus, self._listener] if self._listener else [self._bus]
+        return self._receiver.buses + ([node.bus] if node else [])
 
     def turn(self) -> bool:
         """False if something unforeseen went wrong, which the watchdog should get to know."""
@@ -85,23 +96,26 @@ class Service:
             self._turn()
         except Exception as error:
             log.exception("the loop failed")
-            self._alarms["fault"] = repr(error)
+            self.alarms["fault"], self._failed_at = repr(error), time.monotonic()
+            self._publisher.report_fault(self._all_alarms())
             return False
-        self._alarms.pop("fault", None)
+        if time.monotonic() - self._failed_at > FAULT_SECONDS:
+            self.alarms.pop("fault", None)
         return True
 
     def close(self) -> None:
-        self._commit()
-        self._publisher.close()
-        for bus in self._sources:
-            bus.close()
-        self._keeper.tidy(stopping=True)
-        self._keeper.close()
+        """Each step is taken, whatever became of the one before."""
+        with ExitStack() as steps:
+            steps.callback(self._keeper.close)
+            steps.callback(self._keeper.tidy, stopping=True)
+            steps.callback(self._receiver.close)
+            steps.callback(self._publisher.close)
+            self._commit()
 
     def _engine_for(self, loaded: Loaded) -> Engine:
-        log.info("site %s, model %s, state in %s", self._site.site.id, loaded.model.id, self.state)
+        log.info("model %s, state in %s", loaded.model.id, self.state)
         return Engine(
-            self._site, loaded.model, [*loaded.sources, self._keeper.load(loaded.model.id)]
+            self.site, loaded.model, [*loaded.sources, self._keeper.load(loaded.model.id)]
         )
 
     def _on_ready(self) -> None:
@@ -109,85 +123,106 @@ class Service:
         self._settled_at = time.monotonic() + SETTLE_SECONDS
 
     def _turn(self) -> None:
-        bus, keeper, now = self._bus, self._keeper, time.monotonic()
-        for source in self._sources:
-            messages = source.receive()
-            # While the listener has the live messages, the session's own are the same ones, later.
-            old = source.in_backlog or (source is bus and self._listener is not None)
-            for message in messages:
-                self._intake.take(
-                    message.topic, bytes(message.payload), old or message.retain or message.dup
-                )
-            self._unsaved += len(messages)
-        self._prompter.prompt(self._listener or bus)
-        issued = self._clock.tick(now >= self._settled_at and not bus.in_backlog)
-        urgent = (
-            bus.unacknowledged >= (1 if bus.in_backlog else MOST_UNACKNOWLEDGED)
-            or self._unsaved > MOST_UNSAVED
-        )
-        if keeper.failing:
-            due = keeper.may_try
+        bus, keeper = self._bus, self._keeper
+        self._unsaved += self._receiver.receive()
+        if time.monotonic() >= self._look_at:
+            self._look_at = time.monotonic() + 1
+            keeper.tidy()
+            self._follow_requests()
+        backlog = self._receiver.backlog_seconds
+        waiting = backlog is not None and backlog < LONGEST_WAIT_SECONDS
+        settled = time.monotonic() >= self._settled_at and not waiting
+        self._issued += self._clock.tick(settled)
+        if self._live and settled and bus.ready:
+            runs = self._intake.accepted["weather_forecast"] + self._intake.accepted["provider"]
+            self._issued += self._reviser.revised(self.engine, runs)
+        self._commit_if_due()
+        if self._issued:
+            self.engine.memory.library.cool(self._issued[-1].today)
+            give_back()
+        issued, self._issued = self._issued, []
+        self._publisher.update(self.engine, issued, self._all_alarms(), waiting)
+
+    def _all_alarms(self) -> dict[str, str]:
+        bus, node = self._bus, self._publisher.node
+        draining = (self._receiver.backlog_seconds or 0) > NOTABLE_BACKLOG_SECONDS
+        found = {
+            "clock": self._clock.problem,
+            "broker": bus.problem or (node and node.problem),
+            "backlog": "still reading what the broker has kept" if draining else None,
+        }
+        return self.alarms | self._keeper.alarms | {n: text for n, text in found.items() if text}
+
+    def _commit_if_due(self) -> None:
+        urgent = self._bus.held_up or self._unsaved > MOST_UNSAVED
+        if self._keeper.failing:
+            due = self._keeper.may_try
         else:
             # An issue is saved before it is published, so that a crash can't unfreeze it.
-            due = bool(issued or urgent or (self._unsaved and self._commits.spend()))
+            due = bool(self._issued or urgent or (self._unsaved and self._commits.spend()))
+            due |= time.monotonic() - self._committed_at >= HEARTBEAT_SECONDS
         if due:
             self._commit()
         if urgent:
             self._commits.start_over()  # or a second commit would soon follow this one
-        if issued:
-            self.engine.memory.library.cool(issued[-1].today)
-            give_back()
-        if now >= self._look_at:
-            self._look_at = now + 1
-            keeper.tidy()
-            self._follow_requests()
-        others = {"clock": self._clock.alarm, "broker": bus.problem}
-        alarms = (
-            self._alarms | keeper.alarms | {name: text for name, text in others.items() if text}
-        )
-        self._publisher.update(self._clock.engine, issued, alarms)
 
     def _commit(self) -> None:
-        """While the disk refuses, nothing is acknowledged, so the broker keeps it all.
-
-        The broker then soon stops sending, so a second connection, with no session, listens on.
-        """
+        self._committed_at = time.monotonic()
+        if self._keeper.blind and (unsaved := self._keeper.regain_sight()) is not None:
+            unsaved += self.engine.drain()
+            self._clock.engine = self._engine_for(first_model(self.site, self._shelf, False))
+            self.engine.take_over(unsaved)
+            self._publisher.republish()
         if self._keeper.save(self._clock.engine.drain()):
-            self._bus.acknowledge()
             self._unsaved = 0
-            if self._listener:
-                self._listener.close()
-                self._listener = None
-                self._bus.expect_backlog()
-        elif self._keeper.failing and not self._listener:
-            self._listener = Bus(self._site.mqtt, self._intake.topics)
+            self._receiver.saved()
+        elif self._keeper.failing:
+            self._receiver.unsaved()
 
     def _follow_requests(self) -> None:
-        """Act on `dayahead model` and `dayahead reset`. Both restart the engine from the store."""
-        request, changed_at = self.state / RESET_REQUEST, self._shelf.changed_at()
-        if self._keeper.failing or (changed_at == self._shelf_seen and not request.exists()):
-            return
+        """Act on `dayahead model`, `reset` and `reissue`."""
+        if (changed_at := self._shelf.changed_at()) != self._shelf_seen and self._all_saved():
+            self._shelf_seen = changed_at
+            self._reload()
+        answer_if_asked(self.state, RESET, self._reset)
+        answer_if_asked(self.state, REISSUE, self._reissue)
+
+    def _all_saved(self) -> bool:
+        if not self._keeper.failing:
+            self._commit()
+        return not (self._unsaved or self._keeper.failing)
+
+    def _reset(self, since: str) -> str:
+        if not self._all_saved():
+            raise StateError("Nothing was forgotten, since the state can't be saved.")
+        count = self._keeper.forget_since(date.fromisoformat(since).toordinal())
+        log.info("forgot what was learned from %d days since %s", count, since)
+        self._reload()
+        return str(count)
+
+    def _reissue(self, _: str) -> str:
+        if not (issued := self.engine.reissue()):
+            due = self.site.forecast.issue_time
+            raise StateError(f"Tomorrow's day-ahead is not out yet. It is due at {due:%H:%M}.")
+        self._issued += issued
         self._commit()
-        if self._unsaved or self._keeper.failing:
-            return
-        self._shelf_seen = changed_at
-        if request.exists():
-            since = request.read_text(encoding="utf-8")
-            try:
-                count = self._keeper.forget_since(date.fromisoformat(since).toordinal())
-                log.info("forgot what was learned from %d days since %s", count, since)
-            finally:
-                request.unlink()
+        said = f"Replaced the day-ahead for {iso_day(issued[0].today + 1)} with revision "
+        said += f"{issued[0].revision}, mode {issued[0].mode}."
+        if problem := self._bus.problem if not self._bus.ready else self._bus.dropping:
+            raise StateError(f"{said} But it has not gone out: {problem}")
+        return said
+
+    def _reload(self) -> None:
+        """Start the engine again from the store, with the model that is now to run."""
         try:
-            usable = self._shelf.record().usable
-            if usable:
-                loaded = Loaded.of(self._site, self._shelf.read(usable[-1].id))
+            if usable := self._shelf.record().usable:
+                loaded = Loaded.of(self.site, self._shelf.read(usable[-1].id))
             else:
-                loaded = first_model(self._site, self._shelf, required=False)
+                loaded = first_model(self.site, self._shelf, required=False)
         except BundleError as error:
-            self._alarms["model"] = f"{error} The running model stays."
+            self.alarms["model"] = f"{error} The running model stays."
             return
-        self._alarms.pop("model", None)
+        self.alarms.pop("model", None)
         self._clock.engine = self._engine_for(loaded)
         self._publisher.republish()
         give_back()

@@ -1,6 +1,7 @@
 """The daemon's health: on the `status` topic, and in files for `dayahead status` and Prometheus."""
 
 import json
+import time
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,7 @@ from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.memory.library import DayTable
 from dayahead.site import Site
 
+STATUS_SECONDS = 60.0
 SHOWN_LABELS, SET_ASIDE_DAYS = 14, 7
 STATUS_FILE = "status.json"
 METRICS_FILE = "dayahead.prom"
@@ -41,6 +43,7 @@ def online_status(
     return offline_status(engine.site) | {
         "state": "online",
         "version": __version__,
+        "sent": iso_time(time.time()),
         "time": None if engine.now is None else iso_time(engine.now),
         "model": engine.model.id,
         "mode": forecast.mode if forecast else None,
@@ -82,16 +85,29 @@ def online_status(
     }
 
 
-def write_status_files(status: Status, site: Site, state: Path) -> None:
-    """A disk that refuses these has its own alarm, which goes out on the bus."""
+def write_status_files(status: Status, site: Site, state: Path) -> dict[str, str]:
+    """Gives an alarm for each that can't be written. That is removed, or it would look healthy."""
     files = {
-        state / STATUS_FILE: json.dumps(status),
-        site.daemon.metrics_file or state / METRICS_FILE: prometheus_text(status),
+        "disk": (state / STATUS_FILE, json.dumps(status)),
+        "metrics": (site.daemon.metrics_file or state / METRICS_FILE, prometheus_text(status)),
     }
-    for path, text in files.items():
-        with suppress(OSError), replacing(path, durable=False) as draft:
-            draft.write_text(text, encoding="utf-8")
-            draft.chmod(0o644)
+    alarms = {}
+    for alarm, (path, text) in files.items():
+        try:
+            with replacing(path, durable=False) as draft:
+                draft.write_text(text, encoding="utf-8")
+                draft.chmod(0o644)
+        except OSError as error:
+            alarms[alarm] = f"can't write {path}: {error.strerror}"
+            with suppress(OSError):
+                path.unlink()
+    return alarms
+
+
+def forget_status(state: Path) -> None:
+    """What a daemon left when it was killed says nothing of the one that now starts."""
+    with suppress(OSError):
+        (state / STATUS_FILE).unlink()
 
 
 def _rounded(value: float | None) -> float | None:
@@ -155,9 +171,9 @@ def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
         newest["provider"] = book.newest_of_all(now)
     return {
         name: {
-            "age_seconds": None if time is None else round(now - time),
+            "age_seconds": None if moment is None else round(now - moment),
             "accepted": intake.accepted[name],
             "rejected": intake.rejected[name],
         }
-        for name, time in newest.items()
+        for name, moment in newest.items()
     }

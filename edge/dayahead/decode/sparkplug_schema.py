@@ -33,8 +33,9 @@ _SCHEMA = {
     "Metric": {
         1: "string name", 2: "uint64 alias", 3: "uint64 timestamp", 4: "uint32 datatype",
         5: "bool is_historical", 7: "bool is_null", 9: "PropertySet properties", **_values(10),
-        17: "DataSet dataset_value",
+        17: "DataSet dataset_value", 18: "Template template_value",
     },
+    "Template": {2: "Metric[] metrics", 5: "bool is_definition"},
     "PropertySet": {1: "string[] keys", 2: "PropertyValue[] values"},
     "PropertyValue": {1: "uint32 type", 2: "bool is_null", **_values(3)},
     "DataSet": {

@@ -18,6 +18,7 @@ from dayahead.facts import (
     BESIDE_METER,
     PLANT_SERIES,
     Checkpoint,
+    Issue,
     Leads,
     Learned,
     ProviderRun,
@@ -60,7 +61,13 @@ class Engine:
         self._physics = PhysicsFitting(site, model.id, model.trained_days, sources)
         if self._trains_itself:
             self._use_fitted_physics()
-        self.issues = {issue.day: issue for source in sources for issue in source.issues}
+        self._void_issues = [stamp for source in sources for stamp in source.progress.void_issues]
+        self.issues = {
+            issue.day: issue
+            for source in sources
+            for issue in source.issues
+            if issue.issued not in self._void_issues
+        }
         self.now: float | None = None
         self.schedule = Schedule()
         self.unconfirmed: list[tuple[str, float, float]] = []
@@ -96,6 +103,22 @@ class Engine:
     def set_schedule(self, schedule: Schedule) -> None:
         self.schedule = schedule
         self._facts.append(schedule)
+
+    def take_over(self, facts: Sequence[Record]) -> None:
+        """Take what another engine was told and has published, but nothing that it learned."""
+        for fact in facts:
+            if isinstance(fact, Readings):
+                for time, value in zip(fact.times.tolist(), fact.values.tolist(), strict=True):
+                    self.add_reading(fact.name, time, value)
+            elif isinstance(fact, WeatherRun):
+                self.add_run(fact)
+            elif isinstance(fact, ProviderRun):
+                self.add_provider_run(fact)
+            elif isinstance(fact, Schedule):
+                self.set_schedule(fact)
+            elif isinstance(fact, Issue):
+                self.issues[fact.day] = fact
+                self._facts.append(fact)
 
     def advance(self, now: float) -> list[Forecast]:
         """Let time pass, and return the day-ahead forecasts that fell due on the way.
@@ -156,13 +179,37 @@ class Engine:
         if today in self.issues or self.now < self.timeline.issue_moment(today):
             return []
         context = self._context(self.now)
-        forecast = self._forecast(context)
+        return [self._issue(self._forecast(context), context)]
+
+    @property
+    def todays_issue(self) -> Issue | None:
+        return None if self.now is None else self.issues.get(self.timeline.day_of(self.now))
+
+    def reissue(self, only_if_better: bool = False) -> list[Forecast]:
+        """Replace today's day-ahead forecast, if it is out, with one as of now."""
+        if self.now is None or (old := self.todays_issue) is None:
+            return []
+        context = self._context(self.now)
+        forecast = replace(self._forecast(context), revision=old.revision + 1)
+        if only_if_better and not self._gains_on(old, forecast):
+            return []
+        return [self._issue(forecast, context)]
+
+    def _gains_on(self, old: Issue, new: Forecast) -> bool:
+        """It has an input that the old one lacked, or a run that was out by the issue time."""
+        if "weather" in new.lacks and "weather" not in old.lacks:
+            return False
+        out_by_then = self.memory.runs.newest(self.timeline.issue_moment(old.day)) or 0
+        return bool({*old.lacks} - {*new.lacks}) or out_by_then > (old.weather_issued or 0)
+
+    def _issue(self, forecast: Forecast, context: Context) -> Forecast:
         if self._trains_itself:
             self._facts += self.self_training.remember(context.situation)
-        self.issues[today] = issue = forecast.as_issue(forecast.day_ahead_payload())
+        self.issues[forecast.today] = issue = forecast.as_issue(forecast.day_ahead_payload())
         self.issues = dict(sorted(self.issues.items())[-KEPT_ISSUES:])
+        self._void_issues = [stamp for stamp in self._void_issues if stamp != issue.issued]
         self._facts.append(issue)
-        return [forecast]
+        return forecast
 
     def forecast(self) -> Forecast:
         """The forecast as of now. Asking for it changes nothing."""
@@ -187,6 +234,7 @@ class Engine:
             open_days=self.memory.open_days,
             unconfirmed=tuple(self.unconfirmed),
             shares=self.memory.streams.shares,
+            void_issues=tuple(self._void_issues),
         )
         facts, self._facts = [*facts, *self._facts, progress], []
         self._new_readings.clear()
@@ -198,7 +246,8 @@ class Engine:
         return Context(self.site, self.model, situation, self.learning, self.issues, members)
 
     def _forecast(self, context: Context) -> Forecast:
-        return Forecast.of(_run(STAGES, context)[-1], context, self.schedule)
+        forecast = Forecast.of(_run(STAGES, context)[-1], context, self.schedule)
+        return replace(forecast, weather_issued=self.memory.runs.newest(context.situation.now))
 
     @property
     def _trains_itself(self) -> bool:
@@ -249,7 +298,8 @@ class Engine:
     def _forget_future(self, today: int) -> None:
         self.learning.forget_from(today)
         self.self_training.forget_after(today)
-        self.issues = {day: issue for day, issue in self.issues.items() if day <= today}
+        void = [self.issues.pop(day).issued for day in [*self.issues] if day > today]
+        self._void_issues = [*self._void_issues, *void][-KEPT_ISSUES:]
 
 
 def _run(stages: Sequence[Stage], context: Context) -> list[ForecastTable]:

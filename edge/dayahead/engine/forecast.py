@@ -63,7 +63,18 @@ class Forecast(Outlook):
             for lead in range(2, self.days_ahead + 1)
             if self.day(lead).any()
         ]
-        return self._issue(1, curves, day_ahead=day_ahead, context=self.context, later=later)
+        return self._issue(
+            1,
+            curves,
+            day_ahead=day_ahead,
+            context=self.context,
+            later=later,
+            late=self.late,
+            revision=self.revision,
+            weather_issued=self.weather_issued,
+            lacks=self.lacks,
+            weather_problem=self.weather_problem,
+        )
 
     def rolling_payload(self) -> str:
         return rolling_payload(self)

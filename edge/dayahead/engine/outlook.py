@@ -19,6 +19,7 @@ from dayahead.site import Site
 
 # Where `LEVELS` lie among the percentiles.
 LEVEL_COLUMNS = np.round(100 * LEVELS).astype(int) - 1
+WHOLE_COVERAGE, FRESH_WEATHER = 0.9, 12 * HOUR
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ class Outlook:
     centroids: Centroids | None = None
     # The members that are other people's forecasts.
     providers: tuple[str, ...] = ()
+    # When the newest weather run was issued, and how many of today's issues this one follows.
+    weather_issued: int | None = None
+    revision: int = 0
 
     @property
     def value_kw(self) -> FloatArray:
@@ -102,6 +106,25 @@ class Outlook:
         if self.missing_weather:
             return f"the weather forecast lacks {', '.join(self.missing_weather)}"
         return None
+
+    @property
+    def late(self) -> bool:
+        return self.issued > self.model.kind.timeline.issue_moment(self.today)
+
+    @property
+    def lacks(self) -> tuple[str, ...]:
+        """The inputs that tomorrow's forecast could still gain, whether or not the site has any."""
+        coverage, lit = self.weather_coverage(self.tomorrow), self._lit(self.tomorrow)
+        lacking = {
+            "model": self.model.id == COLD_START,
+            "weather": coverage == 0,
+            "all of the weather": coverage < WHOLE_COVERAGE,
+            "fresh weather": self.issued - (self.weather_issued or 0) > FRESH_WEATHER,
+            "providers": not any(
+                np.isfinite(self.members_kw[n][lit]).any() for n in self.providers
+            ),
+        }
+        return *(name for name, lacked in lacking.items() if lacked), *self.missing_weather
 
     def patterns(self, ahead: int = 1) -> dict[str, float]:
         """How likely each pattern is, by name, for the day so many days after today."""

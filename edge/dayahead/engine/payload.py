@@ -24,8 +24,7 @@ def rolling_payload(forecast: Outlook) -> str:
 
 
 def day_ahead_payload(forecast: Outlook) -> str:
-    late = forecast.issued > forecast.model.kind.timeline.issue_moment(forecast.today)
-    return _payload(forecast, forecast.tomorrow, late=late)
+    return _payload(forecast, forecast.tomorrow, late=forecast.late, revision=forecast.revision)
 
 
 def _payload(forecast: Outlook, slots: BoolArray, **extra: Any) -> str:
@@ -47,6 +46,8 @@ def _payload(forecast: Outlook, slots: BoolArray, **extra: Any) -> str:
     if cap is not None or any(period.end > forecast.issued for period in forecast.schedule.periods):
         curve = expected_export(forecast.schedule, forecast.times, step, forecast.value_kw, cap)
         export["expected_export"] = numbers(curve)
+    if forecast.weather_issued is not None:
+        extra["weather_issued"] = iso_time(forecast.weather_issued)
     if forecast.missing_weather:
         extra["missing_weather"] = forecast.missing_weather
     if forecast.model.simulated_forecast_noise is not None:

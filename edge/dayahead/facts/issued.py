@@ -36,6 +36,13 @@ class Issue(Record):
     later: tuple["Issue", ...] = ()
     # How likely each pattern was for the next day, by name.
     patterns: dict[str, float] = {}
+    # Whether it was made after its time, and how many it has replaced.
+    late: bool = False
+    revision: int = 0
+    # Its newest weather run's stamp; the inputs that it lacked; and what of that is a fault.
+    weather_issued: int | None = None
+    lacks: tuple[str, ...] = ()
+    weather_problem: str | None = None
 
     def at_lead(self, lead: int) -> "Issue | None":
         return next((issue for issue in (self, *self.later) if issue.lead == lead), None)

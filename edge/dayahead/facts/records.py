@@ -142,3 +142,5 @@ class Checkpoint(Record):
     unconfirmed: tuple[tuple[str, float, float], ...] = Field((), alias="doubted")
     # Each inverter's part in the plant's output, where several are summed.
     shares: dict[str, float] = {}
+    # The stamps of stored issues that were made by a clock which has since gone back.
+    void_issues: tuple[int, ...] = ()

@@ -38,16 +38,17 @@ def latest_run(service: OpenMeteo, days: int) -> WeatherRun:
 
 def publish_run(site: Site, run: WeatherRun, topic: str) -> None:
     """Retained and in our own form, which says when it was issued."""
-    deadline, sent = time.monotonic() + BROKER_SECONDS, False
+    deadline, sent_on = time.perf_counter() + BROKER_SECONDS, 0
     with closing(Bus(site.mqtt, [])) as bus:
-        while not (sent and bus.delivered):
-            if time.monotonic() > deadline:
+        bus.echo = topic
+        while not (sent_on == bus.connections > 0 and bus.delivered):
+            if bus.dropping or time.perf_counter() > deadline:
                 raise FetchError(
                     "The forecast was fetched, but not published: "
-                    f"{bus.problem or 'the broker is silent'}."
+                    f"{(bus.problem or 'the broker is silent').rstrip('.')}."
                 )
             bus.receive()
-            if bus.ready and not sent:
+            if bus.ready and sent_on != bus.connections:
                 bus.publish(topic, encode_run(run))
-                sent = True
+                sent_on = bus.connections
             wait_for_traffic([bus], 0.05)

@@ -43,7 +43,9 @@ class Part:
         )
 
 
-def net_payload(parts: Sequence[Part], since: int, days_ahead: int | None = None) -> str:
+def net_payload(
+    parts: Sequence[Part], since: int, days_ahead: int | None = None, **extra: Any
+) -> str:
     """The first part is the load. Slots run from `since` to the shortest of the parts' horizons."""
     site, today = parts[0].site, parts[0].issue.day
     timeline, step = site.timeline, site.timeline.step
@@ -62,6 +64,7 @@ def net_payload(parts: Sequence[Part], since: int, days_ahead: int | None = None
         "issued": iso_time(max(part.issue.issued for part in parts)),
         "valid_until": iso_time(timeline.day_start(today + days_ahead + 1)),
         "parts": {part.site.site.id: part.mode for part in parts},
+        **extra,
         "unit": "kW",
         "step_minutes": site.forecast.step_minutes,
         "time": [iso_time(time) for day in days.values() for time in day.times],

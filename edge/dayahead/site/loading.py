@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from dayahead.basics.errors import SiteError
 from dayahead.basics.text import decode_text
 from dayahead.site.explaining import site_error
-from dayahead.site.schema import Site
+from dayahead.site.schema import INSTALLED_SITE_FILE, Site
 
 
 def load_site(path: Path | str) -> Site:
@@ -52,12 +52,21 @@ def site_files(paths: Sequence[Path]) -> list[Path]:
     """The files named, and those in each folder named: `*.toml` and `*/site.toml`."""
     found = []
     for path in paths:
-        inside = (
-            sorted([*path.glob("[!.]*.toml"), *path.glob("*/site.toml")])
-            if path.is_dir()
-            else [path]
-        )
+        inside = _inside(path) if path.is_dir() else [path]
         if not inside:
             raise SiteError(f"{path}: there is no *.toml or */site.toml in this folder.")
         found += inside
     return list(dict.fromkeys(found))
+
+
+def installed_site_files() -> list[Path]:
+    """The installer's own site file, and those in `sites` beside it."""
+    folder = INSTALLED_SITE_FILE.parent / "sites"
+    found = [path for path in [INSTALLED_SITE_FILE] if path.exists()] + _inside(folder)
+    if not found:
+        raise SiteError(f"Name a site file, or put one at {INSTALLED_SITE_FILE} or in {folder}.")
+    return found
+
+
+def _inside(folder: Path) -> list[Path]:
+    return sorted([*folder.glob("[!.]*.toml"), *folder.glob("*/site.toml")])

@@ -156,6 +156,10 @@ class Site(Section):
         return (self.mqtt.prefix or f"dayahead/{self.site.id}").rstrip("/")
 
     @property
+    def client_id(self) -> str:
+        return self.mqtt.client_id or f"dayahead-{self.site.id}"
+
+    @property
     def inputs_on_change(self) -> bool:
         return any(each.sent_on_change for each in self.inputs if each.series == "power")
 

@@ -4,6 +4,7 @@ import re
 from typing import Annotated, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
     StrictBool,
     StrictFloat,
@@ -38,6 +39,10 @@ _NEED_A_FIELD = {
 }
 
 
+def _as_text(given: object) -> object:
+    return "5" if given == 5 else given
+
+
 class TopicsSection(Section):
     meter: Topic | None = None
     weather_observed: Topic | None = None
@@ -61,6 +66,11 @@ class MqttSection(Section):
     ca_file: SitePath | None = None
     cert_file: SitePath | None = None
     key_file: SitePath | None = None
+    transport: Literal["tcp", "websockets"] = "tcp"
+    path: Annotated[str, Field(pattern=r"^/[!-~]*$")] = "/mqtt"
+    version: Annotated[Literal["5", "3.1.1"] | None, BeforeValidator(_as_text)] = None
+    retain: StrictBool = True
+    qos: Annotated[StrictInt, Field(ge=0, le=1)] = 1
     prefix: Topic | None = None
     topics: TopicsSection = TopicsSection()
 
@@ -70,7 +80,8 @@ class MqttSection(Section):
 
     @property
     def address(self) -> tuple[str, int]:
-        return self.host, self.port or (8883 if self.encrypted else 1883)
+        plain, secure = (1883, 8883) if self.transport == "tcp" else (80, 443)
+        return self.host, self.port or (secure if self.encrypted else plain)
 
     @model_validator(mode="after")
     def _credentials_complete(self) -> Self:
@@ -78,6 +89,8 @@ class MqttSection(Section):
             raise ValueError("password_file needs a username")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs a cert_file")
+        if self.path != "/mqtt" and self.transport == "tcp":
+            raise ValueError('path needs transport = "websockets"')
         return self
 
 
@@ -97,10 +110,11 @@ class InputSection(Section):
     quality_field: str | None = None
     quality_good: StrictBool | StrictInt | str | None = None
     on_change: StrictBool | None = None
+    will_topic: TopicFilter | None = None
 
     @property
     def sent_on_change(self) -> bool:
-        usual = self.preset in ("victron", "home-assistant", "sparkplug")
+        usual = self.preset in ("victron", "home-assistant", "sparkplug") or bool(self.will_topic)
         return usual if self.on_change is None else self.on_change
 
     @field_validator("time_format")

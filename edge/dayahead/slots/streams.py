@@ -112,6 +112,11 @@ class Streams(dict[str, Stream]):
         """Heard from by `until`, and not long gone `at`."""
         return (self[part].newest(until) or 0) > at - LONGEST_ABSENCE
 
+    def held(self) -> list[str]:
+        """The readings that count until the next comes. A limit is a command, and no reading."""
+        names = (n for n in self if n not in (LIMIT, AVAILABLE) and not n.startswith(COUNTER))
+        return [name for name in names if self._hold(name, np.empty(0)) is not None]
+
     def observed(self) -> list[str]:
         return [name for name in self if is_weather(name)]
 

@@ -13,7 +13,7 @@ from dayahead.facts import Checkpoint, Day, Learned, Record
 from dayahead.site import Site
 from dayahead.store import upkeep
 from dayahead.store.database import Store
-from dayahead.store.opening import FILE_NAME, connect, connect_to_read, locked
+from dayahead.store.opening import FILE_NAME, connect, connect_alone, connect_to_read, locked
 
 RETRY_SECONDS = 5.0
 # Backups are spaced so that they write no more than this to the flash in a day.
@@ -42,6 +42,8 @@ class Keeper:
         self._pending: list[Record] = []
         self._retry_at = self._backup_at = 0.0
         self._days_since_backup = 0
+        # Whether `load` may have missed something. Nothing is then saved over what it missed.
+        self.blind = False
 
     @property
     def failing(self) -> bool:
@@ -58,6 +60,7 @@ class Keeper:
 
     def load(self, model: str) -> Learned:
         """From the database, else its backup, else nothing. Only a wrong state is refused."""
+        self.blind = False
         for attempt in range(3):
             try:
                 return self._opened().load(model)
@@ -65,13 +68,30 @@ class Keeper:
                 self._failed(error, use_backup=attempt == 0)
                 if not _is_damage(error):
                     break
-        with suppress(*_TROUBLE), closing((store := connect_to_read(self.folder, self._site)).db):
-            return store.load(model)
+        self.blind = True
+        for connect_anyhow in (connect_alone,) * bool(self._lock) + (connect_to_read,):
+            with (
+                suppress(*_TROUBLE),
+                closing((store := connect_anyhow(self.folder, self._site)).db),
+            ):
+                return store.load(model)
         return Learned()
+
+    def regain_sight(self) -> list[Record] | None:
+        """If a `blind` keeper can open the state now: the facts that it has not saved."""
+        try:
+            self._opened().save([self._opened().progress()])
+        except _TROUBLE as error:
+            self._failed(error)
+            return None
+        unsaved, self._pending = self._pending, []
+        return unsaved
 
     def save(self, facts: list[Record]) -> bool:
         """Commit the facts. If that fails they are kept, and tried again with the next."""
         self._pending = [fact for fact in self._pending if not isinstance(fact, Checkpoint)] + facts
+        if self.blind and self.failing:
+            return False
         try:
             self._opened().save(self._pending)
         except _TROUBLE as error:

@@ -10,7 +10,7 @@ from pathlib import Path
 from pydantic import BaseModel, Field, ValidationError
 
 from dayahead.basics.errors import BundleError
-from dayahead.basics.files import like_its_folder, replacing
+from dayahead.basics.files import make_folder, replacing
 from dayahead.basics.timeline import iso_time
 from dayahead.bundle import Bundle, read_bundle
 
@@ -87,8 +87,7 @@ class Shelf:
 
     @contextmanager
     def _editing(self) -> Iterator[ShelfIndex]:
-        self._folder.mkdir(parents=True, exist_ok=True)
-        like_its_folder(self._folder)
+        make_folder(self._folder)
         lock = os.open(self._folder, os.O_RDONLY)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX)

@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from dayahead.basics.errors import StateError
+from dayahead.basics.files import make_folder
 from dayahead.site import Site
 from dayahead.store.database import FORMAT_VERSION, SCHEMA, Store
 
@@ -22,14 +23,14 @@ class InUse(StateError):
 @contextmanager
 def locked(folder: Path, patience: float = 1.0) -> Iterator[None]:
     """Hold the lock. It is on the folder itself, so it works on a read-only disk too."""
-    descriptor, deadline = os.open(folder, os.O_RDONLY), time.monotonic() + patience
+    descriptor, deadline = os.open(folder, os.O_RDONLY), time.perf_counter() + patience
     try:
         while True:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 break
             except BlockingIOError:
-                if time.monotonic() >= deadline:
+                if time.perf_counter() >= deadline:
                     raise InUse(f"{folder}: another dayahead is using this state.") from None
                 time.sleep(0.05)
         yield
@@ -43,18 +44,30 @@ def in_use(folder: Path) -> bool:
             return False
     except InUse:
         return True
+    except FileNotFoundError:
+        return False
 
 
-def connect(folder: Path, site: Site, mode: str) -> Store:
+def connect(folder: Path, site: Site, mode: str, alone: bool = False) -> Store:
     """`mode` is SQLite's: `rwc` or `ro`. Raises sqlite3.Error as it comes."""
     path = folder / FILE_NAME
     with ExitStack() as on_failure:
         db = on_failure.enter_context(
             closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True))
         )
+        if alone:
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")
         _prepare(db, path, site, write=mode == "rwc")
         on_failure.pop_all()
     return Store(db, site)
+
+
+def connect_alone(folder: Path, site: Site) -> Store:
+    """For the holder of the lock, to read all of a state that takes no writes.
+
+    SQLite then keeps its index of the log in memory. Opened as immutable, it would skip the log.
+    """
+    return connect(folder, site, "ro&vfs=unix-none", alone=True)
 
 
 def connect_to_read(folder: Path, site: Site) -> Store:
@@ -70,7 +83,7 @@ def open_store(folder: Path, site: Site, *, write: bool) -> Iterator[Store]:
     """Only one process may write. A reader sees one moment, even while the daemon runs."""
     with ExitStack() as stack:
         if write:
-            folder.mkdir(parents=True, exist_ok=True)
+            make_folder(folder)
             stack.enter_context(locked(folder))
         elif not (folder / FILE_NAME).is_file():
             raise StateError(f"{folder}: there is no {FILE_NAME} here. Check --state.")

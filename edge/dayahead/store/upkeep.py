@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dayahead.basics.errors import StateError
 from dayahead.basics.files import replacing
-from dayahead.basics.timeline import HOUR
+from dayahead.basics.timeline import HOUR, iso_day
 from dayahead.facts import Day, ProviderRun, Record, WeatherRun
 from dayahead.learning.self_training import KEPT_EXAMPLES
 from dayahead.store.database import Store
@@ -114,17 +115,21 @@ def forget_since(store: Store, since: int) -> int:
 
     Slots, weather runs and published forecasts stay, so `export` and `report` are unchanged.
     """
-    days = list(store.records(Day, since=since))
+    if not (days := list(store.records(Day, since=since))):
+        last = next(store.records(Day, newest=1), None)
+        raise StateError(
+            f"There is nothing to forget since {iso_day(since)}: "
+            + (f"the last finished day is {iso_day(last.day)}." if last else "no day has finished.")
+        )
     facts: list[Record] = [
         Day(day=day.day, power_kw=np.full(len(day.power_kw), np.nan), forecast=day.forecast)
         for day in days
     ]
     progress = store.progress()
-    if days:
-        # Sealed, or the raw readings would teach the same days again.
-        sealed = max(days[-1].day + 1, progress.sealed_day or 0)
-        still_open = tuple(day for day in progress.open_days if day >= sealed)
-        facts.append(progress.model_copy(update={"sealed_day": sealed, "open_days": still_open}))
+    # Sealed, or the raw readings would teach the same days again.
+    sealed = max(days[-1].day + 1, progress.sealed_day or 0)
+    still_open = tuple(day for day in progress.open_days if day >= sealed)
+    facts.append(progress.model_copy(update={"sealed_day": sealed, "open_days": still_open}))
     # In the one transaction that `save` commits.
     learned = "type IN ('outcome', 'label', 'centroids', 'example')"
     store.db.execute(f"DELETE FROM records WHERE {learned} AND key >= ?", (since,))

@@ -1,12 +1,13 @@
 """Equipment's own messages, read as a site file's `[[inputs]]` describe them."""
 
-from dayahead.decode.equipment.base import Mapper, Sample
-from dayahead.decode.equipment.inverters import OpenDtu, Shelly, Tasmota, Victron
+from dayahead.decode.equipment.base import GONE, Mapper, Sample
+from dayahead.decode.equipment.inverters import Shelly, Tasmota, Victron
 from dayahead.decode.equipment.loggers import HomeAssistant, Kepware, Telegraf, Weewx
+from dayahead.decode.equipment.opendtu import OpenDtu
 from dayahead.site import Site
 from dayahead.site.wiring import InputSection
 
-__all__ = ["Mapper", "Sample", "mapper_for"]
+__all__ = ["GONE", "Mapper", "Sample", "mapper_for"]
 
 _PRESETS: dict[str | None, type[Mapper]] = {
     None: Mapper,

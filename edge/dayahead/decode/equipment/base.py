@@ -20,11 +20,16 @@ from dayahead.site.json_paths import follow
 from dayahead.site.wiring import InputSection
 
 _NO_VALUE = ("", "unknown", "unavailable", "null", "none", "nan")
+GONE = "gone"
+_ALIVE = ("online", "true", "on", "1", "connected", "server is online")
 _GOOD = ("true", "good", "ok", "1", "192")
 
 
 class Sample(NamedTuple):
-    """In our units. A value of None says that the source has none that can be believed."""
+    """In our units. A value of None says that the source has none that can be believed.
+
+    The series `GONE` says that the sender has died of all sources whose names start so.
+    """
 
     series: str
     source: str
@@ -33,7 +38,11 @@ class Sample(NamedTuple):
 
 
 class Mapper:
-    """`outbox` holds what must be published to keep the equipment talking."""
+    """`outbox` holds what must be published to keep the equipment talking.
+
+    A sender leaves a will with the broker, which goes out on one of `wills` when it dies. Until
+    then, a value that is sent only when it changes still stands.
+    """
 
     # The unit of each series, where the site file doesn't give one.
     UNITS: ClassVar[dict[str, str]] = {}
@@ -45,13 +54,38 @@ class Mapper:
         self.quantity = "power" if self.series in (BATTERY, LOAD, GRID) else self.series
         self.filters = [settings.topic]
         self.outbox: list[tuple[str, bytes]] = []
-        self.keepalive: str | None = None
+        self.wills = [settings.will_topic] if settings.will_topic else self.usual_wills()
         self._now: float | None = None
+        self._old = self._will_heard = False
         self._zone = ZoneInfo(settings.timezone or site.site.timezone)
 
-    def decoded(self, topic: str, payload: bytes, now: float | None) -> list[Sample]:
+    def usual_wills(self) -> list[str]:
+        return []
+
+    def signs_of_life(self) -> list[str]:
+        """The filters that must be subscribed to, if silence is to mean that the sender lives."""
+        # A broker may grant a filter and pass nothing on, so one that we only suppose must show.
+        return self.wills if self.settings.will_topic or self._will_heard else []
+
+    def connected(self) -> None:
+        """Called with each new connection to the broker. Messages may have been missed."""
+
+    def prompt(self) -> None:
+        """Called often while connected, to fill the `outbox`."""
+
+    def last_will(self, topic: str, payload: bytes) -> list[Sample]:
+        self._will_heard = True
+        word = payload[:40].decode(errors="replace").lower().strip(' \r\n".')
+        return [] if word in _ALIVE else [Sample(GONE, self.sources_of_will(topic), None, None)]
+
+    def sources_of_will(self, topic: str) -> str:
+        return ""
+
+    def decoded(
+        self, topic: str, payload: bytes, now: float | None, old: bool = False
+    ) -> list[Sample]:
         """All that a message says, or MessageError if it is malformed."""
-        self._now = now
+        self._now, self._old = now, old
         try:
             return list(self.samples(topic, payload))
         except (KeyError, TypeError, AttributeError, ValueError) as error:

@@ -1,16 +1,22 @@
 """Presets for meters and inverters."""
 
+import math
 import re
+import time
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from typing import Any, ClassVar
 
 from dayahead.basics.errors import MessageError
+from dayahead.basics.timeline import HOUR, MINUTE
 from dayahead.decode.equipment.base import Mapper, Sample
 from dayahead.decode.values import finite_number
 from dayahead.facts import THROTTLED
 from dayahead.site import Site
 from dayahead.site.json_paths import follow
 from dayahead.site.wiring import InputSection
+
+_NAIVE = r"\d{4}-\d\d-\d\dT[\d:.]+"
 
 
 class Shelly(Mapper):
@@ -22,6 +28,13 @@ class Shelly(Mapper):
         "energy": ("total_act", "total_act_energy", "aenergy.total"),
         "returned": ("total_act_ret", "total_act_ret_energy", "ret_aenergy.total"),
     }
+
+    def usual_wills(self) -> list[str]:
+        found = re.fullmatch(r"(.+?)/(#|(status|events)/[^/]+)", self.settings.topic)
+        return [f"{found[1]}/online"] if found else []
+
+    def sources_of_will(self, topic: str) -> str:
+        return "" if self.settings.will_topic else topic.removesuffix("online")
 
     def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
         if not (place := re.fullmatch(r"(.*)/(?:status/([^/]+)|events/rpc)", topic)):
@@ -40,14 +53,40 @@ class Shelly(Mapper):
 
 
 class Tasmota(Mapper):
+    """Its stamps have no offset. Unless told one, that is read off the messages that come live."""
+
     UNITS: ClassVar = {"power": "W", "energy": "kWh"}
+    # From the factory it keeps UTC+1, summer and winter.
+    _FACTORY_OFFSET = HOUR
+    # How far its clock may be off, if it is in that zone or the site's; and if it is in another.
+    _LIKELY_SLACK, _SLACK = 12 * MINUTE, 2 * MINUTE
+    _ZONES_APART, _FARTHEST_ZONE = 15 * MINUTE, 14 * HOUR
+
+    def __init__(self, settings: InputSection, site: Site) -> None:
+        super().__init__(settings, site)
+        self._offsets: dict[str, int] = {}
+
+    def _placed(self, device: str, stamp: Any) -> Any:
+        settings = self.settings
+        if settings.timezone or settings.time_format or not re.fullmatch(_NAIVE, str(stamp)):
+            return stamp
+        local = datetime.fromisoformat(stamp).replace(tzinfo=UTC).timestamp()
+        shown = local - (self._now or 0)
+        ours = round(local - datetime.fromisoformat(stamp).replace(tzinfo=self._zone).timestamp())
+        any_zone = round(shown / self._ZONES_APART) * self._ZONES_APART
+        likely = [o for o in (self._FACTORY_OFFSET, ours) if abs(shown - o) < self._LIKELY_SLACK]
+        if not self._old and self.site.daemon.clock == "system":
+            fits = abs(any_zone) <= self._FARTHEST_ZONE and abs(shown - any_zone) < self._SLACK
+            if likely or fits:
+                self._offsets[device] = likely[0] if likely else any_zone
+        return local - self._offsets.get(device, [*likely, self._FACTORY_OFFSET][0])
 
     def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
         message = self.document(payload)
         usual = "ENERGY.Total" if self.settings.series == "energy" else "ENERGY.Power"
         stamp = message.get("Time")
         # Until it has reached a time server, a device counts from 1970.
-        stamp = None if str(stamp).startswith("1970") else stamp
+        stamp = None if str(stamp).startswith("1970") else self._placed(topic, stamp)
         for label, value in follow(message, self.settings.field or usual).items():
             phases = (
                 sum(finite_number(v, "Power") for v in value) if isinstance(value, list) else value
@@ -55,62 +94,35 @@ class Tasmota(Mapper):
             yield self.sample(topic + label, stamp, phases)
 
 
-class OpenDtu(Mapper):
-    """`topic` is the base, as `solar`, or one inverter's, as `solar/114172220000`."""
-
-    UNITS: ClassVar = {"power": "W", "limit": "%"}
-    _AT_LIMIT = 0.95
-
-    def __init__(self, settings: InputSection, site: Site) -> None:
-        super().__init__(settings, site)
-        base = re.sub(r"/(#|0/\w+|status/\w+)$", "", settings.topic.rstrip("/"))
-        base += (
-            "" if re.search(r"/(\+|[0-9a-fA-F]{6,})$", base) or "/0/" in settings.topic else "/+"
-        )
-        leaf = "0/power"
-        if settings.series == "energy":
-            leaf = "0/yieldday" if settings.topic.endswith("yieldday") else "0/yieldtotal"
-        leaves = [leaf, "status/reachable", "status/limit_relative"]
-        self.filters = [f"{base}/{each}" for each in leaves]
-        self._unreachable: set[str] = set()
-        self._limits: dict[str, float] = {}
-        self._limits_w: dict[str, float] = {}
-        if settings.series == "power" or self.series == THROTTLED:
-            self.filters.append(f"{base}/status/limit_absolute")
-
-    def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
-        inverter, _, leaf = topic.rsplit("/", 2)
-        value = finite_number(self.parsed(payload), leaf)
-        if leaf == "reachable":
-            (self._unreachable.discard if value else self._unreachable.add)(inverter)
-            if not value and self.settings.series == "power":
-                yield Sample("power", inverter, None, None)
-        elif leaf == "limit_absolute":
-            self._limits_w[inverter] = value
-        elif leaf == "limit_relative":
-            self._limits[inverter] = value
-            share = sum(self._limits.values()) / len(self._limits) / 100
-            limit = share * (self.site.site.capacity_kw or 0)
-            yield Sample("limit", "", None, limit if share < 1 else None)
-        elif self.settings.series != "limit" and inverter not in self._unreachable:
-            # An unreachable inverter's last value is sent on and on.
-            if self.series != THROTTLED:
-                unit = {"yieldday": "Wh", "yieldtotal": "kWh"}.get(leaf)
-                yield self.sample(inverter, None, value, unit)
-            if leaf == "power" and (limit_w := self._limits_w.get(inverter)) is not None:
-                # At its full rating it is clipping, and that is all that the plant can make.
-                held = self._limits.get(inverter, 100) < 100 and value >= self._AT_LIMIT * limit_w
-                yield Sample(THROTTLED, inverter, None, float(held))
-
-
 class Victron(Mapper):
+    """It speaks only while it is prompted, and only of changes. So each value is asked for."""
+
     UNITS: ClassVar = {"power": "W", "energy": "kWh"}
     # A solar charger's mode while it holds voltage or current. 0 is off, and 2 is tracking.
     _LIMITED = 1
+    # It stops after 60 seconds with no keepalive. After a long silence it may have restarted.
+    _KEEPALIVE_SECONDS, _SILENT_SECONDS, _MOST_TOPICS = 30, 10 * MINUTE, 64
 
     def __init__(self, settings: InputSection, site: Site) -> None:
         super().__init__(settings, site)
-        self.keepalive = f"R/{settings.topic.split('/')[1]}/keepalive"
+        self._keepalive = f"R/{settings.topic.split('/')[1]}/keepalive"
+        self._topics: set[str] = set()
+        self.connected()
+
+    def connected(self) -> None:
+        self._prompted_at = self._heard_at = -math.inf
+
+    def prompt(self) -> None:
+        if (now := time.monotonic()) - self._prompted_at < self._KEEPALIVE_SECONDS:
+            return
+        self._prompted_at = now
+        if now - self._heard_at > self._SILENT_SECONDS:
+            # This makes it send all of its thousands of values again.
+            self._heard_at = now
+            self.outbox.append((self._keepalive, b""))
+        else:
+            self.outbox.append((self._keepalive, b'{"keepalive-options":["suppress-republish"]}'))
+            self.outbox += [(f"R{topic[1:]}", b"") for topic in self._topics]
 
     def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
         # An inverter that goes to sleep is taken off the bus with an empty payload. So is one
@@ -118,7 +130,11 @@ class Victron(Mapper):
         message: dict[str, Any] = self.document(payload) if payload else {"value": None}
         if "value" not in message:
             raise MessageError("there is no value in it")
-        value = message["value"]
+        value, self._heard_at = message["value"], time.monotonic()
+        if not payload:
+            self._topics.discard(topic)
+        elif len(self._topics) < self._MOST_TOPICS:
+            self._topics.add(topic)
         if self.series == THROTTLED and topic.endswith("/MppOperationMode") and value is not None:
             value = finite_number(value, "MppOperationMode") == self._LIMITED
         yield self.sample(topic, None, value)

@@ -6,8 +6,9 @@ from fnmatch import fnmatchcase
 from typing import Any, ClassVar
 
 from dayahead.basics.errors import MessageError
+from dayahead.basics.timeline import DAY, MINUTE
 from dayahead.decode.equipment.base import Mapper, Sample
-from dayahead.decode.values import LARGEST_RUN_BYTES, check_size
+from dayahead.decode.values import LARGEST_RUN_BYTES, check_size, finite_number
 
 _TOKEN = r'(?:[^\\" {stops}]|\\.|"(?:[^"\\]|\\.)*")++'
 _LINE = re.compile(rf"({_TOKEN.format(stops='')}) ({_TOKEN.format(stops='')})(?: (\d+))?")
@@ -72,7 +73,7 @@ class Kepware(Mapper):
 
 
 class Weewx(Mapper):
-    """A loop packet, as observed weather. With `series` and `field`, one value of it."""
+    """A loop packet or an archive record, as observed weather; or with `field`, one value of it."""
 
     _NAMES: ClassVar = {
         "radiation": "ghi",
@@ -96,12 +97,26 @@ class Weewx(Mapper):
                 continue
             name, _, unit = key.partition("_")
             if series := settings.series if settings.field else self._NAMES.get(name):
-                yield self.sample(
-                    "", message.get("dateTime"), value, unit or system.get(series), series
-                )
+                stamp = message.get("dateTime")
+                sample = self.sample("", stamp, value, unit or system.get(series), series)
+                yield from self._over_its_interval(sample, message)
+
+    def _over_its_interval(self, sample: Sample, message: dict[str, Any]) -> Iterator[Sample]:
+        """An archive record is the mean of the minutes before its stamp."""
+        minutes = message.get("interval_minute", message.get("interval"))
+        if minutes is None or (end := sample.time or self._now) is None:
+            yield sample
+            return
+        if not 0 < (seconds := finite_number(minutes, "interval") * MINUTE) <= DAY:
+            raise MessageError(f"an interval of {minutes} minutes can't be right")
+        for start in range(round(end - seconds), round(end), self.site.timeline.step):
+            yield sample._replace(time=float(start))
 
 
 class HomeAssistant(Mapper):
     """The statestream: a bare state. It carries no unit, and most power sensors are in W."""
 
     UNITS: ClassVar = {"power": "W", "energy": "kWh"}
+
+    def usual_wills(self) -> list[str]:
+        return ["homeassistant/status"]

@@ -1,0 +1,117 @@
+"""Let a value that is sent only when it changes stand while its sender lives, and no longer."""
+
+import math
+import time
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+
+from dayahead.basics.timeline import MINUTE
+from dayahead.decode.equipment import GONE, Mapper, Sample
+from dayahead.engine import Engine
+from dayahead.engine.core import COARSE_RESOLUTION
+from dayahead.facts import BESIDE_METER
+from dayahead.slots.readings import LONGEST_UNCHANGED
+
+# Well within the shortest slot, so that the repeats leave no gap.
+REPEAT_SECONDS = 2 * MINUTE
+# Where a gateway has no will, any message from it shows that it lives, for this long.
+SIGN_OF_LIFE_SECONDS = 5 * MINUTE
+# A stamp may lie this far behind its arrival, and be the latest.
+LONGEST_DELAY, SKEW = 10 * MINUTE, 5
+# A held value outlasts a restart or a loss of the broker that is shorter than this.
+BRIEF_ABSENCE = 5 * MINUTE
+
+
+@dataclass
+class _Standing:
+    """`sample` has the sender's time, if any, and the others are by the monotonic clock."""
+
+    sample: Sample
+    topic: str
+    heard_at: float
+    repeated_at: float
+
+
+class Holder:
+    """One input's latest values. They are repeated, as if the sender had sent them again."""
+
+    def __init__(self, mapper: Mapper) -> None:
+        self.mapper, settings = mapper, mapper.settings
+        changes_only = settings.sent_on_change or settings.preset in ("shelly", "kepware")
+        # A Victron device is asked for its values, so they need no repeating.
+        self._wanted = changes_only and settings.on_change is not False
+        self._wanted &= settings.preset != "victron"
+        self._standing: dict[tuple[str, str], _Standing] = {}
+        self._topic_heard_at: dict[str, float] = {}
+        self._since = time.monotonic()
+
+    def heard(self, topic: str) -> None:
+        if topic in self._topic_heard_at:
+            self._topic_heard_at[topic] = time.monotonic()
+
+    def take(self, topic: str, sample: Sample, now: float | None, old: bool) -> None:
+        """Any sample ends the value before it. Only one that says how things stand takes over."""
+        if not self._wanted or sample.series not in ("power", *BESIDE_METER):
+            return
+        last, moment = self._standing.pop((sample.series, sample.source), None), time.monotonic()
+        if sample.value is None or now is None:
+            return
+        if sample.time is None:
+            current = not old
+        else:
+            # A gateway may be emptying its buffer, and a will may have gone out before we came.
+            oldest = now - min(LONGEST_DELAY, moment - self._since + SKEW if old else math.inf)
+            current = sample.time >= max(oldest, (last and last.sample.time) or 0)
+        if current:
+            self._standing[sample.series, sample.source] = _Standing(sample, topic, moment, moment)
+            self._topic_heard_at[topic] = moment
+
+    def ended(self, gone: Sample) -> list[Sample]:
+        """Samples that say that these sources have no value any more."""
+        assert gone.series == GONE
+        keys = [key for key in self._standing if key[1].startswith(gone.source)]
+        return [self._again(self._standing.pop(key))._replace(value=None) for key in keys]
+
+    def forget(self) -> None:
+        """A will may have gone unheard."""
+        self._standing, self._topic_heard_at, self._since = {}, {}, time.monotonic()
+
+    def repeats(self, refused: Container[str]) -> Iterator[Sample]:
+        """Those that are due. `refused` are the filters that we could not subscribe to."""
+        now, filters = time.monotonic(), self.mapper.signs_of_life()
+        has_will = bool(filters) and not any(each in refused for each in filters)
+        for each in self._standing.values():
+            alive = has_will or self._topic_heard_at[each.topic] > max(
+                each.repeated_at, now - SIGN_OF_LIFE_SECONDS
+            )
+            fresh = now - each.heard_at < LONGEST_UNCHANGED
+            if alive and fresh and now - each.repeated_at >= REPEAT_SECONDS:
+                each.repeated_at = now
+                yield self._again(each)
+
+    def _again(self, each: _Standing) -> Sample:
+        stamp = each.sample.time
+        return each.sample._replace(time=stamp and stamp + time.monotonic() - each.heard_at)
+
+
+class Absence:
+    """Ends every held value at the moment when the daemon stopped listening, if that lasts."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._since, self._listened_at = engine.now, -math.inf
+
+    def follow(self, engine: Engine, now: float | None, listening: bool) -> None:
+        """Call this before the engine's time moves on."""
+        since, streams = self._since, engine.memory.streams
+        lasted = since is not None and (now is None or now - since > BRIEF_ABSENCE)
+        # Or else it is only the clock that was set.
+        away = time.perf_counter() - self._listened_at > BRIEF_ABSENCE
+        if since is not None and lasted and away:
+            end = (since // COARSE_RESOLUTION + 1) * COARSE_RESOLUTION
+            for name in streams.held():
+                if streams.newest([name], end) != end:
+                    engine.add_reading(name, end, math.nan)
+            self._since = None
+        if listening:
+            self._since = now
+        self._listened_at = time.perf_counter() if listening else -math.inf
