@@ -17,15 +17,19 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 --dist loadfile
+	@# One more than the cores of a small machine, since the system tests mostly wait.
+	$(BIN)/pytest -n 3 --dist loadfile
 
-# For a controller with no internet. PYTHON_VERSION is the controller's.
+# For a controller with no internet. These are the controller's: its Python, and its `uname -m`.
 PYTHON_VERSION ?= 3.11
+ARCH ?= aarch64
+MACHINE := $(patsubst arm64,aarch64,$(patsubst amd64,x86_64,$(ARCH)))
 wheels: | $(BIN)/pip
+	rm -f dist/wheels/dayahead-*.whl
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist/wheels .
 	$(BIN)/pip download --quiet --dest dist/wheels --only-binary=:all: \
-		--python-version $(PYTHON_VERSION) --platform manylinux_2_28_aarch64 \
-		--platform manylinux_2_27_aarch64 --platform manylinux2014_aarch64 dist/wheels/dayahead-*.whl
+		--python-version $(PYTHON_VERSION) \
+		$(foreach libc,_2_28 _2_27 2014,--platform manylinux$(libc)_$(MACHINE)) dist/wheels/dayahead-*.whl
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dayahead needs Python 3.11 or later. Name one: make PYTHON=python3.12")'

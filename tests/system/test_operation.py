@@ -166,3 +166,22 @@ def test_the_installer_tells_32_bit_arm_why_not(tmp_path):
         True,
     )
     assert not (tmp_path / "root").exists()
+
+
+def test_a_rollback_restores_the_environment_and_its_units(tmp_path):
+    home, unit = tmp_path / "opt/dayahead", tmp_path / "etc/systemd/system/dayahead.service"
+    unit.parent.mkdir(parents=True)
+    for name in ("env-old", "env-new"):
+        (home / name / "units").mkdir(parents=True)
+    (home / "env-old/units/dayahead.service").write_text("old")
+    unit.write_text("new")
+    (home / "current").symlink_to("env-new")
+    command = [SYSTEMD / "install.sh", "--rollback", "--root", tmp_path]
+    assert b"no earlier install" in subprocess.run(command, capture_output=True).stderr
+    (home / "previous").symlink_to("env-old")
+    for expected in ("old", "new"):
+        subprocess.run(command, capture_output=True, check=True)
+        assert ((home / "current").readlink().name, unit.read_text()) == (
+            f"env-{expected}",
+            expected,
+        )
