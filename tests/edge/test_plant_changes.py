@@ -134,7 +134,7 @@ def test_training_across_a_change_suits_the_plant_as_it_is_now(bundle):
     ids=lambda keys: next(iter(keys)),
 )
 def test_a_changed_plant_in_the_site_file_takes_effect_and_is_named(bundle, caplog, keys):
-    with caplog.at_level(logging.WARNING):
+    with caplog.at_level(logging.WARNING, "dayahead"):
         old = make_engine(SITE, bundle).model.kind
         assert not caplog.text
         new = make_engine(SITE.replacing("site", **keys), bundle).model.kind

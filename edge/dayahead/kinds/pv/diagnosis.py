@@ -25,7 +25,7 @@ STANDBY_SHARE = 0.015
 OVER_LIMIT, OVER_FOR = 1.1, 1.5 * HOUR
 # A flat top stays within this share of its level, while the sun's own curve falls by more.
 PLATEAU_SPREAD, PLATEAU_SUN, PLATEAU_FOR = 0.06, 0.78, 3 * HOUR
-PILE_UP, LEAST_RIPPLE = 2.0, 0.004
+BOTH_SIDES_SUN, PILE_UP, LEAST_RIPPLE = 0.85, 2.0, 0.004
 # For each slot at a cap, so many may lie far above it, as when a large load is switched on.
 LOAD_PEAKS = 0.15
 # Throttling sinks the high sun's index to this share of the low sun's. A winter's day in the far
@@ -232,15 +232,22 @@ def _plateau(seen: Sequence[_Seen], step: int) -> float:
         return np.nan
     level = float(np.median(np.sort(power)[-FEWEST_DAYS * PLATEAU_FOR // step :]))
     level = float(np.median(power[power > (1 - 2 * PLATEAU_SPREAD) * level]))
-    ripple, flat_days = [], []
+    ripple, flat_days, sides = [], [], np.zeros(2)
     for day in seen:
         top = (np.abs(day.power - level) < PLATEAU_SPREAD * level) & (day.clear > 0)
         sun = day.clear[top]
         if len(sun) * step >= PLATEAU_FOR and sun.min() < PLATEAU_SUN * sun.max():
             flat_days.append(day.power / level)
             ripple += [*np.abs(np.diff(day.power[top]))]
+            late = (
+                np.flatnonzero(top & (day.clear < BOTH_SIDES_SUN * sun.max())) > day.clear.argmax()
+            )
+            sides += np.array([late.any(), not late.all()])
     passed = (power > (1 + 3 * PLATEAU_SPREAD) * level).sum()
     if len(flat_days) < FEWEST_DAYS or passed > LOAD_PEAKS * len(ripple):
+        return np.nan
+    # A wrong clock or azimuth puts an ordinary peak where the sun is low, but on one side only.
+    if sides.min() < FEWEST_DAYS - 1:
         return np.nan
     # Readings pile up at a cap. Under a sun that is only peaking, as many lie just below.
     at, below = (
