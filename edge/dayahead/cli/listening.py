@@ -1,6 +1,5 @@
 """`dayahead check --broker`: show what the daemon would make of each topic."""
 
-import logging
 import time
 from contextlib import closing
 
@@ -11,6 +10,7 @@ from dayahead.basics.timeline import MINUTE, iso_time
 from dayahead.daemon.bus import Bus, wait_for_traffic
 from dayahead.daemon.clocks import SystemClock
 from dayahead.daemon.intake import Intake
+from dayahead.daemon.logs import only_errors
 from dayahead.daemon.prompter import prompt
 from dayahead.engine import Engine, Model
 from dayahead.facts import Readings, Record, Schedule, WeatherRun, column_of
@@ -20,9 +20,9 @@ SHOWN_FOR_A_TOPIC = 3
 NOTABLE_SKEW = 20 * MINUTE
 
 
+@only_errors()
 def show_decoded(site: Site, seconds: float) -> bool:
     """Listen with a session of its own, so a running daemon loses nothing. False on any fault."""
-    logging.getLogger("dayahead").setLevel(logging.ERROR)
     engine = Engine(site, Model.untrained(site))
     intake = Intake(SystemClock(engine))
     counts, sound = dict[str, int](), True

@@ -1,7 +1,6 @@
 """`dayahead status` and `dayahead watch`."""
 
 import json
-import logging
 import math
 import os
 import sys
@@ -15,6 +14,7 @@ from typing import Any
 from dayahead.basics.errors import DayaheadError
 from dayahead.cli.terminal_plot import plot_forecast
 from dayahead.daemon.bus import Bus, wait_for_traffic
+from dayahead.daemon.logs import only_errors
 from dayahead.daemon.status import STATUS_FILE, STATUS_SECONDS, Status, offline_status
 from dayahead.site import Site
 from dayahead.store.opening import in_use
@@ -187,9 +187,8 @@ def _screen(site: Site, forecast: dict[str, Any], status: Status) -> str:
 
 def _listen(site: Site, keys: list[str]) -> Iterator[tuple[dict[str, Any], str | None]]:
     """The latest message on each topic, and any trouble with the broker, a few times a second."""
-    logging.getLogger("dayahead").setLevel(logging.ERROR)
     names, latest = {site.topics[key]: key for key in keys}, {}
-    with closing(Bus(site.mqtt, list(names))) as bus:
+    with only_errors(), closing(Bus(site.mqtt, list(names))) as bus:
         while True:
             for message in bus.receive():
                 with suppress(ValueError, TypeError, KeyError):

@@ -36,11 +36,7 @@ class Holder:
     """One input's latest values. They are repeated, as if the sender had sent them again."""
 
     def __init__(self, mapper: Mapper) -> None:
-        self.mapper, settings = mapper, mapper.settings
-        changes_only = settings.sent_on_change or settings.preset in ("shelly", "kepware")
-        # A Victron device is asked for its values, so they need no repeating.
-        self._wanted = changes_only and settings.on_change is not False
-        self._wanted &= settings.preset != "victron"
+        self.mapper, self._wanted = mapper, mapper.needs_repeating
         self._standing: dict[tuple[str, str], _Standing] = {}
         self._topic_heard_at: dict[str, float] = {}
         self._since = time.monotonic()

@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Container
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 from paho.mqtt.client import topic_matches_sub
 
@@ -88,7 +88,7 @@ class Intake:
         self._beside = site.beside_meter
         self._filing = Filing(clock, self.meter_log)
 
-    @property
+    @cached_property
     def topics(self) -> list[str]:
         """What to subscribe to."""
         own = [self._topics[name] for name in self._handlers]

@@ -23,6 +23,18 @@ def about_site(name: str) -> Iterator[None]:
         _site.reset(token)
 
 
+@contextmanager
+def only_errors() -> Iterator[None]:
+    """For a command that says in its own words what is wrong."""
+    logger = logging.getLogger("dayahead")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
 class RateLimit(logging.Filter):
     """Passes `BURST` lines of each site and sort a minute, and then says how many it held back."""
 

@@ -46,6 +46,8 @@ class Mapper:
 
     # The unit of each series, where the site file doesn't give one.
     UNITS: ClassVar[dict[str, str]] = {}
+    # Whether it may leave out a value that hasn't changed, though it usually sends on a timer.
+    SKIPS_REPEATS: ClassVar[bool] = False
 
     def __init__(self, settings: InputSection, site: Site) -> None:
         self.settings, self.site = settings, site
@@ -58,6 +60,12 @@ class Mapper:
         self._now: float | None = None
         self._old = self._will_heard = False
         self._zone = ZoneInfo(settings.timezone or site.site.timezone)
+
+    @property
+    def needs_repeating(self) -> bool:
+        """Whether silence from a sender that lives means that its last value stands."""
+        settings = self.settings
+        return settings.sent_on_change or (self.SKIPS_REPEATS and settings.on_change is None)
 
     def usual_wills(self) -> list[str]:
         return []

@@ -23,6 +23,7 @@ class Shelly(Mapper):
     """Gen2 and later, from status topics or rpc frames. `field` picks a component, as em1:0."""
 
     UNITS: ClassVar = {"power": "W", "energy": "Wh"}
+    SKIPS_REPEATS = True
     _KEYS: ClassVar = {
         "power": ("total_act_power", "act_power", "apower"),
         "energy": ("total_act", "total_act_energy", "aenergy.total"),
@@ -108,6 +109,10 @@ class Victron(Mapper):
         self._keepalive = f"R/{settings.topic.split('/')[1]}/keepalive"
         self._topics: set[str] = set()
         self.connected()
+
+    @property
+    def needs_repeating(self) -> bool:
+        return False
 
     def connected(self) -> None:
         self._prompted_at = self._heard_at = -math.inf

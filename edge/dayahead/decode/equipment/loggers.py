@@ -60,6 +60,8 @@ def _line_protocol(line: str) -> dict[str, Any]:
 class Kepware(Mapper):
     """The IoT Gateway's standard format. `field` is a tag's id, and may hold a `*`."""
 
+    SKIPS_REPEATS = True
+
     def samples(self, topic: str, payload: bytes) -> Iterator[Sample]:
         message = self.document(payload)
         for item in message["values"]:
