@@ -166,6 +166,8 @@ class Ordeal:
         connected = plant.daemon and plant.bus and "boots behind" not in self.faults
         if "full disk" in self.faults:
             self.unsaved_days |= {hour // 24, (hour + 1) // 24}
+        if plant.daemon and not connected:
+            plant.rest()
         if connected:
             # Its status also goes out when it can't be written.
             def current(status):

@@ -22,7 +22,7 @@ from tests.support.wire import Listener
 # A daemon that is forked from a process which has done the imports starts in a moment.
 _PROCESSES = multiprocessing.get_context("forkserver")
 _PROCESSES.set_forkserver_preload([__name__, "dayahead.daemon.runner"])
-_TRUE_TIME, _CLOCK_ERROR, _TURNS = range(3)
+_TRUE_TIME, _CLOCK_ERROR, _TURNS, _STARTS = range(4)
 KEEPING = "allow_anonymous true\nmax_queued_messages 200000\npersistence true\n"
 
 
@@ -40,6 +40,7 @@ def _run_daemon(clock, arguments, log, disk_full, prepare):
     if prepare:
         prepare()
     _limit_files(0, disk_full)
+    clock[_STARTS] += 1
     sys.exit(main(arguments))
 
 
@@ -81,7 +82,7 @@ class SimulatedSite:
         self.path, self.state = path or site_file(folder, keys), folder / "state"
         self.site = load_site(self.path).replacing("mqtt", host="127.0.0.1", port=self.broker.port)
         self.topics, self._log = self.site.topics, folder / "daemon.log"
-        self._clock = _PROCESSES.RawArray("d", [now, 0, 0])
+        self._clock = _PROCESSES.RawArray("d", [now, 0, 0, 0])
         self.daemon = self.bus = None
         self.disk_full, self._unsent, self._heard = False, [], []
 
@@ -116,7 +117,11 @@ class SimulatedSite:
         self.daemon = _PROCESSES.Process(
             target=_run_daemon, args=(self._clock, arguments, self._log, self.disk_full, prepare)
         )
+        starts = self._clock[_STARTS]
         self.daemon.start()
+        # Until it has set its own limit on files, it would undo ours.
+        while self._clock[_STARTS] == starts and self.daemon.is_alive():
+            time.sleep(0.001)
 
     def kill(self):
         if self.daemon:
