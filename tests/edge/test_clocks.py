@@ -96,3 +96,14 @@ def test_a_stray_first_stamp_does_not_hold_the_data_clock():
         clock.add_meter("power_kw", stamp, 1.0)
     assert clock.now() == METER.times[29]
     assert list(clock.engine.issues) == [day("2024-06-01")]
+
+
+def test_a_clock_that_is_set_to_where_the_stamps_already_were_is_believed_at_once(monkeypatch):
+    clock = SimpleNamespace(time=lambda: NOON - 3 * DAY, monotonic=lambda: 0)
+    monkeypatch.setattr(clocks, "time", clock)
+    intake = Intake(clocks.SystemClock(make_engine(SITE)))
+    for stamp in map(iso_time, range(NOON - 3, NOON)):
+        intake.take(SITE.topics["meter"], json.dumps({"time": stamp, "power_kw": 1}).encode())
+    clock.time = lambda: NOON
+    intake.clock.tick(settled=True)
+    assert (intake.clock.engine.now, intake.clock.problem) == (NOON, None)

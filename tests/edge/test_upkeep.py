@@ -8,6 +8,7 @@ from dayahead.engine import Engine, Model
 from dayahead.facts import Checkpoint, Day, Issue, WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.store import upkeep
+from dayahead.store.database import Store
 from dayahead.store.keeper import Keeper
 from dayahead.store.opening import FILE_NAME, open_store
 from dayahead_trainer.history.feed import Feed
@@ -105,3 +106,20 @@ def test_a_damaged_database_is_set_aside_for_its_backup(tmp_path, damage, backup
         assert keeper.save([Checkpoint(now=1e9)])
         assert list(keeper.alarms) == ["database"]
     assert (tmp_path / "state.corrupt-1.sqlite").exists()
+
+
+def test_a_backup_that_failed_on_a_full_disk_is_made_once_there_is_room(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise sqlite3.OperationalError("disk I/O error")
+
+    with closing(Keeper(tmp_path, SITE)) as keeper:
+        live(keeper, 2)
+        with monkeypatch.context() as full:
+            full.setattr(upkeep, "back_up", refuse)
+            full.setattr(Store, "save", refuse)
+            keeper.tidy()
+            keeper.save([])
+        assert keeper.alarms.keys() == {"backup", "disk"}
+        keeper.save([])
+        keeper.tidy()
+        assert not keeper.alarms

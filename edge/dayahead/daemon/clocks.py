@@ -103,6 +103,8 @@ class SystemClock(DataClock):
         self._suspect_since: float | None = None
         self._resumed = False
         self._vouched_at = -math.inf
+        # The latest stamp less the monotonic clock's time when it came.
+        self._stamp_offset = -math.inf
         self._ahead: list[float] = []
         self._judge()
 
@@ -123,6 +125,7 @@ class SystemClock(DataClock):
 
         One that is `old` may well date from the time at which a wrong clock stopped.
         """
+        self._stamp_offset = stamp - time.monotonic()
         if self._suspect_since is not None and abs(stamp - time.time()) <= self.SKEW:
             self._believe()
         if not old and abs(stamp - (self.now() or self.engine.now or 0)) <= self.SKEW:
@@ -158,7 +161,9 @@ class SystemClock(DataClock):
             waited = 0 if self._suspect_since is None else time.monotonic() - self._suspect_since
             vouched = time.monotonic() - self._vouched_at < self.VOUCHED_FOR
             outlasted = waited >= self.PATIENCE[abs(jump) > self.LONGEST_STEP] and not vouched
-            if abs(jump) <= self.SKEW or outlasted:
+            # Stamps may have shown the clock to be behind before it was set.
+            foretold = jump > 0 and abs(wall - time.monotonic() - self._stamp_offset) <= self.SKEW
+            if abs(jump) <= self.SKEW or outlasted or foretold:
                 self._believe()
                 return
         if self.alarm is None:
@@ -167,5 +172,6 @@ class SystemClock(DataClock):
             log.warning("%s", self.alarm)
 
     def _believe(self) -> None:
-        self._ahead = [] if self.alarm else self._ahead
+        was_set = abs(time.time() - (self.now() or 0)) > self.SKEW
+        self._ahead = [] if self.alarm or was_set else self._ahead
         self._offset, self._suspect_since, self.alarm = time.time() - time.monotonic(), None, None

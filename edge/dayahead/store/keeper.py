@@ -15,7 +15,7 @@ from dayahead.store import upkeep
 from dayahead.store.database import Store
 from dayahead.store.opening import FILE_NAME, connect, connect_alone, connect_to_read, locked
 
-RETRY_SECONDS = 5.0
+RETRY_SECONDS, BACKUP_RETRY_SECONDS = 5.0, 3600.0
 # Backups are spaced so that they write no more than this to the flash in a day.
 BACKUP_BYTES_A_DAY = 10_000_000
 
@@ -101,6 +101,7 @@ class Keeper:
         self._pending = []
         if self.alarms.pop("disk", None):
             log.info("the state is being saved again")
+            self._backup_at = 0.0
         return True
 
     def tidy(self, stopping: bool = False) -> None:
@@ -121,7 +122,8 @@ class Keeper:
             if _is_damage(error):
                 self._failed(error)
             self.alarms["backup"] = f"can't back up the state: {error}"
-            self._days_since_backup = 0
+            self._backup_at = time.monotonic() + BACKUP_RETRY_SECONDS
+            return
         # In a replay, days close by the second.
         self._backup_at = time.monotonic() + 20 * (time.monotonic() - started)
 
