@@ -8,6 +8,8 @@ from dayahead.basics.errors import MessageError
 from dayahead.daemon.clocks import DataClock
 from dayahead.daemon.intake import Intake
 from dayahead.decode.payloads import decode_run
+from dayahead.slots.sources import member_weathers
+from dayahead.slots.weather import RunBook
 from tests.support.sites import at, day, make_engine, make_site
 
 SITE = make_site(15)
@@ -145,3 +147,97 @@ def test_daily_weather_with_no_irradiance_is_still_used(bright, dull):
     high, low = (forecast_from(days | values) for values in (bright, dull))
     assert high.informed.all()
     assert low.value_kw[low.tomorrow].sum() < 0.5 * high.value_kw[high.tomorrow].sum()
+
+
+NOON = at("2024-06-01T12:00Z")
+
+
+def block(start, step, count, **values):
+    times = [int(start + n * step) for n in range(count)]
+    return {"time": times} | {name: [each] * count for name, each in values.items()}
+
+
+@pytest.mark.parametrize(("offset", "whole"), [(5.5, 5), (5.75, 5), (-3.5, -3), (9.5, 9), (2, 2)])
+def test_hours_in_a_half_hour_zone_are_whole_hours_of_utc(offset, whole):
+    run = decoded(OPEN_METEO | {"utc_offset_seconds": offset * 3600})
+    assert value(run, "ghi", NOON - whole * 3600) == 700
+
+
+def test_any_model_is_a_source_and_what_is_not_read_is_named():
+    models = ("cmc_gem_seamless", "geosphere_seamless", "not_yet_invented_2")
+    names = ("shortwave_radiation", "cloud_cover", "cloud_cover_low", "precipitation_probability")
+    hourly = block(NOON, 3600, 3, **{f"{name}_{m}": 9 for name in names for m in models})
+    run = decode_run(json.dumps({"hourly": hourly}).encode(), None, None, False, unused := [])
+    assert set(run.values) == {
+        f"{name}.{model}" for name in ("ghi", "cloud_cover", "cloud_cover_low") for model in models
+    }
+    assert unused == [f"precipitation_probability_{model}" for model in models]
+
+
+def test_what_is_left_out_is_logged_once(caplog):
+    intake = Intake(DataClock(make_engine(SITE)))
+    reply = {"hourly": block(NOON, 3600, 3, temperature_2m=9, temperature_2m_novel=1, cape=7)}
+    for _ in range(2):
+        intake.take(SITE.topics["weather_forecast"], json.dumps(reply).encode())
+    assert [record.args for record in caplog.records] == [("temperature_2m_novel, cape",)]
+
+
+def test_two_ensembles_keep_their_members_by_turns():
+    columns = {
+        f"shortwave_radiation{f'_member{n:02d}' * bool(n)}_{model}": level + n
+        for model, level, size in (("big", 100, 51), ("small", 500, 11))
+        for n in range(size)
+    }
+    found = {
+        n: v[0] for n, v in decoded({"hourly": block(NOON, 3600, 2, **columns)}).values.items()
+    }
+    assert (found["ghi.big"], found["ghi.small"], found["ghi.member10_small"]) == (125, 505, 510)
+    assert len(member_weathers({n: np.array([v]) for n, v in found.items()}, "ghi")) == 51
+
+
+@pytest.mark.parametrize("first", range(4))
+@pytest.mark.parametrize("count", range(5, 9))
+def test_the_hours_fill_whatever_the_quarters_leave(first, count):
+    hourly = block(NOON - 7200, 3600, 9, shortwave_radiation=500, precipitation=4, cloud_cover=7)
+    quarters = block(NOON + 900 * first, 900, count, shortwave_radiation=500, precipitation=1)
+    quarters["shortwave_radiation"][-1] = None
+    book = RunBook(SITE.timeline, lambda *_: None)
+    book.add(decoded({"hourly": hourly, "minutely_15": quarters}, NOON - 7200))
+    weather = book.as_of(NOON, np.arange(NOON - 7200, NOON + 6 * 3600, 900).astype(int))
+    for name, each in {"ghi": 500, "precipitation": 1, "cloud_cover": 7}.items():
+        assert_allclose(weather[name], each, err_msg=name)
+
+
+def test_a_retained_reply_with_past_days_is_fresh_unless_it_says_otherwise():
+    reply = {"hourly": block(NOON - 7 * 86400, 3600, 240, shortwave_radiation=300)}
+    assert decoded(reply, NOON, old=True).issued == NOON
+    for stale, now in (
+        (reply, NOON + 3 * 86400),
+        (reply | {"current": {"time": NOON - 3e5}}, NOON),
+    ):
+        with pytest.raises(MessageError, match="stale"):
+            decoded(stale, now, old=True)
+
+
+@pytest.mark.parametrize(("air", "felt"), [(0, -4.4), (-12, -19), (25, 25.3), (14, 13.2)])
+@pytest.mark.parametrize(
+    ("scale", "zero", "speed"), [(1, 0, 1), (1.8, 32, 2.23694), (1, 273.15, 1)]
+)
+def test_open_weather_maps_free_forecast(air, felt, scale, zero, speed):
+    main = {"temp": air * scale + zero, "feels_like": felt * scale + zero, "humidity": 60}
+    row = {"main": main, "wind": {"speed": 4 * speed}, "clouds": {"all": 20}, "rain": {"3h": 3}}
+    rows = [row | {"dt": NOON + 10800 * n} for n in range(3)]
+    run = decoded({"cod": "200", "message": 0, "list": rows})
+    found = {name: value(run, name, NOON) for name in run.values}
+    assert found == pytest.approx(
+        {"temp_air": air, "wind_speed": 4, "cloud_cover": 20, "relative_humidity": 60}
+        | {"precipitation": 3},
+        abs=1e-3,
+    )
+
+
+def test_open_weather_maps_units_are_not_guessed_and_its_errors_are_errors():
+    rows = [{"dt": NOON, "main": {"temp": 35}, "clouds": {"all": 20}}]
+    assert "temp_air" not in decoded({"cod": "200", "list": rows}).values
+    with pytest.raises(MessageError, match="Invalid API key"):
+        decoded({"cod": 401, "message": "Invalid API key"})

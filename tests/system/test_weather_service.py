@@ -2,62 +2,40 @@
 
 import json
 import re
-import threading
-from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qsl, urlparse
+from itertools import cycle, takewhile
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from dayahead.cli import main
+from dayahead.fetch import quota
 from dayahead.fetch.client import OpenMeteo
 from dayahead.site import load_site
+from tests.support.open_meteo import PLAN, open_meteo, weight
 from tests.support.processes import Daemon, dayahead
 from tests.support.sites import site_file
 from tests.support.wire import Listener, assert_valid
 
 
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.asked.append(query := dict(parse_qsl(urlparse(self.path).query)))
-        status, reason = self.server.refusals.pop(len(self.server.asked), (200, None))
-        start = query.get("start_date", f"{datetime.now(UTC):%F}")
-        end = {"end": f"{query['end_date']} 23:00"} if "end_date" in query else {}
-        times = pd.date_range(
-            start, freq="h", **end or {"periods": 24 * int(query["forecast_days"])}
-        )
-        hourly = {"time": [*times.strftime("%Y-%m-%dT%H:%M")]}
-        for name in query["hourly"].split(","):
-            assert "previous" not in name or re.search("_day[1-7]$", name)
-            lead = int(name[-1]) if "previous" in name else 0
-            values = {
-                "shortwave": 100 * lead + times.hour + 1,
-                "wind_spee": [36] * len(times),
-                "surface_p": [990] * len(times),
-            }
-            hourly[name] = [*map(int, values.get(name[:9], [5] * len(times)))]
-        body = (
-            {"error": True, "reason": reason}
-            if reason
-            else {"utc_offset_seconds": 0, "hourly": hourly}
-        )
-        self.send_response(status)
-        self.end_headers()
-        self.wfile.write(json.dumps(body).encode())
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture
 def server():
-    with HTTPServer(("127.0.0.1", 0), Handler) as running:
-        running.asked, running.refusals = [], {}
-        running.url = f"http://127.0.0.1:{running.server_port}/v1/forecast"
-        threading.Thread(target=running.serve_forever).start()
+    with open_meteo() as running:
         yield running
-        running.shutdown()
+
+
+def download(server, folder, models, start, end, *flags, days_ahead=1):
+    path = site_file(folder, f"days_ahead = {days_ahead}\n[weather]\nmodel = {json.dumps(models)}")
+    span = ["--from", start, "--to", end]
+    return main(["weather", "history", str(path), *span, "--url", server.url, *flags])
+
+
+def downloaded(folder):
+    return pd.read_csv(folder / "forecast.csv", parse_dates=["issued", "time"])
 
 
 def test_publish_retries_and_reaches_a_daemon_that_starts_later(server, broker, tmp_path):
@@ -81,8 +59,11 @@ def test_a_key_selects_the_customers_hosts(tmp_path):
     paying, free = (
         load_site(site_file(tmp_path, keys)) for keys in ('[weather]\napi_key_file = "key"', "")
     )
-    assert OpenMeteo(paying, archive=True).url.startswith("https://customer-previous-runs-api.")
-    assert "non-commercial" in OpenMeteo(free, archive=False).terms
+    assert all(
+        OpenMeteo(paying, api).url == f"https://customer-{api}api.open-meteo.com/v1/forecast"
+        for api in ("", "previous-runs-", "single-runs-")
+    )
+    assert "non-commercial" in OpenMeteo(free).terms
 
 
 @pytest.mark.parametrize(("days_ahead", "leads"), [(1, 2), (3, 4), (7, 7)])
@@ -117,3 +98,109 @@ def test_history_resumes_and_uses_only_what_was_out_by_the_issue_time(
     # To midnight after the last day; but nothing over a week old is archived. An hour may change.
     reach = (end - rows.issued).groupby(rows.issued).max() / pd.Timedelta(hours=1)
     assert reach.to_numpy() == pytest.approx(min(24 * days_ahead + 14, 7 * 24 - 6), abs=1)
+
+
+THREE = ["ecmwf_ifs", "icon_global", "gfs_global"]
+
+
+def test_several_models_come_in_one_call_and_stay_apart(server, broker, tmp_path):
+    path = site_file(tmp_path, f'[weather]\nurl = "{server.url}"\nmodel = {json.dumps(THREE)}')
+    dayahead("weather", "publish", path, "--broker", broker.address)
+    assert [query["models"] for query in server.asked] == [",".join(THREE)]
+    with Listener(broker) as bus, Daemon(path, broker, tmp_path / "state"):
+        assert_valid(run := bus.json("dayahead/test/weather/forecast"), "weather-forecast")
+        wanted = ("ghi", "dhi", "cloud_cover_low", "cloud_cover_high", "snowfall", "snow_depth")
+        assert run.keys() >= {f"{name}.{model}" for name in wanted for model in THREE}
+        assert bus.json("dayahead/test/forecast", lambda f: f["weather_coverage"] == 1)
+
+
+def test_a_model_from_elsewhere_and_an_unknown_variable_are_named(server, broker, tmp_path):
+    path = site_file(tmp_path, f'[weather]\nurl = "{server.url}"\nmodel = ["gfs_hrrr", "icon_d2"]')
+    server.unknown = {"snow_depth"}
+    said = dayahead("weather", "publish", path, "--broker", broker.address).stderr
+    assert "gfs_hrrr has no forecast" in said
+    assert "has no snow_depth" in said
+    with Listener(broker) as bus:
+        run = bus.json("dayahead/test/weather/forecast")
+    assert [name for name in run if name.startswith(("ghi", "snow_"))] == ["ghi.icon_d2"]
+
+
+def test_history_takes_whole_runs_where_they_are_archived_and_says_its_cost(
+    server, tmp_path, capsys
+):
+    server.lost_runs = {("icon_global", "2026-04-05T00:00")}
+    assert download(server, tmp_path, THREE, "2026-03-30", "2026-04-08", "--dry-run") == 0
+    told = int(re.search(r"about (\d+) of Open-Meteo's calls", capsys.readouterr().out)[1])
+    assert not server.asked
+    assert download(server, tmp_path, THREE, "2026-03-30", "2026-04-08") == 0
+    assert sum(map(weight, server.asked)) == pytest.approx(told + 6, abs=1), "and the lost run's"
+    printed, rows = capsys.readouterr().out, downloaded(tmp_path)
+    assert "Wrote 9 of 9 days" in printed
+    assert "ecmwf_ifs: 100%, on 9 days" in printed
+    assert "gfs_global: 100%, on 6 days from the run that was live, and on 3" in printed
+
+    noon = rows[rows.time == rows.issued.dt.floor("D") + pd.Timedelta(hours=36)]
+    assert noon["ghi.ecmwf_ifs"].tolist() == [914] * 9
+    assert noon["ghi.icon_global"].tolist() == [214] * 3 + [914] * 6
+    assert noon["temp_air.icon_global"].tolist()[3:] == [0, 0, 0, 18, 0, 0]
+    assert noon["cloud_cover_low.gfs_global"].isna().tolist() == [True] * 3 + [False] * 6
+    asked = len(server.asked)
+    assert download(server, tmp_path, THREE, "2026-03-30", "2026-04-08") == 0
+    assert (len(server.asked), "about 0 of" in capsys.readouterr().out) == (asked, True)
+
+
+@pytest.mark.parametrize("issue_time", ["00:00", "08:59", "09:00", "23:59"])
+def test_a_whole_run_was_out_by_the_issue_time(server, tmp_path, issue_time):
+    days = f'1\nissue_time = "{issue_time}"'
+    assert download(server, tmp_path, "ecmwf_ifs", "2025-06-01", "2025-06-02", days_ahead=days) == 0
+    (query,) = server.asked
+    age = downloaded(tmp_path).issued[0] - pd.Timestamp(query["run"], tz="UTC")
+    assert 7 <= age / pd.Timedelta(hours=1) < 13
+
+
+def test_a_model_that_reaches_two_days_has_tomorrow_only_from_whole_runs(server, tmp_path, capsys):
+    assert download(server, tmp_path, "icon_d2", "2025-06-01", "2025-06-08") == 1
+    assert "no values for tomorrow" in capsys.readouterr().err
+    assert not (tmp_path / "forecast.csv").exists()
+    assert download(server, tmp_path, ["icon_d2", "gfs_global"], "2025-06-01", "2025-06-08") == 0
+    assert "WARNING: icon_d2: 0%" in capsys.readouterr().out
+    assert download(server, tmp_path, "icon_d2", "2026-03-31", "2026-04-04") == 0
+    assert re.search(r"Wrote 2 of 4 days .* 50% of tomorrow's daylight", capsys.readouterr().out)
+
+
+def test_a_server_that_overlooks_the_run_is_not_believed(server, tmp_path):
+    server.ignores_runs = True
+    assert download(server, tmp_path, "ecmwf_ifs", "2025-06-01", "2025-06-05") == 0
+    assert sum("run" in query for query in server.asked) == 1
+    assert downloaded(tmp_path).ghi.between(100, 300).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "refusal", "said"),
+    [
+        ("ecmwf_ifs", (403, PLAN), "Past runs need Open-Meteo's Professional plan"),
+        ("gfs_global", (403, PLAN), "Past runs need Open-Meteo's Professional plan"),
+        ("gsf_global", (200, None), "Check the names in weather.model"),
+    ],
+)
+def test_a_refusal_for_good_is_not_tried_again(server, tmp_path, capsys, model, refusal, said):
+    server.refusals = {1: refusal}
+    assert download(server, tmp_path, model, "2025-06-01", "2025-06-05") == 1
+    printed = capsys.readouterr().err
+    assert (said in printed, "again" in printed, len(server.asked)) == (True, False, 1)
+
+
+@given(st.lists(st.floats(1, 120), min_size=1, max_size=5))
+@settings(max_examples=10)
+def test_the_pace_keeps_within_every_free_limit(sizes):
+    clock, pace, spent = SimpleNamespace(now=0.0), quota.Pace(), []
+    clock.monotonic = lambda: clock.now
+    clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
+    with patch.object(quota, "time", clock):
+        for calls in takewhile(pace.allows, cycle([*sizes, 100])):
+            spent.append((clock.now, calls))
+            clock.now += 0.3
+    times, calls = np.array(spent).T
+    assert calls.sum() > 8000
+    for span, most in {60: 600, 3600: 5000, 86400: 10_000}.items():
+        assert max(calls[(times > end - span) & (times <= end)].sum() for end in times) <= most

@@ -13,41 +13,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from dayahead.basics.errors import HistoryError
 from dayahead.site import load_site
 from dayahead_trainer.history import load_history
-from dayahead_trainer.history.reading import grids
+from dayahead_trainer.history.reading import limits
 from dayahead_trainer.history.reading.dates import parse_piece
+from tests.support.files import CLEAN, ISO, KW, LOCAL, SECONDS, UTC, assert_clean, read, table, text
 from tests.support.sites import at, site_file
 
-# Across the autumn clock change in Berlin, with days on both sides of the 12th.
-UTC = pd.date_range("2024-10-10T22:00Z", "2024-10-29T22:45Z", freq="15min")
-LOCAL = UTC.tz_convert("Europe/Berlin")
-SECONDS = (UTC - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
-KW = np.maximum(np.sin((UTC.hour + UTC.minute / 60 - 5) / 12 * np.pi).to_numpy(), 0)
-KW = (KW * np.random.default_rng(0).uniform(40, 80, len(KW))).round(2)
-ISO = UTC.strftime("%Y-%m-%dT%H:%M:%SZ")
-
-
-def table(times=ISO, values=KW, name="power_kw", **more):
-    return pd.DataFrame({"time": times, name: values, **more})
-
-
-def text(frame, **options):
-    return frame.to_csv(index=False, lineterminator="\n", **options)
-
-
-def read(folder, content, keys="", name="meter.csv"):
-    if callable(content):
-        content(folder / name)
-    elif content is not None:
-        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return load_history(load_site(site_file(folder, f'[history]\nmeter = "{name}"\n{keys}', 15)))
-
-
-def assert_clean(history, rows=slice(None)):
-    assert_array_equal(history.meter.times, SECONDS[rows])
-    assert_allclose(history.meter.values, KW[rows], atol=1e-6)
-
-
-CLEAN = text(table())
 NAIVE = table(LOCAL.tz_localize(None))
 LONG = pd.concat(
     [table(values=v, name="value", sensor=n) for n, v in (("pv", KW), ("load", KW[::-1]))]
@@ -225,7 +195,7 @@ def test_a_fault_is_named(tmp_path, content, said):
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "meter.csv").open("wb") as file:
         file.write(CLEAN.encode())
-        file.truncate(grids.LARGEST_MB["CSV"] * 10**6 + 1)
+        file.truncate(limits.LARGEST_MB["CSV"] * 10**6 + 1)
     with pytest.raises(HistoryError, match="more than 500 MB"):
         read(tmp_path, None)
 

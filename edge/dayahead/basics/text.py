@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import os
 
 
 def decode_text(raw: bytes, otherwise: str = "utf-8-sig") -> str:
@@ -21,3 +22,16 @@ def decode_text(raw: bytes, otherwise: str = "utf-8-sig") -> str:
 def did_you_mean(word: str, choices: list[str]) -> str:
     close = difflib.get_close_matches(word, choices, n=1)
     return f" (did you mean {close[0]}?)" if close else ""
+
+
+def as_typed(text: str) -> str:
+    """An argument or a file's name. In an ASCII locale, its UTF-8 has come as stray bytes."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
+
+
+def as_on_disk(name: str) -> str:
+    """A file's name from a site file. An ASCII locale can only open it as bytes of UTF-8."""
+    try:
+        return os.fsdecode(os.fsencode(name))
+    except UnicodeError:
+        return os.fsdecode(name.encode(errors="surrogateescape"))

@@ -9,9 +9,11 @@ from collections.abc import Sequence
 
 from dayahead.basics.errors import DayaheadError
 from dayahead.cli.parser import ON_WORKSTATION, build_parser
+from dayahead.cli.terminal import prepare_terminal
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    prepare_terminal()
     arguments = build_parser().parse_args(argv)
     # The arrays are small: BLAS threads would only cost memory, and make sums vary by machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -26,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         place = f"{error.filename2 or error.filename}: " if error.filename else ""
         print(f"dayahead: {place}{error.strerror or error}", file=sys.stderr)
+    except MemoryError:
+        print("dayahead: out of memory. Use less history, or a larger machine.", file=sys.stderr)
     except KeyboardInterrupt:
         return 130
     return 1

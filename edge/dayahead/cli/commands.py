@@ -59,29 +59,27 @@ def check(arguments: Namespace) -> int:
 
 
 def weather(arguments: Namespace) -> int:
-    from dayahead.fetch.archive import download_history
-    from dayahead.fetch.client import OpenMeteo
+    from dayahead.fetch.archive import Download
 
     if arguments.action == "publish":
         return _publish_weather(arguments)
-    site = _site(arguments)
-    service = OpenMeteo(site, archive=True, url=arguments.url)
-    days = range(arguments.start.toordinal(), (arguments.end or datetime.now(UTC)).toordinal())
+    today = datetime.now(UTC).date()
+    days = range(arguments.start.toordinal(), min(arguments.end or today, today).toordinal())
     if not days:
-        raise DayaheadError("--to must be later than --from.")
+        raise DayaheadError("--from must be earlier than --to, and than today.")
     out = arguments.out or arguments.site.parent / "forecast.csv"
-    count = download_history(service, site.timeline, days, out)
-    print(
-        f'Wrote {count} of {len(days)} days to {out}. Under [history], set forecast = "{out.name}".'
-    )
-    print(service.terms)
+    download = Download(_site(arguments), days, out, arguments.url)
+    print(f"This takes {download.cost}.", flush=True)
+    if not arguments.dry_run:
+        download.fetch()
+        print(*download.write(), download.service.terms, sep="\n")
     return 0
 
 
 def _publish_weather(arguments: Namespace) -> int:
     """A site that fails stops no other."""
     from dayahead.fetch.client import OpenMeteo
-    from dayahead.fetch.publish import forecast_days, latest_run, publish_run
+    from dayahead.fetch.publish import contents, forecast_days, latest_run, publish_run
 
     paths, terms, failed = _paths(arguments), dict[str, None](), False
     for path in paths:
@@ -90,7 +88,7 @@ def _publish_weather(arguments: Namespace) -> int:
             if len(paths) > 1 and site.site.latitude is None and site.site.longitude is None:
                 print(f"{site.site.id} has no latitude and longitude, so gets no weather.")
                 continue
-            service = OpenMeteo(site, archive=False, url=arguments.url)
+            service = OpenMeteo(site, url=arguments.url)
             topic = "/".join(filter(None, [site.topics["weather_forecast"], arguments.source]))
             publish_run(site, run := latest_run(service, forecast_days(site)), topic)
         except DayaheadError as error:
@@ -98,7 +96,10 @@ def _publish_weather(arguments: Namespace) -> int:
             print(f"dayahead: {named}{error}", file=sys.stderr)
             failed = True
         else:
-            print(f"Published {len(run.times)} hours of {', '.join(run.values)} on {topic}.")
+            said, silent = contents(service, run)
+            print(f"Published {len(run.times)} hours of {said} on {topic}.")
+            for model in silent:
+                print(f"WARNING: {model} has no forecast for this place.", file=sys.stderr)
             terms[service.terms] = None
     for text in terms:
         print(text)

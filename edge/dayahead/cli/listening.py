@@ -35,6 +35,8 @@ def show_decoded(site: Site, seconds: float) -> bool:
                 topic, rejected = message.topic, intake.rejected.total()
                 intake.take(topic, message.payload)
                 said = [line for fact in engine.drain() for line in _described(fact)]
+                while intake.unused_weather:
+                    said.append(f"left out: {intake.unused_weather.pop()!r}")
                 if intake.rejected.total() > rejected:
                     said.append(f"DROPPED: {str(intake.last_rejection).removeprefix(topic + ': ')}")
                     sound = False

@@ -56,13 +56,18 @@ def _setup_commands(commands: Any) -> None:
     init.value("--out", "SITE.toml", "the file to write", default=Path("site.toml"))
     init.switch("--force", "replace the file if it exists")
     init.value("--id", "NAME", "the plant's name in topics", str)
+    init.choice("--kind", "what is to be forecast", "pv", "wind", "load", "price", default="pv")
     init.value("--latitude", "DEGREES", "north is positive", float)
     init.value("--longitude", "DEGREES", "east is positive", float)
     init.value("--timezone", "ZONE", "such as Europe/Berlin", str)
     init.value("--capacity-kw", "KW", "estimated if left out", float)
     init.value("--tilt", "DEGREES", "estimated if left out", float)
     init.value("--azimuth", "DEGREES", "clockwise from north; estimated if left out", float)
-    init.value("--column", "NAME", "the meter's column; several are summed", str, action="append")
+    text = 'the meter\'s column, or a pattern such as "Inverter *"; several are summed'
+    init.value("--column", "NAME", text, str, action="append")
+    init.choice("--stamps", "where in its interval each stamp is", "start", "middle", "end")
+    init.choice("--decimal", "the decimal mark, if the numbers don't show", ".", ",")
+    init.value("--time-column", "NAME", "the column of times, if it is not found", str)
     init.choice("--unit", "if the header doesn't say", "W", "kW", "MW", "Wh", "kWh", "MWh")
     init.choice("--date-order", "if the dates don't show", "day-first", "month-first", "year-first")
     init.value("--history-timezone", "ZONE", "the file's zone, if it is not the plant's", str)
@@ -87,6 +92,7 @@ def _setup_commands(commands: Any) -> None:
     history.value("--from", "DATE", "the first day of issue", _date, required=True, dest="start")
     history.value("--to", "DATE", "the day after the last; today by default", _date, dest="end")
     history.value("--out", "FILE", "forecast.csv beside the site file by default")
+    history.switch("--dry-run", "only say how many calls it would take")
     for fetching in (publish, history):
         fetching.value("--url", "URL", "another server with the same API", _url)
 

@@ -1,7 +1,7 @@
 """Give each message to the engine, or count, log and drop it."""
 
 import logging
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Container
 from contextlib import suppress
 from functools import cached_property, lru_cache, partial
@@ -84,6 +84,8 @@ class Intake:
         self.accepted: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
         self.last_rejection: str | None = None
+        # What the latest replies had that we don't read, so that it is said only once.
+        self.unused_weather: deque[str] = deque(maxlen=8)
         self.meter_log = MeterLog(site.timeline.step)
         self._beside = site.beside_meter
         self._filing = Filing(clock, self.meter_log)
@@ -240,7 +242,10 @@ class Intake:
 
     def _run(self, payload: bytes, old: bool, source: str = "") -> None:
         engine, now = self.clock.engine, self.clock.now()
-        run = payloads.decode_run(payload, engine.timeline.zone, now, old)
+        run = payloads.decode_run(payload, engine.timeline.zone, now, old, unused := list[str]())
+        if unused and (said := ", ".join(dict.fromkeys(unused))[:500]) not in self.unused_weather:
+            self.unused_weather.append(said)
+            log.warning("left out of the weather service's reply: %r", said)
         run = run.model_copy(
             update={"values": {_from_source(n, source): v for n, v in run.values.items()}}
         )

@@ -11,6 +11,8 @@ from dayahead.decode.values import finite_number
 from dayahead.numerics.arrays import FloatArray, filled
 
 Columns = dict[str, FloatArray]
+# When a reply was made, if it says; its intervals' starts; and their values.
+Reply = tuple[float | None, FloatArray, Columns]
 
 
 def column_of(name: str, cells: Any, unit: str | None = None) -> FloatArray:
@@ -21,6 +23,13 @@ def column_of(name: str, cells: Any, unit: str | None = None) -> FloatArray:
         raise MessageError(str(error)) from None
     values = [np.nan if cell is None else finite_number(cell, name) for cell in cells]
     return np.array(values, float) * factor + offset
+
+
+def columns_of(rows: list[dict[str, Any]], names: dict[str, str], units: dict[str, str]) -> Columns:
+    return {
+        ours: column_of(ours, [row.get(theirs) for row in rows], units.get(ours))
+        for theirs, ours in names.items()
+    }
 
 
 def as_intervals(

@@ -1,148 +1,145 @@
 """Open-Meteo's replies: hourly, quarter-hourly, daily, by model, and ensembles."""
 
-import re
+import math
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 from dayahead.basics.errors import MessageError
-from dayahead.basics.timeline import DAY
+from dayahead.basics.timeline import HOUR
 from dayahead.decode.intervals import Columns, as_intervals, column_of
+from dayahead.decode.open_meteo_names import (
+    DAILY,
+    HOURLY,
+    SUMS,
+    Variable,
+    conversion_of,
+    variable_of,
+)
 from dayahead.decode.values import finite_number, plausible
-from dayahead.numerics.arrays import FloatArray, known_mean
+from dayahead.numerics.arrays import FloatArray, filled, known_mean
 
 MOST_MEMBERS = 51
-# Of two that give the same variable of ours, the first is used.
-_INSTANT = {
-    "temperature_2m": "temp_air",
-    "relative_humidity_2m": "relative_humidity",
-    "relativehumidity_2m": "relative_humidity",
-    "cloud_cover": "cloud_cover",
-    "cloudcover": "cloud_cover",
-    "wind_speed_10m": "wind_speed",
-    "windspeed_10m": "wind_speed",
-    "wind_direction_10m": "wind_direction",
-    "winddirection_10m": "wind_direction",
-    **{
-        f"wind_{part}_{m}m": f"wind_{part}_{m}m"
-        for part in ("speed", "direction")
-        for m in (80, 100, 120)
-    },
-    "surface_pressure": "pressure",
-    "pressure_msl": "pressure",
-}
-_RADIATION = {
-    "shortwave_radiation": "ghi",
-    "direct_radiation": "direct_horizontal",
-    "diffuse_radiation": "dhi",
-    "direct_normal_irradiance": "dni",
-}
-_PRECEDING = _RADIATION | {"precipitation": "precipitation", "rain": "precipitation"}
-_HOURLY = _PRECEDING | _INSTANT | {f"{theirs}_instant": ours for theirs, ours in _RADIATION.items()}
-_DAILY = {
-    "temperature_2m_min": "temp_air_min",
-    "temperature_2m_max": "temp_air_max",
-    "precipitation_sum": "precipitation",
-    "rain_sum": "precipitation",
-    "cloud_cover_mean": "cloud_cover",
-    "shortwave_radiation_sum": "ghi",
-}
-_MODELS = (
-    r"best_match|ecmwf|icon|dwd|gfs|ncep|gem|jma|kma|bom|cma|meteo|arome|arpege|ukmo|metno|knmi"
-    r"|dmi|italia"
-)
 # Scenarios need each member's value of these. Of the rest, the members' mean is enough.
 _KEPT_BY_MEMBER = ("ghi", "wind_speed", "wind_speed_100m")
+_BLOCKS = {"minutely_15": HOURLY, "hourly": HOURLY, "daily": DAILY}
 
-
-class Variable(NamedTuple):
-    name: str
-    preceding: bool
-
-
-def variable_of(theirs: str) -> Variable | None:
-    ours = (_HOURLY | _DAILY).get(theirs)
-    return Variable(ours, theirs in _PRECEDING) if ours else None
+Block = tuple[FloatArray, Columns]
 
 
 def is_open_meteo(reply: dict[str, Any]) -> bool:
-    return any(isinstance(reply.get(key), dict) for key in ("minutely_15", "hourly", "daily"))
+    return any(isinstance(reply.get(key), dict) for key in _BLOCKS)
 
 
-def open_meteo_columns(reply: dict[str, Any]) -> tuple[FloatArray, Columns]:
-    """The block that has irradiance, else the finest, with what the hourly one adds to it."""
-    blocks = [_block(reply, key) for key in ("minutely_15", "hourly") if key in reply]
-    blocks = [block for block in blocks if block[1]]
-    if not blocks:
-        return _block(reply, "daily") if "daily" in reply else (np.empty(0), {})
-    (times, columns), *coarser = blocks
-    for hours, more in coarser:
-        # Beyond the quarter-hourly block's end, the hours stand alone.
-        later = hours[hours > times[-1]]
-        columns = {
-            name: np.append(values, more.get(name, hours * np.nan)[hours > times[-1]])
-            for name, values in columns.items()
-        }
-        times = np.append(times, later)
-        within = np.searchsorted(hours, times, "right") - 1
-        count = np.bincount(within[within >= 0], minlength=len(hours))[within]
-        for name in more.keys() - columns.keys():
-            values = np.where(within >= 0, more[name][within], np.nan)
-            columns[name] = (
-                values / np.maximum(count, 1) if name.startswith("precipitation") else values
-            )
+def open_meteo_columns(reply: dict[str, Any], unused: list[str]) -> Block:
+    """The quarter hours as far as they go, and the hours around them; else the days.
+
+    `unused` gains the names of the columns that are left out.
+    """
+    blocks = {key: _block(reply, key, unused) for key in _BLOCKS if key in reply}
+    blocks = {key: block for key, block in blocks.items() if block[1]}
+    if len(blocks) > 1 and "daily" in blocks:
+        del blocks["daily"]
+        unused.append("the daily block")
+    if len(blocks) > 1:
+        return _spliced(blocks["minutely_15"], blocks["hourly"])
+    return next(iter(blocks.values()), (np.empty(0), {}))
+
+
+def open_meteo_made(reply: dict[str, Any]) -> float | None:
+    """Only a reply with current conditions says when it was made."""
+    current = reply.get("current") or reply.get("current_weather")
+    return _moment(current["time"], _offset(reply)) if current else None
+
+
+def on_whole_hours(times: FloatArray, offset: float) -> FloatArray:
+    """Hourly values are of whole hours in UTC, though a zone such as India's labels them otherwise.
+
+    >>> on_whole_hours(np.array([6.5 * HOUR]), 5.5 * HOUR) / HOUR
+    array([7.])
+    """
+    return np.where(times % HOUR, times + math.fmod(offset, HOUR), times)
+
+
+def _spliced(quarters: Block, hours: Block) -> Block:
+    (fine, exact), (coarse, rough) = quarters, hours
+    first, end = fine[0] // HOUR * HOUR, math.ceil(fine[-1] / HOUR) * HOUR
+    padded = np.union1d(fine, np.arange(first, end, HOUR / 4))
+    times = np.union1d(padded, coarse[(coarse < first) | (coarse >= end)])
+    within = np.searchsorted(coarse, times, "right") - 1
+    covered = (within >= 0) & (times < coarse[within] + HOUR)
+    share = np.minimum(np.diff(times, append=times[-1] // HOUR * HOUR + HOUR) / HOUR, 1)
+    columns = {name: np.full(len(times), np.nan) for name in exact | rough}
+    for name, values in exact.items():
+        columns[name][np.searchsorted(times, fine)] = values
+    for name, values in rough.items():
+        spread = values[within] * (share if name.partition(".")[0] in SUMS else 1)
+        columns[name] = filled(columns[name], np.where(covered, spread, np.nan))
     return times, columns
 
 
-def _block(reply: dict[str, Any], key: str) -> tuple[FloatArray, Columns]:
-    block, units = reply[key], reply.get(f"{key}_units", {})
-    offset = finite_number(reply.get("utc_offset_seconds", 0), "utc_offset_seconds")
+def _block(reply: dict[str, Any], key: str, unused: list[str]) -> Block:
+    block, units, offset = reply[key], reply.get(f"{key}_units", {}), _offset(reply)
     times = np.array([_moment(stamp, offset) for stamp in block["time"]])
-    known = _DAILY if key == "daily" else _HOURLY
-    found: dict[str, tuple[str, FloatArray]] = {}
-    for theirs, ours in known.items():
-        for name in block:
-            source = re.fullmatch(rf"{theirs}(?:_(member\d+|(?:{_MODELS})\w*))?", name)
-            if source and any(cell is not None for cell in block[name]):
-                if len(block[name]) != len(times):
-                    raise MessageError(
-                        f"{name} has {len(block[name])} values for {len(times)} times"
-                    )
-                if theirs == "shortwave_radiation_sum":
-                    values = column_of(ours, block[name]) * 1e6 / DAY  # from MJ/m²
-                else:
-                    values = column_of(
-                        ours, block[name], units.get(name, "km/h" if "speed" in name else None)
-                    )
-                found.setdefault(f"{ours}.{source[1]}" if source[1] else ours, (theirs, values))
+    times = on_whole_hours(times, offset) if key == "hourly" else times
+    found: dict[str, tuple[Variable, FloatArray]] = {}
+    for name, variable in _variables(block, _BLOCKS[key], unused):
+        if len(block[name]) != len(times):
+            raise MessageError(f"{name} has {len(block[name])} values for {len(times)} times")
+        if any(cell is not None for cell in block[name]):
+            try:
+                factor, shift = conversion_of(variable, units.get(name))
+            except ValueError as error:
+                raise MessageError(str(error)) from None
+            values = column_of(name, block[name]) * factor + shift
+            found.setdefault(variable.name, (variable, values))
     if key == "daily":
-        return times, _with_members_merged({name: values for name, (_, values) in found.items()})
-    instants, preceding = (
-        {
-            name: values
-            for name, (theirs, values) in found.items()
-            if (theirs in _PRECEDING) == ending
-        }
-        for ending in (False, True)
-    )
-    times, columns = as_intervals(times, instants, preceding)
-    return times, _with_members_merged(columns)
+        columns = {name: values for name, (_, values) in found.items()}
+    else:
+        instants, preceding = (
+            {name: values for name, (each, values) in found.items() if each.preceding == ending}
+            for ending in (False, True)
+        )
+        times, columns = as_intervals(times, instants, preceding)
+    return times, _with_members_merged({found[name][0]: v for name, v in columns.items()})
 
 
-def _with_members_merged(columns: Columns) -> Columns:
-    """The plain name, which is the control run's, gets the mean of all the members."""
-    merged = {name: values for name, values in columns.items() if ".member" not in name}
-    for variable in {name.partition(".")[0] for name in columns.keys() - merged.keys()}:
-        members = {n: v for n, v in columns.items() if n.startswith(f"{variable}.member")}
-        members = (
-            {f"{variable}.member00": columns[variable]} if variable in columns else {}
-        ) | members
-        if "direction" not in variable:
-            merged[variable] = known_mean(np.array([*members.values()]))
-        if variable in _KEPT_BY_MEMBER:
-            merged |= dict([*members.items()][:MOST_MEMBERS])
+def _variables(
+    block: dict[str, Any], known: dict[str, str], unused: list[str]
+) -> list[tuple[str, Variable]]:
+    """In our order of preference. Either all columns name their model, or none does."""
+    found = {name: each for name in block if (each := variable_of(name, known))}
+    if not all(each.model for each in found.values()):
+        found = {name: each for name, each in found.items() if not each.model}
+    unused += [name for name in block if name != "time" and name not in found]
+    order = list(known)
+    return sorted(found.items(), key=lambda item: order.index(item[1].theirs))
+
+
+def _with_members_merged(columns: dict[Variable, FloatArray]) -> Columns:
+    """An ensemble's control run has no member's number. Its name gets the mean of all members."""
+    ensembles: dict[Variable, Columns] = {}
+    for each in sorted(columns, key=lambda each: each.member):
+        control = Variable("", each.ours, False, "", each.model)
+        name = each._replace(member=each.member or "member00").name
+        ensembles.setdefault(control, {})[name] = columns[each]
+    merged, kept = Columns(), dict[str, list[Columns]]()
+    for control, members in ensembles.items():
+        table = np.array([*members.values()])
+        merged[control.name] = table[0] if "direction" in control.ours else known_mean(table)
+        if len(members) > 1 and control.ours in _KEPT_BY_MEMBER:
+            kept.setdefault(control.ours, []).append(members)
+    for several in kept.values():
+        # By turns, so that a large ensemble doesn't crowd a small one out.
+        turns = zip_longest(*(members.items() for members in several))
+        merged |= dict([member for turn in turns for member in turn if member][:MOST_MEMBERS])
     return merged
+
+
+def _offset(reply: dict[str, Any]) -> float:
+    return finite_number(reply.get("utc_offset_seconds", 0), "utc_offset_seconds")
 
 
 def _moment(stamp: Any, offset: float) -> float:

@@ -143,10 +143,16 @@ def decode_observed(payload: bytes) -> tuple[float | None, dict[str, float]]:
     return _optional_time(message), values
 
 
-def decode_run(payload: bytes, zone: ZoneInfo, now: float | None, old: bool = False) -> WeatherRun:
-    """Our own payload, or a weather service's reply as it is."""
+def decode_run(
+    payload: bytes,
+    zone: ZoneInfo,
+    now: float | None,
+    old: bool = False,
+    unused: list[str] | None = None,
+) -> WeatherRun:
+    """Our own payload, or a weather service's reply, of which `unused` gains what is left out."""
     message = parse_object(payload, LARGEST_RUN_BYTES)
-    if "issued" not in message and (reply := decode_reply(message, now, old)):
+    if "issued" not in message and (reply := decode_reply(message, now, old, unused)):
         return reply
     issued, stamps = iso_moment(message.get("issued"), "issued"), message.get("time")
     if not isinstance(stamps, list) or not stamps:

@@ -14,12 +14,11 @@ from dayahead.facts import PLANT_SERIES
 
 LARGEST_READING_BYTES = 16_384
 LARGEST_RUN_BYTES = 1_000_000
-MOST_VARIABLES = 64
+MOST_VARIABLES = 128
 DEEPEST_NESTING = 16
 EARLIEST = datetime(1990, 1, 1, tzinfo=UTC).timestamp()
 LATEST = datetime(2070, 1, 1, tzinfo=UTC).timestamp()
 
-# No leading sign or "=", so a name stays text in a spreadsheet that opens an export.
 SWITCH_WORDS = {
     "on": 1,
     "online": 1,
@@ -30,6 +29,7 @@ SWITCH_WORDS = {
     "offline": 0,
     "false": 0,
 }
+# No leading sign or "=", so a name stays text in a spreadsheet that opens an export.
 _VARIABLE = re.compile(r"\w[\w .:%/()°²-]{0,63}")
 
 

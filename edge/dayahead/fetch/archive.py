@@ -1,144 +1,115 @@
-"""Download past forecasts, at the lead at which the plant would have had them."""
+"""Download past forecasts, as the plant would have had them at each issue time."""
 
 import csv
-import hashlib
-import json
 import sys
-from collections.abc import Iterator
-from datetime import date
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from dayahead.basics.errors import MessageError
 from dayahead.basics.files import replacing
-from dayahead.basics.timeline import DAY, HOUR, Timeline, iso_day, iso_time
-from dayahead.decode.replies import decode_reply
-from dayahead.facts import WeatherRun
+from dayahead.basics.timeline import iso_day
 from dayahead.fetch.client import FetchError, OpenMeteo
-from dayahead.numerics.arrays import FloatArray
+from dayahead.fetch.parts import Parts
+from dayahead.fetch.past_issue import PastIssue
+from dayahead.fetch.previous_runs import PreviousRuns
+from dayahead.fetch.quota import cost_in_words
+from dayahead.fetch.single_runs import CYCLES_TRIED, SingleRuns
+from dayahead.kinds import kind_of
+from dayahead.site import Site
 from dayahead.store.export import run_rows
 
 CHUNK_DAYS = 28
-# A model run is out this long after the moment that it starts from.
-PUBLICATION_DELAY = 6 * HOUR
-# The archive keeps what was predicted from one to seven days before each hour.
-LEAD_DAYS = range(1, 8)
+# With less of tomorrow's daylight than this, a model is looked for elsewhere, and then warned of.
+FILLED = 0.8
+_ARCHIVE_LIMITS = (
+    "Most of the archive starts in January 2024. A model that reaches only two days, such as "
+    "ICON-D2 or HRRR, has tomorrow only from April 2026: add a global one to weather.model."
+)
 
 
-def download_history(service: OpenMeteo, timeline: Timeline, days: range, out: Path) -> int:
-    """Write a run for each day's issue time, and return how many had any values.
+class Download:
+    """Each reply is kept in a folder beside `out`, so one that breaks off resumes."""
 
-    Each reply is kept in a folder beside `out`, so a download that breaks off resumes.
-    """
-    folder, runs = out.with_name(f"{out.name}.parts"), []
-    # Chunks lie on a fixed grid, so that a longer span reuses those of a shorter one.
-    for first in range(days.start // CHUNK_DAYS * CHUNK_DAYS, days.stop, CHUNK_DAYS):
-        chunk = range(max(first, days.start), min(first + CHUNK_DAYS, days.stop))
-        by_lead = _leads(service, _reply(service, chunk, timeline, folder))
-        runs += [run for day in chunk if (run := _run_for(day, by_lead, timeline))]
-    if not runs:
-        raise FetchError(
-            f"{service.url} has no forecasts from {iso_day(days.start)} to {iso_day(days.stop)}. "
-            "Most of its archive starts in January 2024."
+    def __init__(self, site: Site, days: range, out: Path, url: str | None = None) -> None:
+        kind, folder = kind_of(site), out.with_name(f"{out.name}.parts")
+        self.service, self._out = OpenMeteo(site, "previous-runs-", url), out
+        self._single = SingleRuns(Parts(OpenMeteo(site, "single-runs-", url), folder))
+        self._previous = PreviousRuns(Parts(self.service, folder))
+        self._issues = [PastIssue.of(site, kind, day) for day in days]
+        self._models = self.service.models or ("",)
+        self._hours = "daylight" if kind.physics.has_nights else "hours"
+        # For each model, the days that it has from a run of its own.
+        self._whole_runs: Counter[str] = Counter()
+
+    @property
+    def cost(self) -> str:
+        """Of what is not kept yet. Each run that the archive lacks adds a few calls."""
+        calls = sum(self._single.calls(issue, self._models) for issue in self._issues)
+        for chunk in self._chunks():
+            covered = self._single.covered(chunk[0], self._models)
+            if rest := [model for model in self._models if model not in covered]:
+                calls += self._previous.calls(chunk, rest)
+        return cost_in_words(calls, self.service.free)
+
+    def fetch(self) -> None:
+        for chunk in self._chunks():
+            span = f"{iso_day(chunk[0].day)} to {iso_day(chunk[-1].day)}"
+            print(f"Fetching {span}...", file=sys.stderr)
+            for issue in chunk:
+                for back in range(CYCLES_TRIED):
+                    self._single.fill(issue, self._lacking([issue]), back)
+                self._whole_runs.update(set(self._models) - set(self._lacking([issue])))
+            if lacking := self._lacking(chunk):
+                self._previous.fill(chunk, lacking)
+
+    def write(self) -> list[str]:
+        """Returns the report. A file with nothing for tomorrow is not written."""
+        count, days = sum(issue.filled() >= FILLED for issue in self._issues), len(self._issues)
+        if not any(issue.filled() for issue in self._issues):
+            raise FetchError(self._why_empty())
+        runs = [run for issue in self._issues if (run := issue.run())]
+        names = sorted({name for run in runs for name in run.values})
+        with replacing(self._out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(["issued", "time", *names])
+            writer.writerows(row for run in runs for row in run_rows(run, names))
+        share = sum(issue.filled() for issue in self._issues) / days
+        return [
+            f"Wrote {count} of {days} days to {self._out}. {share:.0%} of tomorrow's "
+            f"{self._hours} has a forecast.",
+            *map(self._about, self._models),
+            f'Under [history], set forecast = "{self._out.name}".',
+        ]
+
+    def _about(self, model: str) -> str:
+        shares = [issue.filled(self._source(model)) for issue in self._issues]
+        share, whole = sum(shares) / len(shares), self._whole_runs[model]
+        older = sum(each >= FILLED for each in shares) - whole
+        said = (
+            f"{model or 'best_match'}: {share:.0%}, on {whole} days from the run that was live, "
+            f"and on {older} from forecasts up to a day older."
         )
-    with replacing(out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n").writerows(_rows(runs))
-    return len(runs)
+        return f"  {said}" if share >= FILLED else f"  WARNING: {said} {_ARCHIVE_LIMITS}"
 
+    def _why_empty(self) -> str:
+        span = f"from {iso_day(self._issues[0].day)} to {iso_day(self._issues[-1].day + 1)}"
+        if any(issue.run() for issue in self._issues):
+            said = f"has no values for tomorrow {span}: 0% of its {self._hours} is filled"
+        else:
+            said = f"has no forecasts {span}"
+        return f"{self.service.url} {said}, so nothing was written. {_ARCHIVE_LIMITS}"
 
-def _reply(service: OpenMeteo, chunk: range, timeline: Timeline, folder: Path) -> dict[str, Any]:
-    leads = [lead for lead in LEAD_DAYS if lead <= _longest_lead(chunk, timeline)]
-    query = {
-        "hourly": ",".join(
-            f"{name}_previous_day{lead}" for lead in leads for name in service.variables
-        ),
-        "start_date": iso_time(timeline.day_start(chunk.start))[:10],
-        "end_date": iso_time(timeline.day_start(chunk.stop + timeline.days_ahead) + HOUR)[:10],
-    }
-    digest = hashlib.sha256(json.dumps([service.query, query]).encode()).hexdigest()[:10]
-    path = folder / f"{query['start_date']}-{digest}.json"
-    try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        print(f"Fetching {iso_day(chunk.start)} to {iso_day(chunk[-1])}...", file=sys.stderr)
-    try:
-        reply = service.get(**query)
-    except FetchError as error:
-        raise FetchError(f"{error} Run the same command again to go on from here.") from None
-    # The latest days are still being filled in.
-    settled = chunk.stop + timeline.days_ahead + 2 < date.today().toordinal()  # noqa: DTZ011
-    if isinstance(reply.get("hourly"), dict) and settled:
-        with replacing(path) as draft:
-            draft.write_text(json.dumps(reply), encoding="utf-8")
-    return reply
+    def _source(self, model: str) -> str:
+        return model if len(self._models) > 1 else ""
 
+    def _lacking(self, issues: Sequence[PastIssue]) -> list[str]:
+        return [
+            model
+            for model in self._models
+            if any(issue.filled(self._source(model)) < FILLED for issue in issues)
+        ]
 
-def _lead_needed(ends: Any, issued: int) -> Any:
-    """`_previous_dayN` was predicted N days before its time, and must have been out by `issued`."""
-    return np.maximum(np.ceil((ends + PUBLICATION_DELAY - issued) / DAY), 1)
-
-
-def _longest_lead(chunk: range, timeline: Timeline) -> int:
-    return max(
-        _lead_needed(
-            timeline.day_start(day + timeline.days_ahead + 1) + HOUR, timeline.issue_moment(day)
-        )
-        for day in chunk
-    )
-
-
-def _leads(service: OpenMeteo, reply: dict[str, Any]) -> dict[int, WeatherRun]:
-    found = {}
-    for lead in LEAD_DAYS:
-        suffix = f"_previous_day{lead}"
-        blocks = {
-            key: {
-                n.removesuffix(suffix): v
-                for n, v in reply.get(key, {}).items()
-                if n == "time" or n.endswith(suffix)
-            }
-            for key in ("hourly", "hourly_units")
-        }
-        if any(
-            cell is not None
-            for name, cells in blocks["hourly"].items()
-            if name != "time"
-            for cell in cells
-        ):
-            try:
-                if run := decode_reply(reply | blocks, None, old=False):
-                    found[lead] = run
-            except MessageError as error:
-                raise FetchError(f"{service.url}: {error}.") from None
-    return found
-
-
-def _run_for(day: int, by_lead: dict[int, WeatherRun], timeline: Timeline) -> WeatherRun | None:
-    issued = timeline.issue_moment(day)
-    times = np.arange(
-        timeline.day_start(day) // HOUR * HOUR,
-        timeline.day_start(day + timeline.days_ahead + 1),
-        float(HOUR),
-    )
-    needed, values = _lead_needed(times + HOUR, issued), dict[str, FloatArray]()
-    for lead, run in sorted(by_lead.items(), reverse=True):
-        rows = np.minimum(np.searchsorted(run.times, times), len(run.times) - 1)
-        for name, column in run.values.items():
-            usable = (run.times[rows] == times) & (needed <= lead) & np.isfinite(column[rows])
-            values.setdefault(name, np.full(len(times), np.nan))[usable] = column[rows][usable]
-    known = np.flatnonzero(np.any([np.isfinite(column) for column in values.values()], axis=0))
-    if not len(known):
-        return None
-    end = known[-1] + 1
-    return WeatherRun(
-        issued=issued, times=times[:end], values={n: v[:end] for n, v in values.items()}
-    )
-
-
-def _rows(runs: list[WeatherRun]) -> Iterator[list[str]]:
-    names = sorted({name for run in runs for name in run.values})
-    yield ["issued", "time", *names]
-    for run in runs:
-        yield from run_rows(run, names)
+    def _chunks(self) -> list[list[PastIssue]]:
+        """They lie on a fixed grid, so that a longer span reuses those of a shorter one."""
+        return [[*chunk] for _, chunk in groupby(self._issues, lambda each: each.day // CHUNK_DAYS)]

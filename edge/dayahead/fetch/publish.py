@@ -9,8 +9,9 @@ from dayahead.daemon.bus import Bus, wait_for_traffic
 from dayahead.decode.payloads import encode_run
 from dayahead.decode.replies import decode_reply
 from dayahead.facts import WeatherRun
-from dayahead.fetch.client import FetchError, OpenMeteo
+from dayahead.fetch.client import FetchError, OpenMeteo, Query
 from dayahead.site import Site
+from dayahead.slots.weather import base_name
 
 # The most that Open-Meteo gives.
 MOST_FORECAST_DAYS = 16
@@ -27,13 +28,23 @@ def forecast_days(site: Site) -> int:
 
 
 def latest_run(service: OpenMeteo, days: int) -> WeatherRun:
-    reply = service.get(hourly=",".join(service.variables), forecast_days=days)
+    query = Query(service.variables, service.models, days, {"forecast_days": days})
     try:
-        if run := decode_reply(reply, time.time(), old=False):
+        if run := decode_reply(service.by_model(query), time.time(), old=False):
             return run
         raise MessageError("the reply holds no forecast")
     except MessageError as error:
         raise FetchError(f"{service.url}: {error}.") from None
+
+
+def contents(service: OpenMeteo, run: WeatherRun) -> tuple[str, list[str]]:
+    """What the run has, in words, and the site's models that gave nothing."""
+    variables = ", ".join(dict.fromkeys(map(base_name, run.values)))
+    if len(service.models) < 2:
+        return variables, []
+    sources = dict.fromkeys(name.partition(".")[2] for name in run.values)
+    silent = [model for model in service.models if model not in sources]
+    return f"{variables}, from {', '.join(sources)},", silent
 
 
 def publish_run(site: Site, run: WeatherRun, topic: str) -> None:

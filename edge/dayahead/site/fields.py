@@ -17,11 +17,11 @@ from pydantic import (
     model_validator,
 )
 
-from dayahead.basics.text import did_you_mean
+from dayahead.basics.text import as_on_disk, did_you_mean
 
 
 def beside_site_file(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / path.expanduser()
+    return (info.context or {}).get("folder", Path()) / Path(as_on_disk(str(path))).expanduser()
 
 
 def _plain_topic(topic: str) -> str:
@@ -30,7 +30,7 @@ def _plain_topic(topic: str) -> str:
     return topic
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -63,7 +63,7 @@ def _local_clock_time(clock: Any) -> Any:
 Clock = Annotated[time, BeforeValidator(_local_clock_time)]
 OneOrMore = BeforeValidator(_listed)
 TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
-Zone = Annotated[str, AfterValidator(_known_zone)]
+Zone = Annotated[str, AfterValidator(known_zone)]
 SitePath = Annotated[Path, AfterValidator(beside_site_file)]
 Topic = Annotated[str, AfterValidator(_plain_topic)]
 Tilt = Annotated[StrictFloat, Field(ge=0, le=90)]

@@ -12,6 +12,8 @@ from pydantic import (
     StrictFloat,
     StrictInt,
     ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
     model_validator,
 )
 
@@ -87,13 +89,34 @@ SourceRule = Literal[
 WebAddress = Annotated[str, Field(pattern=r"^https?://[^\s?#]+$")]
 
 
+MOST_WEATHER_MODELS = 8
+ModelName = Annotated[str, Field(pattern=r"^\w{1,40}$")]
+ModelNames = Annotated[tuple[ModelName, ...], Field(min_length=1, max_length=MOST_WEATHER_MODELS)]
+
+
 class WeatherSection(Section):
     max_age_hours: Annotated[StrictFloat, Field(ge=1, le=168)] = 48.0
     combine: SourceRule = "best"
-    model: Annotated[str, Field(pattern=r"^\w+$")] | None = None
+    model: ModelName | ModelNames | None = None
     api_key_file: SitePath | None = None
     url: WebAddress | None = None
     archive_url: WebAddress | None = None
+    single_runs_url: WebAddress | None = None
+
+    @field_validator("model", mode="wrap")
+    @classmethod
+    def _named_plainly(cls, given: Any, validated: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validated(given)
+        except ValidationError:
+            raise ValueError(
+                f'must be a name such as "icon_global", or a list of up to {MOST_WEATHER_MODELS}'
+            ) from None
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        """None at all leaves the choice to Open-Meteo."""
+        return (self.model,) if isinstance(self.model, str) else (*dict.fromkeys(self.model or ()),)
 
 
 class DaemonSection(Section):

@@ -19,9 +19,9 @@ from typing import Any, Self
 from dayahead import __version__
 from dayahead.basics.errors import DayaheadError
 from dayahead.site import Site
+from dayahead.site.history import FILE_LISTS, HistorySection
 from dayahead.site.loading import site_of
 
-_KEYS = ("meter", "forecast", "observed", "providers")
 _TRAINED_ON = {"site", "forecast", "methods", "history", "meter", "weather", "neighbours"}
 
 
@@ -42,25 +42,14 @@ class Job:
 
     @classmethod
     def of(cls, site: Site, until: date | None) -> Self:
-        from dayahead_trainer.history.reading.grids import checked_files
-
         settings, files = (
             site.model_dump(mode="json", include=_TRAINED_ON, exclude_none=True),
             dict[str, bytes](),
         )
-
-        def packed(paths: tuple[Path, ...], key: str) -> list[str]:
-            found = {
-                f"{len(files) + n}/{path.name}": path
-                for n, path in enumerate(checked_files(paths, key))
-            }
-            files.update({name: path.read_bytes() for name, path in found.items()})
-            return list(found)
-
-        for key in _KEYS:
-            settings["history"][key] = packed(getattr(site.history, key), f"history.{key}")
+        for key in FILE_LISTS:
+            settings["history"][key] = _packed(site.history, key, files)
         for neighbour, keys in zip(site.neighbours, settings["neighbours"], strict=True):
-            keys["history"] = packed(neighbour.history, "neighbours.history")
+            keys["history"] = _packed(HistorySection(meter=neighbour.history), "meter", files)
         settings["weather"].pop("api_key_file", None)
         return cls(settings, files, until)
 
@@ -73,13 +62,31 @@ class Job:
         return digest.hexdigest()
 
 
+def _packed(history: HistorySection, key: str, files: dict[str, bytes]) -> list[dict[str, Any]]:
+    """Adds to `files`, and returns the entries that list them there, each with its own keys."""
+    from dayahead_trainer.history.reading.limits import check_size
+    from dayahead_trainer.history.reading.notes import Notes
+    from dayahead_trainer.history.reading.sources import sources_of
+
+    entries: dict[object, dict[str, Any]] = {}
+    for source in sources_of(history, key, Notes()):
+        check_size(source.path, "CSV", source.path.stat().st_size)
+        # What was beside an export, and so showed it to be one, stays behind.
+        own = source.entry.given | {"exported": source.exported, "folder": len(files)}
+        entry = entries.setdefault((id(source.entry), source.exported), own)
+        name = f"{entry['folder']}/{len(files):06d}/{source.path.name}"
+        entry["file"] = name if source.named else f"{entry['folder']}/*/*"
+        files[name] = source.path.read_bytes()
+    return [{k: v for k, v in entry.items() if k != "folder"} for entry in entries.values()]
+
+
 def run_job(job: Job) -> Result:
     """In a process of its own, so that a crash stops no other site, and memory is given back."""
     started = time.monotonic()
     with tempfile.TemporaryDirectory(prefix="dayahead-") as name:
         folder = Path(name)
         for path, content in job.files.items():
-            (folder / path).parent.mkdir()
+            (folder / path).parent.mkdir(parents=True)
             (folder / path).write_bytes(content)
         (folder / "site.json").write_text(json.dumps(job.settings), encoding="utf-8")
         command = [
@@ -106,7 +113,7 @@ def run_job(job: Job) -> Result:
             else "".join(said[-1:])
         )
         return Result(
-            None, re.sub(rf"{re.escape(name)}/\d+/", "", cause), time.monotonic() - started
+            None, re.sub(rf"{re.escape(name)}/\d+/\d+/", "", cause), time.monotonic() - started
         )
 
 

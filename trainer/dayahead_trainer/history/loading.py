@@ -1,6 +1,8 @@
 """Read the history that a site file names."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,16 +18,30 @@ from dayahead.site.wiring import NeighbourSection
 from dayahead.slots.behind_meter import INCLUDED, readable_kw
 from dayahead_trainer.history.output import Output
 from dayahead_trainer.history.reading.beside import beside_series
-from dayahead_trainer.history.reading.columns import Column, read_columns
+from dayahead_trainer.history.reading.columns import Column
+from dayahead_trainer.history.reading.files import dated_tables, fine_tables, read_columns
 from dayahead_trainer.history.reading.meter import meter_series
+from dayahead_trainer.history.reading.notes import Notes
 from dayahead_trainer.history.reading.providers import provider_runs
+from dayahead_trainer.history.reading.sources import require_readings, sources_of
 from dayahead_trainer.history.reading.weather import observed_series, weather_runs
 from dayahead_trainer.history.series import History, Series
+
+T = TypeVar("T")
+
+_NEEDED = {
+    "observed": "it holds no weather. It needs a column of times, and others such as ghi",
+    "forecast": "it holds no forecasts. It needs the columns issued and time, and such as ghi",
+    "providers": (
+        "it holds no forecasts. It needs the columns issued and time, and one of kW for each "
+        "provider"
+    ),
+}
 
 
 def load_history(site: Site) -> History:
     """Values that can't be real are left out, as the daemon leaves them out."""
-    notes: list[str] = []
+    notes = Notes()
     series = read_meter(site, notes)
     kind = kind_of(site)
     if site.site.kind in ("pv", "wind"):
@@ -33,42 +49,39 @@ def load_history(site: Site) -> History:
     read, (lowest, highest) = series[METER], readable_kw(site, *kind.possible_kw)
     real = (read.values >= lowest) & (read.values <= highest)
     series[METER] = read.where(real)
-    series |= observed_series(_columns(site, "observed", notes), site.history)
+    series |= _read(site, "observed", observed_series, notes)
     series |= {
         each.series: _neighbour(site, each, notes) for each in site.neighbours if each.history
     }
-    runs = weather_runs(_columns(site, "forecast", notes), site.history)
+    runs = _read(site, "forecast", weather_runs, notes)
     if site.history.forecast and not runs:
-        notes.append(f"{site.history.forecast[0]} holds no forecasts, so none are used.")
-    provided = provider_runs(_columns(site, "providers", notes), kind)
-    if site.history.providers and not provided:
-        raise HistoryError(
-            f"{site.history.providers[0]} holds no forecasts. It needs the columns issued and "
-            "time, and one of kW for each provider."
-        )
+        notes.say(f"{site.history.forecast[0]} holds no forecasts, so none are used.")
+    provided = _read(site, "providers", partial(provider_runs, kind), notes)
     history = History(
         series,
         runs,
         impossible_readings=int((~real).sum()),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(notes.lines),
         provider_runs=provided,
         impossible=read.where(~real),
     )
     return without_old_days(site, history)
 
 
-def read_meter(site: Site, notes: list[str]) -> dict[str, Series]:
+def read_meter(site: Site, notes: Notes) -> dict[str, Series]:
     """The meter as the files have it, from `history.since` on, with whatever is beside it."""
     if not site.history.meter:
         raise HistoryError('The site file names no history. Set history.meter = "meter.csv".')
-    tables = _columns(site, "meter", notes)
-    beside, tables = beside_series(site, tables, notes)
+    sources = sources_of(site.history, "meter", notes)
+    dated = fine_tables(dated_tables(sources, notes), site.meter.on_change, notes)
+    beside, tables = beside_series(site, read_columns(dated, site.site.timezone, notes), notes)
     series = {METER: meter_series(site, tables, notes)} | beside
-    if not len(series[METER].times):
-        raise HistoryError(f"{site.history.meter[0]}: there are no readings.")
     for name in (LIMIT, AVAILABLE):
         if found := [c for columns in tables for c in columns if c.header.key == name]:
             series[name] = Series.joined([Series.of(c.times, c.values) for c in found])
+    require_readings(sources, notes)
+    if not len(series[METER].times):
+        raise HistoryError(f"{site.history.meter[0]}: there are no readings.")
     series = without_old_days(site, History(series, [])).series
     if not len(series[METER].times):
         raise HistoryError(
@@ -93,7 +106,7 @@ def without_old_days(site: Site, history: History) -> History:
     return history.since(site.timeline.day_start(since.toordinal())) if since else history
 
 
-def _neighbour(site: Site, neighbour: NeighbourSection, notes: list[str]) -> Series:
+def _neighbour(site: Site, neighbour: NeighbourSection, notes: Notes) -> Series:
     column = (neighbour.history_column,) if neighbour.history_column else ()
     options = HistorySection(
         meter=neighbour.history, meter_column=column, meter_unit=neighbour.history_unit
@@ -108,13 +121,15 @@ def _neighbour(site: Site, neighbour: NeighbourSection, notes: list[str]) -> Ser
         raise HistoryError(f"neighbour {neighbour.id}: {said}") from None
 
 
-def _columns(site: Site, key: str, notes: list[str]) -> list[list[Column]]:
-    options = (
-        site.history
-        if key == "meter"
-        else site.history.model_copy(update={"time_column": None, "sheet": None})
-    )
-    return read_columns(getattr(options, key), f"history.{key}", options, site.site.timezone, notes)
+def _read(
+    site: Site, what: str, convert: Callable[[list[list[Column]], Notes], T], notes: Notes
+) -> T:
+    sources = sources_of(site.history, what, notes)
+    for source in sources:
+        source.why_empty = _NEEDED[what] if source.named else source.why_empty
+    result = convert(read_columns(dated_tables(sources, notes), site.site.timezone, notes), notes)
+    require_readings(sources, notes)
+    return result
 
 
 def _check_scale(site: Site, meter: Series, capacity_kw: float) -> None:

@@ -12,6 +12,8 @@ from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun, is_
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.slots.readings import interval_means
 
+WARNING = "WARNING: "
+
 
 @dataclass(frozen=True)
 class Series:
@@ -110,6 +112,11 @@ class History:
     @property
     def observed(self) -> dict[str, Series]:
         return {name: series for name, series in self.series.items() if is_weather(name)}
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes which say that the files may well have been misread."""
+        return [note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING)]
 
     def since(self, moment: float) -> Self:
         """Without the readings before the moment. A limit that was set earlier still holds."""

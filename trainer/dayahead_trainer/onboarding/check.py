@@ -3,6 +3,7 @@
 import shutil
 import sys
 import textwrap
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,8 +14,11 @@ from dayahead.basics.timeline import HOUR, iso_day
 from dayahead.kinds import kind_of
 from dayahead.numerics.arrays import known_mean
 from dayahead.site import Site
+from dayahead.slots.weather import base_name, is_ensemble_member
 from dayahead_trainer.history import History, Output, Series, load_history
 from dayahead_trainer.history.loading import read_meter
+from dayahead_trainer.history.reading.notes import Notes
+from dayahead_trainer.history.series import WARNING
 from dayahead_trainer.onboarding import findings
 from dayahead_trainer.onboarding.findings import DayGrid, Finding
 from dayahead_trainer.onboarding.meter_findings import MOST_FAULTY, meter_findings
@@ -24,7 +28,7 @@ from dayahead_trainer.training.physics import fit_physics
 
 def check_history(site: Site, page: Path | None) -> bool:
     """Print the findings. False if any is a problem."""
-    notes: list[str] = []
+    notes = Notes()
     read = History(read_meter(site, notes), [])
     output = Output.of(site, read)
     meter = output.made if len(output.made.times) else read.meter
@@ -33,7 +37,7 @@ def check_history(site: Site, page: Path | None) -> bool:
     try:
         history = load_history(site)
     except HistoryError as error:
-        history = replace(read, notes=tuple(notes))
+        history = replace(read, notes=tuple(notes.lines))
         found += [] if any(each.problem for each in size) else [Finding("files", str(error), True)]
     days = closed_days(site, kind_of(site, fit_physics(site, history)), history)
     # A wrong unit or clock would be blamed on all sorts of other things.
@@ -57,9 +61,11 @@ def check_history(site: Site, page: Path | None) -> bool:
         f for f in meter_findings(site, days, causes) if f.topic == "frozen" or not unreadable
     ]
 
+    found = [Finding("files", warning, True) for warning in history.warnings] + found
+
     span = f"{iso_day(grid.days[0])} to {iso_day(grid.days[-1])}"
     print(
-        *history.notes,
+        *(note for note in history.notes if not note.startswith(WARNING)),
         f"{len(meter.times):,} readings, every {meter.cadence / 60:.3g} min, {span}.",
         sep="\n",
     )
@@ -76,9 +82,13 @@ def check_history(site: Site, page: Path | None) -> bool:
 
 
 def _irradiance(history: History) -> dict[str, Series]:
-    runs = [Series.of(run.times, run.values["ghi"]) for run in history.runs if "ghi" in run.values]
-    found = {"Forecast ghi": Series.joined(runs)} if runs else {}
-    found |= {"Observed ghi": history.series["ghi"]} if "ghi" in history.series else {}
+    parts: dict[str, list[Series]] = defaultdict(list)
+    columns = [(f"Forecast {n}", r.times, v) for r in history.runs for n, v in r.values.items()]
+    columns += [(f"Observed {n}", each.times, each.values) for n, each in history.observed.items()]
+    for what, times, values in columns:
+        if base_name(what).endswith(" ghi") and not is_ensemble_member(what):
+            parts[what].append(Series.of(times, values))
+    found = {what: Series.joined(each) for what, each in parts.items()}
     return {what: series for what, series in found.items() if 0 < series.cadence <= HOUR}
 
 

@@ -88,9 +88,10 @@ def noon_offsets(site: Site, grid: DayGrid) -> FloatArray:
 
 def clock_findings(site: Site, grid: DayGrid, what: str = "Output") -> Iterator[Finding]:
     offsets = noon_offsets(site, grid)
+    keys = "history." if what == "Output" else "that file's own "
     days, offsets = grid.days[np.isfinite(offsets)], offsets[np.isfinite(offsets)]
     if not len(days):
-        yield Finding("clock", "There is no whole, bright day to judge the clock by.")
+        yield Finding("clock", f"{what} has no whole, bright day to judge the clock by.")
         return
     spans = _steady_spans(offsets)
     shifts = [float(np.median(offsets[span])) for span in spans]
@@ -99,13 +100,12 @@ def clock_findings(site: Site, grid: DayGrid, what: str = "Output") -> Iterator[
             f"{(after - before) / HOUR:+.1f} h near {iso_day(days[span.start])}"
             for span, before, after in [*zip(spans[1:], shifts, shifts[1:], strict=False)][:4]
         )
-        advice = "If these are clock changes, history.timezone is wrong about summer time."
+        advice = f"If these are clock changes, {keys}timezone is wrong about summer time."
         yield Finding("clock", f"{what} shifts against solar noon: {jumps}. {advice}", True)
     elif abs(shifts[0]) > TOLERATED_SHIFT:
         side = "after" if shifts[0] > 0 else "before"
         advice = (
-            "Check history.timezone, the sign of site.longitude, and whether history.stamps is "
-            '"end".'
+            f'Check {keys}timezone, the sign of site.longitude, and whether {keys}stamps is "end".'
         )
         yield Finding(
             "clock",
@@ -115,7 +115,7 @@ def clock_findings(site: Site, grid: DayGrid, what: str = "Output") -> Iterator[
         )
     else:
         late = shifts[0] > 20 * MINUTE and grid.step >= 30 * MINUTE
-        hint = ' If stamps mark the ends of intervals, set history.stamps = "end".' * late
+        hint = f' If stamps mark the ends of intervals, set {keys}stamps = "end".' * late
         yield Finding(
             "clock", f"{what} is centred {shifts[0] / MINUTE:+.0f} min from solar noon.{hint}"
         )

@@ -7,6 +7,7 @@ import sys
 import tomllib
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +15,27 @@ import numpy as np
 
 from dayahead.basics.errors import HistoryError, SiteError
 from dayahead.basics.files import replacing
+from dayahead.basics.text import as_typed
 from dayahead.basics.timeline import MINUTE
 from dayahead.facts import METER
 from dayahead.site import Site
+from dayahead.site.fields import known_zone
+from dayahead.site.history import HistorySection
 from dayahead.site.loading import site_of
 from dayahead_trainer.history import Series
 from dayahead_trainer.history.loading import load_history, read_meter
+from dayahead_trainer.history.reading.files import dated_tables, fine_tables
+from dayahead_trainer.history.reading.notes import Ambiguous, Notes
+from dayahead_trainer.history.reading.sources import require_readings, sources_of
+from dayahead_trainer.history.series import WARNING
+from dayahead_trainer.onboarding.asking import FLAGS, ask, choose, number
 from dayahead_trainer.onboarding.findings import clock_findings, day_grid
 from dayahead_trainer.training.physics import fit_array
 from dayahead_trainer.training.pipeline import MIN_DAYS
 
-_FLAGS = {
-    "meter_column": "--column",
-    "meter_unit": "--unit",
-    "date_order": "--date-order",
-    "timezone": "--history-timezone",
-}
+# Global models from three services, each whole in the archive of past runs.
+WEATHER_MODELS = ["ecmwf_ifs", "icon_global", "gfs_global"]
+_PLACED = ("pv", "wind")
 _COMMENTS = {
     "id": "names the topics",
     "timezone": "days and the issue time are local to this zone",
@@ -39,7 +45,9 @@ _COMMENTS = {
     "issue_time": "when tomorrow's forecast is frozen; set it before your market closes",
     "days_ahead": "1 to 7 days after today",
     "meter": "a file, a folder or a list",
-    "model": "until this file exists, the daemon trains itself",
+    "daemon.model": "until this file exists, the daemon trains itself",
+    "weather.model": "Open-Meteo's; each is kept as a source of its own",
+    "history.timezone": "of the file's times",
 }
 _HINTS = {
     "site": ["limit_kw = 8.0  # an inverter or grid limit below capacity_kw"],
@@ -48,6 +56,11 @@ _HINTS = {
     "outputs": [
         f"{key} = true" for key in ("home_assistant", "evcc", "emhass", "plc", "sparkplug")
     ],
+}
+_OTHER_HINTS = {
+    ("load", "site"): ['holidays = "DE"  # the country whose holidays it keeps'],
+    ("price", "site"): ['unit = "EUR/MWh"'],
+    ("price", "outputs"): ["evcc = true", "emhass = true"],
 }
 Tables = dict[str, dict[str, Any]]
 
@@ -60,104 +73,93 @@ def write_site_file(arguments: Namespace) -> None:
     comments = dict(_COMMENTS)
     if tables["history"]:
         _estimate(tables, comments, out)
-    else:
-        tables["site"]["capacity_kw"] = _ask(
-            arguments.capacity_kw, "--capacity-kw", "Capacity in kW", float
+    elif arguments.kind in _PLACED:
+        tables["site"]["capacity_kw"] = ask(
+            arguments.capacity_kw, "--capacity-kw", "Capacity in kW", number
         )
     text = _text(tables, comments)
-    site = site_of(tomllib.loads(text), out)
+    plant = site_of(tomllib.loads(text), out).site
     with replacing(out) as draft:
         draft.write_text(text, encoding="utf-8")
-    plant = site.site
-    facing = (
-        f", tilt {plant.tilt:g}, azimuth {plant.azimuth:g}"
-        if plant.tilt is not None and plant.azimuth is not None
-        else ""
-    )
-    print(f"Wrote {out}: {plant.capacity_kw:g} kW{facing}.\nNext:\n  dayahead check {out}")
-    print(f"  dayahead run {out}")
+    said = f"{plant.capacity_kw:g} kW" if plant.capacity_kw else f"a {plant.kind}"
+    if plant.tilt is not None and plant.azimuth is not None:
+        said += f", tilt {plant.tilt:g}, azimuth {plant.azimuth:g}"
+    print(f"Wrote {out}: {said}.\nNext:\n  dayahead check {out}\n  dayahead run {out}")
     if tables["history"]:
         print("It trains itself. For a head start from the history, first:")
         print(f"  dayahead train {out} --out {out.parent / 'model.bundle'}")
 
 
 def _answers(given: Namespace) -> Tables:
-    file = given.file or given.history
-    if file is None and sys.stdin.isatty():
-        file = (
-            Path(answer)
-            if (answer := input("History file or folder (Enter for none): ").strip(" '\""))
-            else None
-        )
-    usual = (
-        re.sub(r"[^\w-]+", "-", (file.stem if file else given.out.absolute().parent.name)).strip(
-            "-"
-        )[:64]
-        or "plant"
-    )
+    file, asking = given.file or given.history, sys.stdin.isatty()
+    if (given.preset or given.field) and not given.topic:
+        raise SiteError("--preset and --field need --topic, where the meter publishes.")
+    if file is None and asking:
+        answer = input("History file or folder (Enter for none): ").strip(" '\"")
+        file = Path(answer) if answer else None
+    history = _history_keys(given, file) if file else {}
+    stem = as_typed(file.stem if file else given.out.absolute().parent.name)
+    usual = re.sub(r"[^\w-]+", "-", stem).strip("-")[:64] or "plant"
+    name = given.id or (asking and input(f"The plant's name [{usual}]: ").strip()) or usual
     site = {
-        "id": given.id
-        or (sys.stdin.isatty() and input(f"The plant's name [{usual}]: ").strip())
-        or usual,
-        "timezone": _ask(given.timezone, "--timezone", "Time zone, such as Europe/Berlin", str),
-        "latitude": _ask(given.latitude, "--latitude", "Latitude, north positive", float),
-        "longitude": _ask(given.longitude, "--longitude", "Longitude, east positive", float),
+        "id": name,
+        "kind": None if given.kind == "pv" else given.kind,
+        "timezone": ask(given.timezone, "--timezone", "Time zone, such as Europe/Berlin", _zone),
+        "latitude": given.latitude,
+        "longitude": given.longitude,
         "capacity_kw": given.capacity_kw,
         "tilt": given.tilt,
         "azimuth": given.azimuth,
     }
-    history = {
-        "meter": file and Path(os.path.relpath(file, given.out.parent)).as_posix(),
-        "meter_column": given.column and (given.column if given.column[1:] else given.column[0]),
-        "meter_unit": given.unit,
-        "date_order": given.date_order,
-        "timezone": given.history_timezone,
-    }
+    # Only the sun needs the place. The others can do without weather, or bring their own.
+    for key, side in (("latitude", "north"), ("longitude", "east")) * (given.kind == "pv"):
+        site[key] = ask(site[key], f"--{key}", f"{key.title()}, {side} positive", number)
     host, port = given.broker or ("localhost", None)
-    if (given.preset or given.field) and not given.topic:
-        raise SiteError("--preset and --field need --topic, where the meter publishes.")
     return {
         "site": site,
         "forecast": {"step_minutes": 15, "issue_time": "10:00", "days_ahead": 3},
-        "history": history if file else {},
+        "history": history,
+        "weather": {"model": WEATHER_MODELS},
         "mqtt": {"host": host, "port": port or 1883},
-        "[inputs]": {"topic": given.topic, "preset": given.preset, "field": given.field}
-        if given.topic
-        else {},
+        "[inputs]": {"topic": given.topic, "preset": given.preset, "field": given.field},
         "outputs": {},
         "daemon": {"model": "model.bundle"},
     }
 
 
-def _ask(given: Any, flag: str, question: str, read: Callable[[str], Any]) -> Any:
-    while given is None:
-        try:
-            answer = input(f"{question}: ").strip()
-            given = read(answer.replace(",", ".") if read is float else answer) if answer else None
-        except ValueError:
-            print("That is not a number.")
-        except EOFError:
-            raise SiteError(f"init needs {flag}.") from None
-    return given
+def _history_keys(given: Namespace, file: Path) -> dict[str, Any]:
+    """A file that no answer could mend is refused first."""
+    keys = {key: getattr(given, flag[2:].replace("-", "_")) for key, flag in FLAGS.items()}
+    keys["meter_column"] = given.column and (given.column if given.column[1:] else given.column[0])
+    section = HistorySection(meter=(file,), time_column=given.time_column)
+    with suppress(Ambiguous):
+        sources = sources_of(section, "meter", Notes())
+        if not fine_tables(dated_tables(sources, Notes()), False, Notes()):
+            require_readings(sources, Notes())
+    return {"meter": Path(os.path.relpath(file, given.out.parent)).as_posix(), **keys}
+
+
+def _zone(answer: str) -> str:
+    try:
+        return known_zone(answer)
+    except ValueError as error:
+        raise ValueError(f"It {error}.") from None
 
 
 def _estimate(tables: Tables, comments: dict[str, str], out: Path) -> None:
     """Fill in the capacity, step and orientation that were not given."""
     plant = tables["site"]
+    unsized = (plant["kind"] or "pv") in _PLACED and plant["capacity_kw"] is None
 
     def site(**keys: Any) -> Site:
         return site_of(tomllib.loads(_text(tables | {"site": plant | keys}, {})), out)
 
-    meter = _read(
-        lambda: site(capacity_kw=1e-6),
-        tables["history"],
-        known_size=plant["capacity_kw"] is not None,
-    )
-    if plant["capacity_kw"] is None:
-        plant["capacity_kw"], comments["capacity_kw"] = (
-            _capacity(meter),
-            "estimated from the highest output",
-        )
+    # Next to nothing, so that no reading is judged by it.
+    standing_in = {"capacity_kw": 1e-6} if unsized else {}
+    meter = _read(lambda: site(**standing_in), tables["history"], bool(plant["capacity_kw"]))
+    if unsized:
+        plant["capacity_kw"] = _capacity(meter)
+        comments["capacity_kw"] = "estimated from the highest output"
     tables["forecast"]["step_minutes"] = meter.fitting_step // MINUTE
     history = load_history(site())
     print(*history.notes, sep="\n", end="\n" * bool(history.notes))
@@ -166,40 +168,41 @@ def _estimate(tables: Tables, comments: dict[str, str], out: Path) -> None:
             f"There are {days} days of history, and training needs {MIN_DAYS}. `dayahead run` "
             "needs none."
         )
-    elif problems := [
-        each for each in clock_findings(site(), day_grid(site(), history.meter)) if each.problem
-    ]:
-        print(f"PROBLEM: {problems[0].text}\nTilt and azimuth are left for training to estimate.")
-    else:
-        plane = fit_array(site(), history.meter, seasons=True).planes[0]
-        for key in ("tilt", "azimuth"):
+    elif site().site.kind == "pv":
+        for key, value in _orientation(site(), history.meter).items():
             if plant[key] is None:
-                plant[key] = round(getattr(plane, key))
+                plant[key] = value
                 comments[key] = "; ".join(filter(None, ["estimated", comments.get(key)]))
 
 
+def _orientation(site: Site, meter: Series) -> dict[str, int]:
+    for finding in (each for each in clock_findings(site, day_grid(site, meter)) if each.problem):
+        print(f"PROBLEM: {finding.text}\nTilt and azimuth are left for training to estimate.")
+        return {}
+    plane = fit_array(site, meter, seasons=True).planes[0]
+    return {"tilt": round(plane.tilt), "azimuth": round(plane.azimuth)}
+
+
 def _read(site: Callable[[], Site], keys: dict[str, Any], known_size: bool) -> Series:
-    """Where the file leaves something open, ask for it, or name the flag that settles it."""
+    """Where the file leaves something open, ask for it, and add the answer to `keys`."""
     while True:
         try:
-            notes: list[str] = []
-            meter = read_meter(site(), notes)[METER]
-            if known_size or not any("no unit is given" in note for note in notes):
-                return meter
-            raise HistoryError(
-                f"The header gives no unit, and values reach {meter.values.max():,.6g}. Set "
-                "history.meter_unit to W, kW, MW, Wh, kWh or MWh."
-            )
-        except HistoryError as error:
-            key = next((key for key in _FLAGS if f"Set history.{key}" in str(error)), None)
-            if key is None:
+            meter = read_meter(site(), notes := Notes())[METER]
+        except Ambiguous as error:
+            if error.question is None:
                 raise
-            said = str(error).replace(f"history.{key}", _FLAGS[key])
-            if not sys.stdin.isatty():
-                raise HistoryError(said) from None
-            keys[key] = _ask(
-                None, _FLAGS[key], f"{said}\n{_FLAGS[key]}", lambda text: text.strip('"')
-            )
+            doubts = {str(error): error.question}
+        else:
+            # The plant's size shows a unit that is wrong by a thousand.
+            doubts = {
+                said: question
+                for said, question in notes.questions.items()
+                if said.startswith(WARNING) or not known_size
+            }
+        if not doubts:
+            return meter
+        said, question = next(iter(doubts.items()))
+        keys[question.key] = choose(said, question)
 
 
 def _capacity(meter: Series) -> float:
@@ -214,15 +217,14 @@ def _capacity(meter: Series) -> float:
 
 def _text(tables: Tables, comments: dict[str, str]) -> str:
     lines = ["# docs/site-file.md has every key. Paths are relative to this file."]
+    kind = tables["site"]["kind"]
     for name, keys in tables.items():
         given = {key: value for key, value in keys.items() if value is not None}
         lines += ["", f"[{name}]"] if given or name in _HINTS else []
         for key, value in given.items():
-            comment = (
-                f"  # {comments[key]}"
-                if key in comments and (name, key) != ("history", "timezone")
-                else ""
-            )
-            lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}{comment}")
-        lines += [f"# {hint}" for hint in _HINTS.get(name, ())]
+            comment = comments.get(f"{name}.{key}", comments.get(key))
+            written = as_typed(json.dumps(value, ensure_ascii=False))
+            lines.append(f"{key} = {written}" + f"  # {comment}" * bool(comment))
+        hints = _OTHER_HINTS.get((kind, name), _HINTS.get(name, []))
+        lines += [f"# {hint}" for hint in hints]
     return "\n".join(lines) + "\n"

@@ -14,6 +14,8 @@ from dayahead_trainer.survey import Suspicion, change_notes, spans
 LISTED_SECONDS = 2 * HOUR
 # A fault is a problem if it takes this share of the days, or the latest ones.
 MOST_FAULTY = 0.1
+# So few copied days do no harm, however short the history.
+MOST_COPIES = 2
 _FAULTS = {"frozen": ("frozen", "stays at one value"), "outage": ("dead", "shows nothing")}
 
 
@@ -32,9 +34,8 @@ def meter_findings(
             yield Finding(topic, f"{said} Those hours are set aside.", serious)
     if site.site.kind in ("pv", "wind") and (copies := list(_copied_days(days))):
         said = f"The day before is repeated exactly on {spans(copies)}, as when a gap is filled in."
-        yield Finding(
-            "repeats", f"{said} Delete those rows.", len(copies) > MOST_FAULTY * len(days)
-        )
+        serious = len(copies) > max(MOST_FAULTY * len(days), MOST_COPIES)
+        yield Finding("repeats", f"{said} Delete those rows.", serious)
     if held := sum(int(past.record.held.sum()) for past in days.values()):
         share = held / sum(int((past.clear > 0).sum()) for past in days.values())
         yield Finding(

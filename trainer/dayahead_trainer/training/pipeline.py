@@ -70,7 +70,7 @@ def train(
             kind = kind_of(site, fit_physics(site, before_split, examples.changes))
             examples = collect_examples(site, kind, history, end, progress, mixes)
         suspected = suspicions(site, examples.days, history.impossible)
-        warnings = [str(each) for each in suspected]
+        warnings = [*history.warnings, *map(str, suspected)]
         require_days(len(examples.table), until, warnings)
         examples.work_out_features()
         if (

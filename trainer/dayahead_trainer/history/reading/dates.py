@@ -17,13 +17,14 @@ _ZONES = {
     "nzdt": 13, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
 }  # fmt: skip
 _AFTER_CLOCK = (
-    r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr\b|h\b)?(?: [-\u2013] \d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr\b|h\b)?"
     rf" ?(?P<zone>{'|'.join(sorted(_ZONES, key=len, reverse=True))})?(?![a-z])"
     r" ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?(?: ?(?:utc|\[.*\]|\(.*\)))?"
 )
 _CLOCKS = [
     re.compile(form + _AFTER_CLOCK)
     for form in (
+        r"(?<=^\d{8}):(?P<h>\d\d)(?P<m>\d\d)(?P<s>)$",
         r"t?(?<!\d)(?P<h>\d\d?)[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?",
         r"(?<=\d)[ t_](?P<h>\d\d?)[.-](?P<m>\d\d)(?:[.-](?P<s>\d\d))?(?![\d.])",
         r"(?<=\d{8})[ t_]?(?P<h>\d\d)(?P<m>\d\d)?(?P<s>\d\d)?(?!\d)",
@@ -31,6 +32,14 @@ _CLOCKS = [
         r"(?<=-\d\d)[ t](?P<h>\d\d?)(?P<m>)(?P<s>)(?!\d)",
     )
 ]
+
+
+# A time, and after it another or a duration. A bare hyphen before a time may begin an offset.
+RANGE = (
+    r"(?i)^(.*?\d[:h]\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?:z|[+-]\d\d:?\d\d| ?\(?[a-z]{3,4}\)?)??)"
+    "(?:(?: - | ?(?:--|[/~\N{EN DASH}\N{EM DASH}]) ?| (?:to|until|bis|tot|al?|à|au) )"
+    r"(?:.*\d[:h]\d\d.*|p[\d.tdhms]+)|-\d{1,4}[./-]\d\d?[./-]\d.*:\d\d.*)$"
+)
 
 
 class Piece(NamedTuple):
@@ -43,14 +52,14 @@ class Piece(NamedTuple):
 
 
 def parse_piece(text: str) -> Piece | None:
-    """A date, a time of day, or both; None if it is neither.
+    """A date, a time of day, or both; None if it is neither. Of a range, it is the start.
 
     >>> parse_piece("Sat, 1 Jun 2024 2:30 PM +02:00")
     Piece(fields=(2024, 6, 1), settled=True, seconds=52200.0, offset=7200)
     >>> parse_piece("01/06/24")
     Piece(fields=(1, 6, 24), settled=False, seconds=None, offset=None)
     """
-    text = " ".join(text.lower().strip("=\"' ").split())
+    text = re.sub(RANGE, r"\1", " ".join(text.lower().strip("=\"' ").split()))
     seconds = offset = None
     if clock := next(filter(None, (form.search(text) for form in _CLOCKS)), None):
         hour, minute = int(clock["h"]), int(clock["m"] or 0)
@@ -101,4 +110,9 @@ def epoch_unit(number: float) -> float | None:
 def looks_like_time(text: str) -> bool:
     if re.fullmatch(r"\d{9,19}(\.\d*)?|\d\.\d+[eE]\+?\d+", text) and epoch_unit(float(text)):
         return True
-    return len(text) < 70 and bool((piece := parse_piece(text)) and piece.fields)
+    return len(text) < 100 and bool((piece := parse_piece(text)) and piece.fields)
+
+
+def is_serial(text: str) -> bool:
+    """Whether this could be a spreadsheet's count of days, from 1982 to 2077."""
+    return bool(re.fullmatch(r"\d{5}([.,]\d*)?", text)) and 30_000 < int(text[:5]) < 65_000

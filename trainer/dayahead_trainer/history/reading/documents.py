@@ -7,6 +7,7 @@ from typing import Any
 
 from dayahead.basics.errors import HistoryError
 from dayahead_trainer.history.reading.dates import looks_like_time
+from dayahead_trainer.history.reading.limits import MOST_CELLS
 
 Rows = list[list[Any]]
 
@@ -21,11 +22,17 @@ def document_rows(path: Path, raw: bytes) -> Rows:
                 raise
             document = [json.loads(line) for line in raw.splitlines() if line.strip()]
         tables = list(_tables(document, {}))
+    except OverflowError:
+        raise HistoryError(f"{path}: its table has over {MOST_CELLS:,} cells, the limit.") from None
     except (ValueError, RecursionError) as error:
         raise HistoryError(f"{path}: not valid JSON: {error}.") from None
     if not tables:
         raise HistoryError(f"{path}: there is no list of readings in this JSON.")
-    return max(tables, key=lambda rows: len(rows) * len(rows[0]))
+    rows = max(tables, key=lambda rows: len(rows) * len(rows[0]))
+    if isinstance(document, dict) and "utc_offset_seconds" in document:
+        # As Open-Meteo's own CSV has it.
+        return [["utc_offset_seconds", "by"], [document["utc_offset_seconds"], "JSON"], [], *rows]
+    return rows
 
 
 def _tables(node: Any, units: dict[str, Any]) -> Iterator[Rows]:
@@ -36,6 +43,7 @@ def _tables(node: Any, units: dict[str, Any]) -> Iterator[Rows]:
         if all(isinstance(item, dict) for item in node):
             records = [_flat(item) for item in node]
             names = list(dict.fromkeys(key for record in records for key in record))
+            _check_width(len(records), len(names))
             yield _headed(names, [[record.get(key) for key in names] for record in records], units)
         elif all(isinstance(item, list) for item in node):
             yield node
@@ -70,7 +78,14 @@ def _keyed_tables(node: dict[str, Any], units: dict[str, Any]) -> Iterator[Rows]
         for v in node.values()
     ):
         keys = dict.fromkeys(key for column in node.values() for key in column)
+        _check_width(len(keys), len(node))
         yield _headed(["", *node], [[k, *(c.get(k) for c in node.values())] for k in keys], units)
+
+
+def _check_width(rows: int, columns: int) -> None:
+    """Records that each have keys of their own make a small file a huge table."""
+    if rows * columns > MOST_CELLS:
+        raise OverflowError
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:

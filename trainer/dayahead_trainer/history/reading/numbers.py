@@ -10,18 +10,24 @@ from dayahead.basics.units import ENERGY, POWER, spelled
 from dayahead.decode.values import SWITCH_WORDS
 from dayahead.facts import THROTTLED, column_of
 from dayahead.numerics.arrays import FloatArray
+from dayahead_trainer.history.reading.notes import Question
 from dayahead_trainer.history.reading.tables import NUMBER, Table
 
 MISSING = (
-    r"(?i)|nan|na|n/a|n\.a\.?|#n/a|#nv|#value!|#div/0!|null|none|nil|<na>|\\n|-+|[\u2013\u2014]|\?"
+    r"(?i)|nan|na|n/[ae]|n\.a\.?|#n/a|#nv|#value!|#div/0!|null|none|nil|<na>|\\n|-+|[\u2013\u2014]|\?"
     r"|unknown|unavailable|missing|no data|[+-]?inf(inity)?"
 )
+# So many columns are enough to show a file's decimal mark.
+MOST_ASKED = 100
 _UNIT = r"\s*([a-zA-Z°%/²€$£]+2?)$"
 _SPACES = "[ '\u2019\xa0\u202f\u2009]"
 _LOOSE = rf"[(+\u2212-]?[€$£]?[\d.,]+(?:{_SPACES}[\d.,]+)*(?:[eE][+-]?\d+)?[)-]?(?:{_UNIT[:-1]})?"
 
 
 def holds_numbers(table: Table, column: int) -> bool:
+    # A wide table has thousands of columns, nearly all of which start with plain numbers.
+    if all(re.fullmatch(NUMBER, cell) for cell in table.cells[column].iloc[:20].tolist()):
+        return True
     cells = table.sample(column)
     cells = cells[~cells.str.fullmatch(MISSING)]
     if cells.empty:
@@ -46,8 +52,7 @@ def decimal_mark(tables: Sequence[Table]) -> str | None:
     for table in tables:
         if said := re.search(r"Decimalpoint (comma|point)", table.preamble):
             proved.add("," if said[1] == "comma" else ".")
-        for column in table.cells:
-            proved |= _proved(table.sample(column))
+        proved |= _proved(pd.concat([table.sample(at) for at in table.cells.columns[:MOST_ASKED]]))
     return proved.pop() if len(proved) == 1 else None
 
 
@@ -112,7 +117,10 @@ def _with_a_point(table: Table, column: int, text: pd.Series, mark: str | None) 
             advice = 'Set history.decimal to "." or ","'
             what = "a comma" if commas.any() else "a point"
             table.require(
-                ~marked.to_numpy(bool), column, f"has {what} that could mean two things. {advice}"
+                ~marked.to_numpy(bool),
+                column,
+                f"has {what} that could mean two things. {advice}",
+                Question("decimal", (".", ",")),
             )
         return text
     other = "," if mark == "." else "."

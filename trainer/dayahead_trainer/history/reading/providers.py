@@ -14,21 +14,24 @@ from dayahead.interfaces.kind import Kind
 from dayahead.quality.providers import provider_problem
 from dayahead.slots.providers import MOST_PROVIDERS
 from dayahead_trainer.history.reading.columns import Column
+from dayahead_trainer.history.reading.notes import Notes
+from dayahead_trainer.history.reading.placing import stated_place
+from dayahead_trainer.history.reading.units import unit_among
 from dayahead_trainer.history.reading.weather import by_issue, runs_of
 
 
-def provider_runs(tables: Sequence[list[Column]], kind: Kind) -> list[ProviderRun]:
+def provider_runs(kind: Kind, tables: Sequence[list[Column]], notes: Notes) -> list[ProviderRun]:
     """A column is in kW, unless its header has another unit in brackets."""
     parts: dict[str, list[pd.Series]] = {}
     for column in (column for columns in tables for column in columns):
         name, *units = re.split(r"\s*[(\[]", column.header.name.strip())
-        unit = column.unit(POWER) if units else None
+        unit = unit_among(column.described, POWER) if units else None
         if units and not unit and kind.unit == "kW":
             raise HistoryError(
                 f"{column.path}: {column.header.name!r} must be in one of {', '.join(POWER)}."
             )
         values = column.values * (POWER[unit][0] if unit and kind.unit == "kW" else 1)
-        parts.setdefault(name, []).append(by_issue(column, values))
+        parts.setdefault(name, []).append(by_issue(column, values, stated_place(column, notes)))
     source = str(next((column.path for columns in tables for column in columns), ""))
     return runs_by_provider({n: pd.concat(each) for n, each in parts.items()}, kind, source)
 

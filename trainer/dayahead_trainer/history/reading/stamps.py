@@ -5,21 +5,29 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dayahead.basics.errors import HistoryError
 from dayahead.basics.timeline import DAY, HOUR, MINUTE
 from dayahead.numerics.arrays import FloatArray, IntArray
-from dayahead_trainer.history.reading.dates import Piece, epoch_unit, looks_like_time, parse_piece
-from dayahead_trainer.history.reading.tables import NUMBER, Table
+from dayahead_trainer.history.reading.dates import (
+    Piece,
+    epoch_unit,
+    is_serial,
+    looks_like_time,
+    parse_piece,
+)
+from dayahead_trainer.history.reading.notes import Ambiguous, Question, listed
+from dayahead_trainer.history.reading.tables import NUMBER, TIME_NAME, Table
 
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 ISSUED = r"issued?(_?(at|time))?|(forecast_)?(run|reference)_?time"
-_TIME_NAME = r".*(time|date|datum|zeit|fecha|stamp|epoch|utc|start|last_changed).*|ts|t|dt"
+_HOUR_NAME = r"(delivery_?)?hour(_?(end|beginn)ing)?|hr|he|stunde|hora|ora|uur"
+_COUNTED_NAME = rf"{TIME_NAME}|index|column_1|__index_level_0__"
 _PARTS = ("year", "month", "day", "hour", "minute")
 _FIRST_DAY, _SPREADSHEET_1970 = date(1970, 1, 1).toordinal(), 25569
 _EXAMPLE = "is not a date and time, such as 2019-03-01T08:00:00Z"
@@ -35,6 +43,8 @@ class Stamps:
     date_of_row: IntArray
     seconds: FloatArray
     offsets: FloatArray
+    # Where in its interval a stamp is, if its form shows that.
+    place: str | None = None
 
     @classmethod
     def of(cls, table: Table, column: int) -> Self:
@@ -63,17 +73,27 @@ class Stamps:
 
     def with_clock(self, column: int) -> Self:
         """With the time of day from a column of its own."""
-        text = self.table.cells[column]
+        text, place = self.table.cells[column], None
         if text.str.fullmatch(r"\d\d?").all():
             hours = text.astype(float).to_numpy()
+            self.table.require(hours <= 24, column, "is not an hour of the clock. Export UTC")
             seconds, offsets = HOUR * (hours - (hours.max() == 24)), self.offsets
+            place = "start" if hours.max() == 24 else None
         else:
             places, clocks = _pieces(text)
             seconds, offsets = _clock_parts(clocks)[places].T
             self.table.require(np.isfinite(seconds), column, "is not a time of day")
-        return replace(
-            self, columns=(*self.columns, column), seconds=self.seconds + seconds, offsets=offsets
-        )
+        columns, seconds = (*self.columns, column), self.seconds + seconds
+        return replace(self, columns=columns, seconds=seconds, offsets=offsets, place=place)
+
+    @cached_property
+    def cadence(self) -> float:
+        """The usual time between rows, whichever way the dates are read; 0 for a single time."""
+        gaps = [0.0]
+        for order in self.possible_orders() if not all(d.settled for d in self.dates) else {None}:
+            steps = np.diff(np.unique(self.clock_times(order)))
+            gaps.append(float(np.median(steps)) if len(steps) else 0.0)
+        return min(filter(None, gaps), default=0.0)
 
     def possible_orders(self) -> set[str]:
         """Two-digit years come first only if nothing else fits."""
@@ -89,7 +109,7 @@ class Stamps:
         ]
         days_of_rows = np.array(days, float)[self.date_of_row]
         self.table.require(days_of_rows > 0, self.columns[0], "is not a date that exists")
-        return (days_of_rows - _FIRST_DAY) * DAY + self.seconds
+        return _with_days_ending_at_midnight((days_of_rows - _FIRST_DAY) * DAY + self.seconds)
 
 
 def find_stamps(table: Table, named: str | None) -> Stamps:
@@ -100,17 +120,18 @@ def find_stamps(table: Table, named: str | None) -> Stamps:
     if named:
         timely = [at for at, header in enumerate(table.headers) if header.answers_to(named)]
     if not timely:
-        names = ", ".join(header.name for header in table.headers)
-        raise HistoryError(
-            f"{table.path}: found no times. Set history.time_column to one of: {names}."
+        names = [header.name for header in table.headers]
+        raise Ambiguous(
+            f"{table.path}: found no times. Set history.time_column to one of {listed(names)}.",
+            Question("time_column", names),
         )
-    best = (r"_?time(stamp)?|date.?time", ".*utc.*", ".*(start|from|begin).*|von", _TIME_NAME)
+    best = (r"_?time(stamp)?|date.?time", ".*utc.*", ".*(start|from|begin).*|von", TIME_NAME)
     column = next((at for form in best for at in table.named(form) if at in timely), timely[0])
     stamps = Stamps.of(table, column)
     for other in table.cells if stamps.dates_only else ():
-        pieces = [parse_piece(cell) for cell in table.sample(other).iloc[:20]]
+        pieces = [parse_piece(cell) for cell in table.cells[other].iloc[:20].tolist() if cell]
         clocks = pieces and all(piece and not piece.fields for piece in pieces)
-        if other != column and (clocks or other in table.named("hour|hr|stunde")):
+        if other != column and (clocks or re.fullmatch(_HOUR_NAME, table.headers[other].key)):
             return stamps.with_clock(other)
     return stamps
 
@@ -130,44 +151,20 @@ def date_order(all_stamps: Sequence[Stamps], given: str | None) -> str | None:
         advice = 'Set history.date_order to "day-first" or "month-first"'
         settled = np.array([piece.settled for piece in first.dates])[first.date_of_row]
         first.table.require(
-            settled, first.columns[0], f"could have the day or the month first. {advice}"
+            settled,
+            first.columns[0],
+            f"could have the day or the month first. {advice}",
+            Question("date_order", ("day-first", "month-first")),
         )
     return next(iter(fitting), None)
 
 
-def localised(clock: FloatArray, zone: str) -> FloatArray:
-    """Wall-clock times as UTC; NaN for those that a clock change skipped.
-
-    In the hour that a change repeats, the place where the stamps turn back starts winter time.
-    """
-    if len(clock) > 1 and np.median(np.diff(clock[:1000])) < 0:
-        return localised(clock[::-1], zone)[::-1]
-    index = pd.DatetimeIndex((clock * 1000).round().astype("M8[ms]"))
-    summer, winter = (
-        (
-            index.tz_localize(zone, ambiguous=np.full(len(clock), dst), nonexistent="NaT")
-            - pd.Timestamp(0, tz="UTC")
-        )
-        .total_seconds()
-        .to_numpy()
-        for dst in (True, False)
-    )
-    times, twice = np.minimum(summer, winter), np.flatnonzero(np.abs(winter - summer) > 0)
-    for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1):
-        steps = np.diff(clock[run])
-        # Sorted by the clock, the repeats lie side by side instead.
-        late = np.cumsum(steps < 0) > 0 if (steps < 0).any() else steps == 0
-        times[run[1:][late]] = np.maximum(summer, winter)[run[1:][late]]
-    return times
-
-
 def _holds_times(table: Table, column: int) -> bool:
-    cells = table.sample(column).iloc[:30]
-    if len(cells) and cells.str.fullmatch(NUMBER).all():
-        by_name = column in table.named(_TIME_NAME + r"|index|column_1|__index_level_0__")
-        return by_name and (
-            looks_like_time(cells.iloc[0]) or 30_000 < float(cells.iloc[0]) < 65_000
-        )
+    cells = table.cells[column].iloc[:30].tolist()
+    cells = [cell for cell in cells if cell]
+    if cells and all(re.fullmatch(NUMBER, cell.replace(",", ".")) for cell in cells):
+        by_name = re.fullmatch(_COUNTED_NAME, table.headers[column].key)
+        return bool(by_name) and (looks_like_time(cells[0]) or is_serial(cells[0]))
     return sum(map(looks_like_time, cells)) > len(cells) / 2
 
 
@@ -182,7 +179,7 @@ def _counted(table: Table, column: int) -> tuple[FloatArray, FloatArray] | None:
     values = text.astype("float64[pyarrow]").to_numpy(float)
     if unit := epoch_unit(float(np.median(values))):
         return (values * unit).round(3), np.zeros(len(values))
-    table.require((values > 30_000) & (values < 65_000), column, _EXAMPLE)
+    table.require(np.full(len(values), 30_000 < np.median(values) < 65_000), column, _EXAMPLE)
     return ((values - _SPREADSHEET_1970) * DAY).round(), np.full(len(values), np.nan)
 
 
@@ -204,10 +201,20 @@ def _of_parts(table: Table) -> Stamps:
         )
     parts = table.cells[list(columns)].astype(int).to_numpy()
     dates, places = np.unique(parts[:, :3], axis=0, return_inverse=True)
-    parts[:, 3] -= parts[:, 3].max() == 24
+    parts[:, 3] -= (from_one := parts[:, 3].max() == 24)
     seconds = parts[:, 3:] @ np.array([HOUR, MINUTE], float)[: len(columns) - 3]
     pieces = [Piece(tuple(fields)) for fields in dates.tolist()]
-    return Stamps(table, columns, pieces, places, seconds, np.full(len(places), np.nan))
+    offsets = np.full(len(places), np.nan)
+    return Stamps(table, columns, pieces, places, seconds, offsets, "start" if from_one else None)
+
+
+def _with_days_ending_at_midnight(times: FloatArray) -> FloatArray:
+    """Some write 00:00 for 24:00, with the date of the day that it ends."""
+    if len(times) < 3 or not times[0] % DAY:
+        return times
+    before, after = np.append(-np.inf, times[:-1]), np.append(times[1:], np.inf)
+    closing = (times % DAY == 0) & (before >= times + DAY - HOUR) & (before < times + DAY)
+    return times + DAY * (closing & (after > before))
 
 
 def _pieces(text: pd.Series) -> tuple[IntArray, list[Piece | None]]:

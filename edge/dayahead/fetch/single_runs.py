@@ -1,0 +1,61 @@
+"""The Single Runs API: each model's run as it came out, which is what the live feed gives."""
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from dayahead.basics.timeline import DAY, HOUR, iso_time
+from dayahead.fetch.client import Query, Refused
+from dayahead.fetch.parts import Parts
+from dayahead.fetch.past_issue import PastIssue
+
+# Nearly every model starts a run at these intervals, and it is out after at most this long.
+CYCLE, OUT_AFTER = 6 * HOUR, 7 * HOUR
+# Where the archive lacks a run, the one before stands in.
+CYCLES_TRIED = 2
+_USUAL_START = datetime(2026, 4, 2, tzinfo=UTC).timestamp()
+_STARTS = {"ecmwf_ifs": datetime(2024, 3, 14, tzinfo=UTC).timestamp()}
+
+
+class SingleRuns:
+    """A model is "" where the choice is Open-Meteo's."""
+
+    def __init__(self, parts: Parts) -> None:
+        self._parts, self._served = parts, True
+
+    def covered(self, issue: PastIssue, models: Sequence[str], back: int = 0) -> list[str]:
+        start = _start(issue, back)
+        return [
+            each for each in models if self._served and start >= _STARTS.get(each, _USUAL_START)
+        ]
+
+    def calls(self, issue: PastIssue, models: Sequence[str]) -> float:
+        covered = self.covered(issue, models)
+        return self._parts.calls(self._query(issue, covered, 0)) if covered else 0
+
+    def fill(self, issue: PastIssue, models: Sequence[str], back: int) -> None:
+        """With the run that started `back` cycles before the latest that was out."""
+        if not (covered := self.covered(issue, models, back)):
+            return
+        start = _start(issue, back)
+        try:
+            reply = self._parts.reply(self._query(issue, covered, back), start)
+        except Refused as error:
+            if self._parts.service.official or "Professional" in str(error):
+                raise
+            self._served, reply = False, {}
+        if run := self._parts.decoded(reply):
+            # Another server may overlook the run, and answer with today's forecast.
+            self._served = start - DAY <= run.times[0] <= start + DAY
+            if self._served:
+                issue.add(run)
+
+    def _query(self, issue: PastIssue, models: Sequence[str], back: int) -> Query:
+        start = _start(issue, back)
+        days = math.ceil((issue.times[-1] + 2 * HOUR - start // DAY * DAY) / DAY)
+        keys = {"run": iso_time(start)[:16], "forecast_days": days}
+        return Query(self._parts.service.variables, tuple(filter(None, models)), days, keys)
+
+
+def _start(issue: PastIssue, back: int) -> int:
+    return ((issue.issued - OUT_AFTER) // CYCLE - back) * CYCLE
