@@ -2,6 +2,8 @@
 
 from datetime import date
 
+from dayahead_trainer.onboarding.init import WEATHER_MODELS
+
 from common import parse, table  # isort: skip
 
 import numpy as np
@@ -65,6 +67,24 @@ def decade(data):
     )
 
 
+def with_three_models(history, random):
+    """As many columns as `init`'s weather models give, made from the plant's own with noise."""
+    made_from = {"dhi": "ghi", "snowfall": "wind_speed", "snow_depth": "wind_speed"}
+    made_from |= {"precipitation": "wind_speed"}
+    made_from |= {f"cloud_cover{at}": "relative_humidity" for at in ("", "_low", "_mid", "_high")}
+
+    def columns(values):
+        values = values | {name: values[other] for name, other in made_from.items()}
+        return {
+            f"{name}.{model}": column * random.uniform(0.9, 1) * ("snow" not in name)
+            for name, column in values.items()
+            for model in WEATHER_MODELS
+        }
+
+    runs = [run.model_copy(update={"values": columns(run.values)}) for run in history.runs]
+    return History(history.series, runs)
+
+
 def crowded(data):
     """Sources and neighbours are made from pvod-01 itself with noise, to measure cost alone."""
     path, history, bundle = pvod(data)
@@ -100,9 +120,12 @@ def crowded(data):
     week.write_text(path.read_text().replace("[forecast]", "[forecast]\ndays_ahead = 7"))
     longer = with_later_days(history, load_site(week).timeline)
     write_bundle(train(load_site(week), longer, START), week.with_suffix(".bundle"))
+    several, of_several = with_three_models(history, random), scratch() / "model.bundle"
+    write_bundle(train(load_site(path), several, START), of_several)
     cases = {
         "as it is": (path, history, bundle),
         "`days_ahead = 7`": (week, longer, week.with_suffix(".bundle")),
+        "3 weather models of 15 variables": (path, several, of_several),
         "4 neighbours, 3 sources side by side": (more, busy, more.with_suffix(".bundle")),
     }
     for label, (file, past, model) in cases.items():

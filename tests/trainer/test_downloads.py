@@ -115,6 +115,12 @@ FORMS = {
     "the same with offsets": text(table(UTC + QUARTER)),
     "24:00 written as 00:00": text(midnight_with_the_day_before()),
     "periodEnd": renamed(table(UTC + QUARTER), "periodEnd") + f"{ENDS[-1] + QUARTER},",
+    "an end before its start": text(
+        split_clock(ENDS)
+        .add_prefix("Until ")
+        .join(split_clock(LOCAL).add_prefix("From "))
+        .assign(kW=KW)
+    ),
     "dates once a day": text(dates_once_a_day()),
     "total with no label": CLEAN + "\n,4711.5\n",
     "total on top": CLEAN.replace("\n", "\n,4711.5\n", 1),

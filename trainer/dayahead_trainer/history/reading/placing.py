@@ -1,6 +1,5 @@
 """Find where in its interval a column's stamp is."""
 
-import re
 from datetime import UTC, datetime, tzinfo
 
 import numpy as np
@@ -12,9 +11,6 @@ from dayahead_trainer.history.reading.notes import Notes, Question
 
 # How much of its interval lies before a stamp.
 SHARES = {"start": 0.0, "middle": 0.5, "end": 1.0}
-_ENDING = (
-    r"\b(end(ing|e)?|until|till|to|bis|tot|einde?|fine?|hasta)\b|^(end(time|date)|settlementdate)"
-)
 _SMA = "Version CSV"
 _WHICH = Question("stamps", ("start", "end"))
 
@@ -24,10 +20,9 @@ def stated_place(column: Column, notes: Notes) -> str | None:
     stamps, table = column.stamps, column.stamps.table
     if place := column.keys.stamps or table.stamps or stamps.place:
         return place
-    names = " ".join(table.headers[at].name for at in stamps.columns)
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", names).lower()
-    ranged = re.search(r"\b(from|start|begin|von|van)\b", words)
-    if _SMA in table.preamble or (re.search(_ENDING, words) and not ranged):
+    headers = [table.headers[at] for at in stamps.columns]
+    if _SMA in table.preamble or any(header.names_an_end for header in headers):
+        names = " ".join(header.name for header in headers)
         notes.say(f"{names!r} is at the end of each interval; history.stamps changes that.")
         return "end"
     return None

@@ -128,7 +128,10 @@ def find_stamps(table: Table, named: str | None) -> Stamps:
     best = (r"_?time(stamp)?|date.?time", ".*utc.*", ".*(start|from|begin).*|von", TIME_NAME)
     column = next((at for form in best for at in table.named(form) if at in timely), timely[0])
     stamps = Stamps.of(table, column)
-    for other in table.cells if stamps.dates_only else ():
+    # Of a start's and an end's time of day, the one that goes with this date.
+    ending = table.headers[column].names_an_end
+    others = sorted(table.cells, key=lambda at: table.headers[at].names_an_end != ending)
+    for other in others if stamps.dates_only else ():
         pieces = [parse_piece(cell) for cell in table.cells[other].iloc[:20].tolist() if cell]
         clocks = pieces and all(piece and not piece.fields for piece in pieces)
         if other != column and (clocks or re.fullmatch(_HOUR_NAME, table.headers[other].key)):

@@ -1,6 +1,7 @@
 """Rows of text under their headers."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,8 @@ NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 TIME_NAME = (
     r".*(time|date|datum|zeit|tijd|fecha|stamp|epoch|utc|start|period|last_changed).*|ts|t|dt|data"
 )
+_ENDING = r"\b(end(ing|e|time|date)?|until|till|to|bis|tot|einde?|fine?|hasta|settlementdate)\b"
+_STARTING = r"\b(from|start|begin|von|van)\b"
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,12 @@ class Header:
     def key(self) -> str:
         return plain_name(self.name)
 
+    @property
+    def names_an_end(self) -> bool:
+        """Of a column of times, as period_end and DateTo do."""
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.name).lower()
+        return bool(re.search(_ENDING, words) and not re.search(_STARTING, words))
+
     def answers_to(self, wanted: str) -> bool:
         return wanted == self.name or plain_name(wanted) in map(
             plain_name, (self.name, *self.texts)
@@ -41,7 +50,8 @@ def plain_name(name: str) -> str:
     >>> plain_name(" Wind Speed (km/h)")
     'wind_speed'
     """
-    return re.sub(r"[\s-]+", "_", re.sub(r"\(.*?\)|\[.*?\]", "", name).strip().lower())
+    composed = unicodedata.normalize("NFC", name)
+    return re.sub(r"[\s-]+", "_", re.sub(r"\(.*?\)|\[.*?\]", "", composed).strip().lower())
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.errors import HistoryError
 from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.decode.open_meteo import on_whole_hours
 from dayahead.decode.values import EARLIEST, LATEST
@@ -17,6 +18,7 @@ from dayahead_trainer.history.reading.notes import Notes, Question
 from dayahead_trainer.history.reading.records import NEM12
 from dayahead_trainer.history.reading.sources import Source
 from dayahead_trainer.history.reading.stamps import Stamps
+from dayahead_trainer.history.reading.tables import NUMBER
 
 # Stamps this far from the rest are strays if they are this few, or if they span so little.
 APART, FEWEST_STAMPS = 30 * DAY, 4
@@ -46,8 +48,12 @@ class Timing:
     @cached_property
     def offset_line(self) -> float | None:
         """Open-Meteo's. Its times keep that offset, even across a clock change."""
-        stated = self.stamps.table.stated.get("utc_offset_seconds", "")
-        return float(stated) if re.fullmatch(r"-?\d{1,5}", stated) else None
+        table = self.stamps.table
+        if (stated := table.stated.get("utc_offset_seconds")) is None:
+            return None
+        if not re.fullmatch(NUMBER, stated) or abs(float(stated)) >= DAY:
+            raise HistoryError(f"{table.path}: utc_offset_seconds {stated!r:.40} is no offset.")
+        return float(stated)
 
     @cached_property
     def zone(self) -> tzinfo:
