@@ -107,3 +107,13 @@ def test_a_clock_that_is_set_to_where_the_stamps_already_were_is_believed_at_onc
     clock.time = lambda: NOON
     intake.clock.tick(settled=True)
     assert (intake.clock.engine.now, intake.clock.problem) == (NOON, None)
+
+
+def test_a_jump_between_two_looks_at_the_clock_is_not_believed(monkeypatch):
+    looks = iter([NOON, NOON])
+    clock = SimpleNamespace(time=lambda: next(looks, NOON + 40 * DAY), monotonic=lambda: 0)
+    monkeypatch.setattr(clocks, "time", clock)
+    judge = clocks.SystemClock(make_engine(SITE))
+    for _ in range(3):
+        judge.tick(settled=True)
+    assert judge.engine.now == NOON

@@ -126,11 +126,12 @@ class SystemClock(DataClock):
         One that is `old` may well date from the time at which a wrong clock stopped.
         """
         self._stamp_offset = stamp - time.monotonic()
-        if self._suspect_since is not None and abs(stamp - time.time()) <= self.SKEW:
-            self._believe()
+        wall = time.time()
+        if self._suspect_since is not None and abs(stamp - wall) <= self.SKEW:
+            self._believe(wall)
         if not old and abs(stamp - (self.now() or self.engine.now or 0)) <= self.SKEW:
             self._vouched_at = time.monotonic()
-        if self.alarm is None and stamp > time.time() + self.FARTHEST_AHEAD:
+        if self.alarm is None and stamp > wall + self.FARTHEST_AHEAD:
             raise MessageError(f"{what} {iso_time(stamp)} is in the future; check the clocks")
 
     def add_meter(self, name: str, stamp: float, value: float) -> bool:
@@ -164,14 +165,15 @@ class SystemClock(DataClock):
             # Stamps may have shown the clock to be behind before it was set.
             foretold = jump > 0 and abs(wall - time.monotonic() - self._stamp_offset) <= self.SKEW
             if abs(jump) <= self.SKEW or outlasted or foretold:
-                self._believe()
+                self._believe(wall)
                 return
         if self.alarm is None:
             self._suspect_since = time.monotonic()
             self.alarm = f"the system clock says {iso_time(wall)}, which is not believed"
             log.warning("%s", self.alarm)
 
-    def _believe(self) -> None:
-        was_set = abs(time.time() - (self.now() or 0)) > self.SKEW
+    def _believe(self, wall: float) -> None:
+        """`wall` is the time that was judged. The clock may have been set since."""
+        was_set = abs(wall - (self.now() or 0)) > self.SKEW
         self._ahead = [] if self.alarm or was_set else self._ahead
-        self._offset, self._suspect_since, self.alarm = time.time() - time.monotonic(), None, None
+        self._offset, self._suspect_since, self.alarm = wall - time.monotonic(), None, None
