@@ -205,6 +205,21 @@ def test_sources_are_ranked_and_weighed(rule):
     assert sum(weights.values()) == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("third", [1, 8], ids=["as good", "far worse"])
+def test_weather_models_are_all_kept_unless_one_is_worse(seed, third):
+    random, hours = np.random.default_rng(seed), np.arange(900)
+    truth = 500 + 200 * wandering(random, 900)
+    errors = {"ghi.a": 50, "ghi.b": 50, "ghi.c": 50 * third}
+    sources = {name: truth + random.normal(0, error, 900) for name, error in errors.items()}
+    calendar = np.column_stack([0 * hours, 0 * hours, hours % 24, 0 * hours])
+    # The plant weakens, which flatters whatever mix follows the weather least.
+    actual = np.where(hours < 600, truth, 500 + 0.3 * (truth - 500))
+    weights = SourceStudy("ghi", sources, calendar, actual, False).best().weights
+    assert min(weights["ghi.a"], weights["ghi.b"]) > 0.1
+    assert third > 1 or weights["ghi.c"] > 0.1
+
+
 def test_training_prefers_the_better_source_and_the_controller_outlives_it():
     site = make_site(forecast={"members": ["qr"]})
     history, random = make_history(site, "2024-03-01", 70), np.random.default_rng(0)

@@ -208,9 +208,10 @@ def test_the_hours_fill_whatever_the_quarters_leave(first, count):
         assert_allclose(weather[name], each, err_msg=name)
 
 
-def test_a_retained_reply_with_past_days_is_fresh_unless_it_says_otherwise():
+def test_a_retained_reply_with_past_days_is_taken_as_a_day_old_unless_it_says():
     reply = {"hourly": block(NOON - 7 * 86400, 3600, 240, shortwave_radiation=300)}
-    assert decoded(reply, NOON, old=True).issued == NOON
+    assert decoded(reply, NOON, old=True).issued == NOON - 86400
+    assert decoded(reply | {"current": {"time": NOON - 900}}, NOON, old=True).issued == NOON
     for stale, now in (
         (reply, NOON + 3 * 86400),
         (reply | {"current": {"time": NOON - 3e5}}, NOON),

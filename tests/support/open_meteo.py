@@ -49,7 +49,8 @@ def _column(name, model, times, run):
     if variable == "shortwave_radiation":
         values = 100 * int(lead or 9 * bool(run)) + times.hour.to_numpy() + 1.0
     if not lead:
-        values[REACH[model] + 1 :] = np.nan
+        short = run and times[0].hour % 12
+        values[min(REACH[model], 120 if short else 999) + 1 :] = np.nan
     elif variable in NOT_BY_LEAD or 24 * int(lead) >= REACH[model]:
         values[:] = np.nan
     return [None if np.isnan(value) else value for value in values]
@@ -80,10 +81,13 @@ class Handler(BaseHTTPRequestHandler):
             self._refuse("No data is available for this location")
         if run := query.get("run"):
             self._check_run(run, models, query)
+        dark = [model for model in models if (model, run) in self.server.dark_runs]
         hourly = {"time": [*(times := _times(query)).strftime("%Y-%m-%dT%H:%M")]}
         for model in models:
             suffix = f"_{model}" * (len(models) > 1)
             hourly |= {name + suffix: _column(name, model, times, run) for name in names}
+            if model in dark:
+                hourly[f"shortwave_radiation{suffix}"] = [None] * len(times)
         return {"utc_offset_seconds": 0, "hourly": hourly}
 
     def _check_run(self, run, models, query):
@@ -107,6 +111,7 @@ def open_meteo():
     """`refusals` has the status and reason for a request, by its number."""
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.refusals, server.lost_runs, server.unknown = [], {}, set(), set()
+        server.dark_runs = set()
         server.ignores_runs, server.url = (
             False,
             f"http://127.0.0.1:{server.server_port}/v1/forecast",

@@ -63,6 +63,8 @@ def test_a_key_selects_the_customers_hosts(tmp_path):
         OpenMeteo(paying, api).url == f"https://customer-{api}api.open-meteo.com/v1/forecast"
         for api in ("", "previous-runs-", "single-runs-")
     )
+    named = OpenMeteo(free, "single-runs-", OpenMeteo(free, "previous-runs-").url)
+    assert named.url == "https://single-runs-api.open-meteo.com/v1/forecast"
     assert "non-commercial" in OpenMeteo(free).terms
 
 
@@ -166,6 +168,25 @@ def test_a_model_that_reaches_two_days_has_tomorrow_only_from_whole_runs(server,
     assert "WARNING: icon_d2: 0%" in capsys.readouterr().out
     assert download(server, tmp_path, "icon_d2", "2026-03-31", "2026-04-04") == 0
     assert re.search(r"Wrote 2 of 4 days .* 50% of tomorrow's daylight", capsys.readouterr().out)
+
+
+def test_the_run_before_fills_what_a_short_or_dark_one_leaves(server, tmp_path):
+    days = '6\nissue_time = "16:00"'
+    assert download(server, tmp_path, "ecmwf_ifs", "2025-06-01", "2025-06-02", days_ahead=days) == 0
+    rows = downloaded(tmp_path)
+    assert rows.time.max() == pd.Timestamp("2025-06-07T21:00Z")
+    assert (rows.temp_air.iloc[30], rows.temp_air.iloc[-1]) == (6, 0)
+    server.dark_runs = {("ecmwf_ifs", "2025-07-01T00:00")}
+    assert download(server, tmp_path, "ecmwf_ifs", "2025-07-01", "2025-07-02") == 0
+    assert downloaded(tmp_path).ghi.notna().all()
+
+
+def test_a_model_that_has_no_whole_runs_is_soon_left_to_the_other_archive(server, tmp_path):
+    runs = pd.date_range("2026-05-01", "2026-06-30", freq="6h").strftime("%FT%H:%M")
+    server.lost_runs = {("gfs_global", run) for run in runs}
+    assert download(server, tmp_path, THREE, "2026-05-11", "2026-06-07") == 0
+    assert sum("run" in query and "gfs" in query["models"] for query in server.asked) <= 2 * 18
+    assert downloaded(tmp_path).groupby("issued")["ghi.gfs_global"].count().min() > 24
 
 
 def test_a_server_that_overlooks_the_run_is_not_believed(server, tmp_path):

@@ -110,6 +110,34 @@ FORMS = {
         table(UTC.tz_convert("America/Denver").strftime("%F %H:%M-06:00"))
     ),
     "zone in the header": renamed(table((UTC + 32 * QUARTER).strftime(DOTTED)), "Time (UTC+8)"),
+    "zone after a range": text(
+        table(UTC.strftime(DOTTED) + " - " + (UTC + QUARTER).strftime(f"{DOTTED} (UTC)"))
+    ),
+    "offset after a range": text(
+        table(UTC.strftime(DOTTED) + " - " + (UTC + QUARTER).strftime("%H:%M +00:00"))
+    ),
+    "zone in a column": text(table(UTC.strftime(DOTTED), Timezone="UTC")),
+    "zone above": "Time zone: Asia/Tokyo\n" + text(table((UTC + 36 * QUARTER).strftime(DOTTED))),
+    "a number called a zone": "Plant,Time Zone\nRoof,1\n\n" + text(NAIVE),
+    "converted to UTC": renamed(table(UTC.strftime(DOTTED)), "Time (converted to UTC)"),
+    "PVsyst's winter time": "PVSYST v7.4\n" + text(table((UTC + 4 * QUARTER).strftime(DOTTED))),
+    "NSRDB": "Source,City,State,Country,Latitude,Longitude,Time Zone,Local Time Zone\n"
+    "NSRDB,a,b,c,52.5,13.4,0,1\n"
+    + text(
+        pd.DataFrame(
+            {p.title(): getattr(UTC, p) for p in ("year", "month", "day", "hour", "minute")}
+        ).assign(kW=KW)
+    ),
+    "a bar in quotes": text(table(Area="BZN|NL"), quoting=1),
+    "a bar in a cell": text(table(Area="BZN|NL")),
+    "a serial and a fraction": text(
+        pd.DataFrame({"Date": SERIALS // 1, "Time": SERIALS % 1, "kW": KW})
+    ),
+    "a side in the name": text(table(name="Power (SW)")),
+    "MWh/h": text(table(values=KW / 1000, name="Flow (MWh/h)")),
+    "unit above": "Unit: MW\n\n" + text(table(values=KW / 1000, name="P")),
+    "unit of measure": text(table(values=250 * KW, name="P", **{"Unit of Measure": "Wh"})),
+    "a unit that is a generator": text(table(Unit="Block 2")),
     "zone by name": renamed(table(UTC.tz_convert("EET").strftime(DOTTED)), "MTU (EET/EEST)"),
     "days that end at midnight": text(table(ENDS.strftime(DOTTED))),
     "the same with offsets": text(table(UTC + QUARTER)),
@@ -194,6 +222,7 @@ def test_an_hour_that_never_happened_needs_no_key_if_it_has_no_value(tmp_path):
     ("frame", "unit"),
     [
         (table(name="value", unit="m3"), "m3"),
+        (table(name="value", Maßeinheit="m3"), "m3"),
         (table(name="Gas (m³)"), "m³"),
         (table(name="Yield [kWh/kWp]"), "kWh/kWp"),
         (table(name="Irradiance (W/m2)"), "W/m2"),
@@ -224,6 +253,43 @@ def test_what_may_be_energy_with_no_unit_is_warned_of(tmp_path, kind, name):
     assert "history.meter_unit" in warning
     assert_clean(history := read(tmp_path, content, 'meter_unit = "kWh"', kind=kind))
     assert not history.warnings
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "said"),
+    [
+        (text(table(name="Power [1000 kW]")), "", "factor"),
+        (text(table(name="Energy (kWh x 1000)")), "", "factor"),
+        (renamed(NAIVE[:900], "Time (UTC+1)"), "", '"Etc/GMT-1"'),
+        (text(table(name="P (kW)", Q=KW)).replace("Q", "P (kW)"), 'meter_column = "P (kW)"', "#1"),
+    ],
+    ids=range(4),
+)
+def test_a_doubt_is_warned_of(tmp_path, content, keys, said):
+    (warning,) = read(tmp_path, content, keys, kind="load").warnings
+    assert said in warning
+
+
+def test_a_file_up_to_24_00_ends_its_intervals_however_it_is_cut(tmp_path):
+    rows = midnight_with_the_day_before().replace({"Time": {"00:00": "24:00"}})
+    assert_clean(read(tmp_path, text(rows[7:900])), slice(7, 900))
+
+
+@pytest.mark.parametrize("keys", ["", 'stamps = "end"'])
+def test_a_row_for_each_day_with_ends_and_a_total(tmp_path, keys):
+    clocks = [f"{n // 4}:{n % 4 * 15:02d}" for n in range(1, 97)]
+    days = pd.DataFrame(KW[:960].reshape(10, 96) / 4, LOCAL[:960:96].strftime("%F"), clocks)
+    content = days.assign(**{"Total (kWh)": days.sum(axis=1)}).to_csv(index_label="Date")
+    assert_clean(read(tmp_path, content, keys, kind="load"), slice(960))
+
+
+@pytest.mark.parametrize("ranged", [False, True])
+def test_hours_by_number_across_the_day_that_has_25(tmp_path, ranged):
+    hours = LOCAL[::4]
+    numbers = pd.Series(1, hours.date).groupby(level=0).cumsum().to_numpy()
+    named = hours.strftime("%H - ") + (hours + 4 * QUARTER).strftime("%H") if ranged else numbers
+    rows = pd.DataFrame({"Fecha": hours.strftime("%d/%m/%Y"), "Hora": named, "kWh": KW[::4]})
+    assert_clean(read(tmp_path, text(rows)), slice(None, None, 4))
 
 
 def test_hours_that_may_be_days_of_utc_are_not_moved_unasked(tmp_path):

@@ -68,7 +68,22 @@ def test_an_export_that_was_moved_or_stands_alone_is_still_known(folder, portal)
     assert_clean(history_of(folder, f'meter = "new/meter.csv"\n{keys}'), slice(OLD.stop, None))
     (folder / "portal.csv").write_text(text(rows[OLD]))
     shutil.move(folder / "new/meter.csv", folder / "2024.csv")
-    assert_clean(history_of(folder, f'meter = ["portal.csv", "2024.csv"]\n{keys}'))
+    assert_clean(history := history_of(folder, f'meter = ["portal.csv", "2024.csv"]\n{keys}'))
+    assert bool(history.warnings) == (portal not in ("column", "time")), "where it matters"
+    told = f'meter = ["portal.csv", {{file = "2024.csv", exported = true}}]\n{keys}'
+    assert not history_of(folder, told).warnings
+
+
+def test_a_lone_export_of_a_load_with_a_unit_left_over_is_warned_of(folder):
+    shutil.move(folder / "new/meter.csv", folder)
+    (warning,) = history_of(folder, 'meter = "meter.csv"\nmeter_unit = "W"', "load").warnings
+    assert "is in kW by its header" in warning
+
+
+def test_ones_own_files_in_two_forms_share_their_keys(tmp_path):
+    (tmp_path / "a.csv").write_text(text(table(ENDS.strftime("%FT%TZ"), -KW)[OLD]))
+    (tmp_path / "b.csv").write_text(text(table(ENDS, -KW)[OLD.stop :]))
+    assert_clean(history_of(tmp_path, 'meter = "*.csv"\nstamps = "end"\nmeter_sign = "negative"'))
 
 
 def test_keys_still_apply_to_files_that_only_look_like_ours(tmp_path):
@@ -135,7 +150,7 @@ def test_a_listed_file_that_gives_nothing_is_an_error(tmp_path, keys, content, s
     ("other", "keys", "said"),
     [
         (table(name="Q"), 'meter_column = "P"', '"b.csv"'),
-        (table(values=KW / 2, name="P"), "", "different values for the same times"),
+        (table(values=KW * 0.96, name="P"), "", "different values for the same times"),
         (table(values=KW / 4, name="E (kW)"), "", "times what"),
         (table(UTC + pd.Timedelta(days=20), KW / 1000, "Q (kW)"), "", "times what"),
         (table(UTC + pd.Timedelta(days=20), KW / 1000, "P (MW)"), 'meter_unit = "kW"', "in MW"),

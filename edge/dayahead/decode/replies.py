@@ -49,9 +49,11 @@ def decode_reply(
     if not columns:
         named = f", only {', '.join(unused)}"[:200] * bool(unused)
         raise MessageError(f"the reply has no weather variable that is of use{named}")
-    # One that was asked for past days too starts long before it was made.
-    if made or now is None or times[-1] < now + DAY:
-        fresh_since(made, times, now, old)
+    if old and now and not made and times[0] + OLDEST_REPLY < now <= times[-1] - DAY:
+        # It was asked for past days too, or is stale. So it serves, but gives way to newer runs.
+        unused.append("its age, which it doesn't tell. It is taken as a day old")
+        return WeatherRun(issued=int(now - DAY), times=times, values=columns)
+    fresh_since(made, times, now, old)
     issued = max(made or 0, now or 0) or times[0]
     return WeatherRun(issued=int(issued), times=times, values=columns)
 

@@ -18,6 +18,8 @@ from dayahead.numerics.quantiles import LEVELS
 from dayahead.site import Site
 
 # Where `LEVELS` lie among the percentiles.
+# Of the weather's columns that are missing, in an alarm.
+MOST_NAMED = 6
 LEVEL_COLUMNS = np.round(100 * LEVELS).astype(int) - 1
 WHOLE_COVERAGE, FRESH_WEATHER = 0.9, 12 * HOUR
 
@@ -104,7 +106,9 @@ class Outlook:
             if SELF_TRAINED_PROVIDERS in self.members_kw and not provided:
                 return f"no usable forecast from any provider, so the forecast is from {rest}"
         if self.missing_weather:
-            return f"the weather forecast lacks {', '.join(self.missing_weather)}"
+            named, more = self.missing_weather[:MOST_NAMED], self.missing_weather[MOST_NAMED:]
+            rest = f" and {len(more)} more" * bool(more)
+            return f"the weather forecast lacks {', '.join(named)}{rest}"
         return None
 
     @property

@@ -14,12 +14,14 @@ from dayahead.fetch.parts import Parts
 from dayahead.fetch.past_issue import PastIssue
 from dayahead.fetch.previous_runs import PreviousRuns
 from dayahead.fetch.quota import cost_in_words
-from dayahead.fetch.single_runs import CYCLES_TRIED, SingleRuns
+from dayahead.fetch.single_runs import SingleRuns
 from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead.store.export import run_rows
 
 CHUNK_DAYS = 28
+# After so many days in a row with no run, a model's are not asked for until the next chunk.
+MOST_MISSES = 6
 # With less of tomorrow's daylight than this, a model is looked for elsewhere, and then warned of.
 FILLED = 0.8
 _ARCHIVE_LIMITS = (
@@ -56,17 +58,14 @@ class Download:
         for chunk in self._chunks():
             span = f"{iso_day(chunk[0].day)} to {iso_day(chunk[-1].day)}"
             print(f"Fetching {span}...", file=sys.stderr)
-            for issue in chunk:
-                for back in range(CYCLES_TRIED):
-                    self._single.fill(issue, self._lacking([issue]), back)
-                self._whole_runs.update(set(self._models) - set(self._lacking([issue])))
+            self._fill_with_whole_runs(chunk)
             if lacking := self._lacking(chunk):
                 self._previous.fill(chunk, lacking)
 
     def write(self) -> list[str]:
         """Returns the report. A file with nothing for tomorrow is not written."""
         count, days = sum(issue.filled() >= FILLED for issue in self._issues), len(self._issues)
-        if not any(issue.filled() for issue in self._issues):
+        if not any(issue.has_tomorrow for issue in self._issues):
             raise FetchError(self._why_empty())
         runs = [run for issue in self._issues if (run := issue.run())]
         names = sorted({name for run in runs for name in run.values})
@@ -81,6 +80,20 @@ class Download:
             *map(self._about, self._models),
             f'Under [history], set forecast = "{self._out.name}".',
         ]
+
+    def _fill_with_whole_runs(self, chunk: list[PastIssue]) -> None:
+        misses = dict.fromkeys(self._models, 0)
+        for issue in chunk:
+            # A model that the archive lacks would make each day's call for all of them fail.
+            models = [model for model in self._models if misses[model] < MOST_MISSES]
+            self._single.fill(issue, models, back=0)
+            if not self._single.may_end_early(issue):
+                models = [model for model in models if model in self._lacking([issue])]
+            self._single.fill(issue, models, back=1)
+            lacking = self._lacking([issue])
+            self._whole_runs.update(set(self._models) - set(lacking))
+            for model in self._single.covered(issue, self._models):
+                misses[model] = misses[model] + 1 if model in lacking else 0
 
     def _about(self, model: str) -> str:
         shares = [issue.filled(self._source(model)) for issue in self._issues]

@@ -81,14 +81,17 @@ class OpenMeteo:
         self.variables, self.models = _VARIABLES.get(plant.kind, (*_SKY, *_AIR)), options.models
         self.place = {"latitude": plant.latitude, "longitude": plant.longitude, "timezone": "GMT"}
         self._key = _api_key(site)
+        # Open-Meteo has a host for each API. Another server has one for all.
+        archive = url or options.archive_url
+        both = None if _is_official(archive or "") else archive
         own = {
             "": url or options.url,
-            "previous-runs-": url or options.archive_url,
-            "single-runs-": options.single_runs_url or url or options.archive_url,
+            "previous-runs-": archive,
+            "single-runs-": options.single_runs_url or both,
         }
         host = f"{'customer-' * bool(self._key)}{api}api.open-meteo.com"
         self.url = own[api] or f"https://{host}/v1/forecast"
-        self.official = f".{urlsplit(self.url).hostname}".endswith(".open-meteo.com")
+        self.official = _is_official(self.url)
         # What the server turned out not to know.
         self._unknown: set[str] = set()
 
@@ -176,12 +179,19 @@ class OpenMeteo:
         raise FetchError(f"{said.rstrip('.')}.")
 
 
+def _is_official(url: str) -> bool:
+    return f".{urlsplit(url).hostname}".endswith(".open-meteo.com")
+
+
 def _document(body: bytes) -> Document:
     """An error that comes up while a reply is streamed is text, under the status 200."""
     try:
-        reply = json.loads(body)
+        # Older servers write this for a place outside a model's area.
+        reply = json.loads(re.sub(rb"(?<=[:,\[])-?nan\b", b"null", body))
     except ValueError:
         raise ValueError(f"the reply is not JSON: {body[-200:]!r}") from None
+    if isinstance(reply, dict) and reply.get("latitude", 0) is None and "hourly" not in reply:
+        raise ValueError("No data is available for this location")
     if not isinstance(reply, dict) or not isinstance(reply.get("hourly"), dict):
         raise ValueError(f"the reply holds no forecast: {body[:200]!r}")
     return reply

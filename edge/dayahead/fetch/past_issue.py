@@ -12,8 +12,8 @@ from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.site import Site
 from dayahead.slots.weather import base_name
 
-# A forecast is worth the name if it has one of these.
-_DRIVERS = {"pv": ("ghi", "cloud_cover"), "wind": ("wind_speed_100m", "wind_speed")}
+# An hour counts as filled if it has one of these.
+_DRIVERS = {"pv": ("ghi",), "wind": ("wind_speed_100m", "wind_speed")}
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,11 @@ class PastIssue:
             if base_name(name) in self.drivers and source in (None, name.partition(".")[2]):
                 known |= np.isfinite(column)
         return float(known[self.wanted].mean())
+
+    @property
+    def has_tomorrow(self) -> bool:
+        """Anything at all, if only cloud cover."""
+        return any(np.isfinite(column[self.wanted]).any() for column in self.values.values())
 
     def run(self) -> WeatherRun | None:
         values = {name: v for name, v in self.values.items() if np.isfinite(v).any()}

@@ -11,8 +11,8 @@ from dayahead.fetch.past_issue import PastIssue
 
 # Nearly every model starts a run at these intervals, and it is out after at most this long.
 CYCLE, OUT_AFTER = 6 * HOUR, 7 * HOUR
-# Where the archive lacks a run, the one before stands in.
-CYCLES_TRIED = 2
+# Every other run may end this soon. The live feed then goes on with the one before.
+SHORT_RUN = 120 * HOUR
 _USUAL_START = datetime(2026, 4, 2, tzinfo=UTC).timestamp()
 _STARTS = {"ecmwf_ifs": datetime(2024, 3, 14, tzinfo=UTC).timestamp()}
 
@@ -31,7 +31,12 @@ class SingleRuns:
 
     def calls(self, issue: PastIssue, models: Sequence[str]) -> float:
         covered = self.covered(issue, models)
-        return self._parts.calls(self._query(issue, covered, 0)) if covered else 0
+        cycles = range(1 + self.may_end_early(issue) if covered else 0)
+        return sum(self._parts.calls(self._query(issue, covered, back)) for back in cycles)
+
+    def may_end_early(self, issue: PastIssue) -> bool:
+        start = _start(issue, 0)
+        return bool(start % (2 * CYCLE) and issue.times[-1] >= start + SHORT_RUN)
 
     def fill(self, issue: PastIssue, models: Sequence[str], back: int) -> None:
         """With the run that started `back` cycles before the latest that was out."""
@@ -46,7 +51,7 @@ class SingleRuns:
             self._served, reply = False, {}
         if run := self._parts.decoded(reply):
             # Another server may overlook the run, and answer with today's forecast.
-            self._served = start - DAY <= run.times[0] <= start + DAY
+            self._served = start - DAY <= run.times[0] <= start + HOUR
             if self._served:
                 issue.add(run)
 

@@ -66,11 +66,12 @@ def facts_size(learned: Learned) -> int:
 def pack(examples: Examples, fitted: Fitted, learned: Learned, **described: Any) -> Bundle:
     """`described` holds further keys of the manifest."""
     forecast, physics = examples.site.forecast, examples.kind.physics.parameters
+    variables = examples.variables("forecast")
     sources = [
         n
-        for mix in examples.mixes.values()
+        for variable, mix in examples.mixes.items()
         for n, w in mix.weights.items()
-        if w or mix.side_by_side
+        if (w or mix.side_by_side) and variable in variables
     ]
     manifest = Manifest(
         written_by=f"dayahead {__version__}",
@@ -81,7 +82,7 @@ def pack(examples: Examples, fitted: Fitted, learned: Learned, **described: Any)
         method=forecast.method if forecast.method in fitted.members else None,
         combine=forecast.combine or DEFAULT_COMBINE,
         inputs=Inputs(
-            forecast=(*examples.variables("forecast"), *sources),
+            forecast=(*variables, *sources),
             observed=examples.variables("observed"),
         ),
         sources=examples.mixes,

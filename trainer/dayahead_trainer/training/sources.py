@@ -83,6 +83,18 @@ class SourceStudy:
             update={"rule": rule, "geometric": rule == "geometric"}
         )
 
+    def best(self) -> Mix:
+        """Of the usual rules, the one that validates best.
+
+        Stations differ in how near they are to a load. Weather models err apart, and their plain
+        mean is hard to beat, so it stays unless a rule also does better on the fitted rows.
+        """
+        mixes = [*map(self.mix, USUAL_RULES)]
+        if not self.is_load:
+            every = self._mix(np.ones(len(self.sources)))
+            mixes = [every, *(m for m in mixes if self.errors(m)[0] < self.errors(every)[0])]
+        return min(mixes, key=self.validated)
+
     def _weights(self, rule: str) -> FloatArray:
         """Weights that sum to one, in the order of `ranking`.
 
@@ -169,9 +181,9 @@ def source_studies(site: Site, history: History) -> list[SourceStudy]:
 def fit_mixes(site: Site, history: History) -> dict[str, Mix]:
     rule = site.weather.combine
     return {
-        study.variable: min(
-            map(study.mix, [rule] if rule in RULES else USUAL_RULES), key=study.validated
-        ).model_copy(update={"side_by_side": rule not in RULES})
+        study.variable: (study.mix(rule) if rule in RULES else study.best()).model_copy(
+            update={"side_by_side": rule not in RULES}
+        )
         for study in source_studies(site, history)
     }
 

@@ -17,7 +17,7 @@ from dayahead_trainer.history.reading.units import Unit, stated_unit
 
 _MADE = r"produ|generat|(\b|_)pv|solar|yield|ertrag|erzeug|opwek|inject"
 _USED = r"consum|verbrauch|load|demand|usage|offtake|afname"
-_NOT_THE_PLANT = r"export|import|grid|netz|batter|(\b|_)dc|reactive|forecast|limit|factor"
+_NOT_THE_PLANT = r"export|import|grid|netz|batter|(\b|_)dc|reactive|forecast|limit|factor|cost"
 _PRICE = r"price|preis|prix|prijs|precio|prezzo"
 # Registers take turns if they share no more than this of their times.
 MOST_SHARED = 0.02
@@ -37,13 +37,19 @@ def meter_terms(kind: str, tables: Sequence[list[Column]], notes: Notes) -> list
             "own, or leave it out"
         )
     terms = {term[0]: term for name in wanted for term in _named(tables, name, notes)}
+    if len(wanted) == 1 and any(c.header.name == f"{wanted[0]} #2" for c in tables[0]):
+        notes.warn(
+            f"{tables[0][0].path}: several columns are named {wanted[0]!r}, and only the first is "
+            f'read. Set history.meter_column to "{wanted[0]}*" to sum them, or "{wanted[0]} #1".',
+            Question("meter_column", (f"{wanted[0]}*", f"{wanted[0]} #1")),
+        )
     return _with_turns_merged([*terms.values()], notes)
 
 
 def _named(tables: Sequence[list[Column]], name: str, notes: Notes) -> list[Term]:
     chosen = []
     for columns in tables:
-        exact = [column for column in columns if column.header.name.lower() == name.lower()]
+        exact = [c for c in columns if name.lower() in _spellings(c)]
         found = exact or [column for column in columns if column.header.answers_to(name)]
         if len(found) > 1:
             raise _choice_needed(found, f"{name!r} fits several columns")
@@ -52,6 +58,11 @@ def _named(tables: Sequence[list[Column]], name: str, notes: Notes) -> list[Term
         return terms
     hint = did_you_mean(name, [column.header.name for column in tables[0]])
     raise _choice_needed(tables[0], f"no column of numbers is named {name!r}{hint}")
+
+
+def _spellings(column: Column) -> tuple[str, str]:
+    """The second of two columns with one name is "P #2", so the first may be "P #1"."""
+    return column.header.name.lower(), f"{column.header.name.lower()} #1"
 
 
 def _fitting(tables: Sequence[list[Column]], pattern: str, notes: Notes) -> list[Term]:

@@ -1,5 +1,6 @@
 """The series in a table, whether each has a column or a label in long form."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -16,7 +17,7 @@ from dayahead_trainer.history.reading.sources import Source
 from dayahead_trainer.history.reading.stamps import ISSUED, Stamps
 from dayahead_trainer.history.reading.tables import Header, Table
 from dayahead_trainer.history.reading.timing import Timing
-from dayahead_trainer.history.reading.units import meter_unit, stated_unit
+from dayahead_trainer.history.reading.units import looks_like_a_unit, meter_unit, stated_unit
 
 MOST_LABELS = 500
 _LABEL = (
@@ -24,7 +25,7 @@ _LABEL = (
     r"|(device|inverter|source|meter)(_?(id|key|name))?|id|type"
 )
 _VALUE = r"state|_?value|val|reading|wert|mean|volume|waarde|valeur|valore?"
-_UNIT_COLUMN = r"(.*\.)?(units?|unit_of_measurement|uom|einheit|eenheid|unit[ée]|unidad|unità)"
+_UNIT_WORDS = r"units?(_of_measure(ment)?)?|uom|einheit|eenheid|unité|unidad|unità"
 _BOOKKEEPING = r"index|id|row|no\.?|#|nr\.?|table|__index_level_0__|unnamed.*"
 
 
@@ -95,7 +96,7 @@ class Column:
 def columns_of(timing: Timing, mark: str | None) -> Iterator[Column]:
     """`mark` is the decimal mark."""
     stamps, table = timing.stamps, timing.stamps.table
-    issued, units = table.named(ISSUED), table.named(_UNIT_COLUMN)
+    issued, units = table.named(ISSUED), _unit_columns(table)
     others = [at for at in table.cells if at not in (*stamps.columns, *issued)]
     label = _label_column(stamps, others, bool(issued))
     skipped, values = (label, *table.named(_BOOKKEEPING)), table.named(_VALUE)
@@ -108,6 +109,7 @@ def columns_of(timing: Timing, mark: str | None) -> Iterator[Column]:
     if label is not None:
         groups = pd.Series(np.arange(len(table.cells))).groupby(table.cells[label].array).indices
         numeric = [at for at in values if at in others][:1] or numeric
+    numeric = numeric if table.values is None else [table.values]
     issues = replace(timing, stamps=Stamps.of(table, issued[0])) if issued else None
     for name, rows in groups.items():
         part = table if label is None else replace(table, cells=table.cells.iloc[rows])
@@ -125,6 +127,8 @@ def columns_of(timing: Timing, mark: str | None) -> Iterator[Column]:
             if len(numeric) > 1 and stated_unit(replace(header, texts=texts)):
                 beside, unit = [], ""
             header = Header(header.name, texts, unit or header.unit)
+            if len(numeric) == 1 and not stated_unit(header):
+                header = replace(header, unit=_unit_above(table))
             yield Column(header, timing, times, partial(_numbers, part, at, mark, beside), runs)
 
 
@@ -147,6 +151,22 @@ def _numbers(
     return values * cells.map(factors).to_numpy(float, na_value=np.nan), written[0]
 
 
+def _unit_columns(table: Table) -> list[int]:
+    """A unit may also be one of a plant's generators, which has a number."""
+    surely = table.named(rf"(.*\.)?({_UNIT_WORDS})")
+    cells = {at: "".join(table.sample(at).iloc[:1]) for at in table.named(rf".*({_UNIT_WORDS})")}
+    return [
+        at
+        for at, cell in cells.items()
+        if looks_like_a_unit(cell) or (at in surely and not re.search(r"\d$", cell))
+    ]
+
+
+def _unit_above(table: Table) -> str:
+    said = re.findall(rf"(?im)\b(?:{_UNIT_WORDS})[:= ]+(\S+) *$", table.preamble)
+    return next((each[-1] for each in said if looks_like_a_unit(each[-1])), "")
+
+
 def _is_row_number(table: Table, column: int) -> bool:
     if column or table.headers[0].name != "column 1":
         return False
@@ -158,7 +178,7 @@ def _label_column(stamps: Stamps, others: list[int], has_runs: bool) -> int | No
     """The column that says which series a row is of, if the table is in long form."""
     table = stamps.table
     named = [at for at in table.named(_LABEL) if at in others]
-    units = table.named(_UNIT_COLUMN)
+    units = _unit_columns(table)
     worded = [at for at in others if not holds_numbers(table, at) and at not in units]
     if not named and not worded:
         return None

@@ -18,11 +18,17 @@ from dayahead_trainer.history.reading.files import COARSEST, too_coarse
 from dayahead_trainer.history.reading.notes import Ambiguous, Notes, Question, listed
 from dayahead_trainer.history.reading.placing import SHARES, stamp_place, with_hourly_means_placed
 from dayahead_trainer.history.reading.timing import without_strays
-from dayahead_trainer.history.reading.units import METER_UNITS, Unit, meter_unit, stated_unit
+from dayahead_trainer.history.reading.units import (
+    METER_UNITS,
+    Unit,
+    has_possible_factor,
+    meter_unit,
+    stated_unit,
+)
 from dayahead_trainer.history.series import Series
 
 _ENERGY_NAME = r"energ|yield|ertrag"
-_POWER_NAME = r"power|leistung|puissance|poten[zc]|vermogen|(\b|_)pac"
+_POWER_NAME = r"^(?!.*(consum|usage)).*(power|leistung|puissance|poten[zc]|vermogen|(\b|_)pac)"
 _FORMS = {"power": "power", "energy": "energy by interval", "counter": "a counter"}
 _WHICH_UNIT = Question("meter_unit", METER_UNITS)
 # If more of the readings than this have a rival at the same time, the rows are of several things.
@@ -35,7 +41,7 @@ def column_series(
     times, values = _one_for_each_time(column, notes)
     if not np.isfinite(values).any():
         return Series.of(times, values)
-    unit = _unit(site, column, keys)
+    unit = _unit(site, column, keys, notes)
     values = _signed(site, column, keys, values, notes) * (unit.factor if unit else 1)
     states = column.stamps.table.headers[column.stamps.columns[0]].key == "last_changed"
     on_change &= not column.source.exported
@@ -79,7 +85,7 @@ def _one_for_each_time(column: Column, notes: Notes) -> tuple[FloatArray, FloatA
     times, places = np.unique(stamps, return_inverse=True)
     values, known = np.full(len(times), np.nan), np.isfinite(every)
     values[places[known]] = every[known]
-    rivals = np.abs(every - values[places]) > 0.1 * np.abs(values[places])
+    rivals = np.abs(every - values[places]) > 0.005 * np.abs(values[places])
     if rivals.sum() > max(MOST_CONTESTED * np.count_nonzero(np.nan_to_num(values)), 12):
         notes.warn(
             f"{column.path}: {column.header.name!r} has different values for the same times, and "
@@ -89,7 +95,7 @@ def _one_for_each_time(column: Column, notes: Notes) -> tuple[FloatArray, FloatA
     return times, values
 
 
-def _unit(site: Site, column: Column, keys: ReadingKeys) -> Unit | None:
+def _unit(site: Site, column: Column, keys: ReadingKeys, notes: Notes) -> Unit | None:
     if site.site.kind == "price":
         return meter_unit("kW")  # a price is taken as it is written
     unit = meter_unit(keys.meter_unit) if keys.meter_unit else stated_unit(column.described)
@@ -98,6 +104,12 @@ def _unit(site: Site, column: Column, keys: ReadingKeys) -> Unit | None:
             f"{column.path}: {column.header.name!r} is in {unit}, which is no unit of power or "
             "energy that is known. Convert it, or choose another history.meter_column. If the "
             f"label is wrong, set history.meter_unit to one of {listed(METER_UNITS)}.",
+            _WHICH_UNIT,
+        )
+    if not (keys.meter_unit or site.site.capacity_kw) and has_possible_factor(column.described):
+        notes.warn(
+            f"{column.path}: {column.header.name!r} may be scaled by a factor, and is read without "
+            "one. If that is right, set history.meter_unit. Else convert it.",
             _WHICH_UNIT,
         )
     return unit

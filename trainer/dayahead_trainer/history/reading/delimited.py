@@ -16,16 +16,14 @@ from dayahead_trainer.history.reading.grids import TEXT, Grid
 from dayahead_trainer.history.reading.limits import LONGEST_LINE_MB, check_shape
 
 _SAMPLE_BYTES, _SAMPLE_LINES = 2 * LONGEST_LINE_MB * 10**6, 300
-# This much of a line shows its separator. With a wrong one, more would be too long a cell.
-_TELLING_LETTERS = 20_000
 
 
 def delimited_grid(path: Path, raw: bytes) -> Grid:
     sample = raw[:_SAMPLE_BYTES].splitlines()[:_SAMPLE_LINES]
     if not (lines := [line.decode(errors="replace") for line in sample if line.strip()]):
         return Grid(path, pd.DataFrame())
-    separator = _separator([line[:_TELLING_LETTERS] for line in lines])
-    width = max(_widths(lines, separator))
+    separator = _separator(lines)
+    width = max(map(len, csv.reader(lines, delimiter=separator, skipinitialspace=True)))
     check_shape(path, max(raw.count(b"\n"), raw.count(b"\r")), width)
     names = [str(place) for place in range(width)]
     try:
@@ -46,20 +44,22 @@ def delimited_grid(path: Path, raw: bytes) -> Grid:
     return Grid.trimmed(path, cells, separator)
 
 
-def _widths(lines: list[str], separator: str) -> list[int]:
-    return [len(row) for row in csv.reader(lines, delimiter=separator, skipinitialspace=True)]
-
-
 def _separator(lines: list[str]) -> str:
     """The one that cuts the most lines alike."""
+    if said := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
+        return said[1]
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
 
-    def agreeing(separator: str) -> float:
-        widths = Counter(width for width in _widths(lines, separator) if width > 1)
-        # A decimal comma cuts every line alike too, so the comma must lead clearly.
-        return max(widths.values(), default=0) * (0.7 if separator == "," else 1)
+    def cuts(separator: str) -> tuple[int, int]:
+        """How many lines it cuts alike, and how often."""
+        counts = Counter(count for line in unquoted if (count := line.count(separator)))
+        return max(((lines, count) for count, lines in counts.items()), default=(0, 0))
 
-    said = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
-    return said[1] if said else max(";\t|,", key=agreeing)
+    best = max(";\t|", key=lambda separator: cuts(separator)[0])
+    (by_comma, commas), (by_best, others) = cuts(","), cuts(best)
+    # A decimal comma cuts every line alike too, so the comma must lead clearly.
+    leads = 0.7 * by_comma > by_best or (by_comma > by_best and commas > others)
+    return "," if leads else best
 
 
 def _ragged(path: Path, raw: bytes, separator: str, names: list[str]) -> pd.DataFrame:

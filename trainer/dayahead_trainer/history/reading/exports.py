@@ -12,6 +12,7 @@ _OTHERS = (*ALWAYS_EXPORTED[1:], "providers.csv")
 _STAMP = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ"
 _BESIDE = "|".join(map(column_of, (LIMIT, AVAILABLE, *BESIDE_METER)))
 _METER_HEADER = rf"time,(power_kw|price)(,({_BESIDE}))*"
+_ALTERING = ("meter_unit", "meter_type", "meter_sign", "stamps")
 _SAMPLE_BYTES = 100_000
 
 
@@ -19,9 +20,9 @@ class Likeness(IntEnum):
     """An export bears no mark, and people write files of its form too. So there are degrees."""
 
     NONE = 0
-    # A meter's file with its header and stamps.
+    # It has an export's header, stamps and way of writing numbers.
     FORM = 1
-    # It writes numbers as an export does, too.
+    # And its name.
     FILE = 2
     # The others of an export lie beside it, and no site file does.
     FOLDER = 3
@@ -40,12 +41,10 @@ def is_export_of_nothing(path: Path) -> bool:
     return path.stat().st_size < 20 and path.read_bytes().strip() in (b"time", b"issued,time")
 
 
-def has_series_beside(path: Path, keys: ReadingKeys) -> bool:
-    """Such a file may be no meter's, and so no reason to think that the keys are meant for it."""
-    with path.open("rb") as file:
-        start = file.read(_SAMPLE_BYTES).decode(errors="replace")
-    renamed = (name for name, to in keys.columns.items() if re.fullmatch(_BESIDE, to))
-    return bool(re.search(_BESIDE, start)) or any(name in start for name in renamed)
+def would_alter(keys: ReadingKeys) -> bool:
+    """Whether these would change an export's readings."""
+    ours, given = export_keys(keys).given, keys.given
+    return any(given.get(key, ours[key]) != ours[key] for key in _ALTERING)
 
 
 def export_keys(keys: ReadingKeys) -> ReadingKeys:
@@ -74,13 +73,11 @@ def _alone(path: Path) -> Likeness:
         re.fullmatch(_STAMP, stamp) for row in cells for stamp in row[:stamps]
     ):
         return Likeness.NONE
-    is_meter = bool(re.fullmatch(_METER_HEADER, header))
-    numbers = [cell for row in cells for cell in row[stamps:]]
-    # Most programs write a zero as 0.0, so that shows even a file that was renamed.
-    named = path.name == "meter.csv" or "0" in numbers if is_meter else path.name in _OTHERS
-    if named and all(map(_as_we_write, numbers)):
-        return Likeness.FILE
-    return Likeness.FORM if is_meter else Likeness.NONE
+    if not all(_as_we_write(cell) for row in cells for cell in row[stamps:]):
+        return Likeness.NONE
+    if re.fullmatch(_METER_HEADER, header):
+        return Likeness.FILE if path.name == "meter.csv" else Likeness.FORM
+    return Likeness.FILE if path.name in _OTHERS else Likeness.NONE
 
 
 def _as_we_write(cell: str) -> bool:

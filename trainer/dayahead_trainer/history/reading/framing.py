@@ -87,10 +87,21 @@ def _header_block(above: list[Row], lines: pd.Index, anchor: int) -> list[Row]:
         if following > line + 1 and any(sum(map(bool, each)) > 1 for each in block):
             break
         block.insert(0, row)
+    if block and _is_the_whole_header(block[-1], anchor):
+        # What is wider than such a header is about the file, and not about its columns.
+        width = max(at for at, cell in enumerate(block[-1]) if cell) + 1
+        wider = [at for at, row in enumerate(block) if any(row[width:])]
+        return block[max(wider, default=-1) + 1 :]
     if len(block) > 1 and re.fullmatch(rf"{_FOOTER}.*|", block[-1][anchor]):
         rest = [cell for at, cell in enumerate(block[-1]) if cell and at != anchor]
         return block[:-1] if all(re.fullmatch(r"-?[\d., ]+", cell) for cell in rest) else block
     return block
+
+
+def _is_the_whole_header(row: Row, anchor: int) -> bool:
+    named = [cell for cell in row if cell]
+    timely = re.fullmatch(rf"{TIME_NAME}|year|interval.*|horodate", plain_name(row[anchor]))
+    return bool(timely) and len(named) == len(set(named)) and not all(map(_is_unit, named[1:]))
 
 
 def _next_header(cells: pd.DataFrame, first: int, anchor: int, block: list[Row]) -> int:

@@ -47,20 +47,22 @@ def _stretches(site: Site, term: Term, notes: Notes) -> list[Stretch]:
         alike[repr(column.keys), column.source.exported, column.header.key, unit, pace].append(
             column
         )
-    _warn_of_overruled_units(term, notes)
+    _warn_of_overruled_units(site, term, notes)
     wholes = (Column.joined(columns) for columns in alike.values())
     return [(c, column_series(site, c, c.keys, site.meter.on_change, notes)) for c in wholes]
 
 
-def _warn_of_overruled_units(term: Term, notes: Notes) -> None:
-    """A key may correct a wrong header. But if headers differ, it was meant for only some."""
+def _warn_of_overruled_units(site: Site, term: Term, notes: Notes) -> None:
+    """A key may correct a wrong header. But it may also have been meant for another file."""
     ruled = [each for each in term if each.keys.meter_unit and not each.source.exported]
-    for column in ruled if len({stated_unit(each.described) for each in ruled}) > 1 else ():
+    differing = len({stated_unit(each.described) for each in ruled}) > 1
+    for column in (each for each in ruled if not each.source.entry.meter_unit):
         unit, given = stated_unit(column.described), column.keys.meter_unit
-        if isinstance(unit, Unit) and unit.name != given and not column.source.entry.meter_unit:
+        suspect = differing or (column.source.doubted and not site.site.capacity_kw)
+        if suspect and isinstance(unit, Unit) and unit.name != given:
             notes.warn(
                 f'{column.path} is in {unit.name} by its header, but meter_unit = "{given}" '
-                "applies to it too. Give each file its own keys."
+                "applies to it. Give each file its own keys."
             )
             return
 

@@ -18,10 +18,13 @@ _WHICH = Question("stamps", ("start", "end"))
 def stated_place(column: Column, notes: Notes) -> str | None:
     """By the site file, the table's layout, or the name of its times."""
     stamps, table = column.stamps, column.stamps.table
-    if place := column.keys.stamps or table.stamps or stamps.place:
+    if table.starts or stamps.starts:
+        return "start"
+    if place := column.keys.stamps or table.stamps:
         return place
     headers = [table.headers[at] for at in stamps.columns]
-    if _SMA in table.preamble or any(header.names_an_end for header in headers):
+    until_24 = (stamps.seconds == DAY).any() and stamps.seconds.all()
+    if _SMA in table.preamble or until_24 or any(header.names_an_end for header in headers):
         names = " ".join(header.name for header in headers)
         notes.say(f"{names!r} is at the end of each interval; history.stamps changes that.")
         return "end"
@@ -33,6 +36,11 @@ def stamp_place(column: Column, notes: Notes) -> str:
     if place := stated_place(column, notes):
         return place
     shown = {_shown_by_edges(part) for part in column.parts or (column,)}
+    if shown == {"begun"}:
+        notes.say(
+            f"{column.path.name} begins one interval after midnight. If each stamp ends its "
+            'interval, set history.stamps = "end".'
+        )
     if "start" in shown or not shown & {"end", "either"}:
         return "start"
     said = f"{column.path.name}: whole days end on a stamp of 00:00"
@@ -85,9 +93,11 @@ def _shown_by_edges(column: Column) -> str | None:
     def in_zone(zone: tzinfo) -> str | None:
         edges = (datetime.fromtimestamp(time, zone) for time in (times.min(), times.max()))
         first, last = (float(each.hour * HOUR + each.minute * MINUTE) for each in edges)
-        return {(0.0, DAY - step): "start", (step, 0.0): "end"}.get((first, last))
+        return {(0.0, DAY - step): "start", (step, 0.0): "end"}.get(
+            (first, last), "begun" if first == step < HOUR else None
+        )
 
     local, in_utc = in_zone(column.timing.zone), in_zone(UTC)
     if not column.timing.naive:
-        return "start" if "start" in (local, in_utc) else local or in_utc
+        return next((each for each in ("start", "end") if each in (local, in_utc)), local)
     return "either" if (local, in_utc) == ("end", "start") else local

@@ -12,9 +12,9 @@ from dayahead.site.history import HistoryFile, HistorySection, ReadingKeys
 from dayahead_trainer.history.reading.exports import (
     Likeness,
     export_keys,
-    has_series_beside,
     is_export_of_nothing,
     likeness_of,
+    would_alter,
 )
 from dayahead_trainer.history.reading.notes import Notes, listed
 
@@ -32,6 +32,8 @@ class Source:
     entry: HistoryFile
     keys: ReadingKeys
     exported: bool = False
+    # It may or may not be an export, and the keys would alter one.
+    doubted: bool = False
     # Whether it has given readings, or was left out for a reason that has been told.
     accounted_for: bool = False
     why_empty: str = "there are no readings"
@@ -67,10 +69,7 @@ def sources_of(history: HistorySection, what: str, notes: Notes) -> list[Source]
     ]
     for source in sources:
         source.accounted_for = what != "meter" and is_export_of_nothing(source.path)
-        if _is_export(source, likeness):
-            if source.keys.given:
-                notes.say(f"{source.path} is dayahead's own export, so takes none of the keys.")
-            source.exported, source.keys = True, export_keys(source.keys)
+        _recognise(source, likeness, notes)
     return sources
 
 
@@ -88,21 +87,28 @@ def require_readings(sources: Sequence[Source], notes: Notes) -> None:
             tell(f"Left out {names} of {empty[0].entry}: {why}.")
 
 
-def _is_export(source: Source, likeness: dict[Source, Likeness]) -> bool:
-    if source.entry.exported is not None:
-        return source.entry.exported
-    like = likeness[source]
-    if not like or (source.named and source.entry.given):
-        return False
-    # Keys that several files share were written for those that are least like ours.
-    unlike = (
-        other
-        for other, each in likeness.items()
-        if each < like and other.entry.given == source.entry.given
-    )
-    if like == Likeness.FORM:
-        return any(not has_series_beside(other.path, other.keys) for other in unlike)
-    return like == Likeness.FOLDER or any(unlike)
+def _recognise(source: Source, likeness: dict[Source, Likeness], notes: Notes) -> None:
+    """Free an export of the keys. Say so, and warn where it may be none."""
+    like, entry = likeness[source], source.entry
+    if (exported := entry.exported) is None and like and not (source.named and entry.given):
+        # Keys that several files share were written for those that are least like ours.
+        shared = (each for other, each in likeness.items() if other.entry.given == entry.given)
+        exported = like == Likeness.FOLDER or min(shared) == Likeness.NONE
+        source.doubted = would_alter(source.keys) and not (exported and like >= Likeness.FILE)
+        if source.doubted and exported:
+            notes.warn(
+                f"{source.path} looks like dayahead's own export, so takes none of the keys. Give "
+                "its entry exported = true or false."
+            )
+        elif source.doubted:
+            notes.say(
+                f"The keys apply to {source.path}. If it is dayahead's own export, give its entry "
+                "exported = true."
+            )
+        elif exported and source.keys.given:
+            notes.say(f"{source.path} is dayahead's own export, so takes none of the keys.")
+    if exported:
+        source.exported, source.keys = True, export_keys(source.keys)
 
 
 def _files_of(path: Path, what: str) -> list[Path]:

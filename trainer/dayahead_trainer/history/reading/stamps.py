@@ -28,6 +28,8 @@ ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1,
 ISSUED = r"issued?(_?(at|time))?|(forecast_)?(run|reference)_?time"
 _HOUR_NAME = r"(delivery_?)?hour(_?(end|beginn)ing)?|hr|he|stunde|hora|ora|uur"
 _COUNTED_NAME = rf"{TIME_NAME}|index|column_1|__index_level_0__"
+# A spreadsheet's time of day.
+_FRACTION = r"0([.,]\d+)?|1([.,]0+)?"
 _PARTS = ("year", "month", "day", "hour", "minute")
 _FIRST_DAY, _SPREADSHEET_1970 = date(1970, 1, 1).toordinal(), 25569
 _EXAMPLE = "is not a date and time, such as 2019-03-01T08:00:00Z"
@@ -43,8 +45,8 @@ class Stamps:
     date_of_row: IntArray
     seconds: FloatArray
     offsets: FloatArray
-    # Where in its interval a stamp is, if its form shows that.
-    place: str | None = None
+    # Whether hours that were counted from 1 have been made the starts of their intervals.
+    starts: bool = False
 
     @classmethod
     def of(cls, table: Table, column: int) -> Self:
@@ -73,18 +75,24 @@ class Stamps:
 
     def with_clock(self, column: int) -> Self:
         """With the time of day from a column of its own."""
-        text, place = self.table.cells[column], None
+        text, starts = self.table.cells[column], False
         if text.str.fullmatch(r"\d\d?").all():
             hours = text.astype(float).to_numpy()
-            self.table.require(hours <= 24, column, "is not an hour of the clock. Export UTC")
-            seconds, offsets = HOUR * (hours - (hours.max() == 24)), self.offsets
-            place = "start" if hours.max() == 24 else None
+            self.table.require(hours <= 25, column, "is not an hour of the day")
+            days = self.date_of_row * DAY + self.seconds
+            # The day on which the clocks go back has its third hour twice.
+            hours = hours - (np.isin(days, days[hours == 25]) & (hours > 3))
+            starts = bool(hours.max() == 24)
+            seconds, offsets = HOUR * (hours - starts), self.offsets
+        elif text.str.fullmatch(_FRACTION).all():
+            fractions = text.str.replace(",", ".").astype(float).to_numpy()
+            seconds, offsets = (fractions * DAY).round(), self.offsets
         else:
             places, clocks = _pieces(text)
             seconds, offsets = _clock_parts(clocks)[places].T
             self.table.require(np.isfinite(seconds), column, "is not a time of day")
         columns, seconds = (*self.columns, column), self.seconds + seconds
-        return replace(self, columns=columns, seconds=seconds, offsets=offsets, place=place)
+        return replace(self, columns=columns, seconds=seconds, offsets=offsets, starts=starts)
 
     @cached_property
     def cadence(self) -> float:
@@ -134,7 +142,10 @@ def find_stamps(table: Table, named: str | None) -> Stamps:
     for other in others if stamps.dates_only else ():
         pieces = [parse_piece(cell) for cell in table.cells[other].iloc[:20].tolist() if cell]
         clocks = pieces and all(piece and not piece.fields for piece in pieces)
-        if other != column and (clocks or re.fullmatch(_HOUR_NAME, table.headers[other].key)):
+        name = table.headers[other].key
+        if re.fullmatch("time|zeit|uhrzeit", name):
+            clocks = clocks or table.sample(other).str.fullmatch(_FRACTION).all()
+        if other != column and (clocks or re.fullmatch(_HOUR_NAME, name)):
             return stamps.with_clock(other)
     return stamps
 
@@ -208,7 +219,7 @@ def _of_parts(table: Table) -> Stamps:
     seconds = parts[:, 3:] @ np.array([HOUR, MINUTE], float)[: len(columns) - 3]
     pieces = [Piece(tuple(fields)) for fields in dates.tolist()]
     offsets = np.full(len(places), np.nan)
-    return Stamps(table, columns, pieces, places, seconds, offsets, "start" if from_one else None)
+    return Stamps(table, columns, pieces, places, seconds, offsets, bool(from_one))
 
 
 def _with_days_ending_at_midnight(times: FloatArray) -> FloatArray:

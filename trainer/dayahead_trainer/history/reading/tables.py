@@ -16,7 +16,10 @@ NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 TIME_NAME = (
     r".*(time|date|datum|zeit|tijd|fecha|stamp|epoch|utc|start|period|last_changed).*|ts|t|dt|data"
 )
-_ENDING = r"\b(end(ing|e|time|date)?|until|till|to|bis|tot|einde?|fine?|hasta|settlementdate)\b"
+_ENDING = (
+    r"\b((period|intervall?)?end(ing|e|time|date|zeit\w*)?|eind(e|tijd|datum)?|slutt?(tid)?"
+    r"|until|till?|to(?! (utc|gmt|local))|bis|tot|fine?|hasta|settlementdate)\b"
+)
 _STARTING = r"\b(from|start|begin|von|van)\b"
 
 
@@ -58,8 +61,9 @@ def plain_name(name: str) -> str:
 class Table:
     """Rows of text by their line in the file. `preamble` is whatever stood above them.
 
-    `stated` has what that gives as a row of names over a row of values. `zone` and `stamps` are
-    set where the layout, or the program that wrote it, leaves no doubt.
+    `stated` has what that gives as a row of names over a row of values. The rest is set where the
+    layout or the program that wrote it tells: the `zone`, where the `stamps` lie, whether they were
+    made the `starts` of their intervals here, and the one column of `values`.
     """
 
     path: Path
@@ -70,6 +74,8 @@ class Table:
     stated: dict[str, str] = field(default_factory=dict)
     zone: str | None = None
     stamps: str | None = None
+    starts: bool = False
+    values: int | None = None
 
     def named(self, pattern: str) -> list[int]:
         fits = re.compile(pattern).fullmatch

@@ -2,12 +2,11 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.timeline import DAY, HOUR, iso_time
@@ -15,20 +14,14 @@ from dayahead.decode.open_meteo import on_whole_hours
 from dayahead.decode.values import EARLIEST, LATEST
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead_trainer.history.reading.notes import Notes, Question
-from dayahead_trainer.history.reading.records import NEM12
 from dayahead_trainer.history.reading.sources import Source
 from dayahead_trainer.history.reading.stamps import Stamps
 from dayahead_trainer.history.reading.tables import NUMBER
+from dayahead_trainer.history.reading.zones import localised, offsets_of, stated_offset, stated_zone
 
 # Stamps this far from the rest are strays if they are this few, or if they span so little.
 APART, FEWEST_STAMPS = 30 * DAY, 4
 FAR_APART, SHORTEST_SPAN = 366 * DAY, 3 * DAY
-_NAMED_ZONES = {
-    "utc|gmt": "UTC",
-    "ces?t|mes?z": "Europe/Brussels",
-    "ees?t": "Europe/Athens",
-    "wet/west": "Europe/Lisbon",
-}
 
 
 @dataclass(frozen=True)
@@ -63,7 +56,7 @@ class Timing:
             return timezone(timedelta(seconds=self.offset_line))
         if zone := own or self.stamps.table.zone or given:
             return ZoneInfo(zone)
-        return _stated_zone(self.stamps, ZoneInfo(self.site_zone))
+        return stated_zone(self.stamps, ZoneInfo(self.site_zone))
 
     def times(self, rows: slice | IntArray) -> FloatArray:
         """NaN for a row that is left out."""
@@ -71,7 +64,8 @@ class Timing:
         naive = np.isnan(offsets) & np.isfinite(times)
         times[~naive] -= offsets[~naive]
         if naive.any():
-            times[naive] = localised(times[naive], self.zone)
+            clock, times[naive] = times[naive], localised(times[naive], self.zone)
+            self._doubt_a_label(clock - times[naive])
             self._account_for(np.arange(len(self._as_written))[rows][naive & np.isnan(times)])
         if self.offset_line and np.nanmedian(np.diff(times, append=np.inf)) == HOUR:
             return on_whole_hours(times, self.offset_line)
@@ -86,6 +80,20 @@ class Timing:
             stamp = table.cells[self.stamps.columns[0]].iloc[first]
             self.notes.say(f"{table.path.name}: left out {said}: {stamp!r} is far from the rest.")
         return np.where(stray, np.nan, times)
+
+    def _doubt_a_label(self, offsets: FloatArray) -> None:
+        """UTC+1 may name the site's zone. Only a file with a clock change in it would show."""
+        if self.source.keys.timezone:
+            return
+        stated, used = stated_offset(self.stamps), np.unique(offsets[np.isfinite(offsets)].round())
+        if stated is not None and len(used) == 1 and used[0] != stated:
+            fixed = f"Etc/GMT{-stated / HOUR:+.0f}"
+            self.notes.warn(
+                f"{self.stamps.table.path.name} says UTC{stated / HOUR:+g}, but is read as "
+                f"{self.zone}, which was at UTC{used[0] / HOUR:+g}. Set history.timezone to "
+                f'"{self.zone}", or to "{fixed}" for the file\'s offset.',
+                Question("timezone", (str(self.zone), fixed)),
+            )
 
     def _account_for(self, skipped: IntArray) -> None:
         """A clock change skips an hour. A row with a value in it shows another zone."""
@@ -104,7 +112,7 @@ class Timing:
                 f"Times with no offset are taken as {zone}; history.timezone changes that."
             )
         if len(valued):
-            fixed = f"Etc/GMT{-min(_offsets(zone)) / HOUR:+.0f}"
+            fixed = f"Etc/GMT{-min(offsets_of(zone)) / HOUR:+.0f}"
             table.require(
                 ~np.isin(np.arange(len(table.cells)), valued),
                 self.stamps.columns[0],
@@ -138,52 +146,3 @@ def without_strays(times: FloatArray, notes: Notes) -> BoolArray:
             "from the rest."
         )
     return ~stray
-
-
-def _stated_zone(stamps: Stamps, site: ZoneInfo) -> tzinfo:
-    """The one that the file names, else the site's."""
-    table = stamps.table
-    if table.preamble.startswith(NEM12) and site.key.startswith("Australia/"):
-        # The market keeps Brisbane's time, but for Western Australia's.
-        return site if site.key == "Australia/Perth" else ZoneInfo("Etc/GMT-10")
-    if re.fullmatch(r"-?1?\d(\.\d+)?", hours := table.stated.get("time_zone", "")):
-        return timezone(timedelta(hours=float(hours)))
-    said = " ".join(text for at in stamps.columns for text in table.headers[at].texts).lower()
-    if found := re.search(r"(?:utc|gmt) ?([+-])([01]?\d)(?::?([0-5]\d))?", said):
-        offset = int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * 60)
-        # Portals label a zone with summer time by one of its offsets.
-        return site if offset in _offsets(site) else timezone(timedelta(seconds=offset))
-    named = (zone for form, zone in _NAMED_ZONES.items() if re.search(rf"(\b|_)({form})\b", said))
-    zone = next(map(ZoneInfo, named), site)
-    return site if _offsets(zone) == _offsets(site) else zone
-
-
-def _offsets(zone: tzinfo) -> set[float]:
-    moments = (datetime(2024, month, 15, tzinfo=UTC).astimezone(zone) for month in (1, 7))
-    return {(moment.utcoffset() or timedelta()).total_seconds() for moment in moments}
-
-
-def localised(clock: FloatArray, zone: tzinfo) -> FloatArray:
-    """Wall-clock times as UTC; NaN for those that a clock change skipped.
-
-    In the hour that a change repeats, the place where the stamps turn back starts winter time.
-    """
-    if len(clock) > 1 and np.median(np.diff(clock[:1000])) < 0:
-        return localised(clock[::-1], zone)[::-1]
-    index = pd.DatetimeIndex((clock * 1000).round().astype("M8[ms]"))
-    summer, winter = (
-        (
-            index.tz_localize(zone, ambiguous=np.full(len(clock), dst), nonexistent="NaT")
-            - pd.Timestamp(0, tz="UTC")
-        )
-        .total_seconds()
-        .to_numpy()
-        for dst in (True, False)
-    )
-    times, twice = np.minimum(summer, winter), np.flatnonzero(np.abs(winter - summer) > 0)
-    for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1):
-        steps = np.diff(clock[run])
-        # Sorted by the clock, the repeats lie side by side instead.
-        late = np.cumsum(steps < 0) > 0 if (steps < 0).any() else steps == 0
-        times[run[1:][late]] = np.maximum(summer, winter)[run[1:][late]]
-    return times

@@ -18,7 +18,7 @@ _IN_OTHER_SCRIPTS = {
     "квт": "kw", "мвт": "mw", "вт": "w", "ч": "h",
 }  # fmt: skip
 _QUALIFIERS = r"[ ,_-]?\b(in|ac|dc|el|avg|mean|net|total)\b\.?|(?<=[wh])_?(ac|dc|el?)$"
-_PER_INTERVAL = r"(?<=h) ?(/|per) ?(\d+ ?min\w*|interval|period|hh)$"
+_PER_INTERVAL = r"(?<=h) ?(/|per) ?(\d+ ?min\w*\.?|interval|period|hh)$"
 # "10 kW" alone is more often a plant's size than a factor.
 _WATTS = (
     r"(?:(?:x|\*) ?(?P<times>10+)|10\^(?P<power>\d)|(?P<part>0\.0*1))? ?"
@@ -28,10 +28,11 @@ _WATTS = (
 # Units of other things, which would pass for kW.
 _OTHER_UNITS = (
     r"[km]?(v|a|ah|va|vah|var|varh|hz)|[kmg]?j|m?m?btu|therms?|[cm]cf|n?m\^?3|ft3|l|lit(re|er)s?"
-    r"|gal|kg|%|pct|percent|p\.?u\.?|°.?|deg ?[cf]?|[€$£]|eur|usd|gbp|[km]?wp"
-    r"|[^\d ]{0,4}wh?( ?(/|per) ?.*)?|.*(/|per) ?([km]?wh?|m\^?[23]|s|h)"
-    r"|[^\x00-\x7f]{1,3}[a-z]{1,3}"
+    r"|gal|kg|hp|%|pct|percent|p\.?u\.?|°.?|deg ?[cf]?|[€$£]|eur|usd|gbp|[km]?wp|[mtμ]wh?"
+    r"|[kmg]?wh? ?(/|per) ?.*|.*(/|per) ?([km]?wh?|m\^?[23]|s|h)|[^\x00-\x7f]{1,3}[km]?wh?"
 )
+# This may be a factor, or the plant's size, or say that the values were multiplied.
+_ROUND_NUMBER = r"(?<![\d.,])(10+|1[.,]000|10\^\d) ?[kmg]?wh?\b|wh? ?[x*/] ?10"
 _OTHERS_IN_A_NAME = (
     r"(?i)(?:\b|_)(m3|[km]va|[km]?varh|[km]var|pct|percent|[km]?wh?(?:/|.per.)(?:m.?2?|kwp?))$"
 )
@@ -55,6 +56,7 @@ def meter_unit(text: str) -> Unit | None:
     plain = _plain(text)
     for written, ours in _IN_OTHER_SCRIPTS.items():
         plain = plain.replace(written, ours)
+    plain = re.sub(r"wh ?/ ?h$", "w", plain)
     plain = re.sub(_PER_INTERVAL, "", re.sub(_QUALIFIERS, "", plain)).strip()
     if not (found := re.fullmatch(_WATTS, plain)):
         return None
@@ -84,6 +86,17 @@ def stated_unit(header: Header) -> Unit | str | None:
         ):
             return found
     return None
+
+
+def has_possible_factor(header: Header) -> bool:
+    """Whether a number may scale its unit, and was not taken so."""
+    unit = stated_unit(header)
+    scaled = isinstance(unit, Unit) and unit.name not in METER_UNITS
+    return not scaled and any(re.search(_ROUND_NUMBER, _plain(each)) for each in _claims(header))
+
+
+def looks_like_a_unit(text: str) -> bool:
+    return bool(meter_unit(text)) or _is_a_unit(text)
 
 
 def unit_among(header: Header, units: dict[str, Conversion]) -> str | None:
