@@ -135,6 +135,8 @@ FORMS = {
     ),
     "a side in the name": text(table(name="Power (SW)")),
     "MWh/h": text(table(values=KW / 1000, name="Flow (MWh/h)")),
+    "a unit in words": text(table(values=KW / 4, name="Usage(Real energy in kilowatt-hours)")),
+    "PVsyst's columns": text(table(values=1.03 * KW, name="EArray (kW)", **{"E_Grid (kW)": KW})),
     "unit above": "Unit: MW\n\n" + text(table(values=KW / 1000, name="P")),
     "unit of measure": text(table(values=250 * KW, name="P", **{"Unit of Measure": "Wh"})),
     "a unit that is a generator": text(table(Unit="Block 2")),
@@ -259,19 +261,22 @@ def test_what_may_be_energy_with_no_unit_is_warned_of(tmp_path, kind, name):
     ("content", "keys", "said"),
     [
         (text(table(name="Power [1000 kW]")), "", "factor"),
+        (text(table(name="Gas (Sm3)")[::4]), "", "no unit is given"),
         (text(table(name="Energy (kWh x 1000)")), "", "factor"),
         (renamed(NAIVE[:900], "Time (UTC+1)"), "", '"Etc/GMT-1"'),
         (text(table(name="P (kW)", Q=KW)).replace("Q", "P (kW)"), 'meter_column = "P (kW)"', "#1"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_doubt_is_warned_of(tmp_path, content, keys, said):
     (warning,) = read(tmp_path, content, keys, kind="load").warnings
     assert said in warning
 
 
-def test_a_file_up_to_24_00_ends_its_intervals_however_it_is_cut(tmp_path):
-    rows = midnight_with_the_day_before().replace({"Time": {"00:00": "24:00"}})
+@pytest.mark.parametrize("form", ["%F", "%d.%m.%Y"])
+def test_a_file_up_to_24_00_ends_its_intervals_however_it_is_cut(tmp_path, form):
+    rows = split_clock(ENDS, kW=KW).assign(Date=LOCAL.strftime(form))
+    rows = rows.replace({"Time": {"00:00": "24:00"}})
     assert_clean(read(tmp_path, text(rows[7:900])), slice(7, 900))
 
 

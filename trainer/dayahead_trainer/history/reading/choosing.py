@@ -15,6 +15,8 @@ from dayahead_trainer.history.reading.converting import counts_up
 from dayahead_trainer.history.reading.notes import Ambiguous, Notes, Question, listed
 from dayahead_trainer.history.reading.units import Unit, stated_unit
 
+# Ours, SMA's and PVsyst's.
+_SURELY = r"power_[km]?w|price|gridms\.totw|e_grid"
 _MADE = r"produ|generat|(\b|_)pv|solar|yield|ertrag|erzeug|opwek|inject"
 _USED = r"consum|verbrauch|load|demand|usage|offtake|afname"
 _NOT_THE_PLANT = r"export|import|grid|netz|batter|(\b|_)dc|reactive|forecast|limit|factor|cost"
@@ -113,7 +115,7 @@ def _likeliest(kind: str, columns: list[Column], notes: Notes) -> Column:
     every = [column for column in columns if column.header.key not in (LIMIT, AVAILABLE)]
     if len(every) == 1:
         return every[0]
-    found = [c for c in every if re.fullmatch(r"power_[km]?w|price|gridms\.totw", c.header.key)]
+    found = [c for c in every if re.fullmatch(_SURELY, c.header.key)]
     if kind == "price":
         found = found or [c for c in every if re.search(_PRICE, c.header.key)]
     found = found or _like_a_meter(kind, every)

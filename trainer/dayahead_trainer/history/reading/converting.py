@@ -29,6 +29,8 @@ from dayahead_trainer.history.series import Series
 
 _ENERGY_NAME = r"energ|yield|ertrag"
 _POWER_NAME = r"^(?!.*(consum|usage)).*(power|leistung|puissance|poten[zc]|vermogen|(\b|_)pac)"
+# Whoever wrote such a name most likely wrote the file for us.
+_PLAIN_NAME = r"(?i)power|load|demand|value|column \d"
 _FORMS = {"power": "power", "energy": "energy by interval", "counter": "a counter"}
 _WHICH_UNIT = Question("meter_unit", METER_UNITS)
 # If more of the readings than this have a rival at the same time, the rows are of several things.
@@ -137,8 +139,8 @@ def _tell_of_no_unit(
     may_be_energy &= not (sure_of_form or re.search(_POWER_NAME, column.header.key))
     if may_be_energy and (not sized or peak / hours <= 1.2 * sized):
         notes.warn(f"{said} It may be the energy of each interval. {advice}", _WHICH_UNIT)
-    elif form != "power" and not sized:
-        notes.warn(f"{said} It may be Wh or MWh. {advice}", _WHICH_UNIT)
+    elif not sized and (form != "power" or not re.fullmatch(_PLAIN_NAME, column.header.name)):
+        notes.warn(f"{said} Nothing else shows its scale. {advice}", _WHICH_UNIT)
     else:
         notes.say(f"{said} history.meter_unit changes that.", _WHICH_UNIT)
 

@@ -73,10 +73,13 @@ def _alone(path: Path) -> Likeness:
         re.fullmatch(_STAMP, stamp) for row in cells for stamp in row[:stamps]
     ):
         return Likeness.NONE
-    if not all(_as_we_write(cell) for row in cells for cell in row[stamps:]):
+    numbers = [cell for row in cells for cell in row[stamps:]]
+    if not all(map(_as_we_write, numbers)):
         return Likeness.NONE
     if re.fullmatch(_METER_HEADER, header):
-        return Likeness.FILE if path.name == "meter.csv" else Likeness.FORM
+        # Whole numbers are written alike by all.
+        telling = Likeness.FORM if "." in "".join(numbers) else Likeness.NONE
+        return Likeness.FILE if path.name == "meter.csv" else telling
     return Likeness.FILE if path.name in _OTHERS else Likeness.NONE
 
 

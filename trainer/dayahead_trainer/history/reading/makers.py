@@ -28,6 +28,8 @@ _SOLAR_LOG = {"pac": "W", "daysum": "Wh", "tagsum": "Wh"}
 def with_what_is_known(table: Table) -> Table:
     if re.fullmatch(r"\d{8}:\d{4}", stamp := table.first_cells()[0]):
         return _pvgis(table, stamp)
+    if "local_time_zone" in table.stated:
+        return replace(table, stamps="middle")  # NSRDB's values are of the instant
     for at in table.named("location_id"):
         complaint = "is a second place. Download one place at a time"
         table.require((table.cells[at] == table.first_cells()[at]).to_numpy(bool), at, complaint)

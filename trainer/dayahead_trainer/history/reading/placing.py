@@ -23,8 +23,7 @@ def stated_place(column: Column, notes: Notes) -> str | None:
     if place := column.keys.stamps or table.stamps:
         return place
     headers = [table.headers[at] for at in stamps.columns]
-    until_24 = (stamps.seconds == DAY).any() and stamps.seconds.all()
-    if _SMA in table.preamble or until_24 or any(header.names_an_end for header in headers):
+    if _SMA in table.preamble or stamps.ends or any(header.names_an_end for header in headers):
         names = " ".join(header.name for header in headers)
         notes.say(f"{names!r} is at the end of each interval; history.stamps changes that.")
         return "end"

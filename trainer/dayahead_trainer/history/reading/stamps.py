@@ -47,6 +47,8 @@ class Stamps:
     offsets: FloatArray
     # Whether hours that were counted from 1 have been made the starts of their intervals.
     starts: bool = False
+    # Whether its days run up to 24:00.
+    ends: bool = False
 
     @classmethod
     def of(cls, table: Table, column: int) -> Self:
@@ -65,9 +67,8 @@ class Stamps:
             tails, clocks = heads, dates = _pieces(text)
         table.require(np.array([bool(d and d.fields) for d in dates])[heads], column, _EXAMPLE)
         seconds, offsets = _clock_parts(clocks)[tails].T
-        return cls(
-            table, (column,), [d for d in dates if d], heads, np.nan_to_num(seconds), offsets
-        )
+        seconds, days = np.nan_to_num(seconds), [d for d in dates if d]
+        return cls(table, (column,), days, heads, seconds, offsets, ends=_run_to_24(seconds))
 
     @property
     def dates_only(self) -> bool:
@@ -91,8 +92,14 @@ class Stamps:
             places, clocks = _pieces(text)
             seconds, offsets = _clock_parts(clocks)[places].T
             self.table.require(np.isfinite(seconds), column, "is not a time of day")
-        columns, seconds = (*self.columns, column), self.seconds + seconds
-        return replace(self, columns=columns, seconds=seconds, offsets=offsets, starts=starts)
+        return replace(
+            self,
+            columns=(*self.columns, column),
+            seconds=self.seconds + seconds,
+            offsets=offsets,
+            starts=starts,
+            ends=_run_to_24(seconds),
+        )
 
     @cached_property
     def cadence(self) -> float:
@@ -220,6 +227,10 @@ def _of_parts(table: Table) -> Stamps:
     pieces = [Piece(tuple(fields)) for fields in dates.tolist()]
     offsets = np.full(len(places), np.nan)
     return Stamps(table, columns, pieces, places, seconds, offsets, bool(from_one))
+
+
+def _run_to_24(seconds: FloatArray) -> bool:
+    return bool((seconds == DAY).any() and seconds.all())
 
 
 def _with_days_ending_at_midnight(times: FloatArray) -> FloatArray:

@@ -119,6 +119,7 @@ def _claims(header: Header) -> Iterator[str]:
         plain = text.replace("\N{FULLWIDTH LEFT PARENTHESIS}", "(")
         plain = plain.replace("\N{FULLWIDTH RIGHT PARENTHESIS}", ")")
         yield from re.findall(r"[(\[](.*?)[)\]]", plain)
+        yield from re.findall(r"(?i)(?:kilo|mega)watt(?:.?hours?|stunden?)?|\b[km]?wh/h$", text)
         # A column may well be called A or L.
         if len(text) > 1 or text != header.name:
             yield text
