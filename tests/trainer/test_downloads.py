@@ -121,13 +121,6 @@ FORMS = {
     "a number called a zone": "Plant,Time Zone\nRoof,1\n\n" + text(NAIVE),
     "converted to UTC": renamed(table(UTC.strftime(DOTTED)), "Time (converted to UTC)"),
     "PVsyst's winter time": "PVSYST v7.4\n" + text(table((UTC + 4 * QUARTER).strftime(DOTTED))),
-    "NSRDB": "Source,City,State,Country,Latitude,Longitude,Time Zone,Local Time Zone\n"
-    "NSRDB,a,b,c,52.5,13.4,0,1\n"
-    + text(
-        pd.DataFrame(
-            {p.title(): getattr(UTC, p) for p in ("year", "month", "day", "hour", "minute")}
-        ).assign(kW=KW)
-    ),
     "a bar in quotes": text(table(Area="BZN|NL"), quoting=1),
     "a bar in a cell": text(table(Area="BZN|NL")),
     "a serial and a fraction": text(
@@ -335,6 +328,20 @@ def test_a_stray_stamp_is_left_out_by_its_line(tmp_path, stray, rows):
     assert "line 252" in history.notes[0]
 
 
+def test_a_limit_that_rests_for_months_is_no_stray(tmp_path):
+    times = UTC[[0, 99, 300, 700]].insert(0, UTC[0] - pd.Timedelta(days=90))
+    (tmp_path / "a.csv").write_text(text(table(times, [50, 60, 70, 80, 90], "limit_kw")))
+    (tmp_path / "b.csv").write_text(CLEAN)
+    assert read(tmp_path, None, name="*.csv").series["limit_kw"].values[0] == 50
+
+
+def test_files_that_meet_after_midnight_end_their_intervals(tmp_path):
+    rows = table(ENDS.strftime(DOTTED))
+    (tmp_path / "a.csv").write_text(text(rows[7:960]))
+    (tmp_path / "b.csv").write_text(text(rows[960:1800]))
+    assert_clean(read(tmp_path, None, name="*.csv"), slice(7, 1800))
+
+
 def test_a_short_file_from_long_after_is_no_stray(tmp_path):
     (tmp_path / "later.csv").write_text(text(table(UTC + pd.Timedelta(days=900))[:500]))
     (tmp_path / "meter.csv").write_text(CLEAN)
@@ -445,6 +452,14 @@ def observed(tmp_path, content, entry='"weather.csv"'):
     return read(tmp_path, CLEAN, f'observed = {entry}\ntimezone = "Europe/Berlin"')
 
 
+def nsrdb():
+    parts = {p.title(): getattr(HOURS - 18 * QUARTER, p) for p in ("year", "month", "day", "hour")}
+    return (
+        "Source,City,State,Country,Latitude,Longitude,Time Zone,Local Time Zone\n"
+        "NSRDB,a,b,c,52.5,13.4,-5,1\n" + text(pd.DataFrame(parts).assign(Minute=30, GHI=GHI))
+    )
+
+
 def open_meteo(offset, name="shortwave_radiation (W/m²)"):
     local = (HOURS + pd.Timedelta(seconds=3600 + int(offset / 3600) * 3600)).strftime("%FT%H:%M")
     return (
@@ -461,6 +476,7 @@ def open_meteo(offset, name="shortwave_radiation (W/m²)"):
         (json.dumps({"utc_offset_seconds": 0, "hourly": {
             "time": [*(HOURS + 4 * QUARTER).strftime("%FT%H:%M")], "shortwave_radiation": [*GHI],
         }}), None),
+        (nsrdb(), None),
         (renamed(table(HOURS + 4 * QUARTER, GHI, "ghi"), "period_end"), None),
         (text(table(HOURS, GHI * 0.36, "Globalstrahlung (J/cm²)")), None),
         (text(table(HOURS.strftime("%Y%m%d:%H%M"), GHI, "G(h)", Int=0)), None),
@@ -469,7 +485,7 @@ def open_meteo(offset, name="shortwave_radiation (W/m²)"):
             '{file = "weather.csv", timezone = "UTC", stamps = "end", columns = {"S3" = "ghi"}}',
         ),
     ],
-    ids=range(9),
+    ids=range(10),
 )  # fmt: skip
 def test_observed_weather_is_placed_in_time(tmp_path, content, entry):
     history = observed(tmp_path, content, entry or '"weather.csv"')

@@ -35,6 +35,8 @@ def stamp_place(column: Column, notes: Notes) -> str:
     if place := stated_place(column, notes):
         return place
     shown = {_shown_by_edges(part) for part in column.parts or (column,)}
+    # One file ends on 00:00, and the next goes on at 00:15.
+    shown |= {"end"} if shown >= {"begun", "ended"} else set()
     if shown == {"begun"}:
         notes.say(
             f"{column.path.name} begins one interval after midnight. If each stamp ends its "
@@ -92,9 +94,9 @@ def _shown_by_edges(column: Column) -> str | None:
     def in_zone(zone: tzinfo) -> str | None:
         edges = (datetime.fromtimestamp(time, zone) for time in (times.min(), times.max()))
         first, last = (float(each.hour * HOUR + each.minute * MINUTE) for each in edges)
-        return {(0.0, DAY - step): "start", (step, 0.0): "end"}.get(
-            (first, last), "begun" if first == step < HOUR else None
-        )
+        whole = {(0.0, DAY - step): "start", (step, 0.0): "end"}
+        half = "begun" if first == step else "ended" if last == 0 else None
+        return whole.get((first, last), half if step < HOUR else None)
 
     local, in_utc = in_zone(column.timing.zone), in_zone(UTC)
     if not column.timing.naive:

@@ -82,8 +82,8 @@ def require_readings(sources: Sequence[Source], notes: Notes) -> None:
             raise HistoryError(f"{empty[0].path}: {empty[0].why_empty}.")
         for why in dict.fromkeys(each.why_empty for each in empty):
             names = listed([each.path.name for each in empty if each.why_empty == why])
-            # A logger that was off leaves a file with only its header.
-            tell = notes.say if why == Source.why_empty else notes.warn
+            # A logger that was off leaves a file with only its header, and summaries are no loss.
+            tell = notes.say if why == Source.why_empty or "too coarse" in why else notes.warn
             tell(f"Left out {names} of {empty[0].entry}: {why}.")
 
 

@@ -129,11 +129,13 @@ def strays(times: FloatArray) -> BoolArray:
     main, stray = max(spells, key=len), np.zeros(len(times), bool)
     if len(spells) == 1 or len(main) < FEWEST_STAMPS:
         return stray
+    # What is logged only when it changes, such as a limit, may well rest for months.
+    steady = np.median(np.diff(main)) <= HOUR
     lasting = [each for each in spells if each is main or each[-1] - each[0] > SHORTEST_SPAN]
     for spell in (each for each in spells if each is not main):
         apart = min(max(spell[0] - each[-1], each[0] - spell[-1]) for each in lasting)
         unreal = not EARLIEST <= spell[0] <= LATEST and EARLIEST <= main[0] <= LATEST
-        if unreal or len(spell) < FEWEST_STAMPS or apart > FAR_APART:
+        if unreal or (steady and (len(spell) < FEWEST_STAMPS or apart > FAR_APART)):
             stray |= (times >= spell[0]) & (times <= spell[-1])
     return stray
 
