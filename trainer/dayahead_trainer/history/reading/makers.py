@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import UTC, timedelta, timezone
 
 from dayahead_trainer.history.reading.tables import Header, Table
 
@@ -28,8 +29,10 @@ _SOLAR_LOG = {"pac": "W", "daysum": "Wh", "tagsum": "Wh"}
 def with_what_is_known(table: Table) -> Table:
     if re.fullmatch(r"\d{8}:\d{4}", stamp := table.first_cells()[0]):
         return _pvgis(table, stamp)
-    if "local_time_zone" in table.stated:
-        return replace(table, stamps="middle")  # NSRDB's values are of the instant
+    hours = table.stated.get("time_zone", "")
+    if "local_time_zone" in table.stated and re.fullmatch(r"-?1?\d(\.\d+)?", hours):
+        # NSRDB's, whose values are of the instant.
+        return replace(table, zone=timezone(timedelta(hours=float(hours))), stamps="middle")
     for at in table.named("location_id"):
         complaint = "is a second place. Download one place at a time"
         table.require((table.cells[at] == table.first_cells()[at]).to_numpy(bool), at, complaint)
@@ -50,6 +53,6 @@ def _pvgis(table: Table, stamp: str) -> Table:
         table,
         headers=[Header(names.get(name, name), (name, names.get(name, name))) for name in written],
         cells=table.cells[kept].set_axis(range(len(kept)), axis=1),
-        zone="UTC",
+        zone=UTC,
         stamps="start" if stamp.endswith("00") else "middle",
     )

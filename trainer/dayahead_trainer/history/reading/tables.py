@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from functools import cached_property
 from pathlib import Path
 
@@ -72,7 +73,7 @@ class Table:
     preamble: str = ""
     separator: str | None = None
     stated: dict[str, str] = field(default_factory=dict)
-    zone: str | None = None
+    zone: tzinfo | None = None
     stamps: str | None = None
     starts: bool = False
     values: int | None = None

@@ -52,10 +52,12 @@ class Timing:
     def zone(self) -> tzinfo:
         """Of times with no offset."""
         own, given = self.source.entry.timezone, self.source.keys.timezone
-        if self.offset_line is not None and not own:
+        if own:
+            return ZoneInfo(own)
+        if self.offset_line is not None:
             return timezone(timedelta(seconds=self.offset_line))
-        if zone := own or self.stamps.table.zone or given:
-            return ZoneInfo(zone)
+        if zone := self.stamps.table.zone or (given and ZoneInfo(given)):
+            return zone
         return stated_zone(self.stamps, ZoneInfo(self.site_zone))
 
     def times(self, rows: slice | IntArray) -> FloatArray:
@@ -107,7 +109,7 @@ class Timing:
                     f"{zone}."
                 )
             return
-        if self.offset_line is None:
+        if self.offset_line is None and not table.zone:
             self.notes.say(
                 f"Times with no offset are taken as {zone}; history.timezone changes that."
             )

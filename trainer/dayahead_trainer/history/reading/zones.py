@@ -29,9 +29,6 @@ def stated_zone(stamps: Stamps, site: ZoneInfo) -> tzinfo:
         return site if site.key == "Australia/Perth" else ZoneInfo("Etc/GMT-10")
     if table.preamble.upper().startswith("PVSYST"):
         return _fixed(min(offsets_of(site)))
-    hours = table.stated.get("time_zone", "")
-    if "local_time_zone" in table.stated and re.fullmatch(r"-?1?\d(\.\d+)?", hours):
-        return _fixed(float(hours) * HOUR)  # NSRDB's
     said = _said_of_zone(stamps)
     if (offset := stated_offset(stamps)) is not None:
         # Portals label a zone with summer time by one of its offsets.
