@@ -1,5 +1,7 @@
-"""Print the memory tables of docs/performance.md."""
+"""Print the memory tables of docs/performance.md. The decade part needs OPENSTEF_PYTHON."""
 
+import json
+import subprocess
 from datetime import date
 
 from dayahead_trainer.onboarding.init import WEATHER_MODELS
@@ -7,7 +9,7 @@ from dayahead_trainer.onboarding.init import WEATHER_MODELS
 from common import parse, table  # isort: skip
 
 import numpy as np
-from rig import START, pvod, running, scratch
+from rig import START, fitted_rival, pvod, running, scratch
 
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import write_bundle
@@ -34,7 +36,11 @@ def moved(history, seconds):
 def decade(data):
     """pvod-01's one year again and again, so the sun keeps its seasons."""
     path, history, bundle = pvod(data)
-    start, rows = load_site(path).timeline.day_start(START.toordinal()), []
+    start = load_site(path).timeline.day_start(START.toordinal())
+    theirs = json.loads(
+        subprocess.check_output(fitted_rival(data)("repeat"), stderr=subprocess.DEVNULL)
+    )
+    rows = [["OpenSTEF, after 30 forecasts", *(f"{mb:.1f}" for mb in theirs["mb"]), ""]]
     with running([path], "--model", bundle, "--clock", "data") as rig:
 
         def record(label):
@@ -56,13 +62,13 @@ def decade(data):
             )
             for number, moment in enumerate(np.arange(first, last, 5 * DAY)):
                 rig.rush(copy, moment, moment + 5 * DAY)
-                if (year, number) == (0, 5):
-                    record("30 days")
+                if (year, number) == (0, 11):
+                    record("60 days")
             if year in (1, 3, 5, 10):
                 record(f"{year} year{'s' * (year > 1)}")
     table(
         "The daemon on pvod-01",
-        ["after", "peak memory, MB", "not backed by files, MB", "database, MB"],
+        ["after", "peak resident, MB", "private, MB", "database, MB"],
         rows,
     )
 
@@ -142,7 +148,9 @@ def crowded(data):
                 ]
             )
     table(
-        "30 days of pvod-01", ["", "peak memory, MB", "reading to forecast, ms", "bundle, MB"], rows
+        "30 days of pvod-01",
+        ["", "peak resident, MB", "reading to forecast, ms", "bundle, MB"],
+        rows,
     )
 
 
@@ -176,7 +184,7 @@ def four(data):
         assert (rig.state / "gefcom-load-21/net.frozen").exists()
         table(
             "Load, PV, wind and price in one daemon, with their net",
-            ["after", "peak memory, MB"],
+            ["after", "peak resident, MB"],
             [["30 days", f"{rig.peak_mb:.1f}"]],
         )
 

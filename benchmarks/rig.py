@@ -2,6 +2,8 @@
 
 import compileall
 import json
+import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -46,6 +48,21 @@ def pvod(data):
     history, bundle = load_history(site := load_site(path)), scratch() / "model.bundle"
     write_bundle(train(site, history, START), bundle)
     return path, history, bundle
+
+
+def fitted_rival(data):
+    """Fit OpenSTEF to pvod-01. Returns what makes the command for each action of rival.py."""
+    if not (python := os.environ.get("OPENSTEF_PYTHON")):
+        sys.exit(
+            "Set OPENSTEF_PYTHON to a Python 3.12 with openstef-models[lgbm]==4.7.* and xgboost."
+        )
+    saved = scratch() / "workflow"
+
+    def command(action):
+        return [python, "-I", ROOT / "benchmarks/rival.py", action, data / "pvod-01", saved]
+
+    subprocess.run(command("fit"), check=True, capture_output=True)
+    return command
 
 
 @dataclass

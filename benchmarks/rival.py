@@ -1,4 +1,4 @@
-"""OpenSTEF's side of speed.py. It runs in OpenSTEF's own environment, and prints JSON."""
+"""OpenSTEF's side of speed.py and memory.py. It runs in its own environment, and prints JSON."""
 
 import json
 import pickle
@@ -53,5 +53,6 @@ else:
         workflow.predict(TimeSeriesDataset(recent, STEP), ISSUED.to_pydatetime())
         seconds.append(time.perf_counter() - began)
     # Not getrusage, which would count the parent's memory at the fork.
-    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
-    print(json.dumps({"seconds": statistics.median(seconds), "mb": peak}), flush=True)
+    status = Path("/proc/self/status").read_text()
+    mb = [int(status.split(key)[1].split()[0]) * 1024 / 1e6 for key in ("VmHWM:", "RssAnon:")]
+    print(json.dumps({"seconds": statistics.median(seconds), "mb": mb}), flush=True)

@@ -1,10 +1,6 @@
-"""Print the speed tables of docs/performance.md.
-
-The rival part needs OPENSTEF_PYTHON: a Python 3.12 with `openstef-models[lgbm]==4.7.*` and xgboost.
-"""
+"""Print the speed tables of docs/performance.md. The rival part needs OPENSTEF_PYTHON."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
@@ -12,9 +8,9 @@ import time
 from contextlib import closing
 from statistics import median
 
-from common import ROOT, parse, table  # isort: skip
+from common import parse, table  # isort: skip
 
-from rig import START, Daemon, ReplayedPlant, pvod, reading, running, scratch
+from rig import START, Daemon, ReplayedPlant, fitted_rival, pvod, reading, running
 
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import read_bundle
@@ -79,14 +75,7 @@ def start_seconds(path, history, bundle):
 
 
 def rival(data):
-    if not (python := os.environ.get("OPENSTEF_PYTHON")):
-        sys.exit(__doc__)
-    saved, starts = scratch() / "workflow", []
-
-    def command(action):
-        return [python, "-I", ROOT / "benchmarks/rival.py", action, data / "pvod-01", saved]
-
-    subprocess.run(command("fit"), check=True, capture_output=True)
+    command, starts = fitted_rival(data), []
     # Turn by turn, so that a slow spell of the machine's falls on both.
     turns = []
     for _ in range(3):
@@ -110,7 +99,7 @@ def rival(data):
         for name, (a, b) in pairs.items()
     ]
     table(
-        f"Against OpenSTEF, which peaked at {theirs['mb']:.0f} MB",
+        "Against OpenSTEF",
         ["ms for", "dayahead", "OpenSTEF", "times faster"],
         rows,
     )

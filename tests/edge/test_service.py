@@ -51,7 +51,7 @@ def test_a_deferred_module_loads_when_it_is_wanted():
         "import sys; from dayahead.daemon import memory; memory.economise();"
         "import dayahead.daemon.service, narwhals.stable.v2 as nw, urllib.request, scipy;"
         "assert 'narwhals.dataframe' not in sys.modules and 'http.client' not in sys.modules;"
-        "memory.unmap_start_up_code(); print(nw.Int8, urllib.request.Request.__name__, "
+        "print(nw.Int8, urllib.request.Request.__name__, "
         "scipy.constants.c)"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dayahead.basics.errors import BundleError
 from dayahead.bundle import Bundle, read_bundle
 from dayahead.bundle.runtime import runtime
-from dayahead.daemon.memory import give_back, unmap_start_up_code
+from dayahead.daemon.memory import give_back
 from dayahead.engine import Model
 from dayahead.engine.vetting import screen_bundle, trial_forecast
 from dayahead.facts import Learned
@@ -34,7 +34,6 @@ class Loaded:
 
 def _clear_up() -> None:
     give_back(collect=False)
-    unmap_start_up_code()
 
 
 def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:

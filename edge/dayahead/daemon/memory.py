@@ -3,11 +3,8 @@
 import ctypes
 import gc
 import importlib
-import mmap
-import re
 import sys
 from contextlib import suppress
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -53,14 +50,3 @@ def give_back(collect: bool = True) -> None:
         gc.collect()
     with suppress(AttributeError, OSError):
         ctypes.CDLL(None).malloc_trim(0)
-
-
-def unmap_start_up_code() -> None:
-    """Let go of libraries' code pages. Most ran once, at import; the rest come back as needed."""
-    with suppress(AttributeError, OSError):
-        advise = ctypes.CDLL(None).madvise
-        for line in Path("/proc/self/maps").read_text(errors="replace").splitlines():
-            # Code is never written to, so nothing is lost. A library's data would be.
-            if found := re.match(r"(\w+)-(\w+) r-xp .* /.*\.so", line):
-                start, end = int(found[1], 16), int(found[2], 16)
-                advise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)

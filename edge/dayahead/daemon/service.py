@@ -14,7 +14,7 @@ from dayahead.daemon.choosing import Loaded, first_model
 from dayahead.daemon.clocks import DataClock, SystemClock
 from dayahead.daemon.day_ahead import Reviser
 from dayahead.daemon.intake import Intake
-from dayahead.daemon.memory import give_back, unmap_start_up_code
+from dayahead.daemon.memory import give_back
 from dayahead.daemon.publisher import Publisher
 from dayahead.daemon.receiving import Receiver
 from dayahead.daemon.requests import REISSUE, RESET, answer_if_asked
@@ -52,7 +52,6 @@ class Service:
             self._start(model_required)
             on_failure.pop_all()
         give_back(collect=False)
-        unmap_start_up_code()
 
     def _start(self, model_required: bool) -> None:
         site, state = self.site, self.state
