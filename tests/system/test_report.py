@@ -14,7 +14,7 @@ from dayahead_trainer.history.feed import Feed
 from tests.support.processes import dayahead
 from tests.support.sites import day, make_history, site_file
 
-CHARTS = 10
+CHARTS = 9
 # Zooms as the slider does, and leaves a note of what was drawn for the test to find.
 PROBE = """<script>
 const chart = document.getElementById("forecast-against-actual"), times = chart.data[0].x;
@@ -84,4 +84,5 @@ def test_report_from_a_controllers_state(controller, tmp_path):
     found, body = rendered(tmp_path / "page.html", tmp_path)
     assert found["drawn"] == str(CHARTS - 1 + 2), "no inputs to rank, and two of the days ahead"
     assert "<td>day 3</td>" in body
+    assert re.search(r'"summary">On average the forecast was off by \d+% .* only 1\d days', body)
     assert "<h1>&lt;img src=x onerror=alert(1)&gt; &amp; co</h1>" in body

@@ -58,6 +58,12 @@ def check(arguments: Namespace) -> int:
     return int(failed)
 
 
+def methods(_: Namespace) -> None:
+    from dayahead.cli.methods import method_lines
+
+    print(*method_lines(), sep="\n")
+
+
 def weather(arguments: Namespace) -> int:
     from dayahead.fetch.archive import Download
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from dayahead import __version__
 from dayahead.basics.names import COMBINES, METHODS, SOURCE_NAME_RULE, is_source_name
+from dayahead.basics.text import did_you_mean
 
 ON_WORKSTATION = ("init", "demo", "train", "backtest", "compare", "report")
 
@@ -121,9 +122,7 @@ def _workstation_commands(commands: Any) -> None:
         text = "the slots to score: tomorrow's, or the 24 hours from the issue time"
         test.choice("--window", text, "next-day", "24h", default="next-day")
     for fitting in (train, backtest):
-        fitting.value(
-            "--method", "NAME", f"one alone, of: {', '.join(METHODS)}", str, choices=METHODS
-        )
+        fitting.value("--method", "NAME", "one alone; `dayahead methods` lists them", _method)
     text = "how many days after today to forecast, in place of forecast.days_ahead"
     backtest.value("--days-ahead", "N", text, _count)
     for simulating in (train, backtest, compare):
@@ -136,7 +135,8 @@ def _workstation_commands(commands: Any) -> None:
     backtest.value("--learn-from", "DATE", text, _date)
     backtest.switch("--no-feedback", "hide the meter between refits")
     backtest.switch("--intraday", "issue at every slot, and keep the first 4 hours of each")
-    compare.value("--methods", "NAME", "only these methods", str, nargs="+", choices=METHODS)
+    compare.value("--methods", "NAME", "only these methods", _method, nargs="+")
+    _Command(commands, "methods", "list the forecasting methods", site=False)
 
     report = _Command(commands, "report", "draw a page from a controller's state")
     report.value("--state", "DIR", "the daemon's state folder, or a copy of it")
@@ -189,6 +189,13 @@ def _count(text: str) -> int:
     if not re.fullmatch(r"[1-9][0-9]*", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
     return int(text)
+
+
+def _method(name: str) -> str:
+    if name not in METHODS:
+        hint = did_you_mean(name, list(METHODS))
+        raise argparse.ArgumentTypeError(f"{name!r} is no method{hint}. See: dayahead methods")
+    return name
 
 
 def _source_name(text: str) -> str:

@@ -26,14 +26,10 @@ class Loaded:
     def of(cls, site: Site, bundle: Bundle, problem: str | None = None) -> "Loaded":
         # Memory peaks as graphs load, so each step clears up before the next.
         runtime()
-        _clear_up()
+        give_back(collect=False)
         model = Model.from_bundle(site, bundle)
-        _clear_up()
+        give_back(collect=False)
         return cls(model, [bundle.learned()], problem)
-
-
-def _clear_up() -> None:
-    give_back(collect=False)
 
 
 def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:

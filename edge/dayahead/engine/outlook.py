@@ -156,7 +156,9 @@ class Outlook:
         )
 
     def weather_coverage(self, slots: BoolArray) -> float:
-        return round(float(self.informed[self._lit(slots)].mean()), 3)
+        informed = self.informed[self._lit(slots)]
+        # A forecast that was cut to its first hours has no tomorrow.
+        return round(float(informed.mean()), 3) if len(informed) else 0.0
 
     @property
     def _counted(self) -> BoolArray:

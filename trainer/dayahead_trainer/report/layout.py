@@ -17,7 +17,8 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 1150px; margin: 2em auto;
        padding: 0 1em }
 h1 { margin-bottom: 0 } h2 { font-size: 1.15em; margin: 1.8em 0 0.1em }
-p { color: #555; margin: 0.2em 0 0.7em }
+h1, p, .prose td { overflow-wrap: break-word } p { color: #555; margin: 0.2em 0 0.7em }
+.summary { color: #222; font-size: 1.15em; max-width: 50em; margin: 0.6em 0 }
 .warning { background: #fff3cd; color: #222; padding: 0.6em 1em; border-left: 4px solid #e69f00 }
 main { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); column-gap: 2em;
        grid-auto-flow: dense }

@@ -12,7 +12,9 @@ from dayahead_trainer.report import charts
 from dayahead_trainer.report.days_ahead import days_ahead_sections
 from dayahead_trainer.report.evidence import Evidence
 from dayahead_trainer.report.layout import chart, section, table, write_page
+from dayahead_trainer.report.summary import summary
 from dayahead_trainer.score_tables import error_units, provider_rows, score_rows
+from dayahead_trainer.scores import ENSEMBLE
 
 WORST_DAYS = 10
 
@@ -27,6 +29,8 @@ def write_report(evidence: Evidence, path: Path, ranking: Ranking | None = None)
     for said in evidence.manifest.warnings if evidence.manifest else ():
         warning += f'<p class="warning">{escape(said)}</p>'
     lead = f"<p>{escape(evidence.source)}. Times are {escape(evidence.site.site.timezone)}.</p>"
+    if ENSEMBLE in evidence.comparison.scores():
+        lead = f'<p class="summary">{escape(" ".join(summary(evidence)))}</p>{lead}'
     write_page(path, evidence.site.site.id, lead + warning, _sections(evidence, ranking))
 
 
@@ -65,11 +69,7 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
             f"All slots, by how the day turned out. {evidence.pattern_scores or ''}",
             charts.error_by(rows, rows.pattern.fillna("unlabelled"), "pattern"),
         ),
-        chart(
-            "Error by lead",
-            "RMSE. The day-ahead curve is the forecast without the latest readings' correction.",
-            charts.error_by_lead(evidence),
-        ),
+        *_by_lead(evidence),
         chart(
             "Reliability",
             "Quantiles can be trusted where they lie on the diagonal.",
@@ -104,6 +104,15 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
         ),
         section("Members", "What training kept, and why.", table(_choices(evidence), prose=True)),
     ]
+
+
+def _by_lead(evidence: Evidence) -> list[str]:
+    """With one issue a day, a lead is only a time of day, which has its own chart."""
+    issues = set(evidence.comparison.issued.tolist())
+    if len({*map(evidence.site.timeline.day_of, issues)}) == len(issues):
+        return []
+    caption = "RMSE. The day-ahead curve is the forecast without the latest readings' correction."
+    return [chart("Error by lead", caption, charts.error_by_lead(evidence))]
 
 
 def _providers(evidence: Evidence) -> list[str]:
