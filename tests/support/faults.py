@@ -111,6 +111,8 @@ class Ordeal:
         if "broker loss" in ended:
             plant.start_broker()
         if "clock step" in begun:
+            # An hour may have just passed between two looks at its clocks, as no real one does.
+            plant.rest()
             plant.set_clock_error(self.chance.choice([-7, -2, 2, 40, 9000]) * DAY)
         if ended & WRONG_CLOCK:
             plant.set_clock_error(0)
