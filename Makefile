@@ -3,12 +3,17 @@ BIN := .venv/bin
 # Debian puts mosquitto in /usr/sbin, which is not on an ordinary user's path.
 export PATH := $(PATH):/usr/sbin
 
-.PHONY: install demo test wheels
+.PHONY: install demo test test-all wheels
 
 install: .venv/.train
 
 demo: .venv/.train
 	$(BIN)/dayahead demo $(if $(BROKER),--broker $(BROKER))
+
+# CI has 15 minutes, so it leaves out the slowest tests of accuracy and of optional methods.
+CHOSEN = -m "not thorough"
+test-all: CHOSEN =
+test-all: test
 
 test: .venv/.dev
 	@scripts/need-packages mosquitto:mosquitto chromium:chromium systemd-analyze:systemd openssl:openssl npm:npm
@@ -17,8 +22,10 @@ test: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	@# The tests start hundreds of processes, which may not be allowed to write bytecode.
+	@$(BIN)/python -m compileall -q edge trainer
 	@# One more than the cores of a small machine, since the system tests mostly wait.
-	$(BIN)/pytest -n 3 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile $(CHOSEN)
 
 # For a controller with no internet. These are the controller's: its Python, and its `uname -m`.
 PYTHON_VERSION ?= 3.11

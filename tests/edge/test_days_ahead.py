@@ -91,6 +91,7 @@ def test_the_horizon_changes_nothing_of_today_and_tomorrow(trained):
             assert frozen[0][key] == frozen[1][key]
 
 
+@pytest.mark.thorough
 def test_every_kind_loses_skill_gently_and_keeps_its_band(trained):
     week, history, bundle = trained
     result = replayed(week, history, 32, bundle)
@@ -180,6 +181,7 @@ def test_the_same_weather_is_believed_less_on_day_six_than_tomorrow(method):
     assert width[bright.day(6)].sum() > width[bright.day(2)].sum() or method == "psf"
 
 
+@pytest.mark.thorough
 def test_trust_is_learned_from_how_fast_the_weather_decays():
     history, trust = make_history(WEEK, "2024-04-01", 70), []
     for daily in (0.99, 0.3):

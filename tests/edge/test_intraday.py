@@ -115,6 +115,7 @@ def test_the_correction_is_learned_against_the_curve_that_it_corrects():
         )
 
 
+@pytest.mark.thorough
 def test_a_neighbour_upwind_helps_and_one_that_goes_silent_drops_out(drifting):
     silent = {
         name: s.where(s.times < SITE.timeline.day_start(FIRST + 30))

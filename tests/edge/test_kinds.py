@@ -40,6 +40,7 @@ def replayed(site, history, bundle):
     return result, result.comparison("next-day").scores()["ensemble"]
 
 
+@pytest.mark.thorough
 def test_it_beats_persistence_with_calibrated_bands_across_a_clock_change(trained, tmp_path):
     result, scores = replayed(*trained)
     assert scores.skill > 0.55

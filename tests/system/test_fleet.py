@@ -47,6 +47,7 @@ def test_one_failure_stops_no_other_and_a_rerun_skips_what_is_current(sites, tmp
     assert read_bundle(tmp_path / "alone").id == read_bundle(tmp_path / "out/c.bundle").id
 
 
+@pytest.mark.thorough
 def test_a_cluster_finishes_though_a_worker_is_killed(sites, tmp_path):
     address, dask = f"tcp://{HOST}:{(port := free_port())}", [sys.executable, "-m", "dask"]
     with ExitStack() as stack:

@@ -124,6 +124,7 @@ def test_a_refit_keeps_what_a_plant_would():
         ("Pacific/Kiritimati", 1.9, -157.4, date(2024, 10, 6), 24),
     ],
 )
+@pytest.mark.thorough
 def test_clock_changes_and_far_eastern_zones(zone, latitude, longitude, change, hours):
     site = make_site(
         30, {"members": ["gbm", "dwknn"]}, timezone=zone, latitude=latitude, longitude=longitude
@@ -201,6 +202,7 @@ def test_command_with_days_ahead(plant, tmp_path):
     assert summary["by_day"]["4"]["mae"] == pytest.approx(errors.mean(), rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_real_plant_meets_its_target_by_the_independent_scorer(shared, tmp_path):
     data = shared / "data" / "pvod-01"
     dayahead(

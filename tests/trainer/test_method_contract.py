@@ -72,7 +72,17 @@ def test_every_name_has_a_method():
     assert sorted(FITTERS) == sorted(METHODS)
 
 
-@pytest.mark.parametrize("name", GENERAL_METHODS)
+# The solar default, and one of each other family.
+IN_CI = (
+    "physical", "persistence", "smart-persistence", "climatology", "gbm", "qnn", "qr", "en3",
+    "dwknn", "psf2", "kde", "cluster-knn", "ets", "markov", "poly", "scenarios",
+)  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.thorough] * (n not in IN_CI)) for n in GENERAL_METHODS],
+)
 def test_contract(name, case, tmp_path):
     assert_contract(name, *case, tmp_path)
 
@@ -160,6 +170,7 @@ def committee():
     ]
     + [("meta-knn", {"meta_weighting": "best-linear"})],
 )
+@pytest.mark.thorough
 def test_every_way_of_combining(committee, combine, options):
     site, history, bundle = committee
     site = site.replacing("forecast", combine=combine).replacing("methods", **options)

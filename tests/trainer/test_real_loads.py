@@ -54,6 +54,7 @@ def largest_miss(site, profile, forecasts, member=None):
 @pytest.mark.parametrize(
     ("profile", "noise"), [*((each, 0.02) for each in PROFILES), ("pump with a long rest", 0)]
 )
+@pytest.mark.thorough
 def test_a_controller_learns_each_sort_of_load(profile, noise):
     site = make_site_of("load")
     forecasts = run_days(make_engine(site), history_of(site, profile, 45, noise), FIRST, 43)
@@ -61,6 +62,7 @@ def test_a_controller_learns_each_sort_of_load(profile, noise):
 
 
 @pytest.mark.parametrize("profile", ["net exporter", "depot", "office"])
+@pytest.mark.thorough
 def test_no_trained_member_cuts_a_peak_or_a_trough(profile):
     members = ["gbm", "qnn", "qr", "qrf"]
     site = make_site_of("load", forecast={"members": members, "self_training": False})
