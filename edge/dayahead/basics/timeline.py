@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -68,7 +69,12 @@ class Timeline:
         return min(max(self._at(day, self.issue_time), self.day_start(day)), last)
 
     def _at(self, day: int, clock: time) -> int:
-        return int(datetime.combine(date.fromordinal(day), clock, self.zone).timestamp())
+        return _moment(day, clock, self.zone)
+
+
+@lru_cache(64)
+def _moment(day: int, clock: time, zone: ZoneInfo) -> int:
+    return int(datetime.combine(date.fromordinal(day), clock, zone).timestamp())
 
 
 def staggered(day: int, count: int) -> FloatArray:

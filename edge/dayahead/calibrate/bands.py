@@ -49,6 +49,8 @@ class Calibration:
 
     def percentiles(self, blended: FloatArray, informed: BoolArray) -> FloatArray:
         """The quantiles at 1 to 99%, for each slot."""
+        if informed.all() or not informed.any():
+            return at_scores(blended, SCORES, self._slots[bool(informed.all())])
         with_weather, without = (at_scores(blended, SCORES, self._slots[x]) for x in (True, False))
         return np.where(informed[:, None], with_weather, without)
 

@@ -3,17 +3,21 @@
 import numpy as np
 
 from dayahead.memory.situation import Situation
-from dayahead.numerics.arrays import BoolArray, FloatArray
+from dayahead.numerics.arrays import BoolArray, FloatArray, clipped
 from dayahead.numerics.quantiles import LEVELS, MEDIAN
 
 
 def held_back(blended: FloatArray, most: FloatArray) -> FloatArray:
     """Lower the median to `most`. The band's top stays: snow may slide, and a storm miss."""
     kept = np.minimum(most / np.maximum(blended[:, MEDIAN], 1e-9), 1)[:, None]
-    return blended * (kept + (1 - kept) * np.clip((LEVELS - 0.5) / 0.4, 0, 1))
+    return blended * (kept + (1 - kept) * clipped((LEVELS - 0.5) / 0.4, 0, 1))
 
 
 def within_limits(curve: FloatArray, live: BoolArray, situation: Situation) -> FloatArray:
     """Ordered, between the floor and the limit, and zero where there can be no output."""
-    held = np.clip(np.sort(curve, axis=1), situation.floor, situation.kind.limit)
+    held = clipped(
+        np.sort(curve, axis=1) if curve.shape[1] > 1 else curve,
+        situation.floor,
+        situation.kind.limit,
+    )
     return np.where(live[:, None], held, 0) + 0.0

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dayahead.facts import Regime
-from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
 from dayahead.numerics.quantiles import LEVELS, MEDIAN, default_spread, median_of
 
 Weigher = Callable[[list[str], Regime], FloatArray]
@@ -42,14 +42,16 @@ def blend(
     weights = np.zeros(medians.shape)
     for slots, present, regime in presence_groups(curves, live, informed):
         weights[np.ix_(slots, present)] = weigher([names[i] for i in present], regime)
-    median = (weights * np.nan_to_num(medians)).sum(axis=1)
+    median = (weights * filled(medians, 0)).sum(axis=1)
 
     spread, total = np.zeros((len(median), len(LEVELS))), np.zeros((len(median), 1))
     for weight, curve in zip(weights.T, curves.values(), strict=True):
         if curve.shape[1] > 1:
             # Even an unweighted member knows the spread better than the default does.
             share = ((weight + 1e-6) * np.isfinite(curve[:, MEDIAN]))[:, None]
-            spread += share * np.nan_to_num(curve - curve[:, [MEDIAN]])
+            spread += share * filled(curve - curve[:, MEDIAN, None], 0)
             total += share
-    spread = np.where(total > 0, spread / np.maximum(total, 1e-12), otherwise(median, scale))
+    spread /= np.maximum(total, 1e-12)
+    if not total.all():
+        spread = np.where(total > 0, spread, otherwise(median, scale))
     return median[:, None] + spread, weights

@@ -79,7 +79,7 @@ class Publisher:
         if draining or connecting or (rushed and not issued):
             if self._bus.ready and self._forecast is None and engine.now is not None:
                 # The first takes longest, as it fills the caches. That can be done meanwhile.
-                self._forecast = engine.forecast()
+                self._forecast = engine.forecast(lean=True)
             if alarms:
                 self._report(engine, alarms, changed=False)
             return
@@ -142,7 +142,7 @@ class Publisher:
         if issued and issued[-1].issued == int(engine.now):
             self._forecast = issued[-1]
         else:
-            self._forecast = engine.forecast()
+            self._forecast = engine.forecast(lean=True)
             self._send(self._forecast)
         self._forecast_inputs, self._started = inputs, self._started or engine.now
         return True

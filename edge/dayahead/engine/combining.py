@@ -36,7 +36,8 @@ class Combined(NamedTuple):
 
 
 def combine(table: ForecastTable, rows: BoolArray, lead: int, context: Context) -> Combined:
-    curves = {name: curve[rows] for name, curve in table.curves.items()}
+    absent = np.where(table.live[rows], np.nan, 0)[:, None]
+    curves = {n: absent if n in table.resting else curve[rows] for n, curve in table.curves.items()}
     seasonal, informed = curves.pop(SEASONAL, None), table.informed[rows]
     hours = (table.times[rows] % DAY // HOUR).astype(float)
     slots = MemberCurves(

@@ -12,8 +12,17 @@ from dayahead.engine.combining import REGRESSIONS
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.model import Model
 from dayahead.engine.nowcasting import hindcast_origins, signals_at
-from dayahead.engine.stages import STAGES, level, members, weights
-from dayahead.engine.table import Context, ForecastTable, Stage
+from dayahead.engine.stages import (
+    CURVE_STAGES,
+    READING_STAGES,
+    STAGES,
+    level,
+    members,
+    run_stages,
+    weights,
+)
+from dayahead.engine.standing import StandingCurve, curve_moment
+from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import (
     BESIDE_METER,
     PLANT_SERIES,
@@ -74,6 +83,7 @@ class Engine:
         # Until then, no slot ends and nothing falls due.
         self._quiet_until = self._trained_on = 0
         self._facts: list[Record] = []
+        self._standing: StandingCurve | None = None
         self._new_readings: dict[str, array[float]] = defaultdict(lambda: array("d"))
         for source in sources:
             self.memory.restore(source)
@@ -88,17 +98,21 @@ class Engine:
         time -= time % (1 if name in PLANT_SERIES or name in BESIDE_METER else COARSE_RESOLUTION)
         if taken := self.memory.add_reading(name, time, value):
             self._new_readings[name].extend((time, value))
+            if self._standing and self._standing.rests_on(name, time):
+                self._standing = None
         return taken
 
     def add_run(self, run: WeatherRun) -> None:
         """Take a weather run. It counts from the moment of its `issued`."""
         if kept := self.memory.add_run(run):
             self._facts.append(kept)
+            self._standing = None
 
     def add_provider_run(self, run: ProviderRun) -> None:
         """Take somebody else's forecast of the plant. It counts from the moment of its `issued`."""
         if kept := self.memory.add_provider_run(run):
             self._facts.append(kept)
+            self._standing = None
 
     def set_schedule(self, schedule: Schedule) -> None:
         self.schedule = schedule
@@ -117,7 +131,7 @@ class Engine:
             elif isinstance(fact, Schedule):
                 self.set_schedule(fact)
             elif isinstance(fact, Issue):
-                self.issues[fact.day] = fact
+                self.issues[fact.day], self._standing = fact, None
                 self._facts.append(fact)
 
     def advance(self, now: float) -> list[Forecast]:
@@ -157,6 +171,8 @@ class Engine:
         )
         changed_days = []
         closed = self.memory.close_days(today)
+        if closed or today != before:
+            self._standing = None
         self._follow_memory()
         for past, slots in closed:
             self._facts += slots
@@ -209,18 +225,34 @@ class Engine:
         self.issues = dict(sorted(self.issues.items())[-KEPT_ISSUES:])
         self._void_issues = [stamp for stamp in self._void_issues if stamp != issue.issued]
         self._facts.append(issue)
+        self._standing = None
         return forecast
 
-    def forecast(self) -> Forecast:
-        """The forecast as of now. Asking for it changes nothing."""
+    def forecast(self, lean: bool = False) -> Forecast:
+        """The forecast as of now. Asking for it changes nothing.
+
+        A `lean` one has the same numbers, and no curves of the members that have no weight in it.
+        """
         assert self.now is not None
-        return self._forecast(self._context(self.now))
+        moment, standing = self._curve_moment(self.now), self._standing
+        if not (standing and standing.moment == moment and standing.context.lean == lean):
+            context = replace(self._context(moment), may_rest=True, lean=lean)
+            standing = StandingCurve.of(run_stages(CURVE_STAGES, context)[-1], context)
+            self._standing = standing
+        table, context = standing.at(self.now, self.memory)
+        return self._finished(run_stages(READING_STAGES, context, table)[-1], context)
 
     def stages(self) -> dict[str, ForecastTable]:
         """The table of the forecast as of now, after each stage."""
         assert self.now is not None
-        tables = _run(STAGES, self._context(self.now))
-        return {stage.__name__: table for stage, table in zip(STAGES, tables, strict=True)}
+        context = replace(self._context(self._curve_moment(self.now)), may_rest=True)
+        tables = run_stages(CURVE_STAGES, context)
+        table, context = StandingCurve.of(tables[-1], context).at(self.now, self.memory)
+        tables += run_stages(READING_STAGES, context, table)
+        return {
+            stage.__name__: replace(each, ahead=table.ahead)
+            for stage, each in zip(STAGES, tables, strict=True)
+        }
 
     def drain(self) -> list[Record]:
         """The facts that have arisen since the last call, to be stored together."""
@@ -246,8 +278,15 @@ class Engine:
         return Context(self.site, self.model, situation, self.learning, self.issues, members)
 
     def _forecast(self, context: Context) -> Forecast:
-        forecast = Forecast.of(_run(STAGES, context)[-1], context, self.schedule)
+        return self._finished(run_stages(STAGES, context)[-1], context)
+
+    def _finished(self, table: ForecastTable, context: Context) -> Forecast:
+        forecast = Forecast.of(table, context, self.schedule)
         return replace(forecast, weather_issued=self.memory.runs.newest(context.situation.now))
+
+    def _curve_moment(self, now: float) -> float:
+        """With no correction of the next hours, the curve itself must follow each reading."""
+        return curve_moment(self.memory, now, self.todays_issue) if self.model.nowcasts else now
 
     @property
     def _trains_itself(self) -> bool:
@@ -291,7 +330,7 @@ class Engine:
         nowcast, parts = self.learning.nowcast, []
         for origins in hindcast_origins(day):
             context = self._context(int(day.times[origins[0]]), days_ahead=1)
-            table = _run((members, weights, level), context)[-1]
+            table = run_stages((members, weights, level), replace(context, lean=True))[-1]
             parts.append((origins, signals_at(table, context, day, origins, nowcast.anchors)))
         return nowcast.day_statistics(day, parts) if parts else None
 
@@ -300,11 +339,3 @@ class Engine:
         self.self_training.forget_after(today)
         void = [self.issues.pop(day).issued for day in [*self.issues] if day > today]
         self._void_issues = [*self._void_issues, *void][-KEPT_ISSUES:]
-
-
-def _run(stages: Sequence[Stage], context: Context) -> list[ForecastTable]:
-    """The table after each stage."""
-    table, tables = ForecastTable.of(context.situation), []
-    for stage in stages:
-        tables.append(table := stage(table, context))
-    return tables

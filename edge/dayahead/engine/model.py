@@ -121,14 +121,20 @@ class Model:
             members |= {**own, **provider_members(situation)}
         return members | ({SEASONAL: Seasonal()} if situation.days_ahead > 1 else {})
 
+    def voters(self, members: Mapping[str, Member]) -> dict[str, Member]:
+        """Without the short-term members, which count among the signals for the next hours."""
+        return {
+            name: member
+            for name, member in members.items()
+            if name == self.method or not issubclass(type(member), ShortTermMember)
+        }
+
     def curves(
         self, situation: Situation, members: Mapping[str, Member] | None = None
     ) -> dict[str, FloatArray]:
         """Each member's curve. One that fails sits out, so that the forecast still goes out."""
-        curves = {}
-        for name, member in (members or self.members_for(situation, {})).items():
-            if isinstance(member, ShortTermMember) and name != self.method:
-                continue  # it counts as one of the signals for the next hours
+        curves, members = {}, self.members_for(situation, {}) if members is None else members
+        for name, member in self.voters(members).items():
             try:
                 curves[name] = member.predict(situation, self.graphs)
             except Exception:

@@ -11,15 +11,16 @@ from dayahead.calibrate.bands import Calibration
 from dayahead.engine.model import COLD_START, Model
 from dayahead.facts import Centroids, Schedule
 from dayahead.learning.pattern_odds import pattern_probabilities
+from dayahead.learning.patterns import pattern_names
 from dayahead.members.seasonal import SEASONAL
 from dayahead.members.self_trained import SELF_TRAINED, SELF_TRAINED_PROVIDERS
-from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, clipped
 from dayahead.numerics.quantiles import LEVELS
 from dayahead.site import Site
 
-# Where `LEVELS` lie among the percentiles.
 # Of the weather's columns that are missing, in an alarm.
 MOST_NAMED = 6
+# Where `LEVELS` lie among the percentiles.
 LEVEL_COLUMNS = np.round(100 * LEVELS).astype(int) - 1
 WHOLE_COVERAGE, FRESH_WEATHER = 0.9, 12 * HOUR
 
@@ -65,7 +66,7 @@ class Outlook:
             return self.percentiles_kw.mean(axis=1)
         return self.percentiles_kw[:, 49]
 
-    @property
+    @cached_property
     def today(self) -> int:
         return self.model.kind.timeline.day_of(self.issued)
 
@@ -79,8 +80,7 @@ class Outlook:
 
     def day(self, ahead: int) -> BoolArray:
         """The slots of the day that lies so many days after today."""
-        start, end = (self.model.kind.timeline.day_start(self.today + ahead + n) for n in (0, 1))
-        return (self.times >= start) & (self.times < end)
+        return self._days_from_today == ahead
 
     def at_lead(self, lead: int) -> BoolArray:
         """The slots of one lead. Lead 1 has the rest of today and tomorrow."""
@@ -151,7 +151,7 @@ class Outlook:
         # Centred on what is published, which the plant's limit may have cut.
         found += self.percentiles_kw[slots, 49].sum() * hours - found[49]
         lowest = -np.inf if self.percentiles_kw[slots].min() < 0 else 0
-        return np.clip(
+        return clipped(
             np.sort(found), lowest, (slots & self.live).sum() * hours * kind.limit * kind.capacity
         )
 
@@ -159,6 +159,13 @@ class Outlook:
         informed = self.informed[self._lit(slots)]
         # A forecast that was cut to its first hours has no tomorrow.
         return round(float(informed.mean()), 3) if len(informed) else 0.0
+
+    @cached_property
+    def _days_from_today(self) -> IntArray:
+        days = range(self.today + 1, self.today + self.days_ahead + 1)
+        return np.searchsorted(
+            [*map(self.model.kind.timeline.day_start, days)], self.times, "right"
+        )
 
     @property
     def _counted(self) -> BoolArray:
@@ -168,11 +175,12 @@ class Outlook:
     @cached_property
     def _patterns(self) -> dict[int, dict[str, float]]:
         kind, found = self.model.kind, {}
+        names = pattern_names(self.centroids, kind) if self.centroids else ()
         for ahead in range(1, self.days_ahead + 1):
             slots, clear = self.day(ahead), kind.physics.clear(self.today + ahead)
             if self.centroids and slots.sum() == len(clear):
-                quantiles = self.percentiles_kw[slots][:, LEVEL_COLUMNS] / kind.capacity
-                found[ahead] = pattern_probabilities(quantiles, clear, self.centroids, kind)
+                quantiles = self.percentiles_kw[:, LEVEL_COLUMNS][slots] / kind.capacity
+                found[ahead] = pattern_probabilities(quantiles, clear, self.centroids, kind, names)
         return found
 
     def _learned_at(self, lead: int) -> tuple[float, Calibration]:

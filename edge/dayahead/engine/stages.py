@@ -1,25 +1,43 @@
 """The six stages of a forecast, in order. `docs/architecture.md` describes each."""
 
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from dayahead.basics.names import meter_twin
 from dayahead.calibrate.limits import held_back, within_limits
 from dayahead.engine.combining import combine
 from dayahead.engine.nowcasting import signals_now
+from dayahead.engine.resting import carry_on_alone, idle_twins, lightest
 from dayahead.engine.table import Context, ForecastTable, Stage
-from dayahead.numerics.arrays import filled
+from dayahead.nowcast.regression import HORIZON
+from dayahead.numerics.arrays import FloatArray, filled
 from dayahead.numerics.quantiles import PERCENTS
 
 
 def members(table: ForecastTable, context: Context) -> ForecastTable:
     """Each member gives a curve. One that lacks its inputs sits out, slot by slot."""
-    situation = context.situation
-    curves = {
-        name: within_limits(curve[situation.wanted], table.live, situation)
-        for name, curve in context.model.curves(situation, context.members).items()
-    }
-    return replace(table, curves=curves)
+    situation, wanted = context.situation, context.situation.wanted
+
+    def run(names: Container[str]) -> dict[str, FloatArray]:
+        chosen = {name: member for name, member in context.members.items() if name in names}
+        return {
+            name: within_limits(curve[wanted], table.live, situation)
+            for name, curve in context.model.curves(situation, chosen).items()
+        }
+
+    everyone = set(context.model.voters(context.members))
+    twins = {meter_twin(n) for n in everyone if not context.members[n].is_provider} & everyone
+    resting = lightest(table, context) if context.may_rest else frozenset()
+    curves = run(everyone - twins - resting)
+    if resting and not carry_on_alone(curves, table, context):
+        curves, resting = curves | run(resting - twins), frozenset()
+    spared = resting | (idle_twins(curves, table) & twins) if context.lean else frozenset()
+    curves |= run(everyone - curves.keys() - spared)
+    absent = np.where(table.live, np.nan, 0)[:, None]
+    in_order = {name: curves.get(name, absent) for name in context.members if name in everyone}
+    return replace(table, curves=in_order, resting=resting)
 
 
 def weights(table: ForecastTable, context: Context) -> ForecastTable:
@@ -60,12 +78,15 @@ def calibration(table: ForecastTable, context: Context) -> ForecastTable:
 def next_hours(table: ForecastTable, context: Context) -> ForecastTable:
     """Correct the first hours by the latest readings. A value that is out already is taken."""
     situation, percentiles = context.situation, table.quantiles.copy()
-    if context.model.nowcasts:
+    step = situation.kind.timeline.step
+    if context.model.nowcasts and table.live[table.ahead][: HORIZON // step].any():
         signals = signals_now(table, context)
         percentiles[table.ahead] = context.learner.nowcast.corrected(
             signals, percentiles[table.ahead]
         )
-    return replace(table, quantiles=filled(situation.measured[situation.wanted, None], percentiles))
+    return replace(
+        table, quantiles=filled(situation.measured[-len(table.times) :, None], percentiles)
+    )
 
 
 def limits(table: ForecastTable, context: Context) -> ForecastTable:
@@ -73,4 +94,17 @@ def limits(table: ForecastTable, context: Context) -> ForecastTable:
     return replace(table, quantiles=within_limits(table.quantiles, table.live, context.situation))
 
 
-STAGES: tuple[Stage, ...] = (members, weights, level, calibration, next_hours, limits)
+# The first make the curve, and the others fit it to the latest readings.
+CURVE_STAGES: tuple[Stage, ...] = (members, weights, level, calibration)
+READING_STAGES: tuple[Stage, ...] = (next_hours, limits)
+STAGES = CURVE_STAGES + READING_STAGES
+
+
+def run_stages(
+    stages: Sequence[Stage], context: Context, table: ForecastTable | None = None
+) -> list[ForecastTable]:
+    """The table after each stage."""
+    table, tables = table or ForecastTable.of(context.situation), []
+    for stage in stages:
+        tables.append(table := stage(table, context))
+    return tables

@@ -17,7 +17,11 @@ from dayahead.site import Site
 
 @dataclass(frozen=True)
 class Context:
-    """What the stages read. None of them changes it."""
+    """What the stages read. None of them changes it.
+
+    With `may_rest`, members with next to no weight get none. With `lean`, a member that gets none
+    is not run, and seems to sit out. That changes no number of the forecast.
+    """
 
     site: Site
     model: Model
@@ -25,6 +29,8 @@ class Context:
     learner: Learner
     issues: Mapping[int, Issue]
     members: Mapping[str, Member]
+    may_rest: bool = False
+    lean: bool = False
 
 
 def _unset() -> FloatArray:
@@ -47,8 +53,9 @@ class ForecastTable:
     informed: BoolArray
     envelope: FloatArray
 
-    # From `members`: each one's curve, NaN where it sits out.
+    # From `members`: each one's curve, NaN where it sits out; and those that get no weight.
     curves: dict[str, FloatArray] = field(default_factory=dict)
+    resting: frozenset[str] = frozenset()
     # From `weights`: a column for each member; the share of their blend that is kept, the rest
     # being the season's usual; and the blend's median before that fading.
     weights: FloatArray = field(default_factory=_unset)

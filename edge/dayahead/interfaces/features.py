@@ -7,6 +7,8 @@ from typing import Any
 from dayahead.numerics.arrays import FloatArray
 
 Features = dict[str, FloatArray]
+# Those that have a meaning outside the models. `FeatureSet` describes them.
+GENERAL = ("scale", "physical", "seasonal", "ceiling", "unaided", "floor")
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dayahead.interfaces.features import Features
-from dayahead.numerics.arrays import FloatArray, IntArray, ratio
+from dayahead.numerics.arrays import FloatArray, IntArray, clipped, ratio
 from dayahead.numerics.quantiles import default_spread
 
 HIGHEST_TARGET = 3.0
@@ -35,7 +35,7 @@ class Target:
         >>> Target().leeway(np.array([0.0, 0.5, 1.15])).round(1)
         array([-0.6,  0.7, -0.6])
         """
-        share = np.clip(guess, 0, 1.2)
+        share = clipped(guess, 0, 1.2)
         return 4 * share * (1.15 - share) - 0.6
 
     def spread(self, point: FloatArray, scale: FloatArray) -> FloatArray:

@@ -1,5 +1,6 @@
 """How likely each day pattern is, for a day that has been forecast."""
 
+from collections.abc import Sequence
 from functools import cache
 from random import Random
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from dayahead.facts import Centroids
 from dayahead.interfaces.kind import Kind
-from dayahead.learning.patterns import describe
-from dayahead.numerics.arrays import FloatArray
+from dayahead.learning.patterns import pattern_names
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.numerics.quantiles import SCORES
 from dayahead.numerics.shapes import PARTS
 
@@ -21,33 +22,42 @@ FREQUENCY_SHARE = 0.05
 
 
 def pattern_probabilities(
-    quantiles: FloatArray, clear: FloatArray, centroids: Centroids, kind: Kind
+    quantiles: FloatArray,
+    clear: FloatArray,
+    centroids: Centroids,
+    kind: Kind,
+    names: Sequence[str] = (),
 ) -> dict[str, float]:
     """By name, the likeliest first. `quantiles` has the day's slots by `quantiles.LEVELS`.
 
     Days are drawn from the quantiles, and each is labelled as a measured day would be.
+    `names` are the patterns', if they are at hand.
     """
     if not clear.any():
         return {}
-    parts = kind.patterns.parts(quantiles.T, clear)
-    scores = _scenarios()
-    drawn = np.column_stack([np.interp(scores[:, p], SCORES, parts[:, p]) for p in range(PARTS)])
-    distances = np.square(kind.patterns.shapes_of(drawn)[:, None] - centroids.shapes).sum(axis=2)
+    parts, (below, along) = kind.patterns.parts(quantiles.T, clear).ravel(), _scenarios()
+    drawn = kind.patterns.shapes_of(parts[below] + along * (parts[below + PARTS] - parts[below]))
+    distances = np.square(centroids.shapes).sum(axis=1) - 2 * drawn @ centroids.shapes.T
     counts = np.array(centroids.counts)
     shares = np.bincount(distances.argmin(axis=1), minlength=len(counts)) / SCENARIOS
     shares += FREQUENCY_SHARE * (counts / counts.sum() - shares)
     by_name: dict[str, float] = {}
-    for cluster, share in enumerate(shares.tolist()):
-        name = describe(centroids, cluster, kind)
+    for name, share in zip(names or pattern_names(centroids, kind), shares.tolist(), strict=True):
         by_name[name] = by_name.get(name, 0) + share
     return dict(sorted(by_name.items(), key=lambda item: -item[1]))
 
 
 @cache
-def _scenarios() -> FloatArray:
-    """Normal scores for each part of each scenario. They are always the same, in mirrored pairs."""
+def _scenarios() -> tuple[IntArray, FloatArray]:
+    """Each part of each scenario: the quantile under it, and how far it lies toward the next.
+
+    The places are in a flattened table of levels by parts. They are always the same.
+    """
     random, places = Random(0), np.arange(PARTS)
     draws = np.array([[random.gauss(0, 1) for _ in places] for _ in range(SCENARIOS // 2)])
     fading = np.exp(-np.abs(places[:, None] - places) / FADING_PARTS)
     correlation = LASTING_SHARE + (1 - LASTING_SHARE) * fading
-    return np.vstack([draws, -draws]) @ np.linalg.cholesky(correlation).T
+    scores = np.vstack([draws, -draws]) @ np.linalg.cholesky(correlation).T
+    level = np.interp(scores, SCORES, np.arange(len(SCORES)))
+    below = np.minimum(level.astype(int), len(SCORES) - 2)
+    return below * PARTS + places, level - below

@@ -27,3 +27,7 @@ def moved(centroids: Centroids, cluster: int, shape: FloatArray) -> Centroids:
 
 def describe(centroids: Centroids, cluster: int, kind: Kind) -> str:
     return kind.patterns.name(centroids.shapes[cluster], centroids.shapes)
+
+
+def pattern_names(centroids: Centroids, kind: Kind) -> list[str]:
+    return [describe(centroids, cluster, kind) for cluster in range(len(centroids.shapes))]

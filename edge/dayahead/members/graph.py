@@ -1,6 +1,7 @@
 """Learned members. Whatever the trainer fitted, here it is an ONNX graph."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -41,8 +42,8 @@ class SlotGraph(QuantileMember):
     def inputs(self, situation: Situation) -> tuple[IntArray, FloatArray]:
         """The slots that can be predicted, and their rows."""
         usable = situation.wanted & (situation.clear > 0)
-        for name in self.requires:
-            usable &= np.isfinite(situation.features.get(name, np.nan))
+        if self.requires:
+            usable &= np.isfinite(situation.matrix(self.requires)).all(axis=1)
         rows = situation.matrix(self.features)[usable]
         return np.flatnonzero(usable), np.where(np.isfinite(rows), rows, self.defaults)
 
@@ -64,7 +65,7 @@ class SlotGraph(QuantileMember):
         curve = np.full((len(situation.times), len(SCORES)), np.nan)
         if len(slots):
             shares = np.sort(graphs[self.graph](rows), axis=1)
-            shares = at_scores(shares, normal_scores(np.array(self.levels)), SCORES)
+            shares = at_scores(shares, _scores_of(self.levels), SCORES)
             if self.unit:
                 curve[slots] = shares * self.unit / situation.kind.capacity
             else:
@@ -72,6 +73,11 @@ class SlotGraph(QuantileMember):
                     situation.features, slots, shares
                 )
         return curve
+
+
+@cache
+def _scores_of(levels: tuple[float, ...]) -> FloatArray:
+    return normal_scores(np.array(levels))
 
 
 class DayGraph(WholeDayMember):

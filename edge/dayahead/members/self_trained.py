@@ -15,7 +15,7 @@ from dayahead.members.self_trained_inputs import (
     is_feed_input,
 )
 from dayahead.memory.situation import Situation
-from dayahead.numerics.arrays import FloatArray, standardised
+from dayahead.numerics.arrays import FloatArray, clipped, columns, standardised
 from dayahead.numerics.quantiles import LEVELS, median_of
 
 SELF_TRAINED, SELF_TRAINED_PROVIDERS = "self-trained", "self-trained-providers"
@@ -42,8 +42,12 @@ def basis(
     The cosines are random Fourier features (Rahimi and Recht 2007). A ridge regression on them
     comes near to one with a Gaussian kernel, at a cost that doesn't grow with the days.
     """
-    waves = np.cos((scores @ frequencies + phases).astype(np.float32))
-    return np.hstack([np.ones((len(scores), 1)), scores, scores * leeway[:, None], waves])
+    count = scores.shape[1]
+    terms = np.empty((len(scores), 1 + 2 * count + len(phases)))
+    terms[:, 0], terms[:, 1 : count + 1] = 1, scores
+    np.multiply(scores, leeway[:, None], out=terms[:, count + 1 : 2 * count + 1])
+    terms[:, 2 * count + 1 :] = np.cos((scores @ frequencies + phases).astype(np.float32))
+    return terms
 
 
 def knot_shares(values: FloatArray, knots: FloatArray) -> FloatArray:
@@ -57,7 +61,7 @@ def knot_shares(values: FloatArray, knots: FloatArray) -> FloatArray:
 
 
 def stretch_of(scores: FloatArray, stretch: FloatArray) -> FloatArray:
-    return np.clip(1 + scores @ stretch, LEAST_STRETCH, MOST_STRETCH)
+    return clipped(1 + scores @ stretch, LEAST_STRETCH, MOST_STRETCH)
 
 
 class SelfTrained(QuantileMember):
@@ -79,7 +83,7 @@ class SelfTrained(QuantileMember):
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         fit, target, inputs = self.fit, situation.kind.target, inputs_of(situation)
         absent = np.full(len(situation.times), np.nan)
-        rows = np.column_stack([inputs.get(name, absent) for name in fit.names])
+        rows = columns(inputs, fit.names, len(absent))
         guess, feed = inputs.get(fit.guess, absent), rows[:, [*map(is_feed_input, fit.names)]]
         fed = np.isfinite(feed).sum(axis=1) >= LEAST_OF_FEED * feed.shape[1]
         slots = np.flatnonzero(situation.wanted & (situation.clear > 0) & np.isfinite(guess) & fed)

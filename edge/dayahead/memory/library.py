@@ -10,7 +10,7 @@ import numpy as np
 from dayahead.basics.timeline import DAY, YEAR_DAYS
 from dayahead.facts import Change, Day
 from dayahead.interfaces.kind import Kind
-from dayahead.numerics.arrays import FloatArray, IntArray, bridged, even_overlaps, regrouped
+from dayahead.numerics.arrays import FloatArray, IntArray, bridged, even_overlaps, filled, regrouped
 from dayahead.numerics.shapes import DAWN_SHARE, PARTS
 from dayahead.quality.change import Strength
 from dayahead.slots.readings import is_angle
@@ -63,6 +63,10 @@ class PastDay:
     @property
     def power(self) -> FloatArray:
         return self.record.power_kw / (self.kind.capacity / self.factor)
+
+    @cached_property
+    def peak_kw(self) -> float:
+        return float(np.abs(filled(self.record.power_kw * self.factor, 0)).max())
 
     @cached_property
     def clear(self) -> FloatArray:
@@ -168,6 +172,13 @@ class DayTable:
         if key not in self._results:
             self._results[key] = work()
         return self._results[key]
+
+    def latest(self, key: Hashable, version: Hashable, work: Callable[[], T]) -> T:
+        """As `once`, for work that also depends on what `version` stands for. Only one is kept."""
+        if key not in self._results or self._results[key][0] != version:
+            self._results[key] = version, work()
+        result: T = self._results[key][1]
+        return result
 
     def rows_of(self, days: IntArray) -> IntArray:
         """The row of each day, or -1."""

@@ -1,7 +1,7 @@
 """The last hours, for forecasts within the day."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -27,9 +27,12 @@ def anchor_leads(step: int, horizon: float) -> IntArray:
 
 def between_leads(values: FloatArray, anchors: IntArray, leads: IntArray) -> FloatArray:
     """Values along the first axis, from the anchors to other leads."""
-    return np.tensordot(
-        np.array([np.interp(leads, anchors, one) for one in np.eye(len(anchors))]).T, values, 1
-    )
+    return np.tensordot(_shares_of(tuple(anchors.tolist()), tuple(leads.tolist())), values, 1)
+
+
+@lru_cache(16)
+def _shares_of(anchors: tuple[int, ...], leads: tuple[int, ...]) -> FloatArray:
+    return np.array([np.interp(leads, anchors, one) for one in np.eye(len(anchors))]).T
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def cleaned_day(
 ) -> Cleaned:
     count, capacity = len(kind.timeline.slots(day)), kind.capacity
     earlier = [past.record.scaled(past.factor) for past in before[-PEAK_DAYS:]]
-    peaks = [np.abs(np.nan_to_num(record.power_kw)).max() / capacity for record in earlier]
+    peaks = [past.peak_kw / capacity for past in before[-PEAK_DAYS:]]
     power, observed = own_power(site, means, count), plain(mixed(observed_in(means), {}))
     absent = np.full(count, np.nan)
     measured = Measured(

@@ -23,7 +23,7 @@ from dayahead.memory.library import DayLibrary, PastDay
 from dayahead.memory.recent import Recent
 from dayahead.memory.recording import cleaned_day, observed_in, record_of
 from dayahead.memory.situation import Situation
-from dayahead.numerics.arrays import BoolArray, filled
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
 from dayahead.quality.change import JUDGED_DAYS, with_next_change
 from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
@@ -216,12 +216,7 @@ class SiteMemory:
         past, clear = self.library.before(today), self.kind.physics.clear(today)
         if clear.any() and until >= slots[clear > 0][-1] + timeline.step:
             past.append(self.library.provisional(record))
-        measured = np.full(len(times), np.nan)
-        measured[: len(slots)] = record.power_kw / self.kind.capacity
-        if until > slots[-1] + timeline.step:
-            tomorrow = self.cleaned(today + 1, now).share
-            measured[len(slots) : len(slots) + len(tomorrow)] = tomorrow
-        measured[times + timeline.step > until] = np.nan
+        measured = self._measured(times, record.power_kw / self.kind.capacity, now)
         judged = clear[np.isfinite(measured[: len(slots)])].sum() > _ENOUGH_OF_TODAY * clear.sum()
         weather = self.runs.as_of(now, times)
         next_day = (times + timeline.step > now) & (times < timeline.day_start(today + 2))
@@ -243,6 +238,29 @@ class SiteMemory:
                 for name, power_kw in self.providers.as_of(now, times).items()
             },
         )
+
+    def with_readings(self, earlier: Situation, now: float) -> Situation:
+        """An `earlier` situation of the same day, with what has been read since."""
+        today, until = earlier.today, self._known_until(now)
+        means = self.streams.means(earlier.times[earlier.targets[0].span], until)
+        forecast = earlier.derived(self._todays_forecast)
+        measured = self._measured(
+            earlier.times, self._cleaned(today, means, forecast, now).share, now
+        )
+        return earlier.later(now, measured, observed_in(means))
+
+    def _todays_forecast(self, situation: Situation) -> Weather:
+        return self._forecast_of(situation.today, situation.now)
+
+    def _measured(self, times: IntArray, today: FloatArray, now: float) -> FloatArray:
+        step, until = self.timeline.step, self._known_until(now)
+        measured = np.full(len(times), np.nan)
+        measured[: len(today)] = today
+        if until > times[len(today)]:
+            tomorrow = self.cleaned(self.timeline.day_of(now) + 1, now).share
+            measured[len(today) : len(today) + len(tomorrow)] = tomorrow
+        measured[times + step > until] = np.nan
+        return measured
 
     def _known_until(self, now: float) -> float:
         if not self.kind.known_ahead:

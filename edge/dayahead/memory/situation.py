@@ -8,11 +8,11 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from dayahead.basics.timeline import HOUR
-from dayahead.interfaces.features import Features
+from dayahead.interfaces.features import GENERAL, Features
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayTable, PastDay, in_parts
 from dayahead.memory.recent import Recent
-from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, columns
 from dayahead.quality.providers import is_out_of_scale
 from dayahead.released import keeps_released_attributes
 from dayahead.slots.weather import Weather, plain
@@ -22,6 +22,7 @@ T = TypeVar("T")
 LOOK_BACK = 3 * HOUR
 # What the latest readings say about tomorrow counts this much less with each further day.
 DAILY_FADE = 0.5
+_LASTING = ("times", "targets", "lead_days", "clear", "informed", "features")
 
 
 @dataclass(frozen=True)
@@ -97,12 +98,12 @@ class Situation:
     def clear(self) -> FloatArray:
         return np.concatenate([target.clear for target in self.targets])
 
-    @property
+    @cached_property
     def ahead(self) -> BoolArray:
         """The current slot and those after it."""
         return self.times >= self.kind.timeline.slot_of(self.now)
 
-    @property
+    @cached_property
     def wanted(self) -> BoolArray:
         """Those ahead, and the last few, whose errors say something of the next."""
         return self.times >= self.kind.timeline.slot_of(self.now) - LOOK_BACK
@@ -146,9 +147,16 @@ class Situation:
         informed = np.any(known, axis=0) if known else np.zeros(len(self.times), bool)
         if self.days_ahead == 1 or not known:
             return informed
-        days = (self.kind.physics.modelled(t.day, self.weather_of(t)) for t in self.targets)
-        modelled = np.isfinite(np.concatenate([*days]))
+        modelled = np.isfinite(self.modelled)
         return informed & (modelled | (self.lead_days == 1) | ~modelled.any())
+
+    @cached_property
+    def modelled(self) -> FloatArray:
+        """What the physical model makes of the weather forecast."""
+        days = (self.kind.physics.modelled(t.day, self.weather_of(t)) for t in self.targets)
+        return self.table.latest(
+            ("modelled", self.days_ahead), self.weather_digest, lambda: np.concatenate([*days])
+        )
 
     @cached_property
     def provided(self) -> dict[str, FloatArray]:
@@ -198,8 +206,7 @@ class Situation:
 
     def matrix(self, names: tuple[str, ...]) -> FloatArray:
         """The named features as columns; NaN for one that can't be worked out."""
-        absent = np.full(len(self.times), np.nan)
-        return np.column_stack([self.features.get(name, absent) for name in names])
+        return columns(self.features, names, len(self.times))
 
     def weather_of(self, target: TargetDay) -> Weather:
         return {name: values[target.span] for name, values in self.weather.items()}
@@ -211,6 +218,18 @@ class Situation:
             weather = in_parts(plain(self.weather_of(target)))
             self._derived[key] = self.kind.patterns.summary(target.day, weather, profiles)
         return np.array([self._derived[key].get(name, np.nan) for name in names])
+
+    def later(self, now: float, measured: FloatArray, observed: Weather) -> Self:
+        """At a later moment of the day, with its readings. The features stay as they were."""
+        later = replace(self, now=now, measured=measured, observed=observed)
+        vars(later).update({name: getattr(self, name) for name in _LASTING})
+        return later
+
+    def without_model_inputs(self) -> Self:
+        """With only those features that have a meaning outside the models."""
+        lighter = self.later(self.now, self.measured, self.observed)
+        vars(lighter)["features"] = {n: v for n, v in self.features.items() if n in GENERAL}
+        return lighter
 
     def _until_tomorrow(self) -> Self:
         end = self.targets[1].span.stop

@@ -8,7 +8,7 @@ from dayahead.basics.timeline import HOUR
 from dayahead.facts import Leads
 from dayahead.memory.recent import Recent, anchor_leads, between_leads
 from dayahead.nowcast.signals import Signals
-from dayahead.numerics.arrays import FloatArray, IntArray, weighted_quantile
+from dayahead.numerics.arrays import FloatArray, IntArray, clipped, weighted_quantile
 from dayahead.numerics.quantiles import PERCENTS, normal_scores
 
 # The correction counts in full up to the first, and has faded out by the second.
@@ -66,7 +66,7 @@ class NowcastRegression:
         nowcast = point[:, None] + found.spread[0, :, None] * between_leads(
             self._error_scores(), self.anchors, leads
         )
-        share = np.clip((HORIZON - leads * self._step) / (HORIZON - FULL_UNTIL), 0, 1)[:, None]
+        share = clipped((HORIZON - leads * self._step) / (HORIZON - FULL_UNTIL), 0, 1)[:, None]
         return np.vstack(
             [share * nowcast + (1 - share) * percentiles[: len(leads)], percentiles[len(leads) :]]
         )

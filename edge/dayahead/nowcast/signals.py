@@ -8,7 +8,15 @@ import numpy as np
 from dayahead.basics.timeline import HOUR
 from dayahead.memory.recent import Recent
 from dayahead.memory.situation import LOOK_BACK
-from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled, known_mean
+from dayahead.numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    clipped,
+    filled,
+    known_mean,
+    steps,
+)
 from dayahead.numerics.quantiles import MEDIAN
 
 NEIGHBOURS = 4
@@ -47,7 +55,7 @@ def signals(
 
     miss, width = recent.power - median, base[:, MEDIAN + 4] - base[:, MEDIAN - 4]
     last, lately = before(miss, 1), before(miss, max(hour, 2))
-    uncertainty = np.clip(width[targets] / np.maximum(size, 1e-12), 0, 1)
+    uncertainty = clipped(width[targets] / np.maximum(size, 1e-12), 0, 1)
     own = np.where(seen, recent.index, np.nan)[origins - 1]
     sky = recent.sky[origins - 1]
     expected = (median / np.maximum(scale, 1e-12))[origins - 1]
@@ -77,7 +85,7 @@ def signals(
     values |= {
         name: ahead(recent, origins, leads) - median[targets] for name, ahead in members.items()
     }
-    unrest = before(np.abs(np.diff(miss, prepend=np.nan)), 2 * hour)
+    unrest = before(np.abs(steps(miss)), 2 * hour)
     fresh = seen[origins[:, None] + np.arange(-2 * hour, 0)].any(axis=1)
     near = np.exp(-leads * step / (1.5 * HOUR)) * fresh[:, None]
     spread = (

@@ -1,6 +1,8 @@
 """Array types, and the NaN-aware reductions that numpy has only slowly or with warnings."""
 
+from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +10,32 @@ from numpy.typing import ArrayLike, NDArray
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
+
+
+def clipped(values: ArrayLike, lowest: ArrayLike, highest: ArrayLike) -> FloatArray:
+    """As `np.clip`, which spends longer on its checks than on a day's slots."""
+    return np.minimum(np.maximum(values, lowest), highest)
+
+
+def columns(named: Mapping[str, FloatArray], names: Sequence[str], rows: int) -> FloatArray:
+    """The named series side by side, with NaN for one that isn't there."""
+    absent = np.full(rows, np.nan)
+    return np.ascontiguousarray(np.array([named.get(name, absent) for name in names]).T)
+
+
+def windows(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """A row for each run of so many values.
+
+    >>> windows(np.arange(3), 2).tolist()
+    [[0, 1], [1, 2]]
+    """
+    values = np.ascontiguousarray(values)
+    return np.ndarray((len(values) - width + 1, width), values.dtype, values, 0, values.strides * 2)
+
+
+def steps(values: FloatArray, first: float = np.nan) -> FloatArray:
+    """Each value less the one before it, or less `first`."""
+    return values - np.concatenate(([first], values[:-1]))
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> FloatArray:
@@ -40,10 +68,15 @@ def known_quantile(values: FloatArray, level: float) -> FloatArray:
 
 def moving_mean(values: FloatArray, reach: int, weights: FloatArray | float = 1.0) -> FloatArray:
     """Weighted mean of the known values within `reach` places on either side."""
-    known, window = np.isfinite(values), np.ones(2 * reach + 1)
+    known, window = np.isfinite(values), _ones(2 * reach + 1)
     middle = slice(reach, reach + len(values))
     total = np.correlate(np.where(known, values, 0) * weights, window, "full")[middle]
     return ratio(total, np.correlate(known * weights, window, "full")[middle])
+
+
+@cache
+def _ones(count: int) -> FloatArray:
+    return np.ones(count)
 
 
 def overlaps(edges: FloatArray, parts: int) -> FloatArray:
@@ -53,7 +86,8 @@ def overlaps(edges: FloatArray, parts: int) -> FloatArray:
     array([[0.5, 0. ],
            [0.5, 1. ]])
     """
-    return np.diff(np.clip(parts * edges[:, None] - np.arange(parts), 0, 1), axis=0)
+    reached = clipped(parts * edges[:, None] - np.arange(parts), 0, 1)
+    return reached[1:] - reached[:-1]
 
 
 @cache
@@ -105,4 +139,4 @@ def standardised(
     rows: FloatArray, centre: FloatArray, spread: FloatArray, limit: float
 ) -> FloatArray:
     """Standard scores, held within `limit`. A missing value counts as the usual one."""
-    return np.clip(filled((rows - centre) / spread, 0), -limit, limit)
+    return clipped(filled((rows - centre) / spread, 0), -limit, limit)

@@ -28,7 +28,7 @@ def at_scores(quantiles: FloatArray, have: FloatArray, want: FloatArray) -> Floa
     >>> at_scores(np.array([[0.0, 1.0, 3.0]]), np.array([-1.0, 0, 1]), np.array([-0.5, 2]))
     array([[0.5, 5. ]])
     """
-    low = np.clip(np.searchsorted(have, want) - 1, 0, len(have) - 2)
+    low = have[1:-1].searchsorted(want)
     along = (want - have[low]) / (have[low + 1] - have[low])
     return quantiles[:, low] * (1 - along) + quantiles[:, low + 1] * along
 

@@ -1,10 +1,9 @@
 """Find meter values that aren't the plant's available output. Power is a share of capacity."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dayahead.basics.timeline import HOUR
-from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled, steps, windows
 
 LOWEST_SHARE = -0.05
 HIGHEST_SHARE = 1.5
@@ -65,7 +64,7 @@ def frozen(share: FloatArray, could_be: BoolArray, step: int) -> BoolArray:
     >>> frozen(np.array([0.1, 0.3, 0.3, 0.3, 0.8, 0.8, 0.8]), np.full(7, True), HOUR).astype(int)
     array([0, 1, 1, 1, 0, 0, 0])
     """
-    run = _runs(np.abs(np.diff(share, prepend=np.nan)) < 1e-9)
+    run = _runs(np.abs(steps(share)) < 1e-9)
     length = np.bincount(run)[run]
     unreal = np.bincount(run, ~could_be)[run]
     # A sensor's offset is flat all night, and perhaps through a dim dawn.
@@ -80,7 +79,7 @@ def frozen_in_a_sum(read: FloatArray, absurd: BoolArray, goes_on: bool, step: in
     A battery may well hold the reading still, so the sum must also have been `absurd` for an hour.
     A fault that `goes_on` from the day before needs no new proof.
     """
-    run = _runs(np.abs(np.diff(read, prepend=np.nan)) < 1e-9)
+    run = _runs(np.abs(steps(read)) < 1e-9)
     proved = (np.bincount(run, absurd)[run] * step >= HOUR) | (goes_on & (run == run[0]))
     return proved & (np.bincount(run)[run] >= max(3, FLAT_FOR // step))
 
@@ -95,10 +94,10 @@ def held_down(share: FloatArray, clear: FloatArray, usual_peak: float, step: int
     [4, 0]
     """
     width = max(3, FLAT_FOR // step)
-    windows, sun = sliding_window_view(share, width), sliding_window_view(clear, width)
-    level = windows.mean(axis=1)
-    flat = (np.ptp(windows, axis=1) < 0.006 * level) & (np.ptp(sun, axis=1) > 0.1 * sun.max(axis=1))
-    flat &= sliding_window_view(_at_peak(share), width).all(axis=1)
+    runs, sun = windows(share, width), windows(clear, width)
+    level = runs.mean(axis=1)
+    flat = (np.ptp(runs, axis=1) < 0.006 * level) & (np.ptp(sun, axis=1) > 0.1 * sun.max(axis=1))
+    flat &= windows(_at_peak(share), width).all(axis=1)
     flat &= (level > IDLE_SHARE) & (level < 0.85 * np.minimum(usual_peak, sun.max(axis=1)))
     return share >= 0.99 * level[flat].min() if flat.any() else np.zeros(len(share), bool)
 
@@ -111,7 +110,7 @@ def dead(share: FloatArray, clear: FloatArray, step: int) -> BoolArray:
 
 
 def _at_peak(share: FloatArray) -> BoolArray:
-    return share >= 0.98 * np.nan_to_num(share).max()
+    return share >= 0.98 * filled(share, 0).max()
 
 
 def _runs(continues: BoolArray) -> IntArray:

@@ -1,10 +1,9 @@
 """Turn readings of any rate into time-weighted slot means."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dayahead.basics.timeline import HOUR
-from dayahead.numerics.arrays import FloatArray, IntArray, ratio
+from dayahead.numerics.arrays import FloatArray, IntArray, ratio, windows
 
 # The number of earlier gaps from which a reading's cadence is judged.
 CADENCE_GAPS = 6
@@ -23,11 +22,17 @@ def hold_until(times: FloatArray, end: float, step: int) -> FloatArray:
     A reading holds until the next, unless that takes longer than both a slot and 1.5 times the
     meter's cadence. Then the meter was silent, and the reading holds for one cadence.
     """
-    gaps = np.diff(times, append=end)
+    gaps = _gaps(times, end)
+    if (gaps <= step).all():
+        return times + gaps
     earlier = np.concatenate([np.full(CADENCE_GAPS, np.inf), gaps[:-1]])
-    cadence = sliding_window_view(earlier, CADENCE_GAPS).min(axis=1)
+    cadence = windows(earlier, CADENCE_GAPS).min(axis=1)
     cadence = np.where(cadence <= 1.1 * HOUR, cadence, step)
     return times + np.where(gaps <= np.maximum(step, 1.5 * cadence), gaps, cadence)
+
+
+def _gaps(times: FloatArray, end: float) -> FloatArray:
+    return np.concatenate((times[1:], [end])) - times
 
 
 def interval_means(
@@ -58,6 +63,18 @@ def interval_means(
     return np.where(coverage >= min_coverage, ratio(total, coverage), np.nan)
 
 
+def on_slots(
+    starts: FloatArray, values: FloatArray, slots: IntArray, step: int
+) -> FloatArray | None:
+    """Values that last a slot each, in their places. None unless they start with their slots."""
+    if (starts % step).any():
+        return None
+    placed, places = np.full(len(slots), np.nan), ((starts - slots[0]) // step).astype(int)
+    inside = (places >= 0) & (places < len(slots))
+    placed[places[inside]] = values[inside]
+    return placed
+
+
 def slot_means(
     name: str,
     times: FloatArray,
@@ -73,10 +90,14 @@ def slot_means(
     """
     if not len(times):
         return np.full(len(slots), np.nan)
+    if hold is None and not is_angle(name) and (_gaps(times, end) == step).all():
+        placed = on_slots(times, values, slots, step)
+        if placed is not None:
+            return placed
     ends = (
         hold_until(times, end, step)
         if hold is None
-        else times + np.minimum(np.diff(times, append=end), hold)
+        else times + np.minimum(_gaps(times, end), hold)
     )
     edges = np.append(slots, slots[-1] + step).astype(float)
     if not is_angle(name):

@@ -1,7 +1,9 @@
 """Each series' recent raw readings."""
 
 from array import array
+from bisect import bisect_left
 from collections.abc import Iterable
+from math import nextafter
 
 import numpy as np
 
@@ -50,7 +52,7 @@ class Stream:
         self._values.frombytes(values.tobytes())
 
     def newest(self, until: float = np.inf) -> float | None:
-        count = self._count_before(np.nextafter(until, np.inf))
+        count = self._count_before(nextafter(until, np.inf))
         return self._times[count - 1] if count else None
 
     def between(self, start: float, end: float) -> tuple[FloatArray, FloatArray]:
@@ -68,7 +70,7 @@ class Stream:
 
     def _count_before(self, moment: float) -> int:
         self._order()
-        return int(np.searchsorted(np.frombuffer(self._times), moment))
+        return bisect_left(self._times, moment)
 
     def _order(self) -> None:
         if self._ordered_to == len(self._times):
@@ -148,7 +150,7 @@ class Streams(dict[str, Stream]):
             recent = {
                 source: share
                 for source, share in self.shares.items()
-                if (self.newest(part_names(source)) or 0) > slots[0] - LONGEST_ABSENCE
+                if (self.newest(part_names(source), until) or 0) > slots[0] - LONGEST_ABSENCE
             }
             means[METER], shares = summed(parts, recent)
             self.shares = shares if learn else self.shares

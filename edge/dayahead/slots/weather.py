@@ -7,7 +7,7 @@ import numpy as np
 from dayahead.basics.timeline import DAY, HOUR, Timeline
 from dayahead.facts import WeatherRun
 from dayahead.numerics.arrays import FloatArray, IntArray, filled, known_mean, ratio
-from dayahead.slots.readings import interval_means, is_angle
+from dayahead.slots.readings import interval_means, is_angle, on_slots
 
 Weather = dict[str, FloatArray]
 # A variable's clear-sky values over some slots, or None if it doesn't follow the sun.
@@ -72,10 +72,8 @@ def resample(
     Shorter intervals are averaged. Longer ones are interpolated: irradiance through its
     clear-sky index, which keeps sunrise in its place, and rain as a rate.
     """
-    if (ends - starts == step).all() and not (starts % step).any():
-        placed, places = np.full(len(slots), np.nan), ((starts - slots[0]) // step).astype(int)
-        inside = (places >= 0) & (places < len(slots))
-        placed[places[inside]] = values[inside]
+    placed = on_slots(starts, values, slots, step) if (ends - starts == step).all() else None
+    if placed is not None:
         return placed
     if is_angle(name):
         east, north = (

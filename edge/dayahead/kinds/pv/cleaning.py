@@ -7,7 +7,7 @@ from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.kinds.held_down import told_held, with_estimates
 from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.snow import looks_covered, may_hold_snow, snow_reported
-from dayahead.numerics.arrays import BoolArray, FloatArray
+from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 from dayahead.quality import meter
 
 
@@ -35,7 +35,7 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     wintry = may_hold_snow(measured)
     stopped = meter.dead(share, clear, step) & ~told
     # Snow lies from the morning on. Output that stops after it had begun is an outage.
-    begun = np.maximum.accumulate(np.nan_to_num(share * live)) > 0.1
+    begun = np.maximum.accumulate(filled(share * live, 0)) > 0.1
     faults["outage"] |= stopped & begun if wintry else stopped
 
     dark = share[~live & np.isfinite(share)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray, clipped
 
 # Added to clear-sky irradiance before dividing by it, which keeps the index sane at dawn.
 DAWN_W_M2 = 10.0
@@ -23,7 +23,7 @@ def kasten_czeplak_index(cloud_cover: FloatArray) -> FloatArray:
     >>> kasten_czeplak_index(np.array([0.0, 50, 100, np.nan])).round(3)
     array([1.   , 0.929, 0.25 ,   nan])
     """
-    return 1 - OVERCAST_LOSS * np.clip(cloud_cover / 100, 0, 1) ** COVER_EXPONENT
+    return 1 - OVERCAST_LOSS * clipped(cloud_cover / 100, 0, 1) ** COVER_EXPONENT
 
 
 def hargreaves_index(
@@ -39,5 +39,5 @@ def hargreaves_index(
     array([0.64])
     """
     spread = np.sqrt(np.maximum(temp_air_max - temp_air_min, 0))
-    index = np.clip(HARGREAVES_COEFFICIENT / CLEAR_TRANSMITTANCE * spread, DARKEST_INDEX, 1.0)
+    index = clipped(HARGREAVES_COEFFICIENT / CLEAR_TRANSMITTANCE * spread, DARKEST_INDEX, 1.0)
     return index * (1 - RAIN_LOSS * np.tanh(np.nansum(precipitation) / RAIN_MM))

@@ -36,7 +36,7 @@ def pv_features(physics: SolarPhysics, situation: Situation) -> Features:
     days = [(target.day, situation.weather_of(target)) for target in situation.targets]
     skies = [physics.sky(day) for day, _ in days]
     sky_index = np.concatenate([physics.shaded_index(*day) for day in days])
-    modelled = np.concatenate([physics.modelled(*day) for day in days])
+    modelled = situation.modelled
     # Snow passes, so days under it say nothing of the panels.
     recent = [past for past in situation.table.rows if not past.record.snow][-ENVELOPE_DAYS:]
     features = _sun(skies) | situation.once("envelope", lambda: _envelope(situation, recent))
@@ -99,7 +99,7 @@ def _recent_output(situation: Situation, recent: list[PastDay], scale: FloatArra
     """How bright the last hours and days were, against the envelope."""
     step = situation.kind.timeline.step
     level = float(filled(ratio(scale.sum(), situation.clear.sum()), 1.0))
-    daily = np.array([np.mean(past.shape) for past in recent if past.shape is not None]) / level
+    daily = situation.table.once("brightness", lambda: _brightness(recent)) / level
     usual = float(daily.mean()) if len(daily) else USUAL_INDEX
     fresh = [
         past for past in situation.past[-2:] if situation.today - 2 <= past.day < situation.today
@@ -125,6 +125,10 @@ def _recent_output(situation: Situation, recent: list[PastDay], scale: FloatArra
     return recent_output | {"lead": situation.lead_hours}
 
 
+def _brightness(recent: list[PastDay]) -> FloatArray:
+    return np.array([np.mean(past.shape) for past in recent if past.shape is not None])
+
+
 def _model_gain(situation: Situation, recent: list[PastDay]) -> FloatArray:
     """Measured over modelled output around each time of day, on recent days."""
     step = situation.kind.timeline.step
@@ -132,8 +136,8 @@ def _model_gain(situation: Situation, recent: list[PastDay]) -> FloatArray:
     for past in recent:
         if past.record.forecast:
             both = np.isfinite(past.power + past.modelled)
-            measured += np.nan_to_num(past.by_time_of_day(np.where(both, past.power, 0)))
-            modelled += np.nan_to_num(past.by_time_of_day(np.where(both, past.modelled, 0)))
+            measured += filled(past.by_time_of_day(np.where(both, past.power, 0)), 0)
+            modelled += filled(past.by_time_of_day(np.where(both, past.modelled, 0)), 0)
     overall = (measured.mean() + 0.05) / (modelled.mean() + 0.05)
     measured, modelled = (
         moving_mean(_by_slot(situation, total), HOUR // step) for total in (measured, modelled)
@@ -162,7 +166,8 @@ def _surprises(situation: Situation, recent: list[PastDay], modelled: FloatArray
             if situation.today - days <= p.day < situation.today
         ]
 
-    usual = max(gain(((past.power, past.modelled) for past in recent), 1.0), 0.05)
+    lately = ((past.power, past.modelled) for past in recent)
+    usual = situation.table.once("usual gain", lambda: max(gain(lately, 1.0), 0.05))
     spans = {"today": [(situation.measured, modelled)], "yesterday": since(1), "3days": since(3)}
     surprises = {
         f"wx.surprise.{name}": situation.fading(gain(days, usual) / usual, 1.0)

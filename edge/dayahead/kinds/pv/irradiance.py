@@ -6,7 +6,7 @@ Irradiance is in W/m²: GHI is global horizontal, DHI diffuse horizontal and DNI
 
 import numpy as np
 
-from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray, clipped
 
 LINKE_TURBIDITY = 3.0
 ALBEDO = 0.2
@@ -117,4 +117,4 @@ def ashrae_incidence_modifier(cos_incidence: FloatArray) -> FloatArray:
     >>> ashrae_incidence_modifier(np.array([1.0, 0.5, 0.01]))
     array([1.  , 0.95, 0.  ])
     """
-    return np.clip(1 - ASHRAE_B0 * (1 / cos_incidence - 1), 0, 1)
+    return clipped(1 - ASHRAE_B0 * (1 / cos_incidence - 1), 0, 1)

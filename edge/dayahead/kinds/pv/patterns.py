@@ -29,7 +29,7 @@ class SkyPatterns(DayPatterns):
     def name(self, shape: FloatArray, shapes: FloatArray) -> str:
         """From its shape beside the brightest one."""
         shape = shape / max(shapes.mean(axis=1).max(), 1e-9)
-        morning, afternoon = (half.mean() for half in np.split(shape, 2))
+        morning, afternoon = shape.reshape(2, -1).mean(axis=1)
         if abs(morning - afternoon) > 0.2:
             return "cloudy-morning" if morning < afternoon else "cloudy-afternoon"
         names = ("overcast", "cloudy", "partly-cloudy", "clear")

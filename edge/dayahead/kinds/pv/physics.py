@@ -14,7 +14,15 @@ from dayahead.kinds.pv.plant import LIGHT_WIND, MILD_AIR_C, Array
 from dayahead.kinds.pv.shade import best_output, fitted_horizon, shaded_share
 from dayahead.kinds.pv.sun import Sky, almanac_solar_position
 from dayahead.memory.library import MOST_DAYS, WEATHER_PARTS
-from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, even_overlaps, filled, ratio
+from dayahead.numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    clipped,
+    even_overlaps,
+    filled,
+    ratio,
+)
 from dayahead.quality.weather import IRRADIANCE
 from dayahead.site import Site
 from dayahead.site.horizon import Points
@@ -158,7 +166,7 @@ class SolarPhysics(Physics):
         """Irradiance over its clear-sky value, from `ghi`, cloud cover, or the day's extremes."""
         clear = self.sky(day).ghi.mean(axis=1)
         ghi, cloud = (across_sources(weather, name, len(clear)) for name in ("ghi", "cloud_cover"))
-        index = np.clip((ghi + DAWN_W_M2 / 2) / (clear + DAWN_W_M2), 0, HIGHEST_SKY_INDEX)
+        index = clipped((ghi + DAWN_W_M2 / 2) / (clear + DAWN_W_M2), 0, HIGHEST_SKY_INDEX)
         index = filled(index, kasten_czeplak_index(cloud))
         if not any(name.startswith("temp_air_max") for name in weather):
             return index
@@ -188,7 +196,7 @@ class SolarPhysics(Physics):
     def _clear_output(self, day: int) -> FloatArray:
         sky = self.sky(day)
         self._outline(day)  # while the day's sky is at hand
-        return np.where(sky.live, np.clip(best_output(self.array, sky), 1e-4, self.limit), 0)
+        return np.where(sky.live, clipped(best_output(self.array, sky), 1e-4, self.limit), 0)
 
 
 def _regrouped_sky(sky: Sky, parts: int) -> FloatArray:

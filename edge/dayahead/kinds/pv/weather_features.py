@@ -8,7 +8,7 @@ from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import Features
 from dayahead.memory.library import WEATHER_PARTS
 from dayahead.memory.situation import Situation
-from dayahead.numerics.arrays import FloatArray, filled, known_mean, moving_mean
+from dayahead.numerics.arrays import FloatArray, filled, known_mean, moving_mean, steps
 from dayahead.quality.weather import IRRADIANCE
 from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import base_name
@@ -36,12 +36,12 @@ def weather_features(
         "wx.index": sky_index,
         "wx.index.near": moving_mean(sky_index, 2 * hour, light),
         "wx.index.day": daily(sky_index),
-        "wx.index.swing": moving_mean(np.abs(np.diff(sky_index, prepend=np.nan)), 3 * hour, light),
+        "wx.index.swing": moving_mean(np.abs(steps(sky_index)), 3 * hour, light),
     }
+    lit = np.where(clear_ghi > 20, sky_index, np.nan)
     for hours in (-3, -2, -1, 1, 2, 3):
-        places = np.clip(np.arange(len(sky_index)) + hours * hour, 0, len(sky_index) - 1)
-        shifted = np.where(clear_ghi > 20, sky_index, np.nan)[places]
-        features[f"wx.index{hours:+d}h"] = filled(shifted, sky_index)
+        places = np.arange(len(sky_index)) + hours * hour
+        features[f"wx.index{hours:+d}h"] = filled(lit.take(places, mode="clip"), sky_index)
     for name, values in situation.inputs.items():
         variable, made = base_name(name), {}
         if is_angle(name):

@@ -1,0 +1,71 @@
+"""Find the members that a forecast can do without.
+
+A day-ahead issue runs them all, since that is how each gets its score, and its weight back.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dayahead.basics.names import meter_twin
+from dayahead.engine.model import DEFAULT_COMBINE
+from dayahead.engine.table import Context, ForecastTable
+from dayahead.facts import Issue
+from dayahead.members.seasonal import SEASONAL
+from dayahead.numerics.arrays import FloatArray
+
+# A member rests if it had less than this weight at every lead of the latest issue.
+LEAST_WEIGHT = 0.01
+# All of them are woken if, in some slot, those that are there had less than this together.
+LEAST_CARRIED = 0.85
+
+
+def lightest(table: ForecastTable, context: Context) -> frozenset[str]:
+    """Those that had next to no weight in the latest issue, if it was made in like conditions."""
+    issue, model = _latest_issue(context), context.model
+    if not (issue and issue.model == model.id and issue.issued < int(context.situation.now)):
+        return frozenset()
+    # Other rules can turn from one day to the next.
+    if not model.corrected or model.combine != DEFAULT_COMBINE:
+        return frozenset()
+    if {*table.informed[table.lead == 1].tolist()} != {*(issue.informed > 0).tolist()}:
+        return frozenset()
+    twins = {meter_twin(name): name for name in context.members}
+    light = {
+        name
+        for name, curve in issue.members_kw.items()
+        if name in context.members
+        and name not in (*twins, "physical")
+        and np.isfinite(curve[-len(context.situation.targets[0].clear) :]).all()
+        and all(part.weights.get(name, 0) < LEAST_WEIGHT for part in (issue, *issue.later))
+    }
+    return frozenset(light | {twin for twin in context.members if twins.get(twin) in light})
+
+
+def carry_on_alone(
+    curves: Mapping[str, FloatArray], table: ForecastTable, context: Context
+) -> bool:
+    """Whether the members with these curves stand for the latest issue's weight in every slot."""
+    issue = _latest_issue(context)
+    for lead, rows in table.by_lead().items():
+        if not (part := issue and issue.at_lead(lead)):
+            return False
+        weights = {name: weight for name, weight in part.weights.items() if name != SEASONAL}
+        carried = sum(
+            weights.get(name, 0) * np.isfinite(curve[rows, 0]) for name, curve in curves.items()
+        )
+        if np.any(carried < LEAST_CARRIED * sum(weights.values())):
+            return False
+    return True
+
+
+def idle_twins(curves: Mapping[str, FloatArray], table: ForecastTable) -> frozenset[str]:
+    """The twins of the members with these curves that have no slot in which to stand in."""
+    if not table.informed[table.live].all():
+        return frozenset()
+    return frozenset(meter_twin(n) for n, curve in curves.items() if np.isfinite(curve[:, 0]).all())
+
+
+def _latest_issue(context: Context) -> Issue | None:
+    today = context.situation.today
+    return context.issues.get(today) or context.issues.get(today - 1)
