@@ -12,11 +12,12 @@ from dayahead.members import AnyMember
 from dayahead.site import Site
 from dayahead.slots.sources import Mix
 
-FORMAT_VERSION = 1
+# 2 differs from 1 only in the operator that holds the trees.
+FORMAT_VERSION = 2
 
 
 class ManifestSection(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class TrainedFor(ManifestSection):
@@ -80,7 +81,7 @@ class Choice(ManifestSection):
 
 
 class Manifest(ManifestSection):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     written_by: str
     site: TrainedFor
     array: Array | None = None

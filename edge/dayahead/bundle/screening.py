@@ -4,12 +4,13 @@ ONNX lets a tensor name a file to read, and a graph loop or call custom operator
 read here at the level of the protobuf wire format, since the onnx package is not on the controller.
 """
 
+import re
 from collections.abc import Iterator
 
 OPERATORS = frozenset(
     b"Add Cast Clip Concat Div Exp Flatten Gather Identity MatMul Mul Pow ReduceMean "
     b"ReduceSumSquare "
-    b"Relu Sigmoid Sub TreeEnsembleRegressor Unsqueeze".split()
+    b"Relu Sigmoid Sub TreeEnsemble TreeEnsembleRegressor Unsqueeze".split()
 )
 _DOMAINS = (b"", b"ai.onnx.ml")
 
@@ -17,8 +18,10 @@ _DOMAINS = (b"", b"ai.onnx.ml")
 _MODEL_GRAPH, _MODEL_OTHER_CODE = 7, (20, 25)
 _GRAPH_NODE, _GRAPH_INITIALIZER, _GRAPH_SPARSE = 1, 5, 15
 _NODE_OPERATOR, _NODE_ATTRIBUTE, _NODE_DOMAIN = 4, 5, 7
-_ATTRIBUTE_TENSORS_AND_GRAPHS = (5, 6, 10, 11, 22, 23)
+_ATTRIBUTE_TENSOR, _ATTRIBUTE_NESTED = 5, (6, 10, 11, 22, 23)
 _TENSOR_EXTERNAL = (13, 14)
+# A run of an attribute's `ints` (field 8) or `floats` (7). Trees have thousands.
+_NUMBERS = re.compile(rb"(?:\x40[\x80-\xff]{0,9}[\x00-\x7f]|\x3d.{4})*+", re.DOTALL)
 
 
 def screen_graph(content: bytes) -> None:
@@ -29,7 +32,7 @@ def screen_graph(content: bytes) -> None:
             for part, body in wire_fields(graph) if number == _MODEL_GRAPH else ():
                 _refuse(part == _GRAPH_SPARSE, "holds sparse tensors")
                 if part == _GRAPH_INITIALIZER:
-                    _refuse(_has(body, _TENSOR_EXTERNAL), "names a file outside the bundle")
+                    _screen_tensor(body)
                 elif part == _GRAPH_NODE:
                     _screen_node(body)
     except IndexError:
@@ -43,7 +46,14 @@ def _screen_node(node: bytes) -> None:
         elif number == _NODE_DOMAIN:
             _refuse(value not in _DOMAINS, f"uses operators from {value[:40]!r}")
         elif number == _NODE_ATTRIBUTE:
-            _refuse(_has(value, _ATTRIBUTE_TENSORS_AND_GRAPHS), "nests a tensor or graph in a node")
+            for part, body in wire_fields(value, passing_over=_NUMBERS):
+                _refuse(part in _ATTRIBUTE_NESTED, "nests a graph or a list of tensors in a node")
+                if part == _ATTRIBUTE_TENSOR:
+                    _screen_tensor(body)
+
+
+def _screen_tensor(tensor: bytes) -> None:
+    _refuse(_has(tensor, _TENSOR_EXTERNAL), "names a file outside the bundle")
 
 
 def _has(message: bytes, numbers: tuple[int, ...]) -> bool:
@@ -55,10 +65,15 @@ def _refuse(condition: bool, reason: str) -> None:
         raise ValueError(reason)
 
 
-def wire_fields(message: bytes) -> Iterator[tuple[int, bytes]]:
+def wire_fields(
+    message: bytes, passing_over: re.Pattern[bytes] | None = None
+) -> Iterator[tuple[int, bytes]]:
     """Each field's number, and its bytes unless it is a varint."""
     at = 0
     while at < len(message):
+        if passing_over and (run := passing_over.match(message, at)) and run.end() > at:
+            at = run.end()
+            continue
         tag, at = _varint(message, at)
         if tag & 7 in (0, 2):
             length, at = _varint(message, at)

@@ -37,7 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(arguments: Namespace) -> int | None:
     if arguments.command not in ON_WORKSTATION:
-        return getattr(importlib.import_module("dayahead.cli.commands"), arguments.command)(
+        module = "running" if arguments.command == "run" else "commands"
+        return getattr(importlib.import_module(f"dayahead.cli.{module}"), arguments.command)(
             arguments
         )
     return on_workstation(arguments.command, arguments)

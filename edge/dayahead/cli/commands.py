@@ -4,51 +4,16 @@ import sys
 from argparse import Namespace
 from datetime import UTC, datetime
 from importlib.util import find_spec
-from pathlib import Path
 
-from dayahead.basics.errors import DayaheadError, SiteError, StateError
+from dayahead.basics.errors import DayaheadError, StateError
 from dayahead.cli import on_workstation
-from dayahead.daemon.memory import economise
-from dayahead.site import Site, load_site
-from dayahead.site.loading import installed_site_files, site_files
-
-
-def run(arguments: Namespace) -> None:
-    economise()
-    from dayahead.daemon.logs import start_logging
-    from dayahead.daemon.loop import run_services
-    from dayahead.daemon.netting import parts_of
-    from dayahead.daemon.runner import Runner
-
-    paths = _paths(arguments)
-    if len(paths) > 1 and arguments.model:
-        raise SiteError(
-            "--model is for one site. With several, set daemon.model in each site file."
-        )
-    shared = len(paths) > 1 or any(path.is_dir() for path in arguments.sites)
-
-    def read(path: Path) -> tuple[Site, Path]:
-        site = _site(arguments, path).replacing(
-            "daemon", model=arguments.model, clock=arguments.clock
-        )
-        if site.net and len(paths) == 1:
-            parts_of(site, [site])
-        return site, _state(site, arguments, shared)
-
-    start_logging()
-    fleet: list[Runner] = []
-    fleet += [Runner(path, read, fleet, arguments.model is not None) for path in paths]
-    for runner in fleet:
-        runner.start()
-    if all(runner.failure for runner in fleet) and fleet[0].failure:
-        raise fleet[0].failure
-    run_services(fleet)
+from dayahead.cli.arguments import paths_of, site_of, state_of
 
 
 def check(arguments: Namespace) -> int:
     from dayahead.cli.listening import show_decoded
 
-    site, failed = _site(arguments), False
+    site, failed = site_of(arguments), False
     listen = arguments.broker or arguments.listen
     print(f"{arguments.site} is a valid site file.")
     if site.history.meter and not (listen and find_spec("pandas") is None):
@@ -74,7 +39,7 @@ def weather(arguments: Namespace) -> int:
     if not days:
         raise DayaheadError("--from must be earlier than --to, and than today.")
     out = arguments.out or arguments.site.parent / "forecast.csv"
-    download = Download(_site(arguments), days, out, arguments.url)
+    download = Download(site_of(arguments), days, out, arguments.url)
     print(f"This takes {download.cost}.", flush=True)
     if not arguments.dry_run:
         download.fetch()
@@ -87,10 +52,10 @@ def _publish_weather(arguments: Namespace) -> int:
     from dayahead.fetch.client import OpenMeteo
     from dayahead.fetch.publish import contents, forecast_days, latest_run, publish_run
 
-    paths, terms, failed = _paths(arguments), dict[str, None](), False
+    paths, terms, failed = paths_of(arguments), dict[str, None](), False
     for path in paths:
         try:
-            site = _site(arguments, path)
+            site = site_of(arguments, path)
             if len(paths) > 1 and site.site.latitude is None and site.site.longitude is None:
                 print(f"{site.site.id} has no latitude and longitude, so gets no weather.")
                 continue
@@ -115,29 +80,31 @@ def _publish_weather(arguments: Namespace) -> int:
 def export(arguments: Namespace) -> None:
     from dayahead.store.export import export_history
 
-    site = _site(arguments)
-    for name, rows in export_history(site, _state(site, arguments), arguments.out).items():
+    site = site_of(arguments)
+    for name, rows in export_history(site, state_of(site, arguments), arguments.out).items():
         print(f"{arguments.out / name}: {rows:,} rows")
 
 
 def model(arguments: Namespace) -> None:
     from dayahead.cli import models
 
-    site = _site(arguments)
-    getattr(models, f"{arguments.action}_command")(site, _state(site, arguments), arguments)
+    site = site_of(arguments)
+    getattr(models, f"{arguments.action}_command")(site, state_of(site, arguments), arguments)
 
 
 def status(arguments: Namespace) -> int:
     from dayahead.cli.monitoring import show_status
 
-    site = _site(arguments)
-    return show_status(site, None if arguments.broker else _state(site, arguments), arguments.json)
+    site = site_of(arguments)
+    return show_status(
+        site, None if arguments.broker else state_of(site, arguments), arguments.json
+    )
 
 
 def watch(arguments: Namespace) -> None:
     from dayahead.cli.monitoring import watch_bus
 
-    watch_bus(_site(arguments), arguments.once)
+    watch_bus(site_of(arguments), arguments.once)
 
 
 def reset(arguments: Namespace) -> None:
@@ -145,8 +112,8 @@ def reset(arguments: Namespace) -> None:
     from dayahead.store.opening import in_use, open_store
     from dayahead.store.upkeep import forget_since
 
-    site, since = _site(arguments), arguments.since
-    with open_store(state := _state(site, arguments), site, write=False):
+    site, since = site_of(arguments), arguments.since
+    with open_store(state := state_of(site, arguments), site, write=False):
         running = in_use(state)
     if running:
         count = int(ask(state, RESET, since.isoformat()))
@@ -163,22 +130,7 @@ def reissue(arguments: Namespace) -> None:
     from dayahead.daemon.requests import REISSUE, ask
     from dayahead.store.opening import in_use
 
-    state = _state(_site(arguments), arguments)
+    state = state_of(site_of(arguments), arguments)
     if not in_use(state):
         raise StateError(f"No daemon is running on {state}. Start it, or check --state.")
     print(ask(state, REISSUE))
-
-
-def _site(arguments: Namespace, path: Path | None = None) -> Site:
-    host, port = getattr(arguments, "broker", None) or (None, None)
-    return load_site(path or arguments.site).replacing("mqtt", host=host, port=port)
-
-
-def _state(site: Site, arguments: Namespace, shared: bool = False) -> Path:
-    from dayahead.store.folders import state_folder
-
-    return state_folder(site, arguments.state, shared)
-
-
-def _paths(arguments: Namespace) -> list[Path]:
-    return site_files(arguments.sites) if arguments.sites else installed_site_files()

@@ -20,7 +20,7 @@ def day_context(situation: Situation) -> FloatArray:
 
     The index is scaled so that it weighs as much in a distance as the whole shape.
     """
-    tomorrow, shapes = situation.targets[1], situation.table.shapes
+    tomorrow, shapes = situation.targets[1], situation.table.last_shapes(1)
     usual = (
         situation.envelope[tomorrow.span] if np.isinf(situation.kind.limit) else tomorrow.clear
     ).sum()

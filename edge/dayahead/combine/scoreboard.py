@@ -1,13 +1,28 @@
 """Running errors over the last days."""
 
+import math
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from river import stats, utils
+from river import stats
 
 from dayahead.facts import Outcome, Regime
+
+
+class RollingMean(stats.Mean):
+    """Of the last so many values. river's `Rolling` would take twenty times the memory."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__()
+        self._count, self._values = count, array("d")
+
+    def add(self, value: float) -> None:
+        if len(self._values) == self._count:
+            self.revert(self._values.pop(0))
+        self.update(value)
+        self._values.append(value)
 
 
 class Scoreboard:
@@ -15,9 +30,7 @@ class Scoreboard:
 
     def __init__(self, days: int, outcomes: Iterable[Outcome] = ()) -> None:
         self.days = days
-        self._means: dict[tuple[str, ...], Any] = defaultdict(
-            lambda: utils.Rolling(stats.Mean, window_size=days)
-        )
+        self._means: dict[tuple[str, ...], RollingMean] = defaultdict(lambda: RollingMean(days))
         for outcome in outcomes:
             self.add(outcome)
 
@@ -60,8 +73,8 @@ class Scoreboard:
         return self._get(("bias",))
 
     def _update(self, key: tuple[str, ...], value: float | None) -> None:
-        if value is not None and np.isfinite(value):
-            self._means[key].update(value)
+        if value is not None and math.isfinite(value):
+            self._means[key].add(value)
 
     def _get(self, key: tuple[str, ...]) -> float | None:
         return float(self._means[key].get()) if key in self._means else None

@@ -20,6 +20,7 @@ LARGEST_BATCH_BYTES = 2_000_000
 MOST_FILTERS = 8
 # If the loop was held up this long, what waited in the socket is a backlog too.
 STALL_SECONDS = 30.0
+HURRIED_SECONDS = 0.01
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ class Bus:
         self._outbox: Outbox | None = None
         self._probe: int | None = None
         self._polled_at = time.perf_counter()
-        self.ready = self.behind = False
+        self.ready = self.behind = self._heard_queue = False
         self.connections = 0
         self.refused: dict[str, str] = {}
         # Inputs that most sites never use, and that an ACL may well leave out.
@@ -91,10 +92,21 @@ class Bus:
         return time.monotonic() - self._backlog.since if self.in_backlog else 0.0
 
     @property
+    def seems_drained(self) -> bool:
+        """Whether the broker has answered a probe, and sent nothing from a queue. It still may."""
+        return self._backlog.answered and not self._heard_queue
+
+    @property
     def held_up(self) -> bool:
         """Whether the broker may be waiting for `acknowledge` before it sends more."""
-        most = 1 if self.in_backlog else self._window.size
-        return len(self._unacknowledged) >= most and not self._backlog.probing
+        count = len(self._unacknowledged)
+        full = count > 0 if self.in_backlog else self._window.may_be_full(count)
+        return full and not self._backlog.probing
+
+    @property
+    def unacknowledged(self) -> int:
+        """How many messages the broker would send again, were the daemon to die now."""
+        return len(self._unacknowledged)
 
     @property
     def expectant(self) -> bool:
@@ -124,6 +136,7 @@ class Bus:
             for m in inbox
         ]
         if outbox := self._outbox:
+            self._heard_queue = self._heard_queue or any(m.qos and not m.retain for m in inbox)
             self._pace([message.mid for message in inbox if message.qos])
             if any(each.topic == outbox.echo and not each.retain for each in messages):
                 outbox.came_back()
@@ -177,7 +190,8 @@ class Bus:
 
     def _connected(self, client: Client, session_present: bool, limits: Any) -> None:
         self._outbox = outbox = Outbox(client, self._link.terms, limits, self.echo)
-        self._window, self.refused = Window(), {}
+        self._window = Window(wide=self._link.terms.version == "5")
+        self.refused, self._heard_queue = {}, False
         client.on_message = lambda _client, _data, message: self._inbox.append(message)
         client.on_subscribe, client.on_unsubscribe = self._subscribed, self._unsubscribed
         if session_present:
@@ -220,12 +234,31 @@ def _in_parts(filters: Sequence[str]) -> list[Sequence[str]]:
     return [filters[at : at + MOST_FILTERS] for at in range(0, len(filters), MOST_FILTERS)]
 
 
-def wait_for_traffic(buses: Iterable[Bus], seconds: float) -> None:
-    buses = list(buses)
-    clients = [client for bus in buses if (client := bus.link.client) and client.socket()]
-    readers: list[Any] = [client.socket() for client in clients]
-    writers: list[Any] = [client.socket() for client in clients if client.want_write()]
-    # TLS may hold decrypted bytes that select can't see.
-    if not any(hasattr(each, "pending") and each.pending() for each in readers):
-        hurried = any(bus.expectant for bus in buses)
-        select.select(readers, writers, [], min(seconds, 0.02) if hurried else seconds)
+def wait_for_traffic(buses: Iterable[Bus], seconds: float) -> set[Bus]:
+    """Returns those that have something to do. There are none if the whole time has passed."""
+    readers: dict[Any, Bus] = {}
+    writers, stirring, hurried = [], set(), set()
+    for bus in buses:
+        if bus.expectant:
+            hurried.add(bus)
+        if (client := bus.link.client) and (connection := client.socket()):
+            readers[connection] = bus
+            writers += [connection] * client.want_write()
+            # TLS may hold decrypted bytes that select can't see.
+            if hasattr(connection, "pending") and connection.pending():
+                stirring.add(bus)
+    seconds = 0 if stirring else min(seconds, HURRIED_SECONDS) if hurried else seconds
+    return stirring | hurried | {readers[each] for each in _ready([*readers], writers, seconds)}
+
+
+def _ready(readers: list[Any], writers: list[Any], seconds: float) -> list[Any]:
+    try:
+        readable, writable, _ = select.select(readers, writers, [], seconds)
+    except ValueError:
+        # It takes no file numbered 1024 or more, which some 200 sites reach.
+        poll = select.poll()
+        for each in readers:
+            poll.register(each, select.POLLIN | select.POLLOUT * (each in writers))
+        ready = dict(poll.poll(1000 * seconds))
+        return [each for each in readers if each.fileno() in ready]
+    return readable + writable

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 from dayahead.basics.errors import BundleError
 from dayahead.bundle import Bundle, read_bundle
-from dayahead.bundle.runtime import runtime
-from dayahead.daemon.memory import give_back
 from dayahead.engine import Model
 from dayahead.engine.vetting import screen_bundle, trial_forecast
 from dayahead.facts import Learned
@@ -24,12 +22,7 @@ class Loaded:
 
     @classmethod
     def of(cls, site: Site, bundle: Bundle, problem: str | None = None) -> "Loaded":
-        # Memory peaks as graphs load, so each step clears up before the next.
-        runtime()
-        give_back(collect=False)
-        model = Model.from_bundle(site, bundle)
-        give_back(collect=False)
-        return cls(model, [bundle.learned()], problem)
+        return cls(Model.from_bundle(site, bundle), [bundle.learned()], problem)
 
 
 def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
@@ -38,7 +31,7 @@ def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
     So a later `model install` or `rollback` holds across restarts. Unless the named bundle is
     `required`, one that can't be used gives way to an earlier one, or to a cold start.
     """
-    problem, path = None, site.daemon.model
+    problem, path, bundle = None, site.daemon.model, None
     try:
         if path and (required or path.exists()):
             bundle = read_bundle(path)
@@ -62,7 +55,8 @@ def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
         installed, problem = [], str(error)
     for candidate in reversed(installed):
         try:
-            return Loaded.of(site, shelf.read(candidate.id), problem)
+            at_hand = bundle if bundle and bundle.id == candidate.id and not problem else None
+            return Loaded.of(site, at_hand or shelf.read(candidate.id), problem)
         except BundleError as error:
             problem = problem or str(error)
     return Loaded(Model.untrained(site), [], problem)

@@ -2,10 +2,12 @@
 
 import logging
 import signal
-from collections.abc import Sequence
+import time
+from collections.abc import Container, Sequence
 from typing import Protocol
 
 from dayahead.daemon.bus import Bus, wait_for_traffic
+from dayahead.daemon.memory import TIDIER
 from dayahead.daemon.notify import Notifier
 
 POLL_SECONDS = 0.25
@@ -30,12 +32,20 @@ def run_services(services: Sequence[Task]) -> None:
         signal.signal(stop, lambda number, _frame: stops.append(number))
     # Ready even without a broker: waiting for one is part of the job.
     notifier.send("READY=1")
+    stirring: Container[Bus] = ()
+    all_due_at = 0.0
     while not stops:
+        # A message for one site is no reason to turn them all.
+        if all_due := not stirring or time.monotonic() >= all_due_at:
+            all_due_at = time.monotonic() + POLL_SECONDS
         for service in services:
+            due = all_due or any(bus in stirring for bus in service.buses)
             # One site that fails is started again by itself, and is no reason to end the others.
-            if service.turn():
+            if due and service.turn():
                 notifier.feed_watchdog()
-        wait_for_traffic((bus for service in services for bus in service.buses), POLL_SECONDS)
+        TIDIER.tidy_if_asked()
+        buses = (bus for service in services for bus in service.buses)
+        stirring = wait_for_traffic(buses, POLL_SECONDS)
     notifier.send("STOPPING=1")
     for service in services:
         service.close()

@@ -4,15 +4,22 @@ import ctypes
 import gc
 import importlib
 import sys
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+# The most of its time that the daemon spends on tidying.
+_TIDY_SHARE = 0.05
 
 
-# river and paho import these for features that the daemon doesn't use.
-_SELDOM_USED = ("narwhals", "narwhals.stable", "narwhals.stable.v2", "scipy", "urllib.request")
+# river, paho and pydantic import these for features that the daemon doesn't use.
+_SELDOM_USED = (
+    "narwhals", "narwhals.stable", "narwhals.stable.v2", "scipy", "urllib.request",
+    "importlib.metadata",
+)  # fmt: skip
 
 
 class _Deferred(ModuleType):
@@ -44,9 +51,35 @@ def economise() -> None:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
-def give_back(collect: bool = True) -> None:
-    """Return freed memory to the system, as after loading a model."""
-    if collect:
-        gc.collect()
-    with suppress(AttributeError, OSError):
-        ctypes.CDLL(None).malloc_trim(0)
+class Tidier:
+    """Returns freed memory to the system, as after loading a model or closing a day.
+
+    That takes as long as the process is large, so it is done once for all the sites that ask.
+    """
+
+    def __init__(self) -> None:
+        self._asked, self._next_at = False, 0.0
+
+    def ask(self) -> None:
+        self._asked = True
+
+    def tidy_if_asked(self) -> None:
+        if self._asked and (began := time.perf_counter()) >= self._next_at:
+            gc.collect()
+            with suppress(AttributeError, OSError):
+                ctypes.CDLL(None).malloc_trim(0)
+            self._asked, self._next_at = False, began + (time.perf_counter() - began) / _TIDY_SHARE
+
+
+TIDIER = Tidier()
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What is imported stays for good, so the collector need never look at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -14,8 +14,8 @@ IDLE_SECONDS, PROBE_EVERY_SECONDS = 0.1, 3.0
 MOST_LIVE = 200
 # Some brokers answer before they fill the window. So few that follow are a live meter's.
 MOST_BY_CHANCE = 2
-# The most that are left unacknowledged. It is mosquitto's usual window.
-WIDEST_WINDOW = 20
+# mosquitto's usual window, and the most that are left unacknowledged where a wider was asked for.
+USUAL_WINDOW, WIDEST_WINDOW = 20, 200
 # A window is full if nothing came for the first of these, and more comes within the second.
 STALLED_SECONDS, PROMPT_SECONDS = 2.0, 1.0
 # A slow meter can fake that by chance, and each commit wears the flash. So it is found again.
@@ -32,7 +32,7 @@ class Backlog:
 
     def __init__(self) -> None:
         self.active = self.probing = self.answered = False
-        self.since = self._arrived_at = self._probed_at = 0.0
+        self.since = self._arrived_at = self._probed_at = self._read_at = 0.0
         self._answered_at: float | None = None
         self._prompt = self._early = self._late = 0
 
@@ -57,13 +57,15 @@ class Backlog:
         """After each read, with the number of messages in it that count against the window."""
         now = time.perf_counter()
         self._arrived_at = now if count else self._arrived_at
+        read_before, self._read_at = self._read_at, now
         if not self.probing:
             return
         if self._answered_at is None:
             self._prompt += count
             if self.answered or now - max(self._probed_at, self._arrived_at) > ANSWER_SECONDS:
                 self._answered_at = now
-        elif now - self._answered_at < PAUSE_SECONDS / 2:
+        # If the loop was busy meanwhile, these may have come at any time since the last read.
+        elif read_before - self._answered_at < PAUSE_SECONDS / 2:
             self._early += count
         else:
             self._late += count
@@ -74,9 +76,13 @@ class Backlog:
 
 
 class Window:
-    """Finds a window that is narrower than usual, by the rush that follows when it is opened."""
+    """Finds a window that is narrower than expected, by the rush that follows when it is opened.
 
-    def __init__(self) -> None:
+    MQTT 5 lets a client ask for a `wide` one. No broker says what it grants.
+    """
+
+    def __init__(self, wide: bool = False) -> None:
+        self._expected = WIDEST_WINDOW if wide else USUAL_WINDOW
         self._arrived_at = time.monotonic()
         self._suspected, self._suspected_until = 0, 0.0
         self._found, self._found_until = 0, 0.0
@@ -84,7 +90,11 @@ class Window:
     @property
     def size(self) -> int:
         """How many messages may stay unacknowledged without holding up the next."""
-        return self._found if time.monotonic() < self._found_until else WIDEST_WINDOW
+        return self._found if time.monotonic() < self._found_until else self._expected
+
+    def may_be_full(self, unacknowledged: int) -> bool:
+        stalled = time.monotonic() - self._arrived_at >= STALLED_SECONDS
+        return unacknowledged >= (min(self.size, USUAL_WINDOW) if stalled else self.size)
 
     def acknowledged(self, count: int) -> None:
         if time.monotonic() - self._arrived_at >= STALLED_SECONDS and 0 < count < self.size:

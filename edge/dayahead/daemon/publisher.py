@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from dayahead.daemon.edge_node import EdgeNode
 
 FASTEST_STATUS_SECONDS = 1.0
+# While only its counts and ages change, every other status is written, which spares the flash.
+UNCHANGED_FILES_SECONDS = 2 * STATUS_SECONDS
 
 log = logging.getLogger(__name__)
 
@@ -35,10 +37,11 @@ class Publisher:
         self._site, self._state, self._bus, self._intake = site, state, bus, intake
         self._topics = site.topics
         self._forecast: Forecast | None = None
+        self._unsent: Forecast | None = None
         self._forecast_inputs: tuple[object, ...] | None = None
         self._reported: tuple[object, ...] | None = None
         self._status: Status = {}
-        self._unwritten = False
+        self._unwritten = self._news = False
         self._unwritable: dict[str, str] = {}
         self._alarms: dict[str, str] = {}
         self._status_at = self._written_at = -float("inf")
@@ -79,7 +82,10 @@ class Publisher:
         if draining or connecting or (rushed and not issued):
             if self._bus.ready and self._forecast is None and engine.now is not None:
                 # The first takes longest, as it fills the caches. That can be done meanwhile.
-                self._forecast = engine.forecast(lean=True)
+                self._forecast = self._unsent = engine.forecast(lean=True)
+            if self._unsent and self._bus.ready and self._bus.seems_drained:
+                # It is newer than the one that the broker has kept, whatever may yet come.
+                self._send(self._unsent)
             if alarms:
                 self._report(engine, alarms, changed=False)
             return
@@ -124,6 +130,7 @@ class Publisher:
 
     def _send(self, forecast: Forecast) -> None:
         self._bus.publish(self._topics["forecast"], forecast.rolling_payload())
+        self._unsent = None
 
     def _refresh_forecast(self, engine: Engine, issued: list[Forecast]) -> bool:
         if engine.now is None:
@@ -161,8 +168,10 @@ class Publisher:
             for name in self._alarms.keys() - raised.keys():
                 log.info("alarm %s has cleared", name)
             self._publish_status(online_status(engine, self._forecast, self._intake, raised))
+            self._news |= changed or (reported, raised) != (self._reported, self._alarms)
             self._alarms, self._reported, self._status_at = raised, reported, now
-        if self._unwritten and now - self._written_at >= FASTEST_STATUS_SECONDS:
+        wait = FASTEST_STATUS_SECONDS if self._news else UNCHANGED_FILES_SECONDS
+        if self._unwritten and now - self._written_at >= wait:
             self._write_status()
 
     def _publish_status(self, status: Status) -> None:
@@ -172,3 +181,4 @@ class Publisher:
     def _write_status(self) -> None:
         self._unwritable = write_status_files(self._status, self._site, self._state)
         self._unwritten, self._written_at = False, time.monotonic()
+        self._news = bool(self._unwritable)

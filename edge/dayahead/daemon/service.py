@@ -14,7 +14,8 @@ from dayahead.daemon.choosing import Loaded, first_model
 from dayahead.daemon.clocks import DataClock, SystemClock
 from dayahead.daemon.day_ahead import Reviser
 from dayahead.daemon.intake import Intake
-from dayahead.daemon.memory import give_back
+from dayahead.daemon.memory import TIDIER
+from dayahead.daemon.pacing import USUAL_WINDOW
 from dayahead.daemon.publisher import Publisher
 from dayahead.daemon.receiving import Receiver
 from dayahead.daemon.requests import REISSUE, RESET, answer_if_asked
@@ -36,6 +37,8 @@ MOST_UNSAVED = 20_000
 # Messages that come now and then are saved at once. A steady stream uses up the allowance, and
 # is then saved in batches, which spares the flash.
 COMMIT_BURST, COMMITS_A_SECOND = 200, 1 / 30
+# What the broker has kept a copy of can wait for longer.
+KEPT_BY_BROKER_SECONDS = 60.0
 # With no messages, a commit still shows that the disk works, and how long the daemon listened.
 HEARTBEAT_SECONDS = 120.0
 
@@ -51,7 +54,7 @@ class Service:
             self._keeper = on_failure.enter_context(closing(Keeper(state, site)))
             self._start(model_required)
             on_failure.pop_all()
-        give_back(collect=False)
+        TIDIER.ask()
 
     def _start(self, model_required: bool) -> None:
         site, state = self.site, self.state
@@ -138,7 +141,7 @@ class Service:
         self._commit_if_due()
         if self._issued:
             self.engine.memory.library.cool(self._issued[-1].today)
-            give_back()
+            TIDIER.ask()
         issued, self._issued = self._issued, []
         self._publisher.update(self.engine, issued, self._all_alarms(), waiting)
 
@@ -158,9 +161,13 @@ class Service:
             due = self._keeper.may_try
         else:
             # An issue is saved before it is published, so that a crash can't unfreeze it.
-            due = bool(self._issued or urgent or (self._unsaved and self._commits.spend()))
-            due |= time.monotonic() - self._committed_at >= HEARTBEAT_SECONDS
+            waited = time.monotonic() - self._committed_at
+            due = bool(self._issued) or urgent or waited >= HEARTBEAT_SECONDS
+            if self._unsaved and not due:
+                streaming = USUAL_WINDOW <= self._unsaved <= self._bus.unacknowledged
+                due = waited >= KEPT_BY_BROKER_SECONDS if streaming else self._commits.spend()
         if due:
+            urgent |= self._unsaved >= USUAL_WINDOW
             self._commit()
         if urgent:
             self._commits.start_over()  # or a second commit would soon follow this one
@@ -224,4 +231,4 @@ class Service:
         self.alarms.pop("model", None)
         self._clock.engine = self._engine_for(loaded)
         self._publisher.republish()
-        give_back()
+        TIDIER.ask()

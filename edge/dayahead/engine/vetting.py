@@ -49,7 +49,9 @@ def screen_bundle(bundle: Bundle) -> None:
 
 def trial_forecast(site: Site, model: Model, learned: Learned) -> None:
     """Forecast the day after training, in the library's latest weather. No member may fail."""
-    engine, timeline = Engine(site, model, [learned]), site.timeline
+    # The members that fit themselves are no part of the bundle, and take long to fit.
+    engine = Engine(site.replacing("forecast", self_training=False), model, [learned])
+    timeline = site.timeline
     today = model.trained_until + 1
     try:
         for day in [day for day in learned.days if day.forecast][-1:]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dayahead.facts.packing import Coarse, Exact, Packed, Small
+from dayahead.facts.packing import Coarse, Exact, Names, Packed, Small
 from dayahead.facts.records import (
     Record,
 )
@@ -18,7 +18,7 @@ class Example(Record):
     day: int
     capacity: float
     times: Exact
-    names: tuple[str, ...]
+    names: Names
     sizes: Small
     rows: Coarse
 

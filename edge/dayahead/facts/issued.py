@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from dayahead.facts.packing import Packed, Small
+from dayahead.facts.packing import Names, Packed, PackedByName, Small
 from dayahead.facts.records import Record, Regime
 
 
@@ -27,7 +27,7 @@ class Issue(Record):
     level: float
     informed: Packed
     scale_kw: Packed
-    members_kw: dict[str, Packed]
+    members_kw: PackedByName
     blended_kw: Packed
     quantiles_kw: Packed
     value_kw: Packed
@@ -55,7 +55,7 @@ class Leads(Record):
     sample of the errors that remained, over their expected size.
     """
 
-    signals: tuple[str, ...]
+    signals: Names
     gram: Small
     scores: Packed
 
@@ -85,7 +85,7 @@ class Outcome(Record):
     informed: Packed
     level: Packed
     scale_kw: Packed
-    members_kw: dict[str, Packed]
+    members_kw: PackedByName
     blended_kw: Packed
     leads: Leads | None = None
     # The normal score of what happened in the day-ahead quantiles, in 24 parts of the day.
@@ -95,3 +95,8 @@ class Outcome(Record):
     later: dict[int, "Outcome"] = {}
     # The share of slots that fell within q10 to q90 as published. Here `any` means no weather.
     coverage: dict[Regime, float] = {}
+
+    def without_curves(self) -> "Outcome":
+        lighter = self.model_copy(update={"members_kw": {}})
+        lighter.model_post_init(None)
+        return lighter

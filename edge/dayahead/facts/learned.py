@@ -1,6 +1,6 @@
 """All the facts together."""
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from dayahead.facts.fitted import Example, FittedPhysics, Regressions
 from dayahead.facts.issued import Issue, Outcome
@@ -16,7 +16,7 @@ from dayahead.facts.records import (
 )
 
 
-class Learned(BaseModel):
+class Learned(BaseModel, defer_build=True):
     """What an engine starts from, out of a bundle or a store."""
 
     days: list[Day] = []
@@ -25,9 +25,9 @@ class Learned(BaseModel):
     outcomes: list[Outcome] = []
     labels: list[Label] = []
     centroids: Centroids | None = None
-    schedule: Schedule = Schedule()
+    schedule: Schedule = Field(default_factory=Schedule)
     readings: list[Readings] = []
-    progress: Checkpoint = Checkpoint()
+    progress: Checkpoint = Field(default_factory=Checkpoint)
     provider_runs: list[ProviderRun] = []
     examples: list[Example] = []
     regressions: Regressions | None = None

@@ -1,27 +1,98 @@
 """Arrays as fields of a record: base64 of little-endian floats."""
 
-import base64
-from typing import Annotated, Any
+from binascii import a2b_base64, b2a_base64
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import AfterValidator, PlainSerializer, PlainValidator
 
 from dayahead.numerics.arrays import FloatArray
 
+T = TypeVar("T")
 
-def _packed(dtype: str, held: str = "f8") -> tuple[PlainValidator, PlainSerializer]:
-    def read(value: Any) -> FloatArray:
-        if isinstance(value, dict):
-            raw = base64.b64decode(value.get("data", ""), validate=True)
-            value = np.frombuffer(raw, dtype).reshape(value.get("shape", -1))
-        # Rounded on the way in, so that a restart finds the very numbers it left.
-        return np.asarray(value, dtype).astype(held)
+_SINGLE = np.dtype("<f4")
+# Each array's name and shape.
+_Layout = tuple[tuple[str, tuple[int, ...]], ...]
 
-    def write(values: FloatArray) -> dict[str, Any]:
-        data = base64.b64encode(values.astype(dtype).tobytes()).decode()
-        return {"shape": values.shape, "data": data}
 
-    return PlainValidator(read), PlainSerializer(write)
+@lru_cache(512)
+def shared(value: T) -> T:
+    """One copy of a value that many records have alike."""
+    return value
+
+
+def _rounded(value: Any, dtype: np.dtype[Any]) -> Any:
+    """Rounded on the way in, so that a restart finds the very numbers that it left."""
+    if not isinstance(value, dict):
+        return np.asarray(value, dtype)
+    raw = a2b_base64(value.get("data", ""), strict_mode=True)
+    return np.frombuffer(raw, dtype).reshape(value.get("shape", -1))
+
+
+def _written(values: FloatArray, dtype: np.dtype[Any]) -> dict[str, Any]:
+    data = b2a_base64(values.astype(dtype).tobytes(), newline=False).decode()
+    return {"shape": values.shape, "data": data}
+
+
+def _packed(stored: str, held: str = "f8") -> tuple[PlainValidator, PlainSerializer]:
+    dtype = np.dtype(stored)
+    return (
+        PlainValidator(lambda value: _rounded(value, dtype).astype(held)),
+        PlainSerializer(lambda values: _written(values, dtype)),
+    )
+
+
+@lru_cache(512)
+def _places(layout: _Layout) -> dict[str, tuple[tuple[int, ...], int]]:
+    """Each array's shape, and where its bytes start."""
+    places, start = {}, 0
+    for name, shape in layout:
+        places[name] = shape, start
+        start += _SINGLE.itemsize * int(np.prod(shape))
+    return places
+
+
+class NamedArrays(Mapping[str, FloatArray]):
+    """Arrays by name, kept as one run of single-precision bytes.
+
+    As a dict, a day's weather would take four times the memory.
+    """
+
+    __slots__ = ("_bytes", "_places")
+
+    def __init__(self, arrays: Any) -> None:
+        if not isinstance(arrays, Mapping):
+            raise ValueError("must be arrays by name")
+        rounded = {name: _rounded(values, _SINGLE) for name, values in arrays.items()}
+        self._places = _places(tuple([(name, values.shape) for name, values in rounded.items()]))
+        self._bytes = b"".join([values.tobytes() for values in rounded.values()])
+
+    def __getitem__(self, name: str) -> FloatArray:
+        shape, start = self._places[name]
+        return np.ndarray(shape, _SINGLE, self._bytes, start).astype(float)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __or__(self, other: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+        return {**self, **other}
+
+    def __ror__(self, other: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+        return {**other, **self}
+
+    def __repr__(self) -> str:
+        return repr(self.copy())
+
+    def copy(self) -> dict[str, FloatArray]:
+        return {**self}
 
 
 _READ_32, _WRITE_32 = _packed("<f4")
@@ -34,3 +105,9 @@ Small = Annotated[FloatArray, _READ_SMALL, _WRITE_32]
 # Half precision, which has three digits.
 Coarse = Annotated[FloatArray, _READ_16, _WRITE_16]
 Exact = Annotated[FloatArray, _READ_64, _WRITE_64]
+PackedByName = Annotated[
+    Mapping[str, FloatArray],
+    PlainValidator(NamedArrays),
+    PlainSerializer(lambda arrays: {name: _written(v, _SINGLE) for name, v in arrays.items()}),
+]
+Names = Annotated[tuple[str, ...], AfterValidator(shared)]

@@ -4,12 +4,13 @@ These models, and the others of this package, are a released format: add fields 
 never change or drop one. Power is in kW, so a fact outlives a change of `capacity_kw`.
 """
 
-from typing import Literal, Self
+from functools import cache
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from dayahead.facts.packing import Exact, Packed
+from dayahead.facts.packing import Exact, Packed, PackedByName
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 from dayahead.released import keeps_released_attributes
 
@@ -17,8 +18,21 @@ from dayahead.released import keeps_released_attributes
 Regime = Literal["weather", "any"]
 
 
+@cache
+def _one_set(fields: frozenset[str]) -> set[str]:
+    return set(fields)
+
+
 class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, populate_by_name=True, serialize_by_alias=True)
+    model_config = ConfigDict(
+        frozen=True, populate_by_name=True, serialize_by_alias=True, defer_build=True
+    )
+
+    def model_post_init(self, _context: Any) -> None:
+        # A set of its own would be a quarter of a small record's memory.
+        object.__setattr__(
+            self, "__pydantic_fields_set__", _one_set(frozenset(self.model_fields_set))
+        )
 
 
 class WeatherRun(Record):
@@ -60,8 +74,8 @@ class Day(Record):
 
     day: int
     power_kw: Packed
-    observed: dict[str, Packed] = {}
-    forecast: dict[str, Packed] = {}
+    observed: PackedByName = {}
+    forecast: PackedByName = {}
     set_aside: dict[str, int] = {}
     snow: bool = False
     held_kw: Packed = Field(default_factory=lambda: np.empty(0))

@@ -54,9 +54,10 @@ class Learner:
 
     def forget_from(self, day: int) -> None:
         """Drop what lies in the future, as when a replay starts before the training ended."""
-        self.outcomes = {d: outcome for d, outcome in self.outcomes.items() if d < day}
         self.labels = {d: label for d, label in self.labels.items() if d < day}
-        self._rebuild()
+        if max(self.outcomes, default=0) >= day:
+            self.outcomes = {d: outcome for d, outcome in self.outcomes.items() if d < day}
+            self._rebuild()
 
     def pass_over(self, days: frozenset[int]) -> None:
         """These days' errors were the plant's doing, and say nothing of the forecasts to come."""
@@ -102,7 +103,7 @@ class Learner:
 
     def _kept(self, outcome: Outcome) -> Outcome:
         """The members' curves are most of an outcome, and only the regressions read them."""
-        return outcome if self._regressing else outcome.model_copy(update={"members_kw": {}})
+        return outcome if self._regressing else outcome.without_curves()
 
     def _rebuild(self) -> None:
         for lead in self._kind.timeline.leads:

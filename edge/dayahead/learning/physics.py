@@ -36,7 +36,7 @@ class PhysicsFitting:
             return None
         if self.latest and self.latest.fitted_on <= today < self.latest.due_on:
             return None
-        days = [p.record.scaled(p.factor) for p in library.before(today) if p.shape is not None]
+        days = [p.record.scaled(p.factor) for p in library.before(today) if p.has_shape]
         if len(days) < self._fewest_days:
             return None
         fitted = kind.physics.fitted(days[-MOST_DAYS:], kind.capacity, shortfall(library.changes))

@@ -105,7 +105,7 @@ class SelfTraining:
 
     def _recall(self, today: int, library: DayLibrary, kind: Kind) -> tuple[list[Record], bool]:
         """Make examples of the newest library days that lack one. True if more are left."""
-        days = [past for past in library.before(today) if past.shape is not None]
+        days = [past for past in library.before(today) if past.has_shape]
         kept = sorted({*(d for d in self.examples if d < today), *(past.day - 1 for past in days)})
         lacking = [day for day in kept[-TRAINING_DAYS:] if day not in self.examples]
         recalled: list[Record] = []

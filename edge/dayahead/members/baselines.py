@@ -88,7 +88,7 @@ class SmartPersistence(Member):
     days: int = Field(default=1, ge=1, le=3)
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
-        recent, clear = situation.table.shapes[-self.days :], situation.clear
+        recent, clear = situation.table.last_shapes(self.days), situation.clear
         index = np.full(len(clear), recent.mean() if len(recent) else np.nan)
         fresh = situation.times >= situation.now - 2 * HOUR
         bright = clear > 0.1 * clear[situation.lead_days == 1].max()

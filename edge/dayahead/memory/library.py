@@ -77,6 +77,12 @@ class PastDay:
         return self.kind.patterns.shape(self.power, self.clear)
 
     @cached_property
+    def has_shape(self) -> bool:
+        """Most days are whole, which can be told without working out their sun."""
+        power = self.record.power_kw
+        return bool(np.isfinite(power).all() and power.any()) or self.shape is not None
+
+    @cached_property
     def hourly(self) -> FloatArray:
         """Power in the weather's 24 parts, with gaps bridged."""
         power = self.power
@@ -127,7 +133,7 @@ class PastDay:
         if ("cases", names) not in self._vectors:
             middles = (np.arange(0.5, WEATHER_PARTS) * len(self.clear) / WEATHER_PARTS).astype(int)
             conditions = self.kind.patterns.conditions(
-                self.day, self.record.forecast, WEATHER_PARTS
+                self.day, dict(self.record.forecast), WEATHER_PARTS
             )
             columns = [conditions.get(name, np.full(WEATHER_PARTS, np.nan)) for name in names]
             rows = np.column_stack([*columns, (self.power / (self.clear + DAWN_SHARE))[middles]])
@@ -147,7 +153,7 @@ class DayTable:
 
     def __init__(self, days: Iterable[PastDay]) -> None:
         self.made_from = list(days)
-        self.rows = [past for past in self.made_from if past.shape is not None]
+        self.rows = [past for past in self.made_from if past.has_shape]
         self.days: IntArray = np.array([past.day for past in self.rows], np.int64)
         self._results: dict[Hashable, Any] = {}
 
@@ -156,7 +162,11 @@ class DayTable:
 
     @cached_property
     def shapes(self) -> FloatArray:
-        return np.array([past.shape for past in self.rows]).reshape(len(self), PARTS)
+        return self.last_shapes(len(self))
+
+    def last_shapes(self, count: int) -> FloatArray:
+        """The last rows of `shapes`, without the work of all the others."""
+        return np.array([past.shape for past in self.rows[-count:]]).reshape(-1, PARTS)
 
     def vectors(self, source: Source, names: Sequence[str]) -> FloatArray:
         key = tuple(names)

@@ -74,7 +74,7 @@ Power = Annotated[StrictFloat, Field(gt=0)]
 class Section(BaseModel):
     # The default engine would take 5 MB for our few patterns.
     model_config = ConfigDict(
-        frozen=True, allow_inf_nan=False, extra="forbid", regex_engine="python-re"
+        frozen=True, allow_inf_nan=False, extra="forbid", regex_engine="python-re", defer_build=True
     )
 
     @model_validator(mode="before")

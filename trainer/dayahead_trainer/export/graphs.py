@@ -14,7 +14,7 @@ from dayahead.numerics.arrays import FloatArray
 
 INPUT = "features"
 # Pinned, because onnx's defaults run ahead of what onnxruntime accepts.
-OPSET, ML_OPSET, IR_VERSION = 17, 3, 8
+OPSET, ML_OPSET, IR_VERSION = 17, 5, 10
 # In shares of a slot's clear-sky output.
 TOLERANCE, USUAL_RANGE = 1e-4, 1.5
 

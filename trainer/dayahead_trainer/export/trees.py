@@ -3,11 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from onnx.numpy_helper import from_array
 
 from dayahead_trainer.export.graphs import INPUT, GraphBuilder
+
+# ONNX's number for the mode BRANCH_LEQ.
+_AT_MOST = 0
 
 
 @dataclass(frozen=True)
@@ -39,32 +42,36 @@ def tree_sums(graph: GraphBuilder, trees: Iterable[tuple[int, Tree]]) -> str:
 
     The input must hold no NaN.
     """
-    columns: dict[str, list[Any]] = defaultdict(list)
-
-    def append(**attributes: Any) -> None:
-        for name, value in attributes.items():
-            columns[name].append(value)
-
-    for number, (target, tree) in enumerate(trees):
-        for place, node in enumerate(tree):
-            split = node if isinstance(node, Split) else Split(0, 0.0, 0, 0)
-            append(
-                nodes_treeids=number,
-                nodes_nodeids=place,
-                nodes_modes="BRANCH_LEQ" if node is split else "LEAF",
-                nodes_featureids=split.feature,
-                nodes_values=rounded_down(split.threshold),
-                nodes_truenodeids=split.left,
-                nodes_falsenodeids=split.right,
-            )
-            if node is not split:
-                append(
-                    target_treeids=number,
-                    target_nodeids=place,
-                    target_ids=target,
-                    target_weights=node,
-                )
-    count = max(columns["target_ids"]) + 1
+    roots, splits, leaves = [], list[Split](), list[tuple[int, float]]()
+    children: dict[str, list[int]] = defaultdict(list)
+    for target, tree in trees:
+        # The operator wants a split at every root.
+        tree = tree if isinstance(tree[0], Split) else [Split(0, 0.0, 1, 2), tree[0], tree[0]]
+        roots.append(len(splits))
+        places = []
+        for node in tree:
+            if isinstance(node, Split):
+                places.append(len(splits))
+                splits.append(node)
+            else:
+                places.append(len(leaves))
+                leaves.append((target, node))
+        for split in splits[roots[-1] :]:
+            for side, child in (("true", split.left), ("false", split.right)):
+                children[f"nodes_{side}nodeids"].append(places[child])
+                children[f"nodes_{side}leafs"].append(int(not isinstance(tree[child], Split)))
+    targets, values = zip(*leaves, strict=True)
     return graph.node(
-        "TreeEnsembleRegressor", INPUT, domain="ai.onnx.ml", n_targets=count, **columns
+        # It takes a third of the memory that `TreeEnsembleRegressor` does.
+        "TreeEnsemble",
+        INPUT,
+        domain="ai.onnx.ml",
+        n_targets=max(targets) + 1,
+        tree_roots=roots,
+        nodes_featureids=[split.feature for split in splits],
+        nodes_modes=from_array(np.full(len(splits), _AT_MOST, np.uint8)),
+        nodes_splits=from_array(np.array([rounded_down(s.threshold) for s in splits], np.float32)),
+        leaf_targetids=targets,
+        leaf_weights=from_array(np.array(values, np.float32)),
+        **children,
     )

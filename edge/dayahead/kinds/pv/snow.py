@@ -44,7 +44,7 @@ def may_hold_snow(day: Measured) -> bool:
 
 def snow_reported(weather: Weather, earlier: Sequence[Day]) -> bool | None:
     """Whether snow falls or lies on this day or the last few; None if the weather doesn't say."""
-    days = [weather, *(day.forecast | day.observed for day in earlier[-SNOWFALL_DAYS:])]
+    days = [weather, *({**day.forecast, **day.observed} for day in earlier[-SNOWFALL_DAYS:])]
     amounts = np.concatenate([[], *(v for day in days for n, v in day.items() if tells_of_snow(n))])
     return bool((amounts > 0).any()) if np.isfinite(amounts).any() else None
 

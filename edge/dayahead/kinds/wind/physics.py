@@ -78,7 +78,7 @@ class WindPhysics(Physics):
     def fitted(
         self, days: Sequence[Day], capacity: float, strength: float = 1.0
     ) -> PowerCurve | None:
-        speeds = [hub_speed(day.forecast, WEATHER_PARTS) for day in days]
+        speeds = [hub_speed(dict(day.forecast), WEATHER_PARTS) for day in days]
         made = [regrouped(d.power_kw, even_overlaps(len(d.power_kw), WEATHER_PARTS)) for d in days]
         return self.fitted_to(np.ravel(speeds), np.ravel(made) / capacity)
 

@@ -1,0 +1,22 @@
+"""From a command's arguments to its site files and state folder."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from dayahead.site import Site, load_site
+from dayahead.site.loading import installed_site_files, site_files
+
+
+def site_of(arguments: Namespace, path: Path | None = None) -> Site:
+    host, port = getattr(arguments, "broker", None) or (None, None)
+    return load_site(path or arguments.site).replacing("mqtt", host=host, port=port)
+
+
+def state_of(site: Site, arguments: Namespace, shared: bool = False) -> Path:
+    from dayahead.store.folders import state_folder
+
+    return state_folder(site, arguments.state, shared)
+
+
+def paths_of(arguments: Namespace) -> list[Path]:
+    return site_files(arguments.sites) if arguments.sites else installed_site_files()
