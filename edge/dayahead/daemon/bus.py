@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client
 
+from dayahead.daemon.client import QuickClient
 from dayahead.daemon.connection import Will
 from dayahead.daemon.link import Link
 from dayahead.daemon.outbox import Outbox
@@ -35,6 +36,15 @@ class Message(NamedTuple):
     old: bool
 
 
+class _Arrival(NamedTuple):
+    topic: str
+    payload: bytes
+    qos: int
+    mid: int
+    retain: bool
+    dup: bool
+
+
 class Bus:
     """With a `client_id` the session persists, and the broker holds messages while we are away.
 
@@ -46,7 +56,7 @@ class Bus:
     ) -> None:
         self._inputs, self._qos = inputs, 1 if client_id else qos
         self._link = Link(settings, client_id, self._connected, self._lost)
-        self._inbox: list[MQTTMessage] = []
+        self._inbox: list[_Arrival] = []
         self._unacknowledged: list[int] = []
         self._subscribing: dict[int | None, Sequence[str]] = {}
         self._backlog, self._window = Backlog(), Window()
@@ -132,8 +142,7 @@ class Bus:
         self._link.tend(heard=bool(inbox), ready=self.ready)
         self._inbox, self.behind = [], len(inbox) >= LARGEST_BATCH
         messages = [
-            Message(m.topic, bytes(m.payload), m.qos, m.retain, queued or m.retain or m.dup)
-            for m in inbox
+            Message(m.topic, m.payload, m.qos, m.retain, queued or m.retain or m.dup) for m in inbox
         ]
         if outbox := self._outbox:
             self._heard_queue = self._heard_queue or any(m.qos and not m.retain for m in inbox)
@@ -192,7 +201,11 @@ class Bus:
         self._outbox = outbox = Outbox(client, self._link.terms, limits, self.echo)
         self._window = Window(wide=self._link.terms.version == "5")
         self.refused, self._heard_queue = {}, False
-        client.on_message = lambda _client, _data, message: self._inbox.append(message)
+        client.on_message = lambda _client, _data, m: self._arrived(
+            m.topic, bytes(m.payload), m.qos, m.mid, m.retain, m.dup
+        )
+        if isinstance(client, QuickClient):
+            client.on_plain_message = self._arrived
         client.on_subscribe, client.on_unsubscribe = self._subscribed, self._unsubscribed
         if session_present:
             self.expect_backlog()
@@ -205,6 +218,9 @@ class Bus:
         }
         if not wanted:
             self._subscribed(client, None, 0, [], None)
+
+    def _arrived(self, *parts: Any) -> None:
+        self._inbox.append(_Arrival._make(parts))
 
     def _subscribed(self, _client: Client, _data: Any, mid: int, reasons: Any, _: Any) -> None:
         for topic, reason in zip(self._subscribing.pop(mid, ()), reasons, strict=False):

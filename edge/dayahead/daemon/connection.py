@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from paho.mqtt.client import MQTT_LOG_ERR, Client
+from paho.mqtt.client import MQTT_LOG_ERR
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from dayahead.basics.errors import SiteError
+from dayahead.daemon.client import QuickClient
 from dayahead.site.wiring import MqttSection
 
 PASSWORD_CREDENTIAL = "mqtt-password"
@@ -49,7 +50,7 @@ class Dial:
     ) -> None:
         self._settings, self._modern = settings, terms.version == "5"
         self._persistent = bool(client_id and terms.qos)
-        self.client = client = Client(
+        self.client = client = QuickClient(
             CallbackAPIVersion.VERSION2,
             client_id,
             clean_session=None if self._modern else not self._persistent,

@@ -234,9 +234,9 @@ class Engine:
         A `lean` one has the same numbers, and no curves of the members that have no weight in it.
         """
         assert self.now is not None
-        moment, standing = self._curve_moment(self.now), self._standing
-        if not (standing and standing.moment == moment and standing.context.lean == lean):
-            context = replace(self._context(moment), may_rest=True, lean=lean)
+        terms, standing = (*self._curve_terms(self.now), lean), self._standing
+        if not (standing and standing.terms == terms):
+            context = self._curve_context(*terms)
             standing = StandingCurve.of(run_stages(CURVE_STAGES, context)[-1], context)
             self._standing = standing
         table, context = standing.at(self.now, self.memory)
@@ -245,7 +245,7 @@ class Engine:
     def stages(self) -> dict[str, ForecastTable]:
         """The table of the forecast as of now, after each stage."""
         assert self.now is not None
-        context = replace(self._context(self._curve_moment(self.now)), may_rest=True)
+        context = self._curve_context(*self._curve_terms(self.now), lean=False)
         tables = run_stages(CURVE_STAGES, context)
         table, context = StandingCurve.of(tables[-1], context).at(self.now, self.memory)
         tables += run_stages(READING_STAGES, context, table)
@@ -284,9 +284,15 @@ class Engine:
         forecast = Forecast.of(table, context, self.schedule)
         return replace(forecast, weather_issued=self.memory.runs.newest(context.situation.now))
 
-    def _curve_moment(self, now: float) -> float:
-        """With no correction of the next hours, the curve itself must follow each reading."""
-        return curve_moment(self.memory, now, self.todays_issue) if self.model.nowcasts else now
+    def _curve_terms(self, now: float) -> tuple[float, bool]:
+        """As of when the curve is made, and whether members may rest. In an issue's slot, none."""
+        issue, slot_of = self.todays_issue, self.timeline.slot_of
+        # With no correction of the next hours, the curve itself must follow each reading.
+        moment = curve_moment(self.memory, now, issue) if self.model.nowcasts else now
+        return moment, not (issue and slot_of(issue.issued) == slot_of(now))
+
+    def _curve_context(self, moment: float, may_rest: bool, lean: bool) -> Context:
+        return replace(self._context(moment), may_rest=may_rest, lean=lean)
 
     @property
     def _trains_itself(self) -> bool:

@@ -23,7 +23,7 @@ LEAST_CARRIED = 0.85
 def lightest(table: ForecastTable, context: Context) -> frozenset[str]:
     """Those that had next to no weight in the latest issue, if it was made in like conditions."""
     issue, model = _latest_issue(context), context.model
-    if not (issue and issue.model == model.id and issue.issued < int(context.situation.now)):
+    if not (issue and issue.model == model.id):
         return frozenset()
     # Other rules can turn from one day to the next.
     if not model.corrected or model.combine != DEFAULT_COMBINE:

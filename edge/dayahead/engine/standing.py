@@ -43,6 +43,10 @@ class StandingCurve:
     def moment(self) -> float:
         return self.context.situation.now
 
+    @property
+    def terms(self) -> tuple[float, bool, bool]:
+        return self.moment, self.context.may_rest, self.context.lean
+
     def rests_on(self, series: str, time: float) -> bool:
         """Whether a reading with this stamp would have counted. A counter's tells of the past."""
         return time < self.moment or (time == self.moment and series.startswith(COUNTER))
