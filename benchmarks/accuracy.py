@@ -1,4 +1,4 @@
-"""Print the tables of docs/accuracy.md."""
+"""Print the tables of docs/evidence/accuracy.md."""
 
 from dataclasses import replace
 from datetime import date

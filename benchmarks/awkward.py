@@ -1,4 +1,4 @@
-"""Print the tables of docs/meters.md: errors at awkward sites, and how alarms do."""
+"""Print the tables of docs/evidence/meters.md: errors at awkward sites, and how alarms do."""
 
 import json
 import logging

@@ -1,4 +1,4 @@
-"""Print the tables of docs/days-ahead.md."""
+"""Print the tables of docs/evidence/days-ahead.md."""
 
 from dataclasses import replace
 from datetime import date

@@ -1,4 +1,4 @@
-"""Print the tables of docs/intraday.md."""
+"""Print the tables of docs/evidence/intraday.md."""
 
 from dataclasses import replace
 from datetime import date

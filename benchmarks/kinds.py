@@ -1,4 +1,4 @@
-"""Print the tables of docs/kinds.md: wind, load and price."""
+"""Print the tables of docs/evidence/kinds.md: wind, load and price."""
 
 from datetime import date
 from functools import partial

@@ -1,4 +1,4 @@
-"""Print the memory tables of docs/performance.md. The decade part needs OPENSTEF_PYTHON."""
+"""Print the memory tables of docs/evidence/performance.md. The decade part needs OPENSTEF_PYTHON."""
 
 import json
 import subprocess

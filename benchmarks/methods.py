@@ -1,4 +1,4 @@
-"""Print the tables of docs/methods.md: every method's score, and tests of the papers' claims."""
+"""Print the tables of docs/evidence/methods.md: every method's score, and tests of the papers' claims."""
 
 from datetime import date
 from functools import cache, partial

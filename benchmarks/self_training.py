@@ -1,4 +1,4 @@
-"""Print the tables of docs/self-training.md and docs/providers.md."""
+"""Print the tables of docs/evidence/self-training.md and docs/evidence/providers.md."""
 
 from dataclasses import replace
 from datetime import date, timedelta

@@ -1,4 +1,4 @@
-"""Print the speed tables of docs/performance.md. The rival part needs OPENSTEF_PYTHON."""
+"""Print the speed tables of docs/evidence/performance.md. The rival part needs OPENSTEF_PYTHON."""
 
 import json
 import signal

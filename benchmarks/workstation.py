@@ -1,4 +1,4 @@
-"""Print the workstation's tables of docs/performance.md: training, reading and fleets."""
+"""Print the workstation's tables of docs/evidence/performance.md: training, reading and fleets."""
 
 import os
 import subprocess

@@ -5,7 +5,7 @@
 #   sudo systemd/install.sh --rollback
 #
 #   --site    copy this site file to /etc/dayahead/site.toml, unless one is there already
-#   --wheels  install from this folder of wheels, with no network (see docs/operations.md)
+#   --wheels  install from this folder of wheels, with no network (see docs/run/operations.md)
 #   --root    install under this folder, as when building an image; no service is started
 #   --rollback  go back to what was installed before, with its units
 set -eu

@@ -74,7 +74,7 @@ def _setup_commands(commands: Any) -> None:
     init.value("--history-timezone", "ZONE", "the file's zone, if it is not the plant's", str)
     init.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
     init.value("--topic", "TOPIC", "where the meter publishes", str)
-    init.value("--preset", "NAME", "the meter's make; see docs/integrations.md", str)
+    init.value("--preset", "NAME", "the meter's make; see docs/connect/integrations.md", str)
     init.value("--field", "PATH", "where in its payload the power is", str)
 
     check = _Command(commands, "check", "look for mistakes in a site's history and topics")

@@ -1,4 +1,4 @@
-"""Alarms about the inputs, the plant and the model. `docs/alarms.md` says what to do."""
+"""Alarms about the inputs, the plant and the model. `docs/run/alarms.md` says what to do."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The input payloads. `docs/topics.md` describes them."""
+"""The input payloads. `docs/reference/topics.md` describes them."""
 
 import json
 import math

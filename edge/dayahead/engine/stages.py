@@ -1,4 +1,4 @@
-"""The six stages of a forecast, in order. `docs/architecture.md` describes each."""
+"""The six stages of a forecast, in order. `docs/reference/architecture.md` describes each."""
 
 from collections.abc import Container, Sequence
 from dataclasses import replace

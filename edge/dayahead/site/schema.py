@@ -1,4 +1,4 @@
-"""The keys of a site file. `docs/site-file.md` describes each."""
+"""The keys of a site file. `docs/reference/site-file.md` describes each."""
 
 from datetime import time
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The tables that keep the engine's facts. `docs/formats.md` describes them."""
+"""The tables that keep the engine's facts. `docs/reference/formats.md` describes them."""
 
 import sqlite3
 import zlib

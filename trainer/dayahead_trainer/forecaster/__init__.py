@@ -1,4 +1,4 @@
-"""The Python interface: pandas in, pandas out. `docs/python.md` describes it."""
+"""The Python interface: pandas in, pandas out. `docs/reference/python.md` describes it."""
 
 from dayahead_trainer.forecaster.interface import Forecaster
 

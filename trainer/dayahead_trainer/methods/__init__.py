@@ -1,4 +1,4 @@
-"""How each method is fitted. `docs/architecture.md` says how to add one."""
+"""How each method is fitted. `docs/reference/architecture.md` says how to add one."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING

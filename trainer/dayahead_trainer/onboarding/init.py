@@ -216,7 +216,7 @@ def _capacity(meter: Series) -> float:
 
 
 def _text(tables: Tables, comments: dict[str, str]) -> str:
-    lines = ["# docs/site-file.md has every key. Paths are relative to this file."]
+    lines = ["# docs/reference/site-file.md has every key. Paths are relative to this file."]
     kind = tables["site"]["kind"]
     for name, keys in tables.items():
         given = {key: value for key, value in keys.items() if value is not None}
