@@ -40,24 +40,39 @@ def busan(data):
     (ours, energy), (usual, _) = in_parallel(partial(busan_scores, data), [None, "climatology"])
     rows = [
         row("MAE", (s.mae for s in ours), ".4f"),
-        row("over tomorrow's", (s.mae / ours[0].mae for s in ours), ".3f"),
+        row("MAE ÷ tomorrow's", (s.mae / ours[0].mae for s in ours), ".3f"),
         row("`climatology`'s MAE", (s.mae for s in usual), ".4f"),
-        row("MAE over that", (s.mae / u.mae for s, u in zip(ours, usual, strict=True)), ".3f"),
-        row("coverage", (s.coverage_80 for s in ours), ".3f"),
-        row("energy coverage", energy, ".2f"),
+        row(
+            "MAE ÷ `climatology`'s",
+            (s.mae / u.mae for s, u in zip(ours, usual, strict=True)),
+            ".3f",
+        ),
+        row("band coverage", (s.coverage_80 for s in ours), ".3f"),
+        row("band coverage of daily energy", energy, ".2f"),
     ]
-    table("busan, with real runs to day 2", ["", *DAYS], rows)
+    table("busan, with real runs to day 2", ["score", *DAYS], rows)
 
 
 def by_day(label, site, history, bundle, plan, member="gbm"):
-    """MAE over the season's usual's, for the forecast and for one member unfaded; and coverage."""
+    """Two rows: MAE over `seasonal`'s, for the forecast and one unfaded member; and coverage."""
     result = Backtest(site, history)
     result.run(bundle, range(plan.start.toordinal(), plan.end.toordinal()), plan)
     scores = [day.scores() for day in result.by_day().values()]
     own, last = [each[ENSEMBLE] for each in scores], scores[-1]
     usual = [each.get("seasonal", scores[1]["seasonal"]).mae for each in scores]
-    cells = [f"{s.mae / u:.2f}, {s.coverage_80:.2f}" for s, u in zip(own, usual, strict=True)]
-    return [label, *cells, f"{last[member].mae / usual[-1]:.2f}"]
+    ratios = [s.mae / u for s, u in zip(own, usual, strict=True)]
+    return (
+        row(label, [*ratios, last[member].mae / usual[-1]], ".2f"),
+        row(label, (s.coverage_80 for s in own), ".2f"),
+    )
+
+
+def simulated_tables(subject, first_column, found):
+    """`found` holds what `by_day` returned for each series."""
+    errors, coverages = zip(*found, strict=True)
+    title, header = f"{subject}, SIMULATED later days", [first_column, *DAYS]
+    table(f"{title}, MAE over seasonal's", [*header, "`gbm` alone, day 7"], errors)
+    table(f"{title}, band coverage", header, coverages)
 
 
 def decaying_site(data, name):
@@ -78,13 +93,8 @@ def decaying_site(data, name):
 
 
 def decaying(data):
-    rows = in_parallel(partial(decaying_site, data), ["surfrad-bon", "pvod-01"])
-    header = ["plant, daily correlation", *DAYS, "`gbm` alone, day 7"]
-    table(
-        "SIMULATED later days: MAE over seasonal's, coverage",
-        header,
-        [r for two in rows for r in two],
-    )
+    found = in_parallel(partial(decaying_site, data), ["surfrad-bon", "pvod-01"])
+    simulated_tables("Solar", "plant, daily correlation", [each for two in found for each in two])
 
 
 def other_kind(data, name):
@@ -99,9 +109,8 @@ def other_kind(data, name):
 
 
 def kinds(data):
-    rows = in_parallel(partial(other_kind, data), list(OTHER_KINDS))
-    header = ["series", *DAYS, "`gbm` alone, day 7"]
-    table("SIMULATED later days: MAE over seasonal's, coverage", header, rows)
+    found = in_parallel(partial(other_kind, data), list(OTHER_KINDS))
+    simulated_tables("Other kinds", "series", found)
 
 
 PARTS = {"busan": busan, "decaying": decaying, "kinds": kinds}

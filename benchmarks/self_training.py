@@ -1,4 +1,4 @@
-"""Print the tables of docs/evidence/self-training.md and docs/evidence/providers.md."""
+"""Print the tables of docs/evidence/self-training.md, and the providers' in weather.md there."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -54,7 +54,7 @@ def boosting_table(title, data, found):
         for name, (mae, ratio, coverage) in zip(listed(data), found, strict=True)
     ]
     mean = ["mean", "", f"**{np.mean([ratio for _, ratio, _ in found]):.3f}**", ""]
-    table(title, ["site", "MAE", "over plain boosting's", "coverage"], [*rows, mean])
+    table(title, ["site", "MAE", "MAE ÷ plain boosting's", "band coverage"], [*rows, mean])
 
 
 def untrained_plant(data, name):
@@ -73,16 +73,23 @@ def untrained(data):
         *in_parallel(partial(untrained_plant, data), list(listed(data))), strict=True
     )
     boosting_table(f"Untrained, after {LEARNING_DAYS} days", data, scores)
+    summaries = {
+        "mean of all plants": np.mean,
+        "that week's best plant": np.min,
+        "that week's worst plant": np.max,
+    }
     rows = [
         [label, *(f"{ratio:.2f}" for ratio in summary(curves, axis=0))]
-        for label, summary in (("mean", np.mean), ("best plant", np.min), ("worst plant", np.max))
+        for label, summary in summaries.items()
     ]
-    table("MAE over the physical model's, by week", ["week", *WEEKS], rows)
+    header = ["MAE ÷ physical model's", *(f"week {week}" for week in WEEKS)]
+    table("MAE over the physical model's, by week", header, rows)
     rows = [
         [name, f"{each.brier:.3f}", f"{each.frequencies_brier:.3f}"]
         for name, each in zip(listed(data), patterns, strict=True)
     ]
-    table("Brier score of tomorrow's pattern", ["site", "ours", "plain frequencies"], rows)
+    header = ["site", "dayahead's Brier score", "constant forecast's Brier score"]
+    table("Brier score of tomorrow's pattern", header, rows)
 
 
 def meter_bundle_plant(data, name):
@@ -114,6 +121,11 @@ def other_kind(data, job):
     return scores[ENSEMBLE]
 
 
+def four_digits(value):
+    """To four significant digits, with no exponent: 108,800 or 0.1162."""
+    return format(float(f"{value:.4g}"), ",.12g")
+
+
 def kinds(data):
     found = in_parallel(
         partial(other_kind, data), [(n, on) for n in OTHER_KINDS for on in (True, False)]
@@ -121,14 +133,21 @@ def kinds(data):
     rows = [
         [
             name,
-            f"{on.mae:.4g}",
-            f"{off.mae:.4g}",
+            four_digits(on.mae),
+            four_digits(off.mae),
             f"{on.mae / off.mae:.2f}",
             f"{on.coverage_80:.3f}",
         ]
         for name, on, off in zip(OTHER_KINDS, found[::2], found[1::2], strict=True)
     ]
-    table("Untrained", ["series", "MAE", "without self-training", "ratio", "coverage"], rows)
+    header = [
+        "series",
+        "MAE with self-training",
+        "MAE without",
+        "with ÷ without",
+        "band coverage, with",
+    ]
+    table("With and without self-training", header, rows)
 
 
 def with_providers(data, job):
@@ -145,17 +164,25 @@ def with_providers(data, job):
 
 def providers(data):
     cases = {
-        "trained": (True, True),
-        "untrained": (False, True),
-        "untrained, with no weather forecast": (False, False),
+        "a bundle": (True, True),
+        "no bundle": (False, True),
+        "no bundle and no weather forecast": (False, False),
     }
     found = in_parallel(partial(with_providers, data), list(cases.values()))
     rows = [
         [case, f"{s.mae:.4f}", f"{s.coverage_80:.3f}"]
         for case, (s, _) in zip(cases, found, strict=True)
     ]
-    table("oibc-2023 with its five providers", ["", "MAE", "coverage"], rows)
-    header, *rows = found[0][1]
+    table("oibc-2023 with its five providers", ["dayahead runs with", "MAE", "band coverage"], rows)
+    _, *rows = found[0][1]
+    header = [
+        "provider",
+        "slots covered",
+        "provider's MAE",
+        "dayahead's MAE",
+        "provider ÷ dayahead",
+        "provider's bias",
+    ]
     table("The providers, beside the trained forecast", header, rows)
 
 

@@ -1,6 +1,7 @@
 """Compare the self-trained members' settings on validation days, before the test periods.
 
-Each table has the shipped setting first, and the others as ratios to it.
+docs/evidence/self-training.md has the results. The tables of `solar`, `kinds` and `orientation`
+have the shipped setting first, and the others as ratios to it.
 """
 
 from dataclasses import replace
@@ -177,10 +178,11 @@ def by_pattern(data, name):
 def patterns(data):
     found = np.transpose(in_parallel(partial(by_pattern, data), PLANTS))
     rows = [
-        [label, *(f"{ratio:.3f}" for ratio in row), f"{row.mean():.3f}"]
-        for label, row in zip(("weights: MAE", "bands: pinball"), found, strict=True)
+        [*labels, f"{row.mean():.3f}"]
+        for labels, row in zip((("weights", "MAE"), ("bands", "pinball loss")), found, strict=True)
     ]
-    table("By the pattern forecast, over the same for all days", ["", *PLANTS, "mean"], rows)
+    header = ["learned for each pattern", "score", "by pattern ÷ all days"]
+    table("Learning by pattern, over learning from all days", header, rows)
 
 
 def band_scores(data, job):
@@ -202,16 +204,24 @@ def band_scores(data, job):
 def bands(data):
     jobs = [(name, feedback) for feedback in FEEDBACKS for name in listed(data)]
     found = np.reshape(in_parallel(partial(band_scores, data), jobs), (len(FEEDBACKS), -1, 3))
+    labels = {0.0: "none", FEEDBACKS[0]: f"{FEEDBACKS[0]}, as shipped"}
+    by_feedback = dict(zip(FEEDBACKS, found.transpose(0, 2, 1), strict=True))
     rows = [
         [
-            feedback,
+            labels.get(feedback, feedback),
             f"{held.min():.3f} to {held.max():.3f}",
             f"{astray.mean():.0%}",
             f"{np.mean(loss / found[0, :, 2]):.4f}",
         ]
-        for feedback, (held, astray, loss) in zip(FEEDBACKS, found.transpose(0, 2, 1), strict=True)
+        for feedback, (held, astray, loss) in sorted(by_feedback.items())
     ]
-    table("The band's feedback", ["feedback", "coverage", "spans astray", "pinball"], rows)
+    header = [
+        "feedback",
+        "band coverage, lowest to highest plant",
+        "60-day spans with coverage outside 0.76 to 0.84",
+        "pinball loss ÷ shipped setting's",
+    ]
+    table("The band's feedback", header, rows)
 
 
 PARTS = {
