@@ -1,4 +1,4 @@
-"""Print the tables of docs/evidence/meters.md: errors at awkward sites, and how alarms do."""
+"""Print the tables of docs/evidence/meters.md and alarms.md: errors and alarms at awkward sites."""
 
 import json
 import logging
@@ -76,7 +76,8 @@ def scores_table(data, title, cases):
     starts = [(name, untrained) for untrained in (False, True) for name in PLANTS]
     jobs = [(name, *case, untrained) for case in cases.values() for name, untrained in starts]
     cells = np.reshape(in_parallel(partial(case_scores, data), jobs), (len(cases), -1))
-    header = ["case", *(f"{name}{', untrained' * untrained}" for name, untrained in starts)]
+    sites = (f"{name}, {'untrained' if untrained else 'trained'}" for name, untrained in starts)
+    header = ["case (error, bias, coverage)", *sites]
     table(title, header, [[label, *row] for label, row in zip(cases, cells, strict=True)])
 
 
@@ -93,11 +94,12 @@ def ridge(data):
     }
     scores_table(data, "Behind a ridge, in midwinter: error, bias and coverage", cases)
     rows = zip(PLANTS, in_parallel(partial(hindsight_errors, data), PLANTS), strict=True)
-    header = ["site", "trees fitted to that winter's other days", "each day's height known"]
+    header = ["site", "error, fitted to that winter", "error, scaled to each day"]
     table("Behind a ridge, with hindsight: error", header, [[name, *row] for name, row in rows])
     with without_forecasting_work():
         rows = in_parallel(partial(ridge_named, data), PLANTS)
-    table("A ridge that is not told", ["site", "named on", "lost of a clear day by then"], rows)
+    header = ["site", "shade named on", "share of a clear day lost by then"]
+    table("A ridge that is not told", header, rows)
 
 
 def ridge_named(data, name):
@@ -195,22 +197,26 @@ def unaltered_alarms(data, trained, name):
     for day, raised in alarms_by_day(plant.site, plant.history, days[0], days[-1], bundle):
         for alarm in (a for a in WATCHED if not raised.get(a, "no reading").startswith("no read")):
             if day > last.get(alarm, 0) + SAME_ALARM_DAYS:
-                found.append(f"{date.fromordinal(day)} {alarm}: {raised[alarm][:60]}")
+                found.append((name, date.fromordinal(day), alarm, raised[alarm]))
             last[alarm] = day
     return len(days) / 365.25, found
 
 
 def false_alarms(data):
-    names = list(listed(data))
-    for trained in (False, True):
+    names, rows, alarms = list(listed(data)), [], {}
+    for trained, label in ((False, "no bundle"), (True, "an early bundle")):
         with without_forecasting_work():
             results = in_parallel(partial(unaltered_alarms, data, trained), names)
-        plants = zip(names, results, strict=True)
-        rows = [[name, f"{y:.1f}", len(found), "; ".join(found)] for name, (y, found) in plants]
-        years, count = sum(y for y, _ in results), sum(len(found) for _, found in results)
-        rows.append(["all", f"{years:.1f}", count, f"**{count / years:.2f}** a plant-year"])
-        title = f"Alarms on the unaltered plants, with {'a' if trained else 'no'} bundle"
-        table(title, ["site", "years", "alarms", "which"], rows)
+        years = sum(y for y, _ in results)
+        alarms[trained] = found = [alarm for _, each in results for alarm in each]
+        for name, day, alarm, text in found:
+            print(f"With {label}: {name}, {day}, {alarm}: {text}")
+        retrains = sum(alarm == "retrain" for _, _, alarm, _ in found)
+        rows.append([label, f"{years:.1f}", len(found), retrains, f"{len(found) / years:.2f}"])
+    header = ["run with", "plant-years", "alarms", "of which `retrain`", "alarms a plant-year"]
+    table("Alarms on the unaltered plants", header, rows)
+    rows = [[name, day, f"`{alarm}`"] for name, day, alarm, _ in alarms[False]]
+    table("Each alarm with no bundle", ["site", "date", "alarm"], rows)
 
 
 def days_to_detect(plant, case, event):
@@ -241,7 +247,7 @@ def detection_row(data, name):
 def detection(data):
     with without_forecasting_work():
         rows = in_parallel(partial(detection_row, data), list(listed(data)))
-    table(f"Days until the cause is named, within {WAITED_DAYS}", ["site", "in", *NAMED_BY], rows)
+    table("Days until the cause is named", ["site", "months of the two starts", *NAMED_BY], rows)
 
 
 PARTS = {

@@ -165,7 +165,11 @@ def repairs(data):
         for label, (error, bias) in zip(REPAIR_RULES, found, strict=True)
     ]
     header = ["", "mean gap in error", "median gap in bias", "largest"]
-    table(f"After {len(jobs)} repairs, untrained", header, rows)
+    table("After repairs, untrained, by rule", header, rows)
+    points = 100 * abs(found[0, 1])  # the default rule's gaps in bias
+    header = ["repairs", "median gap in bias, points", "largest gap in bias, points"]
+    row = [len(jobs), f"{np.median(points):.1f}", f"{points.max():.0f}"]
+    table("After repairs on other dates", header, [row])
 
 
 def shade_scores(data, job):

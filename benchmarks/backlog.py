@@ -48,15 +48,15 @@ def measured(site):
     site.stop()
     with open_store(site.state, site.site, write=False) as store:
         kept = [value for each in store.readings() for value in each.values.tolist()]
-    first = site.day_aheads[0]
+    has_last_run = site.day_aheads[0].get("weather_issued") == iso_time(BACK)
     return [
         ["seconds to the first day-ahead", f"{seconds:.0f}"],
-        ["it has the run at the queue's end", first.get("weather_issued") == iso_time(BACK)],
-        [f"of {QUEUED // 2:,} queued with a stamp, saved", f"{kept.count(STAMPED_KW):,}"],
-        [f"of {QUEUED // 2:,} queued with none, taken as live", kept.count(UNSTAMPED_KW)],
+        ["that day-ahead used the last queued weather run", "yes" if has_last_run else "no"],
+        [f"stamped readings saved, of {QUEUED // 2:,}", f"{kept.count(STAMPED_KW):,}"],
+        [f"unstamped readings mistaken for live, of {QUEUED // 2:,}", kept.count(UNSTAMPED_KW)],
     ]
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, SimulatedSite(Path(folder), CUT) as plant:
-        table("Behind a queue", ["", ""], measured(plant))
+        table("Behind a queue", ["behind a long queue", "result"], measured(plant))

@@ -13,7 +13,26 @@ from common import ROOT, table  # isort: skip
 
 sys.path.insert(0, str(ROOT))
 
-from tests.support.faults import DAYS, Ordeal
+from tests.support.faults import Ordeal
+
+# The table's rows: each count's name, and its label.
+LABELS = {
+    "seeds that failed": "seeds that failed",
+    "power cut": "power cuts",
+    "kills": "kills of the daemon",
+    "broker loss": "losses of the broker",
+    "full disk": "full disks",
+    "silent meter": "silences of the meter",
+    "silent weather": "silences of the weather feed",
+    "clock step": "jumps of the clock",
+    "boots behind": "boots at an old date",
+    "readings": "readings sent",
+    "days checked": "days with the day-ahead checked",
+    "revisions": "revisions of a day-ahead",
+    "hours sound": "hours with nothing wrong",
+    "hours wrong": "hours with something wrong",
+    "hours in doubt": "hours in doubt, not judged",
+}
 
 
 def played(seed):
@@ -33,7 +52,6 @@ if __name__ == "__main__":
     given = parser.parse_args()
     with ProcessPoolExecutor(given.jobs, multiprocessing.get_context("spawn")) as pool:
         counts = sum(pool.map(played, range(given.first, given.first + given.seeds)), Counter())
-    failed = counts.pop("seeds that failed", 0)
-    rows = [["seeds that failed", failed], *([n, f"{c:,}"] for n, c in sorted(counts.items()))]
-    table(f"{given.seeds} seeds of {DAYS} days", ["", "count"], rows)
-    sys.exit(bool(failed))
+    rows = [[LABELS.get(name, name), f"{counts[name]:,}"] for name in LABELS | counts]
+    table("Weeks of mixed faults", ["over all seeds", "count"], [["seeds", given.seeds], *rows])
+    sys.exit(bool(counts["seeds that failed"]))

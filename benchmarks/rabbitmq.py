@@ -79,9 +79,9 @@ def keeping_up(bus, state):
         bus.publish(METER, {"time": iso_time(start + second), "power_kw": 5})
     eventually(lambda: len(saved(state)) == METER_SECONDS, 60)
     return [
-        ["readings at 1 Hz, all saved", METER_SECONDS],
-        ["the most that were not yet saved", max(behind)],
-        ["the same, in the last two minutes", max(behind[-120:])],
+        ["readings sent at 1 Hz, all of them saved", METER_SECONDS],
+        ["most readings unsaved at once", max(behind)],
+        ["most unsaved at once, in the last two minutes", max(behind[-120:])],
     ]
 
 
@@ -96,8 +96,8 @@ def coming_back(bus, daemon, state):
     eventually(lambda: saved(state).count(6) == QUEUED, 600)
     bus.json(STATUS, lambda status: online(status) and "backlog" not in status["alarms"])
     return [
-        [f"of {QUEUED:,} queued with a stamp, saved", saved(state).count(6)],
-        [f"of {QUEUED:,} queued with none, taken as live", saved(state).count(77)],
+        [f"stamped readings saved, of {QUEUED:,} queued", f"{saved(state).count(6):,}"],
+        [f"unstamped readings mistaken for live, of {QUEUED:,}", saved(state).count(77)],
     ]
 
 
@@ -114,5 +114,5 @@ if __name__ == "__main__":
             rows = [["MQTT version", daemon.log.partition("with MQTT ")[2].split()[0]]]
             rows += keeping_up(bus, state) + coming_back(bus, daemon, state)
             status = dayahead("status", path, "--broker", broker.address, check=False)
-            rows.append(["the exit code of `status --broker`", status.returncode])
-    table("With RabbitMQ", ["", ""], rows)
+            rows.append(["exit code of `status --broker`", status.returncode])
+    table("With RabbitMQ", ["with RabbitMQ", "result"], rows)
