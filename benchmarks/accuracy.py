@@ -78,20 +78,31 @@ def site_scores(data, name):
 
 def rivals(data):
     results = dict(zip(RIVALS, in_parallel(partial(one_site, data), list(RIVALS)), strict=True))
-    rows, ratios = [], []
+    errors, bands, ratios = [], [], []
     for name, (ours, _, energy, _) in results.items():
         openstef, pvlearn, pinball = RIVALS[name]
         ratios.append((ours.mae / min(openstef, pvlearn), ours.pinball / pinball))
-        row = [name, f"{ours.mae:.4f}", f"{openstef:.4f}", f"{pvlearn:.4f}", f"{ratios[-1][0]:.3f}"]
-        row += [f"{ours.pinball:.5f}", f"{pinball:.5f}", f"{ratios[-1][1]:.3f}"]
-        rows.append([*row, f"{ours.coverage_80:.3f}", f"{energy:.2f}"])
+        errors.append(
+            [name, f"{ours.mae:.4f}", f"{openstef:.4f}", f"{pvlearn:.4f}", f"{ratios[-1][0]:.3f}"]
+        )
+        row = [name, f"{ours.pinball:.5f}", f"{pinball:.5f}", f"{ratios[-1][1]:.3f}"]
+        bands.append([*row, f"{ours.coverage_80:.3f}", f"{energy:.2f}"])
     mae, pinball = np.mean(ratios, axis=0)
-    rows.append(["mean", "", "", "", f"**{mae:.3f}**", "", "", f"**{pinball:.3f}**", "", ""])
-    header = ["site", "MAE", "OpenSTEF", "pvlearn", "ratio", "pinball", "OpenSTEF", "ratio"]
-    table("Against the rivals", [*header, "coverage", "energy coverage"], rows)
+    table(
+        "MAE against the rivals",
+        ["site", "dayahead's MAE", "OpenSTEF's MAE", "pvlearn's MAE", "ratio to the better rival"],
+        [*errors, ["mean", "", "", "", f"**{mae:.3f}**"]],
+    )
+    header = ["site", "dayahead's pinball", "OpenSTEF's pinball", "ratio to OpenSTEF"]
+    table(
+        "Bands against OpenSTEF",
+        [*header, "coverage of slots", "coverage of daily energy"],
+        [*bands, ["mean", "", "", f"**{pinball:.3f}**", "", ""]],
+    )
+    measures = ("MAE", "pinball", "coverage")
     table(
         "Online learning",
-        ["site", "MAE on", "off", "pinball on", "off", "coverage on", "off"],
+        ["site", *(f"{name}, learning {state}" for name in measures for state in ("on", "off"))],
         [
             [
                 name,
@@ -108,9 +119,9 @@ def rivals(data):
         "Bias after a 20% loss, in % of capacity",
         [
             "site",
-            *(f"week {week + 1}" for week in range(LOSS_WEEKS)),
+            *(f"bias in week {week + 1}" for week in range(LOSS_WEEKS)),
             "weeks 3 and 4",
-            "the same, learning off",
+            "weeks 3 and 4, learning off",
         ],
         [
             [name, *(f"{100 * bias:+.1f}" for bias in (*on, np.mean(on[2:]), np.mean(off[2:])))]
@@ -143,8 +154,8 @@ def competition(data):
     ]
     rows.append(["mean", f"**{year.mean():.5f}**", f"{spring.mean():.5f}", ""])
     table(
-        "GEFCom2014's rules: pinball over 99 quantiles",
-        ["site", "the year", "February to June", "Bracale"],
+        "Pinball loss under GEFCom2014's rules",
+        ["site", "pinball, whole year", "pinball, February to June", "Bracale's pinball"],
         rows,
     )
 
@@ -174,8 +185,8 @@ def no_weather(data):
             ]
         )
     table(
-        "No weather: pvdaq-50 in 2013",
-        ["value", "RMSE", "persistence", "ratio", "MAE ratio", "coverage"],
+        "pvdaq-50 in 2013, with no weather",
+        ["`forecast.value`", "RMSE", "persistence's RMSE", "RMSE ratio", "MAE ratio", "coverage"],
         rows,
     )
 
@@ -223,9 +234,9 @@ def plant_rows(data, name):
 def every_plant(data):
     rows, published = zip(*in_parallel(partial(plant_rows, data), list(listed(data))), strict=True)
     means = (f"**{np.mean([float(row[place]) for row in rows]):.3f}**" for place in (2, 3))
-    header = ["site", "MAE", "over release 0.1.0's", "over plain boosting's", "coverage"]
+    header = ["site", "MAE", "ratio to release 0.1.0", "ratio to plain boosting", "coverage"]
     table("Every plant with real forecasts", header, [*rows, ["mean", "", *means, ""]])
-    header = ["station", "MAE", "best published", "CRPS", "best published", "ratio"]
+    header = ["station", "MAE", "best published MAE", "CRPS", "best published CRPS", "CRPS ratio"]
     table("SURFRAD, in W/m²", header, filter(None, published))
 
 

@@ -31,6 +31,7 @@ ZONES = ["gefcom-load-21", "gefcom-load-1"]
 # epftoolbox's published MAE of its LEAR ensemble and its deep ensemble.
 MARKETS = {"price-nordpool": (1.738, 1.683), "price-pjm": (3.013, 2.862)}
 PRICES = Plan(date(2016, 12, 26), date(2018, 12, 24))
+PRICE_MEMBERS = ("qnn", "gbm", "lear", "arx")
 SHORT, LONG = (14, 21, 28), (308, 336, 364)
 EVERY_NTH_DAY = 3
 
@@ -65,21 +66,25 @@ def wind(data):
     ]
     table(
         "Wind, 2013",
-        ["site", "pinball_99", "MAE", "coverage"],
+        ["site", "pinball, 99 quantiles", "MAE", "coverage"],
         [*rows, ["mean", f"**{np.mean(losses):.5f}**", "", ""]],
     )
     hours = [1, 2, 3, 4, 6, 9, 12, 15, 18, 21, 24]
     table(
         "MAE by lead",
-        ["hours", *hours],
-        [[n, *(f"{e[h - 1]:.3f}" for h in hours)] for n, e in zip(FARMS, by_lead, strict=True)],
+        ["hours ahead", *(f"MAE at {name}" for name in FARMS)],
+        [[hour, *(f"{errors[hour - 1]:.3f}" for errors in by_lead)] for hour in hours],
     )
     rises = pd.DataFrame(importance).T
     rows = [
         [name, *(f"{rise:+.0%}" for rise in rises.loc[name])]
-        for name in rises.mean(axis=1).nlargest(8).index
+        for name in rises.mean(axis=1).nlargest(6).index
     ]
-    table("Rise in error when an input is shuffled", ["input", *FARMS], rows)
+    table(
+        "Rise in error when an input is shuffled",
+        ["shuffled input", *(f"rise in error at {name}" for name in FARMS)],
+        rows,
+    )
 
 
 def standing_in(data, name):
@@ -113,54 +118,43 @@ def daily_load(data, job):
     site = site.replacing("forecast", method=method).replacing("weather", combine=method and "mean")
     plan = Plan(date(2006, 12, 31), date(2007, 12, 31), feedback=not method)
     scores = backtest(site, history, plan).comparison("next-day").scores()[ENSEMBLE]
-    return f"{scores.mape:.2%}" + ("" if method else f", coverage {scores.coverage_80:.2f}")
+    return f"{scores.mape:.2%}", "" if method else f"{scores.coverage_80:.2f}"
 
 
 def load(data):
     found = np.transpose(in_parallel(partial(year_ahead, data), ZONES))
-    rows = [
-        [f"`vanilla`, a year ahead, `{rule}`", *row] for rule, row in zip(RULES, found, strict=True)
-    ]
-    for label, method in (
-        ("`--method vanilla --no-feedback`, `mean`", "vanilla"),
-        ("the default, issued daily", None),
-    ):
-        rows.append(
-            [label, *in_parallel(partial(daily_load, data), [(zone, method) for zone in ZONES])]
-        )
-    table("MAPE in 2007, with OBSERVED temperatures standing in for a forecast", ["", *ZONES], rows)
+    table(
+        "MAPE of vanilla a year ahead, with OBSERVED temperatures",
+        ["`weather.combine`", *(f"MAPE at {zone}" for zone in ZONES)],
+        [[f"`{rule}`", *row] for rule, row in zip(RULES, found, strict=True)],
+    )
+    vanilla, default = (
+        in_parallel(partial(daily_load, data), [(zone, method) for zone in ZONES])
+        for method in ("vanilla", None)
+    )
+    table(
+        "Load a day ahead, with OBSERVED temperatures",
+        ["zone", "`vanilla` MAPE", "default's MAPE", "default's coverage"],
+        [[zone, v[0], *d] for zone, v, d in zip(ZONES, vanilla, default, strict=True)],
+    )
 
 
 def market(data, name):
     result = backtest(*opened(data, name), PRICES)
     scores = result.comparison("next-day").scores()
-    members = (f"{scores[member].mae:.3f}" for member in ("qnn", "gbm", "lear", "arx"))
-    return [
-        name,
-        f"**{scores[ENSEMBLE].mae:.3f}**",
-        *MARKETS[name],
-        *members,
-        f"{scores[ENSEMBLE].coverage_80:.3f}",
-    ]
+    ours = scores[ENSEMBLE]
+    return (
+        [name, f"**{ours.mae:.3f}**", *MARKETS[name], f"{ours.coverage_80:.3f}"],
+        [name, *(f"{scores[member].mae:.3f}" for member in PRICE_MEMBERS)],
+    )
 
 
 def price(data):
-    header = [
-        "market",
-        "default",
-        "LEAR ensemble",
-        "deep ensemble",
-        "`qnn`",
-        "`gbm`",
-        "`lear`",
-        "`arx`",
-        "coverage",
-    ]
-    table(
-        "MAE of prices, 2016-12-27 to 2018-12-24",
-        header,
-        in_parallel(partial(market, data), list(MARKETS)),
-    )
+    ensembles, members = zip(*in_parallel(partial(market, data), list(MARKETS)), strict=True)
+    header = ["default's MAE", "LEAR ensemble's MAE", "deep ensemble's MAE", "default's coverage"]
+    table("MAE of prices, 2016-12-27 to 2018-12-24", ["market", *header], ensembles)
+    header = [f"`{member}` MAE" for member in PRICE_MEMBERS]
+    table("MAE of the price members", ["market", *header], members)
 
 
 def window_losses(data, name):
@@ -211,14 +205,18 @@ def windows(data):
         min((key for key in r if key != best), key=lambda key, r=r: r[key].mean()) for r in results
     ]
     tests = [
-        f"{rule}, {label}: p = {paired_p_value(r[best], r[label, rule]):.3f}"
-        for r, (label, rule) in zip(results, rivals, strict=True)
+        [name, f"`{rule}`, {label}", f"{paired_p_value(r[best], r[label, rule]):.3f}"]
+        for name, r, (label, rule) in zip(MARKETS, results, rivals, strict=True)
     ]
-    rows.append(["`qrm`, short and long, against the best other", "", tests[0], "", tests[1]])
     table(
         "Pinball loss over the deciles, by calibration window",
-        ["window", *(f"{m} `{r}`" for m in MARKETS for r in ("qra", "qrm"))],
+        ["window", *(f"`{r}` pinball at {m}" for m in MARKETS for r in ("qra", "qrm"))],
         rows,
+    )
+    table(
+        "qrm on short and long windows, against the best alternative",
+        ["market", "best alternative", "p-value of the gap"],
+        tests,
     )
 
 

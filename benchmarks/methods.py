@@ -1,4 +1,4 @@
-"""Print the tables of docs/evidence/methods.md: every method's score, and tests of the papers' claims."""
+"""Print the tables of docs/evidence/methods.md: each method's score, and the papers' claims."""
 
 from datetime import date
 from functools import cache, partial
@@ -74,14 +74,14 @@ def scores(data):
         ]
         for method in (ENSEMBLE, *DAY_AHEAD)
     ]
-    table("MAE of every method", ["method", *SITES], rows)
+    table("MAE of every method", ["method", *(f"MAE at {name}" for name in SITES)], rows)
 
     def claim(ranking, pair):
         known = set(pair) <= ranking.scores.keys()
         return judged(*map(ranking.comparison.daily_errors, pair)) if known else "-"
 
     rows = [
-        [f"`{a}` over `{b}`", *(claim(r, (a, b)) for r in rankings.values())] for a, b in CLAIMS
+        [f"`{a}` beats `{b}`", *(claim(r, (a, b)) for r in rankings.values())] for a, b in CLAIMS
     ]
     table("Claims about methods", ["claim", *SITES], rows)
 
@@ -101,13 +101,14 @@ def combiners(data):
         bundle = train(site.replacing("forecast", combine="meta-nn"), history, SITES[name][0].start)
         found = in_parallel(partial(combined, site, history, bundle, name), COMBINES)
         results[name] = dict(zip(COMBINES, found, strict=True))
+    rows = [[f"`{c}`"] for c in COMBINES]
+    for found in results.values():
+        for row, (scored, _) in zip(rows, found.values(), strict=True):
+            row += [f"{scored.mae:.4f}", f"{scored.pinball:.5f}"]
+    header = [f"{measure} at {name}" for name in results for measure in ("MAE", "pinball")]
+    table("MAE and pinball of every way of combining", ["rule", *header], rows)
     rows = [
-        [f"`{c}`", *(f"{r[c][0].mae:.4f}, {r[c][0].pinball:.5f}" for r in results.values())]
-        for c in COMBINES
-    ]
-    table("MAE and pinball of every way of combining", ["combine", *results], rows)
-    rows = [
-        [f"`{a}` over `{b}`", *(judged(r[a][1], r[b][1]) for r in results.values())]
+        [f"`{a}` beats `{b}`", *(judged(r[a][1], r[b][1]) for r in results.values())]
         for a, b in COMBINE_CLAIMS
     ]
     table("Claims about combining", ["claim", *results], rows)
@@ -127,7 +128,7 @@ def noise(data):
     rows = in_parallel(partial(noisy, data), [0.1, 0.2, 0.3])
     table(
         "MAE on pvdaq-50 with SIMULATED forecasts",
-        ["noise", *(f"`{m}`" for m in NOISY_METHODS)],
+        ["simulated noise", *(f"`{m}` MAE" for m in NOISY_METHODS)],
         rows,
     )
 
@@ -176,8 +177,8 @@ def markov(data):
         "fixed, 1 day": ("markov", one_day),
         "fixed, 2 days": ("markov", one_day | {"window_days": 2}),
         "fixed, 4 days": ("markov", one_day | {"window_days": 4}),
-        "entropy": ("markov", {"window_rule": "entropy"}),
-        "support": ("markov", {"window_rule": "support"}),
+        "`entropy` rule": ("markov", {"window_rule": "entropy"}),
+        "`support` rule": ("markov", {"window_rule": "support"}),
         "`naive-bayes`, 4 days": ("naive-bayes", {"window_days": 4}),
         "1 day, with humidity": ("markov", one_day | {"predictors": ["relative_humidity"]}),
         "1 day, with station plhh1": ("markov", one_day | {"predictors": ["ghi.plhh1"]}),
@@ -186,8 +187,8 @@ def markov(data):
     jobs = [(station, *choice) for choice in choices.values() for station in stations]
     found = np.reshape(in_parallel(partial(markov_choice, data), jobs), (len(choices), -1))
     table(
-        "Markov windows on oahu, 2013: daylight MAE in W/m²",
-        ["window", *stations],
+        "Daylight MAE of Markov windows on oahu in 2013",
+        ["window", *(f"MAE at {station}, W/m²" for station in stations)],
         [[name, *row] for name, row in zip(choices, found, strict=True)],
     )
 
@@ -209,7 +210,7 @@ def sharma(data):
     rows = in_parallel(partial(sharma_site, data), [f"gefcom-solar-{n}" for n in (1, 2, 3)])
     table(
         "MAE on the last 30% of GEFCom",
-        ["site", "`nar`", "`narx`", "`poly`", "`persistence`"],
+        ["site", "`nar` MAE", "`narx` MAE", "`poly` MAE", "`persistence` MAE"],
         rows,
     )
 
