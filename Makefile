@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Debian puts mosquitto in /usr/sbin, which is not on an ordinary user's path.
 export PATH := $(PATH):/usr/sbin
 
-.PHONY: install demo test test-all wheels
+.PHONY: install demo test test-quick test-all tables wheels
 
 install: .venv/.train
 
@@ -26,6 +26,17 @@ test: .venv/.dev
 	@$(BIN)/python -m compileall -q edge trainer
 	@# One more than the cores of a small machine, since the system tests mostly wait.
 	$(BIN)/pytest -n 3 --dist loadfile $(CHOSEN)
+
+# The tests that need no broker, no browser and no training.
+QUICK = calibration combine devices intake inverters manual net packing pattern_odds patterns pv \
+	released_formats schemas site slots standing timeline weather_replies worked_examples
+test-quick: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/pytest -q -n 2 --dist loadfile $(CHOSEN) edge $(QUICK:%=tests/edge/test_%.py)
+
+# Hours. ONLY names some, as in: make tables ONLY=speed.py
+tables: .venv/.dev
+	$(BIN)/python benchmarks/tables.py $(ONLY)
 
 # For a controller with no internet. These are the controller's: its Python, and its `uname -m`.
 PYTHON_VERSION ?= 3.11

@@ -13,7 +13,7 @@ from rig import START, pvod, running, scratch
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.site import load_site
 
-DAYS = 10
+DAYS = 60
 
 
 def forecasts(data, **how):

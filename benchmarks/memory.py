@@ -1,7 +1,5 @@
-"""Print the memory tables of docs/evidence/performance.md. The decade part needs OPENSTEF_PYTHON."""
+"""Print the tables of memory. The decade part needs OPENSTEF_PYTHON."""
 
-import json
-import subprocess
 from datetime import date
 
 from dayahead_trainer.onboarding.init import WEATHER_MODELS
@@ -9,37 +7,22 @@ from dayahead_trainer.onboarding.init import WEATHER_MODELS
 from common import parse, table  # isort: skip
 
 import numpy as np
-from rig import START, fitted_rival, pvod, running, scratch
+from rig import START, YEAR, Rival, moved, pvod, pvod_week, running, scratch
 
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import write_bundle
-from dayahead.facts import WeatherRun
 from dayahead.site import load_site
 from dayahead_trainer.history import History, Series, load_history
-from dayahead_trainer.history.simulation import with_later_days, with_simulated_forecast
+from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.training import train
-
-YEAR = 365 * DAY
-
-
-def moved(history, seconds):
-    series = {
-        name: Series(each.times + seconds, each.values) for name, each in history.series.items()
-    }
-    runs = [
-        WeatherRun(issued=r.issued + seconds, times=r.times + seconds, values=r.values)
-        for r in history.runs
-    ]
-    return History(series, runs)
 
 
 def decade(data):
     """pvod-01's one year again and again, so the sun keeps its seasons."""
     path, history, bundle = pvod(data)
     start = load_site(path).timeline.day_start(START.toordinal())
-    theirs = json.loads(
-        subprocess.check_output(fitted_rival(data)("repeat"), stderr=subprocess.DEVNULL)
-    )
+    with Rival(data).started() as forecast:
+        theirs = forecast(30)
     rows = [["OpenSTEF, after 30 forecasts", *(f"{mb:.1f}" for mb in theirs["mb"]), ""]]
     with running([path], "--model", bundle, "--clock", "data") as rig:
 
@@ -49,7 +32,7 @@ def decade(data):
                 [
                     label,
                     f"{rig.peak_mb:.1f}",
-                    f"{rig.proc('status', 'RssAnon') * 1024 / 1e6:.1f}",
+                    f"{rig.private_mb:.1f}",
                     f"{size:.1f}",
                 ]
             )
@@ -122,15 +105,11 @@ def crowded(data):
     busy, site, rows = History(history.series | series, runs), load_site(more), []
     write_bundle(train(site, busy, START), more.with_suffix(".bundle"))
     start = site.timeline.day_start(START.toordinal())
-    week = scratch() / "site.toml"
-    week.write_text(path.read_text().replace("[forecast]", "[forecast]\ndays_ahead = 7"))
-    longer = with_later_days(history, load_site(week).timeline)
-    write_bundle(train(load_site(week), longer, START), week.with_suffix(".bundle"))
     several, of_several = with_three_models(history, random), scratch() / "model.bundle"
     write_bundle(train(load_site(path), several, START), of_several)
     cases = {
         "as it is": (path, history, bundle),
-        "`days_ahead = 7`": (week, longer, week.with_suffix(".bundle")),
+        "`days_ahead = 7`": pvod_week(data),
         "3 weather models of 15 variables": (path, several, of_several),
         "4 neighbours, 3 sources side by side": (more, busy, more.with_suffix(".bundle")),
     }
@@ -138,20 +117,9 @@ def crowded(data):
         with running([file], "--model", model, "--clock", "data") as rig:
             for moment in range(start, start + 30 * DAY, 5 * DAY):
                 rig.rush(past, moment, moment + 5 * DAY)
-            seconds = rig.latency(past, start + 30 * DAY, 60)
-            rows.append(
-                [
-                    label,
-                    f"{rig.peak_mb:.1f}",
-                    f"{1000 * seconds:.0f}",
-                    f"{model.stat().st_size / 1e6:.2f}",
-                ]
-            )
-    table(
-        "30 days of pvod-01",
-        ["", "peak resident, MB", "reading to forecast, ms", "bundle, MB"],
-        rows,
-    )
+            sizes = f"{rig.peak_mb:.1f}", f"{rig.private_mb:.1f}"
+            rows.append([label, *sizes, f"{model.stat().st_size / 1e6:.2f}"])
+    table("30 days of pvod-01", ["site", "peak resident, MB", "private, MB", "bundle, MB"], rows)
 
 
 def four(data):
@@ -184,8 +152,8 @@ def four(data):
         assert (rig.state / "gefcom-load-21/net.frozen").exists()
         table(
             "Load, PV, wind and price in one daemon, with their net",
-            ["after", "peak resident, MB"],
-            [["30 days", f"{rig.peak_mb:.1f}"]],
+            ["after", "peak resident, MB", "private, MB"],
+            [["30 days", f"{rig.peak_mb:.1f}", f"{rig.private_mb:.1f}"]],
         )
 
 

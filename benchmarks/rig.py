@@ -6,7 +6,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -18,19 +17,22 @@ from common import ROOT  # isort: skip
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from dayahead.basics.timeline import iso_time
+from dayahead.basics.timeline import DAY, iso_time
 from dayahead.bundle import write_bundle
+from dayahead.facts import WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.site import load_site
 from dayahead_trainer.demo.plant import ReplayedPlant
-from dayahead_trainer.history import load_history
+from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.history.messages import messages_between
+from dayahead_trainer.history.simulation import with_later_days
 from dayahead_trainer.training import train
 
 sys.path.append(str(ROOT))
 from tests.support.processes import Daemon, Mosquitto, online
 
 START = date(2019, 3, 1)
+YEAR = 365 * DAY
 BROKER = "allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages 1000"
 _SCRATCH = tempfile.TemporaryDirectory(prefix="dayahead-benchmark-")
 # An installed daemon starts from bytecode, and a checkout may have none.
@@ -50,19 +52,56 @@ def pvod(data):
     return path, history, bundle
 
 
-def fitted_rival(data):
-    """Fit OpenSTEF to pvod-01. Returns what makes the command for each action of rival.py."""
-    if not (python := os.environ.get("OPENSTEF_PYTHON")):
-        sys.exit(
-            "Set OPENSTEF_PYTHON to a Python 3.12 with openstef-models[lgbm]==4.7.* and xgboost."
-        )
-    saved = scratch() / "workflow"
+@cache
+def pvod_week(data):
+    """The same with `days_ahead = 7`, and the later days' weather simulated."""
+    path, history, _ = pvod(data)
+    week = scratch() / "site.toml"
+    week.write_text(path.read_text().replace("[forecast]", "[forecast]\ndays_ahead = 7"))
+    longer = with_later_days(history, load_site(week).timeline)
+    write_bundle(train(load_site(week), longer, START), week.with_suffix(".bundle"))
+    return week, longer, week.with_suffix(".bundle")
 
-    def command(action):
-        return [python, "-I", ROOT / "benchmarks/rival.py", action, data / "pvod-01", saved]
 
-    subprocess.run(command("fit"), check=True, capture_output=True)
-    return command
+def moved(history, seconds):
+    series = {
+        name: Series(each.times + seconds, each.values) for name, each in history.series.items()
+    }
+    runs = [
+        WeatherRun(issued=r.issued + seconds, times=r.times + seconds, values=r.values)
+        for r in history.runs
+    ]
+    return History(series, runs)
+
+
+class Rival:
+    """OpenSTEF, fitted to pvod-01."""
+
+    def __init__(self, data, days_ahead=1):
+        if not (python := os.environ.get("OPENSTEF_PYTHON")):
+            sys.exit(
+                "Set OPENSTEF_PYTHON to a Python 3.12 with openstef-models[lgbm]==4.7.*, xgboost."
+            )
+        self._script = [python, "-I", ROOT / "benchmarks/rival.py"]
+        self._arguments = [data / "pvod-01", scratch() / "workflow", str(days_ahead)]
+        self.fit()
+
+    def fit(self):
+        subprocess.run([*self._script, "fit", *self._arguments], check=True, capture_output=True)
+
+    @contextmanager
+    def started(self):
+        """Gives a function that has it forecast so many times: their mean seconds, and its MB."""
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(
+            [*self._script, "forecast", *self._arguments], text=True, **pipes
+        ) as process:
+
+            def forecast(count):
+                print(count, file=process.stdin, flush=True)
+                return json.loads(process.stdout.readline())
+
+            yield forecast
 
 
 @dataclass
@@ -79,6 +118,10 @@ class Rig:
     @property
     def peak_mb(self):
         return self.proc("status", "VmHWM") * 1024 / 1e6
+
+    @property
+    def private_mb(self):
+        return self.proc("status", "RssAnon") * 1024 / 1e6
 
     @property
     def cpu_seconds(self):
@@ -104,19 +147,6 @@ class Rig:
         plant.wait_for("status", lambda status: (status.get("time") or "") >= reached, seconds)
         for received in plant.received.values():
             del received[:-1]
-
-    def latency(self, history, start, slots):
-        """The median seconds from a reading that starts a slot to that slot's forecast."""
-        plant, step, taken = self.plants[0], self.plants[0].site.timeline.step, []
-        for moment in range(start, start + slots * step, step):
-            *others, meter = messages_between(plant.site, history, moment, moment + 1)
-            for message in others:
-                plant.publish(*message)
-            began = time.perf_counter()
-            plant.publish(*meter)
-            plant.wait_for("forecast", lambda f, m=moment: f["issued"] == iso_time(m))
-            taken.append(time.perf_counter() - began)
-        return sorted(taken)[len(taken) // 2]
 
 
 @contextmanager

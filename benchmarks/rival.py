@@ -18,6 +18,8 @@ from openstef_models.presets.forecasting_workflow import (
 )
 
 action, data, saved = sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3])
+# From the issue time to the end of the last day ahead.
+SPAN = timedelta(hours=14, days=int(sys.argv[4]))
 ISSUED, STEP = pd.Timestamp("2019-03-01T02:00Z"), timedelta(minutes=15)
 
 if action == "fit":
@@ -31,7 +33,7 @@ if action == "fit":
         model_id="pvod-01",
         model="lgbm",
         quantiles=[Q(level / 10) for level in range(1, 10)],
-        horizons=[LeadTime.from_string("PT38H")],
+        horizons=[LeadTime(SPAN)],
         location=LocationConfig(coordinate={"latitude": "38.18306", "longitude": "117.45722"}),
         mlflow_storage=None,
         radiation_column="ghi",
@@ -42,17 +44,21 @@ if action == "fit":
     )
     workflow = create_forecasting_workflow(config)
     workflow.fit(TimeSeriesDataset(rows[rows.index < ISSUED], STEP))
-    recent = rows[ISSUED - timedelta(days=14) : ISSUED + timedelta(hours=38) - STEP].copy()
+    recent = rows[ISSUED - timedelta(days=14) : ISSUED + SPAN - STEP].copy()
     recent.loc[ISSUED:, "load"] = float("nan")
     saved.write_bytes(pickle.dumps((workflow, recent)))
 else:
     workflow, recent = pickle.loads(saved.read_bytes())
-    seconds = []
-    for _ in range(1 if action == "first" else 30):
+
+    def forecast_seconds():
         began = time.perf_counter()
         workflow.predict(TimeSeriesDataset(recent, STEP), ISSUED.to_pydatetime())
-        seconds.append(time.perf_counter() - began)
-    # Not getrusage, which would count the parent's memory at the fork.
-    status = Path("/proc/self/status").read_text()
-    mb = [int(status.split(key)[1].split()[0]) * 1024 / 1e6 for key in ("VmHWM:", "RssAnon:")]
-    print(json.dumps({"seconds": statistics.median(seconds), "mb": mb}), flush=True)
+        return time.perf_counter() - began
+
+    # Each line of input asks for so many forecasts.
+    for count in sys.stdin:
+        seconds = statistics.mean(forecast_seconds() for _ in range(int(count)))
+        # Not getrusage, which would count the parent's memory at the fork.
+        status = Path("/proc/self/status").read_text()
+        mb = [int(status.split(key)[1].split()[0]) * 1024 / 1e6 for key in ("VmHWM:", "RssAnon:")]
+        print(json.dumps({"seconds": seconds, "mb": mb}), flush=True)

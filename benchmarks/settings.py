@@ -41,6 +41,16 @@ HINDCASTS = {
     "one a day": {f"{NOWCASTING}.HINDCASTS_A_DAY": 1, f"{NOWCASTING}.HINDCAST_SPAN": 86400},
     "at every slot": {f"{NOWCASTING}.HINDCASTS_A_DAY": 96},
 }
+STANDS_FOR, LEAST_WEIGHT = (
+    "dayahead.engine.standing.STANDS_FOR",
+    "dayahead.engine.resting.LEAST_WEIGHT",
+)
+STANDING = {
+    "as shipped": {},
+    "a new curve at every slot, and no member rests": {STANDS_FOR: 900, LEAST_WEIGHT: 0},
+    "a new curve every three hours": {STANDS_FOR: 3 * 3600},
+    "members rest under 5%": {LEAST_WEIGHT: 0.05},
+}
 MOMENTS = {"as shipped": {}, "the issue time alone": {"dayahead_trainer.examples.MOMENTS_A_DAY": 0}}
 
 
@@ -91,9 +101,9 @@ def later_days(data):
         ratios(f"{what} of days 2 to 7", [job[0] for job in WEEKS], LATER_DAYS, found[..., place])
 
 
-def next_hours_errors(data, name):
+def next_hours_errors(data, variants, name):
     plant, found = Plant.of(data, name), []
-    for result in replays(plant, replace(plant.validation(45), intraday=True), HINDCASTS):
+    for result in replays(plant, replace(plant.validation(45), intraday=True), variants):
         rows = result.comparison("intraday")
         later = rows.times - rows.issued >= 3600
         ours, theirs = (
@@ -104,10 +114,10 @@ def next_hours_errors(data, name):
     return found
 
 
-def hindcasts(data):
+def next_hours(variants, data):
     plants = ["pvod-01", "pvod-02", "pvod-07"]
-    found = in_parallel(partial(next_hours_errors, data), plants)
-    ratios("RMSE 1 to 4 hours ahead, over smart persistence's", plants, HINDCASTS, found)
+    found = in_parallel(partial(next_hours_errors, data, variants), plants)
+    ratios("RMSE 1 to 4 hours ahead, over smart persistence's", plants, variants, found)
 
 
 def next_day_error(data, job):
@@ -132,7 +142,12 @@ def moments(data):
     ratios("Next-day MAE by the moments trained on", plants, MOMENTS, np.reshape(found, (-1, 2)))
 
 
-PARTS = {"later-days": later_days, "hindcasts": hindcasts, "moments": moments}
+PARTS = {
+    "later-days": later_days,
+    "hindcasts": partial(next_hours, HINDCASTS),
+    "standing": partial(next_hours, STANDING),
+    "moments": moments,
+}
 
 if __name__ == "__main__":
     folder, chosen = parse(__doc__, PARTS)

@@ -1,16 +1,16 @@
-"""Print the speed tables of docs/evidence/performance.md. The rival part needs OPENSTEF_PYTHON."""
+"""Print the tables of speed. The rival part needs OPENSTEF_PYTHON, and a quiet machine."""
 
-import json
 import signal
 import subprocess
 import sys
 import time
 from contextlib import closing
-from statistics import median
+from itertools import pairwise
+from statistics import mean
 
 from common import parse, table  # isort: skip
 
-from rig import START, Daemon, ReplayedPlant, fitted_rival, pvod, reading, running
+from rig import START, ReplayedPlant, Rival, online, pvod, pvod_week, reading, running
 
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import read_bundle
@@ -19,7 +19,8 @@ from dayahead.site import load_site
 from dayahead_trainer.history.feed import Feed
 
 MESSAGES = 60_000
-STEADY_SECONDS = 300
+STEADY_SECONDS = 600
+TIMED_DAYS = 7
 BARE_SUBSCRIBER = """
 import sys, time
 from paho.mqtt.client import CallbackAPIVersion, Client
@@ -37,72 +38,62 @@ client.loop_forever()
 """
 
 
-def forecast_seconds(path, history, bundle):
-    """Features, members, quantiles and payload, at each slot from the issue time to the evening."""
-    site, bundle, seconds = load_site(path), read_bundle(bundle), []
+def forecast_seconds(path, history, bundle, rival):
+    """Ours and theirs. Ours is the mean over every slot of whole days, from a new start."""
+    site, bundle, ours, theirs = load_site(path), read_bundle(bundle), [], []
     engine = Engine(site, Model.from_bundle(site, bundle), [bundle.learned()])
-    feed, issue = (
-        Feed(history, engine.model.kind, site.timeline.day_start(START.toordinal())),
-        site.timeline.issue_moment(START.toordinal() + 1),
-    )
-    for moment in range(issue, issue + 7 * HOUR, site.timeline.step):
-        feed.deliver(engine, moment)
-        engine.advance(moment)
-        began = time.perf_counter()
-        engine.forecast().rolling_payload()
-        seconds.append(time.perf_counter() - began)
-    return median(seconds)
+    moments = site.timeline.slots(START.toordinal(), TIMED_DAYS).tolist()
+    feed = Feed(history, engine.model.kind, moments[0])
+    with rival.started() as forecast:
+        for moment in moments:
+            feed.deliver(engine, moment)
+            began = time.perf_counter()
+            # As the daemon does it. Closing a day has a table of its own.
+            issued = engine.advance(moment)
+            began = began if issued else time.perf_counter()
+            (issued[-1] if issued else engine.forecast(lean=True)).rolling_payload()
+            ours.append(time.perf_counter() - began)
+            # Turn by turn, so that a slow spell of the machine's falls on both.
+            if moment % (4 * HOUR) == 0:
+                theirs.append(forecast(1)["seconds"])
+    return mean(ours), mean(theirs)
 
 
-def start_seconds(path, history, bundle):
-    """From launch to a forecast on the bus, as a restart with three days of state."""
-    start, seconds = load_site(path).timeline.day_start(START.toordinal()), []
+def start_seconds(path, history, bundle, rival):
+    """Ours and theirs, from launch to a forecast: for us on the bus, as a restart at some hour."""
+    site, ours, theirs = load_site(path), [], []
+    start = site.timeline.day_start(START.toordinal())
+    stops = [start + 3 * DAY + hour * HOUR for hour in range(3, 24, 4)]
     with running([path], "--model", bundle, "--clock", "data") as rig:
-        rig.rush(history, start, start + 3 * DAY + 11 * HOUR)
-        rig.daemon.stop()
-        for _ in range(5):
-            rig.plants[0].publish(rig.plants[0].site.topics["forecast"], b"", retain=True)
-            with closing(
-                ReplayedPlant(rig.plants[0].site, rig.broker.host, rig.broker.port)
-            ) as plant:
-                daemon = Daemon(path, rig.broker, rig.state, "--model", bundle, "--clock", "data")
+        for span in pairwise([start, *stops]):
+            rig.rush(history, *span)
+            rig.daemon.stop()
+            rig.plants[0].publish(site.topics["forecast"], b"", retain=True)
+            began = time.perf_counter()
+            with rival.started() as forecast:
+                forecast(1)
+                theirs.append(time.perf_counter() - began)
+            with closing(ReplayedPlant(site, rig.broker.host, rig.broker.port)) as plant:
                 began = time.perf_counter()
-                daemon.start()
+                rig.daemon.start()
                 plant.wait_for("forecast", bool)
-                seconds.append(time.perf_counter() - began)
-                daemon.stop()
-    return median(seconds)
+                ours.append(time.perf_counter() - began)
+                plant.wait_for("status", online)
+    return mean(ours), mean(theirs)
 
 
 def rival(data):
-    command, starts = fitted_rival(data), []
-    # Turn by turn, so that a slow spell of the machine's falls on both.
-    turns = []
-    for _ in range(3):
-        theirs = json.loads(
-            subprocess.run(command("repeat"), check=True, capture_output=True).stdout
-        )
-        turns.append((forecast_seconds(*pvod(data)), theirs["seconds"]))
-    for _ in range(5):
-        began = time.perf_counter()
-        with subprocess.Popen(
-            command("first"), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        ) as process:
-            process.stdout.readline()
-            starts.append(time.perf_counter() - began)
+    next_day, week = Rival(data), Rival(data, days_ahead=7)
     pairs = {
-        "a forecast": tuple(map(median, zip(*turns, strict=True))),
-        "start to first forecast": (start_seconds(*pvod(data)), median(starts)),
+        "a forecast": forecast_seconds(*pvod(data), next_day),
+        "the same with `days_ahead = 7`": forecast_seconds(*pvod_week(data), week),
+        "start to first forecast": start_seconds(*pvod(data), next_day),
     }
     rows = [
         [name, f"{1000 * a:.1f}", f"{1000 * b:.0f}", f"**{b / a:.1f}**"]
         for name, (a, b) in pairs.items()
     ]
-    table(
-        "Against OpenSTEF",
-        ["ms for", "dayahead", "OpenSTEF", "times faster"],
-        rows,
-    )
+    table("Against OpenSTEF", ["ms for", "dayahead", "OpenSTEF", "times faster"], rows)
 
 
 def ingest(data):

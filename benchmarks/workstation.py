@@ -1,4 +1,4 @@
-"""Print the workstation's tables of docs/evidence/performance.md: training, reading and fleets."""
+"""Print the tables of training, reading and fleets. The first needs OPENSTEF_PYTHON."""
 
 import os
 import subprocess
@@ -11,7 +11,7 @@ from common import parse, table  # isort: skip
 
 import numpy as np
 import pandas as pd
-from rig import scratch
+from rig import Rival, scratch
 
 from dayahead_trainer.demo.array import write_site
 from dayahead_trainer.demo.broker import HOST, free_port
@@ -34,22 +34,25 @@ def timed(*command):
 
 def training(data):
     site, out = data / "pvod-01/site.toml", scratch()
-    train, _ = timed(*DAYAHEAD, "train", site, "--until", "2019-03-01", "--out", out / "bundle")
+    command = [*DAYAHEAD, "train", site, "--until", "2019-03-01", "--out", out / "bundle"]
+    rival, ours, theirs = Rival(data), [], []
+    for _ in range(2):
+        ours.append(timed(*command)[0])
+        began = time.perf_counter()
+        rival.fit()
+        theirs.append(time.perf_counter() - began)
+    train, fit = np.mean(ours), np.mean(theirs)
+    table(
+        "Training against OpenSTEF",
+        ["`train`, s", "one OpenSTEF fit, s", "times as long"],
+        [[f"{train:.1f}", f"{fit:.1f}", f"**{train / fit:.2f}**"]],
+    )
     both, _ = timed(
         *DAYAHEAD, "backtest", site, "--from", "2019-03-01", "--to", "2019-06-09", "--out", out
     )
     compare, _ = timed(*DAYAHEAD, "compare", site, "--out", out)
-    row = [
-        f"{train:.0f}",
-        f"{both - train:.0f}",
-        f"{compare:.0f}",
-        f"{(out / 'bundle').stat().st_size / 1e6:.2f}",
-    ]
-    table(
-        "pvod-01",
-        ["`train`, s", "100 days of `backtest`, s more", "`compare`, s", "bundle, MB"],
-        [row],
-    )
+    row = [f"{both:.0f}", f"{compare:.0f}"]
+    table("The other commands", ["`backtest` of 100 days, s", "`compare`, s"], [row])
 
 
 def reading(data):

@@ -2,28 +2,30 @@
 # Install or upgrade dayahead on a controller: its user, its environment and its units.
 #
 #   sudo systemd/install.sh [--site FILE] [--wheels FOLDER] [--python PYTHON] [--root FOLDER]
-#   sudo systemd/install.sh --rollback
+#   sudo systemd/install.sh --resize | --rollback
 #
 #   --site    copy this site file to /etc/dayahead/site.toml, unless one is there already
 #   --wheels  install from this folder of wheels, with no network (see docs/run/operations.md)
 #   --root    install under this folder, as when building an image; no service is started
+#   --resize  set the unit's memory limit for the site files that are there now, and restart
 #   --rollback  go back to what was installed before, with its units
 set -eu
 
 here=$(cd "$(dirname "$0")" && pwd)
-site="" wheels="" python=python3 root="" rollback=""
+site="" wheels="" python=python3 root="" rollback="" resize=""
 
 fail() { echo "install.sh: $*" >&2; exit 1; }
 
 while [ $# -gt 0 ]; do
     [ "$1" != --rollback ] || { rollback=yes; shift; continue; }
+    [ "$1" != --resize ] || { resize=yes; shift; continue; }
     [ $# -ge 2 ] || fail "expected --site, --wheels, --python or --root, each with a value."
     case $1 in
         --site) site=$2 ;;
         --wheels) wheels=$2 ;;
         --python) python=$2 ;;
         --root) root=$(realpath -m "$2") ;;
-        *) fail "unknown option $1. The options are --site, --wheels, --python, --root and --rollback." ;;
+        *) fail "unknown option $1. The options are --site, --wheels, --python, --root, --resize and --rollback." ;;
     esac
     shift 2
 done
@@ -41,6 +43,26 @@ switch_to() {
     cp "$home/$1"/units/* "$units/"
     ln -sfn "$1" "$home/current"
 }
+
+# The rule is that of advised_limit_mb in the daemon, which warns of a lower limit.
+set_memory_limit() {
+    count=0
+    for file in "$root"/etc/dayahead/site.toml "$root"/etc/dayahead/sites/*.toml \
+        "$root"/etc/dayahead/sites/*/site.toml; do
+        [ ! -e "$file" ] || count=$((count + 1))
+    done
+    limit=$((270 + 30 * (count > 0 ? count : 1)))
+    sed -i "s/^MemoryMax=.*/MemoryMax=${limit}M/" "$units/dayahead.service"
+    echo "The memory limit is $limit MB, for $count site file(s)."
+}
+
+if [ -n "$resize" ]; then
+    [ -n "$root" ] || [ "$(id -u)" -eq 0 ] || fail "run this as root."
+    [ -f "$units/dayahead.service" ] || fail "dayahead is not installed, so there is nothing to resize."
+    set_memory_limit
+    [ -n "$root" ] || { systemctl daemon-reload && systemctl restart dayahead; }
+    exit 0
+fi
 
 if [ -n "$rollback" ]; then
     [ -n "$root" ] || [ "$(id -u)" -eq 0 ] || fail "run this as root."
@@ -111,6 +133,7 @@ if [ ! -e "$root/etc/dayahead/site.toml" ] && { [ -n "$site" ] || [ -z "$others"
 elif [ -n "$site" ]; then
     echo "Kept the existing /etc/dayahead/site.toml."
 fi
+set_memory_limit
 if [ -n "$root" ]; then
     echo "Installed under $root."
     exit 0

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.basics.errors import SiteError
-from dayahead.engine import combining
+from dayahead.engine import combining, resting
 from dayahead.kinds import kind_of
 from dayahead.site import load_site
 from dayahead_trainer.training import train
@@ -94,6 +94,7 @@ def test_a_horizon_is_learned_where_the_history_shows_one(horizon, expected):
 
 
 def test_a_bundle_gives_way_to_self_training_in_shade_that_it_has_not_seen(monkeypatch):
+    monkeypatch.setattr(resting, "LEAST_WEIGHT", 0)
     site = make_site(horizon=[[0, 30]], forecast={"members": ["qr"]})
     history, autumn = make_history(site, "2024-07-01", 125), day("2024-10-27")
     bundle = train(site, history.before(site.timeline.day_start(day("2024-08-10"))))

@@ -80,8 +80,11 @@ def test_the_next_hours_beat_both_rivals_and_fade_into_the_day_ahead_curve(drift
         )
 
 
-def test_the_correction_is_learned_against_the_curve_that_it_corrects():
+def test_the_correction_is_learned_against_the_curve_that_it_corrects(monkeypatch):
     """Each day's run at the issue time is half too dull, and a run at 10:30 puts that right."""
+    # A hindcast is made as of its own slot, with every member.
+    monkeypatch.setattr("dayahead.engine.standing.STANDS_FOR", SITE.timeline.step)
+    monkeypatch.setattr("dayahead.engine.resting.LEAST_WEIGHT", 0)
     history = make_history(SITE, "2024-05-01", 25)
     runs = []
     for run in history.runs:

@@ -7,6 +7,7 @@ import sys
 from dayahead.daemon import loop
 from dayahead.daemon.allowance import Allowance
 from dayahead.daemon.logs import BURST, RateLimit
+from dayahead.daemon.pacing import Backlog, Window
 
 
 def test_the_watchdog_is_fed_only_while_the_loop_is_healthy(monkeypatch):
@@ -56,3 +57,28 @@ def test_a_deferred_module_loads_when_it_is_wanted():
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout == "Int8 Request 299792458.0\n", result.stderr
+
+
+def test_a_wide_window_is_used_only_while_messages_keep_coming(monkeypatch):
+    monkeypatch.setattr("time.monotonic", lambda: now)
+    now = 0.0
+    usual, wide = Window(), Window(wide=True)
+    assert [usual.may_be_full(n) for n in (19, 20)] == [False, True]
+    assert [wide.may_be_full(n) for n in (20, 199, 200)] == [False, False, True]
+    now = 3.0
+    assert [wide.may_be_full(n) for n in (19, 32)] == [False, True]
+    # The broker had granted 32, as the rush after the acknowledgements shows.
+    wide.acknowledged(32)
+    wide.received(32)
+    assert [wide.may_be_full(n) for n in (31, 32)] == [False, True]
+
+
+def test_a_queue_is_not_taken_for_a_live_meter_because_the_loop_was_busy(monkeypatch):
+    monkeypatch.setattr("time.perf_counter", lambda: now)
+    now, backlog = 100.0, Backlog()
+    backlog.expect()
+    assert backlog.starts_probe()
+    backlog.answered = True
+    for now, count in ((100.001, 0), (100.3, 20), (100.31, 0)):  # noqa: B007
+        backlog.follow(count)
+    assert (backlog.active, backlog.probing) == (True, False)

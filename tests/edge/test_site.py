@@ -73,7 +73,7 @@ def test_a_mistake_is_named_with_what_is_allowed(tmp_path, old, new, said):
 
 
 def test_every_key_is_in_the_docs():
-    docs = "".join(path.read_text() for path in (Path(__file__).parents[2] / "docs").glob("*.md"))
+    docs = "".join(path.read_text() for path in (Path(__file__).parents[2] / "docs").rglob("*.md"))
     tables = Site.model_json_schema()["$defs"].values()
     keys = {key for table in tables for key in table["properties"]}
     assert {key for key in keys if not re.search(rf"[`.\[\n]{key}\b", docs)} == set()

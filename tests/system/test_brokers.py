@@ -1,15 +1,20 @@
 """Brokers of other versions, limits and manners."""
 
 import json
+import os
 import re
+import resource
 import socket
 import ssl
 import subprocess
 import threading
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from dayahead.daemon import link
 from dayahead.daemon.bus import Bus, wait_for_traffic
@@ -89,6 +94,37 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(broker, monkeypatch, mann
 
     with serving(old_broker) as port, connected(port) as bus:
         assert (bus.problem, bus.link.terms.version) == (None, "3.1.1")
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+def test_messages_arrive_whole_whatever_their_properties(broker, version):
+    sent = [("in/plain", b"1", 0, 0), ("in/é", b"2", 1, 0), ("in/empty", b"", 1, 5)]
+    sent += [("in/short", b"\x00\xff", 0, 5), ("in/long", b"x" * 300, 1, 400)]
+    with connected(broker.port, ["in/#"], version=version) as bus:
+        sender = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5)
+        sender.connect(HOST, broker.port)
+        sender.loop_start()
+        for topic, payload, qos, length in sent:
+            properties = Properties(PacketTypes.PUBLISH)
+            properties.UserProperty = [("k", "v" * length)] * bool(length)
+            sender.publish(topic, payload, qos, properties=properties).wait_for_publish(5)
+        messages = pump(bus, lambda messages: len(messages) == len(sent))
+        sender.disconnect()
+        assert [each[:3] for each in messages] == [each[:3] for each in sent]
+        assert bus.unacknowledged == 3
+
+
+def test_a_socket_with_a_high_number_is_waited_for(broker):
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    with ExitStack() as stack:
+        for _ in range(1024):
+            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+        bus = stack.enter_context(connected(broker.port))
+        assert bus.link.client.socket().fileno() >= 1024
+        assert wait_for_traffic([bus], 0) == set()
+        bus.publish("in", "back", retain=False)
+        assert wait_for_traffic([bus], 5) == {bus}
 
 
 def test_at_most_eight_filters_go_in_one_packet(broker):

@@ -62,10 +62,10 @@ def test_an_acl_that_drops_what_we_publish_is_an_alarm_until_it_is_mended(tmp_pa
 def fail_while(flag, method):
     sound = getattr(Engine, method)
 
-    def faulty(*arguments):
+    def faulty(*arguments, **options):
         if flag.exists():
             raise ZeroDivisionError("a bug")
-        return sound(*arguments)
+        return sound(*arguments, **options)
 
     setattr(Engine, method, faulty)
 

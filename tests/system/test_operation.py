@@ -15,6 +15,7 @@ import pytest
 
 from dayahead.basics.errors import BundleError
 from dayahead.bundle import Bundle, write_bundle
+from dayahead.daemon.memory import advised_limit_mb, limit_mb
 from dayahead.engine.vetting import vet_bundle
 from dayahead_trainer.demo.plant import ReplayedPlant
 from dayahead_trainer.training import train
@@ -107,7 +108,13 @@ def point_outside(graph):
         (lambda graph: setattr(graph.node[0], "domain", "custom"), "operators from"),
         (
             lambda graph: graph.node[0].attribute.add(name="body").g.node.add(),
-            "nests a tensor or graph",
+            "nests a graph",
+        ),
+        (
+            lambda graph: (
+                graph.node[0].attribute.add(name="t", ints=range(300)).t.external_data.add()
+            ),
+            "names a file outside",
         ),
         (lambda graph: setattr(graph.output[0], "name", "c0"), "trial forecast|can't load"),
     ],
@@ -166,6 +173,28 @@ def test_the_installer_tells_32_bit_arm_why_not(tmp_path):
         True,
     )
     assert not (tmp_path / "root").exists()
+
+
+@pytest.mark.parametrize("others", [0, 3, 99])
+def test_the_memory_limit_follows_the_number_of_sites(tmp_path, others):
+    command = [SYSTEMD / "install.sh", "--resize", "--root", tmp_path]
+    assert b"not installed" in subprocess.run(command, capture_output=True).stderr
+    unit, files = tmp_path / "etc/systemd/system/dayahead.service", tmp_path / "etc/dayahead"
+    names = [f"sites/{n}.toml" if n % 2 else f"sites/plant {n}/site.toml" for n in range(others)]
+    for path in (unit, files / "site.toml", *(files / name for name in names)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text((SYSTEMD / unit.name).read_text())
+    subprocess.run(command, capture_output=True, check=True)
+    (limit,) = re.findall(r"^MemoryMax=(\d+)M$", unit.read_text(), re.MULTILINE)
+    assert int(limit) == advised_limit_mb(1 + others)
+
+
+@pytest.mark.parametrize(("written", "found"), [("314572800\n", 300), ("max\n", None)])
+def test_the_daemon_reads_its_memory_limit(tmp_path, written, found):
+    (tmp_path / "cgroup").write_text("0::/our.service\n")
+    (tmp_path / "our.service").mkdir()
+    (tmp_path / "our.service/memory.max").write_text(written)
+    assert limit_mb(tmp_path / "cgroup", tmp_path) == found
 
 
 def test_a_rollback_restores_the_environment_and_its_units(tmp_path):

@@ -56,7 +56,9 @@ def model(saved):
 
 def test_the_examples_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = doctest.testfile(str(ROOT / "docs/reference/python.md"), False, optionflags=doctest.ELLIPSIS)
+    result = doctest.testfile(
+        str(ROOT / "docs/reference/python.md"), False, optionflags=doctest.ELLIPSIS
+    )
     assert (result.failed, result.attempted > 15) == (0, True)
 
 

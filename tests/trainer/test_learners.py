@@ -7,9 +7,11 @@ from sklearn.svm import SVR
 from statsmodels.regression.quantile_regression import QuantReg
 
 from dayahead.basics.errors import BundleError
+from dayahead.bundle.runtime import Graph
 from dayahead.combine.regression import average_probabilities, quantile_regression
 from dayahead.numerics.quantiles import LEVELS, MEDIAN, SCORES
-from dayahead_trainer.export.graphs import checked_graph
+from dayahead_trainer.export.graphs import GraphBuilder, checked_graph
+from dayahead_trainer.export.trees import Split, tree_sums
 from dayahead_trainer.learners.kernels import SupportVectors
 from dayahead_trainer.learners.linear import Affine, LinearFilter, Polynomial
 from dayahead_trainer.methods.day_models import REGRESSORS, draw_samples
@@ -132,3 +134,10 @@ def test_paired_p_value(gaps, expected):
 )
 def test_holm(p_values, expected):
     assert_allclose(holm(np.array(p_values)), expected)
+
+
+def test_a_tree_of_one_leaf_is_exported_beside_others():
+    trees = [(0, [2.0]), (1, [Split(0, 0.5, 1, 2), 1.0, Split(1, 0.0, 3, 4), 3.0, 5.0]), (1, [0.5])]
+    builder = GraphBuilder(2)
+    graph = Graph("trees", builder.finish(tree_sums(builder, trees)))
+    assert graph(np.array([[0.5, 9], [1, 0], [1, 1]])).tolist() == [[2, 1.5], [2, 3.5], [2, 5.5]]

@@ -17,8 +17,8 @@ from dayahead_trainer.history import History
 from dayahead_trainer.methods import FITTERS
 from dayahead_trainer.progress import SILENT
 from dayahead_trainer.training import train
+from dayahead_trainer.training.ensemble import try_fitting
 from dayahead_trainer.training.packing import pack, starting_facts
-from dayahead_trainer.training.pipeline import try_fitting
 from tests.support.kinds import make_history_of, make_site_of
 from tests.support.sites import (
     altered_from,

@@ -14,13 +14,11 @@ from dayahead.site import Site, load_site
 from dayahead.site.loading import site_files
 from dayahead.store.folders import state_folder
 from dayahead_trainer import backtest as backtesting
-from dayahead_trainer import compare as comparing
 from dayahead_trainer import training
 from dayahead_trainer.fleet.running import Order, train_fleet
 from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.progress import Progress
-from dayahead_trainer.report import Evidence, write_report
 from dayahead_trainer.score_tables import (
     aligned,
     day_rows,
@@ -88,6 +86,8 @@ def train(arguments: Namespace) -> int:
 
 
 def backtest(arguments: Namespace) -> None:
+    from dayahead_trainer.report import Evidence, write_report
+
     site = _site(arguments).replacing("forecast", combine=arguments.combine)
     history, out = _history(site, arguments), arguments.out
     plan = backtesting.Plan(
@@ -134,6 +134,9 @@ def backtest(arguments: Namespace) -> None:
 
 
 def compare(arguments: Namespace) -> None:
+    from dayahead_trainer import compare as comparing
+    from dayahead_trainer.report import Evidence, write_report
+
     site = _site(arguments)
     history, window = _history(site, arguments), arguments.window
     plan = comparing.usual_plan(site, history, arguments.start, arguments.end)
@@ -157,6 +160,8 @@ def compare(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
+    from dayahead_trainer.report import Evidence, write_report
+
     site = load_site(arguments.site)
     installed = site.daemon.model if site.daemon.model and site.daemon.model.exists() else None
     model = arguments.model or installed

@@ -23,7 +23,7 @@ from dayahead_trainer.progress import SILENT, Progress
 from dayahead_trainer.score_tables import cell, digits_for
 from dayahead_trainer.scores import ENSEMBLE, Comparison, Window
 from dayahead_trainer.significance import holm, paired_p_value, verdict
-from dayahead_trainer.training.pipeline import try_fitting
+from dayahead_trainer.training.ensemble import try_fitting
 from dayahead_trainer.training.selection import packed_size
 
 TEST_SHARE = 0.3

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from dayahead.slots.sources import Mix
 from dayahead.slots.weather import base_name, interval_ends
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
+from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import Progress
 from dayahead_trainer.survey import changes_in
 
@@ -28,6 +30,8 @@ from dayahead_trainer.survey import changes_in
 MIN_WEATHER_DAYS = 10
 # Slot-level models serve at every slot, so they also learn from this many other moments a day.
 MOMENTS_A_DAY = 2
+# Features are worked out for this many situations in one job.
+BATCH = 90
 
 
 @keeps_released_attributes
@@ -85,8 +89,12 @@ class Examples:
 
     def work_out_features(self) -> None:
         """Fill the situations' caches now, so that forked workers don't each do it."""
-        for situation in (*self.situations, *self.between_issues):
-            situation.matrix(("scale",))
+        # In order of time, since neighbours share much of the work.
+        ordered = sorted((*self.situations, *self.between_issues), key=lambda each: each.now)
+        batches = [ordered[at : at + BATCH] for at in range(0, len(ordered), BATCH)]
+        found = in_parallel(lambda batch: [each.features for each in batch], batches)
+        for situation, features in zip(ordered, chain.from_iterable(found), strict=True):
+            vars(situation)["features"] = features
 
     def actual(self, situation: Situation) -> FloatArray:
         """What the meter went on to read in the situation's slots, cleaned."""

@@ -3,8 +3,10 @@
 import multiprocessing
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from dayahead_trainer.progress import SILENT, Progress
@@ -25,16 +27,26 @@ def usable_cores() -> int:
 def in_parallel(
     job: Callable[[T], R], items: Sequence[T], task: str = "", progress: Progress = SILENT
 ) -> list[R]:
-    """The job's result for each item. A worker, or a system with no safe fork, works alone."""
+    """The job's result for each item."""
+    with started(job, items) as results:
+        return [result() for result in progress.over(results, task)]
+
+
+@contextmanager
+def started(job: Callable[[T], R], items: Sequence[T]) -> Iterator[list[Callable[[], R]]]:
+    """Work through the items meanwhile. Gives for each a function that waits for its result.
+
+    A worker, or a system with no safe fork, does each job when its result is first wanted.
+    """
     global _job
     workers = min(usable_cores(), len(items)) if sys.platform == "linux" else 1
     if workers < 2 or _job is not None:
-        return [job(item) for item in progress.over(items, task)]
+        yield [cache(partial(job, item)) for item in items]
+        return
     _job = lambda place: job(items[place])  # noqa: E731
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
     try:
-        futures = [pool.submit(_run, place) for place in range(len(items))]
-        return [future.result() for future in progress.over(futures, task)]
+        yield [pool.submit(_run, place).result for place in range(len(items))]
     finally:
         pool.shutdown(cancel_futures=True)
         _job = None

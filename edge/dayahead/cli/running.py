@@ -1,10 +1,11 @@
 """`dayahead run`. It imports the daemon itself, so that it can do so frugally."""
 
+import logging
 from argparse import Namespace
 from pathlib import Path
 
 from dayahead.basics.errors import SiteError
-from dayahead.daemon.memory import economise, importing
+from dayahead.daemon.memory import advised_limit_mb, economise, importing, limit_mb
 
 
 def run(arguments: Namespace) -> None:
@@ -33,6 +34,12 @@ def run(arguments: Namespace) -> None:
         return site, state_of(site, arguments, shared)
 
     start_logging()
+    if (limit := limit_mb()) and limit < (advised := advised_limit_mb(len(paths))):
+        logging.getLogger(__name__).warning(
+            "memory is limited to %d MB, and %d MB is advised. Run: install.sh --resize",
+            limit,
+            advised,
+        )
     fleet: list[Runner] = []
     fleet += [Runner(path, read, fleet, arguments.model is not None) for path in paths]
     for runner in fleet:

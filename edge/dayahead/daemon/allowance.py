@@ -8,11 +8,11 @@ class Allowance:
         self._burst, self._per_second = burst, per_second
         self._left, self._counted_at = burst, time.monotonic()
 
-    def spend(self) -> bool:
+    def spend(self, tokens: int = 1) -> bool:
         now = time.monotonic()
         self._left = min(self._left + (now - self._counted_at) * self._per_second, self._burst)
-        self._counted_at, allowed = now, self._left >= 1
-        self._left -= allowed
+        self._counted_at, allowed = now, self._left >= tokens
+        self._left -= tokens * allowed
         return allowed
 
     def start_over(self) -> None:

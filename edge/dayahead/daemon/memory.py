@@ -7,12 +7,15 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 # The most of its time that the daemon spends on tidying.
 _TIDY_SHARE = 0.05
+# Room for the process, and for each site at its largest. docs/run/operations.md has the reasons.
+SHARED_MB, SITE_MB = 270, 30
 
 
 # river, paho and pydantic import these for features that the daemon doesn't use.
@@ -83,3 +86,18 @@ def importing() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def advised_limit_mb(sites: int) -> int:
+    """`systemd/install.sh` sets the unit's `MemoryMax` by the same rule."""
+    return SHARED_MB + SITE_MB * sites
+
+
+def limit_mb(
+    group_file: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
+) -> int | None:
+    """The memory limit of this process's control group, if it has one."""
+    with suppress(OSError, ValueError):
+        group = group_file.read_text().rpartition("0::/")[2].strip()
+        return int((root / group / "memory.max").read_text()) // 2**20
+    return None

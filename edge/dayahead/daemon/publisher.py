@@ -26,8 +26,9 @@ if TYPE_CHECKING:
     from dayahead.daemon.edge_node import EdgeNode
 
 FASTEST_STATUS_SECONDS = 1.0
-# While only its counts and ages change, every other status is written, which spares the flash.
-UNCHANGED_FILES_SECONDS = 2 * STATUS_SECONDS
+# Beside a meter that sends this many a minute, the flash has enough to do, and commits show that
+# the disk works. So while only its counts and ages change, every other status is written.
+FAST_METER, UNCHANGED_FILES_SECONDS = 20, 2 * STATUS_SECONDS
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,7 @@ class Publisher:
         self._reported: tuple[object, ...] | None = None
         self._status: Status = {}
         self._unwritten = self._news = False
+        self._counted = 0
         self._unwritable: dict[str, str] = {}
         self._alarms: dict[str, str] = {}
         self._status_at = self._written_at = -float("inf")
@@ -168,7 +170,9 @@ class Publisher:
             for name in self._alarms.keys() - raised.keys():
                 log.info("alarm %s has cleared", name)
             self._publish_status(online_status(engine, self._forecast, self._intake, raised))
-            self._news |= changed or (reported, raised) != (self._reported, self._alarms)
+            counted, self._counted = self._counted, self._intake.accepted["meter"]
+            same = not changed and (reported, raised) == (self._reported, self._alarms)
+            self._news |= not same or self._counted - counted < FAST_METER
             self._alarms, self._reported, self._status_at = raised, reported, now
         wait = FASTEST_STATUS_SECONDS if self._news else UNCHANGED_FILES_SECONDS
         if self._unwritten and now - self._written_at >= wait:

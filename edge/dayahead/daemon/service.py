@@ -37,8 +37,8 @@ MOST_UNSAVED = 20_000
 # Messages that come now and then are saved at once. A steady stream uses up the allowance, and
 # is then saved in batches, which spares the flash.
 COMMIT_BURST, COMMITS_A_SECOND = 200, 1 / 30
-# What the broker has kept a copy of can wait for longer.
-KEPT_BY_BROKER_SECONDS = 60.0
+# A fast stream that the broker keeps until it is saved waits this many times as long.
+KEPT_STREAM_COST = 2
 # With no messages, a commit still shows that the disk works, and how long the daemon listened.
 HEARTBEAT_SECONDS = 120.0
 
@@ -164,10 +164,9 @@ class Service:
             waited = time.monotonic() - self._committed_at
             due = bool(self._issued) or urgent or waited >= HEARTBEAT_SECONDS
             if self._unsaved and not due:
-                streaming = USUAL_WINDOW <= self._unsaved <= self._bus.unacknowledged
-                due = waited >= KEPT_BY_BROKER_SECONDS if streaming else self._commits.spend()
+                kept = USUAL_WINDOW <= self._unsaved <= self._bus.unacknowledged
+                due = self._commits.spend(KEPT_STREAM_COST if kept else 1)
         if due:
-            urgent |= self._unsaved >= USUAL_WINDOW
             self._commit()
         if urgent:
             self._commits.start_over()  # or a second commit would soon follow this one

@@ -31,6 +31,7 @@ def members(table: ForecastTable, context: Context) -> ForecastTable:
     twins = {meter_twin(n) for n in everyone if not context.members[n].is_provider} & everyone
     resting = lightest(table, context) if context.may_rest else frozenset()
     curves = run(everyone - twins - resting)
+    curves |= run(twins - resting - idle_twins(curves, table))
     if resting and not carry_on_alone(curves, table, context):
         curves, resting = curves | run(resting - twins), frozenset()
     spared = resting | (idle_twins(curves, table) & twins) if context.lean else frozenset()

@@ -8,7 +8,7 @@ from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import COUNTER, Issue
 from dayahead.memory.site_memory import SiteMemory
 
-# The curve is made again this often. `benchmarks/intraday.py standing` has what that costs.
+# The curve is made again this often. `benchmarks/settings.py standing` has what that costs.
 STANDS_FOR = HOUR
 
 

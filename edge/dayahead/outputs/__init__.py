@@ -1,4 +1,7 @@
-"""The forecast in the forms that other systems want. `docs/connect/integrations.md` describes them."""
+"""The forecast in the forms that other systems want.
+
+`docs/connect/integrations.md` describes them.
+"""
 
 from collections.abc import Iterator
 

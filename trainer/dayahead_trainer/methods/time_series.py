@@ -7,8 +7,6 @@ import warnings
 from typing import Any
 
 import numpy as np
-from statsmodels.tsa.holtwinters import ExponentialSmoothing
-from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from dayahead.members.base import LEADS
 from dayahead.members.graph import DayGraph, last_shapes
@@ -28,6 +26,9 @@ ETS_RATES = [(level, profile) for level in (0.002, 0.01, 0.05, 0.3) for profile 
 
 def fit_ets(name: str, examples: Examples) -> Fitted:
     """Additive level and daily profile. The rates are chosen by their error a day ahead."""
+    # Here, since statsmodels is slow to import and no default method needs it.
+    from statsmodels.tsa.holtwinters import ExponentialSmoothing
+
     table = examples.table
     profile = table.shapes.mean(axis=0)
 
@@ -57,6 +58,8 @@ def fit_ets(name: str, examples: Examples) -> Fitted:
 
 def fit_sarima(name: str, examples: Examples) -> Fitted:
     """The orders are chosen by AIC."""
+    from statsmodels.tsa.statespace.sarimax import SARIMAX
+
     day_pairs(examples, 1)
     profile = examples.table.shapes.mean(axis=0)
     series = last_shapes(examples.table, FITTING_DAYS)[0] - np.tile(profile, FITTING_DAYS)

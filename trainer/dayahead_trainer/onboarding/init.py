@@ -30,8 +30,8 @@ from dayahead_trainer.history.reading.sources import require_readings, sources_o
 from dayahead_trainer.history.series import WARNING
 from dayahead_trainer.onboarding.asking import FLAGS, ask, choose, number
 from dayahead_trainer.onboarding.findings import clock_findings, day_grid
+from dayahead_trainer.training.ensemble import MIN_DAYS
 from dayahead_trainer.training.physics import fit_array
-from dayahead_trainer.training.pipeline import MIN_DAYS
 
 # Global models from three services, each whole in the archive of past runs.
 WEATHER_MODELS = ["ecmwf_ifs", "icon_global", "gfs_global"]

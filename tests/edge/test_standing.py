@@ -1,0 +1,110 @@
+"""What is kept from one forecast to the next, and what is left out, must not show in them."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from dayahead.basics.timeline import HOUR
+from dayahead.engine import Engine, Model
+from dayahead.facts import COUNTER, METER, WeatherRun
+from dayahead.members.base import Member
+from dayahead.store.opening import open_store
+from dayahead_trainer.history.feed import Feed
+from tests.support.sites import assert_sound, day, make_history, make_site
+
+SITE, STEP = make_site(15, {"days_ahead": 2}), 900
+TODAY = day("2024-05-13")
+ISSUED = SITE.timeline.issue_moment(TODAY)
+HISTORY = make_history(SITE, "2024-05-01", 16)
+
+
+class Useless(Member):
+    """It counts its runs."""
+
+    type: str = "useless"
+    runs: list
+
+    def predict(self, situation, graphs):
+        self.runs.append(situation.now)
+        return 1 - situation.physical[:, None]
+
+
+def taught(until=ISSUED, history=HISTORY):
+    """An engine that has learned up to then, its feed, and the runs of its useless member."""
+    model, useless = Model.untrained(SITE), Useless(runs=[])
+    engine = Engine(SITE, replace(model, members=model.members | {"useless": useless}))
+    feed = Feed(history, engine.model.kind)
+    for moment in range(ISSUED - 8 * 24 * HOUR, until + 1, 12 * HOUR):
+        feed.deliver(engine, moment)
+        engine.advance(moment)
+    useless.runs.clear()
+    return engine, feed, useless.runs
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_restart_finds_the_same_forecast_whatever_has_come_late(seed, tmp_path):
+    (engine, _, _), random = taught(), np.random.default_rng(seed)
+    series = (METER, f"{COUNTER}@a", f"{METER}@b")[seed]
+    with open_store(tmp_path, SITE, write=True) as store:
+        for now in ISSUED + np.cumsum(random.choice([0, 300, 600, 900], 24)):
+            stamp = now - random.choice([0, 0, 300, 900, 2700])
+            value = (stamp - ISSUED) / HOUR * 30 if seed == 1 else random.uniform(10, 60)
+            engine.add_reading(series, float(stamp), value)
+            if random.random() < 0.15:
+                times, issued = SITE.timeline.slots(TODAY, 2), now + random.choice([-4000, 0, 400])
+                ghi = engine.model.kind.physics.clear_sky("ghi", times) * random.uniform(0.3, 1)
+                engine.add_run(WeatherRun(issued=int(issued), times=times, values={"ghi": ghi}))
+            engine.advance(float(now))
+            store.save(engine.drain())
+            again = Engine(SITE, engine.model, [store.load(engine.model.id)])
+            kept = engine.forecast(lean=True)
+            assert_allclose(kept.percentiles_kw, again.forecast().percentiles_kw, atol=1e-4)
+            assert kept.times[0] == now // STEP * STEP
+            assert_sound(kept)
+
+
+def test_members_run_once_an_hour_and_each_reading_still_moves_the_next_slots():
+    engine, feed, runs = taught()
+    for now in range(ISSUED + STEP, ISSUED + 3 * HOUR, STEP):
+        feed.deliver(engine, now - STEP)
+        engine.advance(now)
+        before = engine.forecast()
+        feed.deliver(engine, now)
+        engine.forecast()
+    assert {(moment - ISSUED) / HOUR for moment in runs} == {0, 1, 2}
+    count = len(runs)
+    engine.add_reading(METER, now - STEP, before.value_kw[0] / 10)
+    after = engine.forecast()
+    assert len(runs) == count
+    assert after.value_kw[0] < 0.7 * before.value_kw[0]
+    assert_array_equal(after.value_kw[after.tomorrow], before.value_kw[before.tomorrow])
+
+
+def test_a_member_with_no_weight_rests_but_for_the_issue():
+    engine, _, runs = taught()
+    assert 0 < engine.todays_issue.weights["useless"] < 0.01
+    assert_allclose(
+        engine.forecast(lean=True).value_kw[:100], engine.todays_issue.value_kw[:100], atol=1e-4
+    )
+    runs.clear()
+    engine.advance(ISSUED + HOUR)
+    lean = engine.forecast(lean=True)
+    assert not runs
+    assert lean.mean_weights()["useless"] == 0
+    whole = engine.forecast()
+    assert np.isfinite(whole.members_kw["useless"]).all()
+    assert json.loads(whole.rolling_payload()) == json.loads(lean.rolling_payload())
+    (issue,) = engine.advance(ISSUED + 24 * HOUR)
+    assert issue.mean_weights()["useless"] > 0
+
+
+def test_it_is_woken_when_those_with_the_weight_lose_their_inputs():
+    engine, _, runs = taught()
+    for issued in [*engine.memory.runs.runs]:
+        engine.memory.runs.drop(issued)
+    engine.advance(ISSUED + HOUR)
+    assert engine.forecast(lean=True).mean_weights()["useless"] > 0
+    assert runs
