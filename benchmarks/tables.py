@@ -53,10 +53,9 @@ def main():
         command = [sys.executable, ROOT / "benchmarks" / script, *arguments]
         result = subprocess.run(command, stdout=subprocess.PIPE, text=True)
         print(result.stdout, flush=True)
-        if result.returncode:
-            failures.append(f"{run} failed, so its tables are as they were")
-        else:
-            failures += [f"{run} printed no {t!r}" for t in write_tables(pages, run, result.stdout)]
+        # A run that found a fault still has its table written, so that the page shows the fault.
+        failures += [f"{run} failed"] * bool(result.returncode)
+        failures += [f"{run} printed no {t!r}" for t in write_tables(pages, run, result.stdout)]
     sys.exit("\n".join(failures) or None)
 
 
