@@ -49,7 +49,6 @@ STANDING = {
     "as shipped": {},
     "a new curve at every slot, and no member rests": {STANDS_FOR: 900, LEAST_WEIGHT: 0},
     "a new curve every three hours": {STANDS_FOR: 3 * 3600},
-    "members rest under 5%": {LEAST_WEIGHT: 0.05},
 }
 MOMENTS = {"as shipped": {}, "the issue time alone": {"dayahead_trainer.examples.MOMENTS_A_DAY": 0}}
 

@@ -108,3 +108,12 @@ def test_it_is_woken_when_those_with_the_weight_lose_their_inputs():
     engine.advance(ISSUED + HOUR)
     assert engine.forecast(lean=True).mean_weights()["useless"] > 0
     assert runs
+
+
+def test_the_yardstick_of_the_next_hours_has_the_last_reading():
+    engine, feed, _ = taught()
+    now = ISSUED + HOUR + 3 * STEP
+    feed.deliver(engine, now)
+    engine.add_reading(METER, now - STEP, 7.0)
+    engine.advance(now)
+    assert engine.forecast().members_kw["smart-persistence"][0, 0] == pytest.approx(7, rel=0.05)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dayahead.basics.text import and_more
 from dayahead.basics.timeline import iso_day
 from dayahead.facts import Change
 from dayahead.interfaces.kind import Kind
@@ -86,7 +87,7 @@ def spans(days: Iterable[int]) -> str:
     """
     longest = (runs := runs_of(days))[:LISTED_SPANS]
     said = ", ".join(" to ".join(dict.fromkeys(map(iso_day, run[[0, -1]]))) for run in longest)
-    return said + (f" and {more} more" if (more := len(runs) - len(longest)) else "")
+    return said + and_more(len(runs) - len(longest))
 
 
 def _impossible(site: Site, latest: PastDay, impossible: Series) -> Iterator[Cause]:

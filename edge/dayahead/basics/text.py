@@ -24,6 +24,15 @@ def did_you_mean(word: str, choices: list[str]) -> str:
     return f" (did you mean {close[0]}?)" if close else ""
 
 
+def and_more(count: int) -> str:
+    """The end of a list that leaves so many out, if it leaves any.
+
+    >>> and_more(2), and_more(-1)
+    (' and 2 more', '')
+    """
+    return f" and {count} more" if count > 0 else ""
+
+
 def as_typed(text: str) -> str:
     """An argument or a file's name. In an ASCII locale, its UTF-8 has come as stray bytes."""
     return text.encode(errors="surrogateescape").decode(errors="replace")

@@ -15,6 +15,7 @@ from dayahead.decode.open_meteo_names import (
     HOURLY,
     SUMS,
     Variable,
+    alike_in_naming,
     conversion_of,
     variable_of,
 )
@@ -109,10 +110,8 @@ def _block(reply: dict[str, Any], key: str, unused: list[str]) -> Block:
 def _variables(
     block: dict[str, Any], known: dict[str, str], unused: list[str]
 ) -> list[tuple[str, Variable]]:
-    """In our order of preference. Either all columns name their model, or none does."""
-    found = {name: each for name in block if (each := variable_of(name, known))}
-    if not all(each.model for each in found.values()):
-        found = {name: each for name, each in found.items() if not each.model}
+    """In our order of preference."""
+    found = alike_in_naming({name: each for name in block if (each := variable_of(name, known))})
     unused += [name for name in block if name != "time" and name not in found]
     order = list(known)
     return sorted(found.items(), key=lambda item: order.index(item[1].theirs))

@@ -1,7 +1,7 @@
 """Open-Meteo's names for its variables, members and models, and ours."""
 
 import re
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from dayahead.basics.units import Conversion, conversion
 
@@ -53,6 +53,9 @@ _SNOW_UNITS = {
 }
 
 
+Key = TypeVar("Key")
+
+
 class Variable(NamedTuple):
     """One that is `preceding` is the mean or sum of the interval before its stamp."""
 
@@ -92,3 +95,10 @@ def conversion_of(variable: Variable, unit: str | None) -> Conversion:
     if variable.ours in _SNOW_UNITS:
         return _SNOW_UNITS[variable.ours].get(unit or "", 1.0), 0.0
     return conversion(variable.ours, unit or ("km/h" if "speed" in variable.ours else None))
+
+
+def alike_in_naming(columns: dict[Key, Variable]) -> dict[Key, Variable]:
+    """Either all columns name their model, or none does. Any other suffix is no model's."""
+    if all(each.model for each in columns.values()):
+        return columns
+    return {key: each for key, each in columns.items() if not each.model}

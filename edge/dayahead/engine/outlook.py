@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dayahead.basics.names import Mode
+from dayahead.basics.text import and_more
 from dayahead.basics.timeline import HOUR
 from dayahead.calibrate.bands import Calibration
 from dayahead.engine.model import COLD_START, Model
@@ -106,9 +107,8 @@ class Outlook:
             if SELF_TRAINED_PROVIDERS in self.members_kw and not provided:
                 return f"no usable forecast from any provider, so the forecast is from {rest}"
         if self.missing_weather:
-            named, more = self.missing_weather[:MOST_NAMED], self.missing_weather[MOST_NAMED:]
-            rest = f" and {len(more)} more" * bool(more)
-            return f"the weather forecast lacks {', '.join(named)}{rest}"
+            named, more = self.missing_weather[:MOST_NAMED], len(self.missing_weather) - MOST_NAMED
+            return f"the weather forecast lacks {', '.join(named)}{and_more(more)}"
         return None
 
     @property

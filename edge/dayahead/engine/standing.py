@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from dayahead.basics.timeline import HOUR
+from dayahead.calibrate.limits import within_limits
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import COUNTER, Issue
+from dayahead.members.baselines import SmartPersistence
 from dayahead.memory.site_memory import SiteMemory
 
 # The curve is made again this often. `benchmarks/settings.py standing` has what that costs.
@@ -56,5 +58,12 @@ class StandingCurve:
         if now == self.moment:
             return self.table, self.context
         situation = memory.with_readings(self.context.situation, now)
-        ahead = situation.ahead[-len(self.table.times) :]
-        return replace(self.table, ahead=ahead), replace(self.context, situation=situation)
+        table, rows = self.table, slice(-len(self.table.times), None)
+        # Backtests judge the next hours against smart persistence, which a stale curve would wrong.
+        yardsticks = {
+            name: within_limits(member.predict(situation, {})[rows], table.live, situation)
+            for name, member in self.context.members.items()
+            if not self.context.lean and type(member) is SmartPersistence
+        }
+        table = replace(table, ahead=situation.ahead[rows], curves=table.curves | yardsticks)
+        return table, replace(self.context, situation=situation)

@@ -117,7 +117,7 @@ def clock_findings(site: Site, grid: DayGrid, what: str = "Output") -> Iterator[
         late = shifts[0] > 20 * MINUTE and grid.step >= 30 * MINUTE
         hint = f' If stamps mark the ends of intervals, set {keys}stamps = "end".' * late
         yield Finding(
-            "clock", f"{what} is centred {shifts[0] / MINUTE:+.0f} min from solar noon.{hint}"
+            "clock", f"{what} is centred {round(shifts[0] / MINUTE):+d} min from solar noon.{hint}"
         )
 
 

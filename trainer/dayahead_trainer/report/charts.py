@@ -184,7 +184,7 @@ def importance(evidence: Evidence) -> go.Figure | None:
         return None
     rises = pd.Series(validation.importance).iloc[:15][::-1]
     bars = go.Bar(x=100 * rises, y=[escape(name) for name in rises.index], orientation="h")
-    return styled([bars], "rise in error when the input is shuffled, %", "", 90 + 26 * len(rises))
+    return styled([bars], "rise in error, %", "", 90 + 26 * len(rises))
 
 
 def days_and_hours(days: list[str], values: FloatArray) -> go.Figure:

@@ -28,6 +28,8 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size
 th, td { padding: 0.2em 0.6em; text-align: right; border-bottom: 1px solid #e3e3e3 }
 td { white-space: nowrap } th:first-child, td:first-child, .prose th, .prose td { text-align: left }
 .prose td { white-space: normal }
+/* On a phone, the names stay in view while the numbers scroll. */
+.numbers tr > :first-child { position: sticky; left: 0; background: #fff }
 """
 
 

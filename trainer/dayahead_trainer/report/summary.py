@@ -72,7 +72,7 @@ def _by_worst_days(evidence: Evidence, errors: FloatArray) -> tuple[str, str]:
     if evidence.simulated_forecast_noise is not None:
         return (
             f"Its weather was simulated, and {worst}.",
-            "Test it on real forecasts, which dayahead weather history downloads.",
+            "Test it on real forecasts, which the command “dayahead weather history” downloads.",
         )
     said = f"No fault shows in its inputs or its bias, and {worst}."
     inputs = evidence.manifest.inputs.forecast if evidence.manifest else ()

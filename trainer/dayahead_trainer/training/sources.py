@@ -92,7 +92,8 @@ class SourceStudy:
         mixes = [*map(self.mix, USUAL_RULES)]
         if not self.is_load:
             every = self._mix(np.ones(len(self.sources)))
-            mixes = [every, *(m for m in mixes if self.errors(m)[0] < self.errors(every)[0])]
+            to_beat = self.errors(every)[0]
+            mixes = [every, *(mix for mix in mixes if self.errors(mix)[0] < to_beat)]
         return min(mixes, key=self.validated)
 
     def _weights(self, rule: str) -> FloatArray:

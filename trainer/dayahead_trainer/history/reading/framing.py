@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.text import and_more
 from dayahead_trainer.history.reading.dates import is_serial, looks_like_time, parse_piece
 from dayahead_trainer.history.reading.grids import Grid
 from dayahead_trainer.history.reading.notes import Notes
@@ -141,7 +142,7 @@ def _stamped(grid: Grid, rows: pd.DataFrame, anchor: int, notes: Notes) -> pd.Da
         kept = kept[~blank]
     if len(kept) < len(rows):
         line, more = rows.index.difference(kept.index)[0], len(rows) - len(kept) - 1
-        said = f"line {line}" + f" and {more} more" * bool(more)
+        said = f"line {line}" + and_more(more)
         notes.say(f"{grid.path.name}: left out {said}, with no time.")
     return kept
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dayahead.basics.errors import HistoryError
+from dayahead.basics.text import and_more
 from dayahead_trainer.history.series import WARNING
 
 MOST_LISTED = 30
@@ -44,5 +45,6 @@ class Notes:
 
 
 def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_LISTED} more" * (len(names) > MOST_LISTED)
-    return ", ".join(f'"{name}"' for name in names[:MOST_LISTED]) + more
+    return ", ".join(f'"{name}"' for name in names[:MOST_LISTED]) + and_more(
+        len(names) - MOST_LISTED
+    )

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
+from dayahead.basics.text import and_more
 from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.decode.open_meteo import on_whole_hours
 from dayahead.decode.values import EARLIEST, LATEST
@@ -78,7 +79,7 @@ class Timing:
         times, table = self.stamps.clock_times(self.order), self.stamps.table
         if (stray := strays(times)).any():
             first, more = int(stray.argmax()), int(stray.sum()) - 1
-            said = f"line {table.cells.index[first]}" + f" and {more} more" * bool(more)
+            said = f"line {table.cells.index[first]}" + and_more(more)
             stamp = table.cells[self.stamps.columns[0]].iloc[first]
             self.notes.say(f"{table.path.name}: left out {said}: {stamp!r} is far from the rest.")
         return np.where(stray, np.nan, times)

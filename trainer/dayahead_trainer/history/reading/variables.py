@@ -9,7 +9,7 @@ import numpy as np
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.timeline import HOUR
 from dayahead.basics.units import IRRADIANCE, Conversion, conversion, spelled, units_of
-from dayahead.decode.open_meteo_names import Variable, conversion_of, variable_of
+from dayahead.decode.open_meteo_names import Variable, alike_in_naming, conversion_of, variable_of
 from dayahead.decode.values import is_variable_name
 from dayahead.numerics.arrays import FloatArray
 from dayahead.quality.weather import possible_range, screened
@@ -78,8 +78,7 @@ def _open_meteos(columns: list[Column]) -> dict[Column, Variable]:
     found = {column: each for column in columns if (each := variable_of(column.header.key))}
     if not found or columns[0].source.exported:
         return {}
-    if not all(each.model for each in found.values()):
-        found = {column: each for column, each in found.items() if not each.model}
+    found = alike_in_naming(found)
     if columns[0].timing.offset_line is not None:
         return found
     # Without that line, a name that is ours too follows our rules.
