@@ -49,6 +49,9 @@ class Physics:
         """The share of a clear day's energy that the horizon takes."""
         return 0.0
 
+    def cool(self) -> None:
+        """Let go of what was kept for going through all past days. It comes back on demand."""
+
     def dark(self, slots: IntArray) -> BoolArray:
         """Of slots in any order: those in which there can be no output."""
         return np.zeros(len(slots), bool)

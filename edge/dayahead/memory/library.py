@@ -9,6 +9,7 @@ import numpy as np
 
 from dayahead.basics.timeline import DAY, YEAR_DAYS
 from dayahead.facts import Change, Day
+from dayahead.facts.packing import shared
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import FloatArray, IntArray, bridged, even_overlaps, filled, regrouped
 from dayahead.numerics.shapes import DAWN_SHARE, PARTS
@@ -125,7 +126,9 @@ class PastDay:
     def vector(self, source: Source, names: tuple[str, ...]) -> FloatArray:
         if (source, names) not in self._vectors:
             summary = self.summary(source, profiles="@" in "".join(names))
-            self._vectors[source, names] = np.array([summary.get(n, np.nan) for n in names])
+            self._vectors[shared((source, names))] = np.array(
+                [summary.get(n, np.nan) for n in names]
+            )
         return self._vectors[source, names]
 
     def cases(self, names: tuple[str, ...]) -> FloatArray:
@@ -236,6 +239,7 @@ class DayLibrary:
         for past in self.days.values():
             if past.day < today - WARM_DAYS:
                 past.cool()
+        self._kind.physics.cool()
 
     def table(self, days: list[PastDay]) -> DayTable:
         """These days as a table. It is the same from slot to slot, so the last one is kept."""

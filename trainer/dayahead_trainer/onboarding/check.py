@@ -121,7 +121,7 @@ def _write_page(site: Site, grid: DayGrid, found: list[Finding], path: Path) -> 
         ["", "check", "finding"],
         *(["PROBLEM" if f.problem else "ok", f.topic, f.text] for f in found),
     ]
-    figure = charts.days_and_hours([*map(iso_day, grid.days)], grid.values)
+    figure = charts.days_and_hours([*map(iso_day, grid.days)], grid.values, kind_of(site).unit)
     sections = [
         layout.section("Findings", "", layout.table(rows, prose=True), wide=True),
         layout.chart(

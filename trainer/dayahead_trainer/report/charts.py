@@ -187,7 +187,7 @@ def importance(evidence: Evidence) -> go.Figure | None:
     return styled([bars], "rise in error, %", "", 90 + 26 * len(rises))
 
 
-def days_and_hours(days: list[str], values: FloatArray) -> go.Figure:
+def days_and_hours(days: list[str], values: FloatArray, unit: str = "") -> go.Figure:
     hours = 24 * np.arange(0.5, values.shape[1]) / values.shape[1]
     top = np.nanquantile(values, 0.999)
     heatmap = go.Heatmap(
@@ -197,6 +197,7 @@ def days_and_hours(days: list[str], values: FloatArray) -> go.Figure:
         colorscale="Inferno",
         zmin=min(np.nanmin(values), 0),
         zmax=top,
+        colorbar={"title": unit, "thickness": 12},
     )
     figure = styled([heatmap], "", "hour", 520, plot_bgcolor="#bbbbbb")
     return figure.update_yaxes(range=[24, 0], dtick=3, showgrid=False).update_xaxes(showgrid=False)

@@ -93,7 +93,8 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
         ),
         chart(
             "Which inputs matter",
-            "Measured on validation days, with the bundle's first slot-level member.",
+            "How much the error rises when an input is shuffled, so that the model can't use it. "
+            "This is measured on validation days, with the bundle's first slot-level member.",
             charts.importance(evidence),
         ),
         section("Worst days", "By mean absolute error.", table(_worst_days(rows, step))),

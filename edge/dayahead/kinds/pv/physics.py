@@ -152,6 +152,9 @@ class SolarPhysics(Physics):
     def lost_to_shade(self, day: int) -> float:
         return shaded_share(self.array, self._sky(day)) if self.array.horizon else 0.0
 
+    def cool(self) -> None:
+        self._outline.cache_clear()
+
     def dark(self, slots: IntArray) -> BoolArray:
         return ~self.sky_over(slots).live
 
