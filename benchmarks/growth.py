@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 from statistics import mean
 
 from common import parse, table  # isort: skip
@@ -24,13 +25,12 @@ from dayahead_trainer.history.messages import messages_between
 from tests.support.processes import Daemon, Mosquitto, eventually
 
 TRAIN = """
-import pickle, resource, sys, time
+import pickle, sys, time
 from dayahead.site import load_site
 from dayahead_trainer.training import train
 history, began = pickle.load(open(sys.argv[2], "rb")), time.perf_counter()
 train(load_site(sys.argv[1]), history)
-peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
-print(time.perf_counter() - began, peak)
+print(time.perf_counter() - began)
 """
 
 
@@ -125,11 +125,23 @@ def long_history(data):
     rows, file = [], scratch() / "history"
     for years in (1, 10):
         file.write_bytes(pickle.dumps(repeated(history, years)))
-        seconds, kb = map(
-            float, subprocess.check_output([sys.executable, "-c", TRAIN, path, file]).split()
-        )
-        rows.append([years, f"{seconds:.0f}", f"{kb * 1024 / 1e9:.2f}"])
-    table("Training by years of history", ["years", "seconds", "peak resident, GB"], rows)
+        command, peak = [sys.executable, "-c", TRAIN, path, file], 0
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+            while process.poll() is None:
+                peak = max(peak, family_gb(process.pid))
+                time.sleep(0.5)
+            rows.append([years, f"{float(process.stdout.read()):.0f}", f"{peak:.2f}"])
+    table("Training by years of history", ["years", "seconds", "peak memory, GB"], rows)
+
+
+def family_gb(pid):
+    """Of a process and its workers. A page that they share counts once."""
+    try:
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        kb = int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0])
+    except (OSError, IndexError):
+        return 0
+    return kb * 1024 / 1e9 + sum(map(family_gb, children))
 
 
 def closing(data):

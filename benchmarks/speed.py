@@ -39,12 +39,13 @@ client.loop_forever()
 
 
 def forecast_seconds(path, history, bundle, rival):
-    """Ours and theirs. Ours is the mean over every slot of whole days, from a new start."""
+    """Our mean over every slot of whole days, from a new start; over the full hours; and theirs."""
     site, bundle, ours, theirs = load_site(path), read_bundle(bundle), [], []
     engine = Engine(site, Model.from_bundle(site, bundle), [bundle.learned()])
     moments = site.timeline.slots(START.toordinal(), TIMED_DAYS).tolist()
     feed = Feed(history, engine.model.kind, moments[0])
     with rival.started() as forecast:
+        forecast(1)  # their first is slow, and they make too few here to spread it over
         for moment in moments:
             feed.deliver(engine, moment)
             began = time.perf_counter()
@@ -56,7 +57,7 @@ def forecast_seconds(path, history, bundle, rival):
             # Turn by turn, so that a slow spell of the machine's falls on both.
             if moment % (4 * HOUR) == 0:
                 theirs.append(forecast(1)["seconds"])
-    return mean(ours), mean(theirs)
+    return mean(ours), mean(ours[:: HOUR // site.timeline.step]), mean(theirs)
 
 
 def start_seconds(path, history, bundle, rival):
@@ -84,9 +85,11 @@ def start_seconds(path, history, bundle, rival):
 
 def rival(data):
     next_day, week = Rival(data), Rival(data, days_ahead=7)
+    every, hourly, theirs = forecast_seconds(*pvod(data), next_day)
     pairs = {
-        "a forecast": forecast_seconds(*pvod(data), next_day),
-        "the same with `days_ahead = 7`": forecast_seconds(*pvod_week(data), week),
+        "a forecast": (every, theirs),
+        "a forecast at the full hour": (hourly, theirs),
+        "a forecast with `days_ahead = 7`": forecast_seconds(*pvod_week(data), week)[::2],
         "start to first forecast": start_seconds(*pvod(data), next_day),
     }
     rows = [

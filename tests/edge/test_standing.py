@@ -13,7 +13,7 @@ from dayahead.facts import COUNTER, METER, WeatherRun
 from dayahead.members.base import Member
 from dayahead.store.opening import open_store
 from dayahead_trainer.history.feed import Feed
-from tests.support.sites import assert_sound, day, make_history, make_site
+from tests.support.sites import assert_sound, day, make_history, make_site, with_provider
 
 SITE, STEP = make_site(15, {"days_ahead": 2}), 900
 TODAY = day("2024-05-13")
@@ -117,3 +117,10 @@ def test_the_yardstick_of_the_next_hours_has_the_last_reading():
     engine.add_reading(METER, now - STEP, 7.0)
     engine.advance(now)
     assert engine.forecast().members_kw["smart-persistence"][0, 0] == pytest.approx(7, rel=0.05)
+
+
+def test_a_poor_provider_is_not_taken_for_a_silent_one():
+    engine, _, _ = taught(history=with_provider(HISTORY, SITE, "poor", 0, factor=0.4))
+    assert engine.todays_issue.weights["provider/poor"] < 0.01
+    engine.advance(ISSUED + HOUR)
+    assert "providers" not in engine.forecast(lean=True).lacks

@@ -38,7 +38,7 @@ class Publisher:
         self._site, self._state, self._bus, self._intake = site, state, bus, intake
         self._topics = site.topics
         self._forecast: Forecast | None = None
-        self._unsent: Forecast | None = None
+        self._unsent = False
         self._forecast_inputs: tuple[object, ...] | None = None
         self._reported: tuple[object, ...] | None = None
         self._status: Status = {}
@@ -84,10 +84,11 @@ class Publisher:
         if draining or connecting or (rushed and not issued):
             if self._bus.ready and self._forecast is None and engine.now is not None:
                 # The first takes longest, as it fills the caches. That can be done meanwhile.
-                self._forecast = self._unsent = engine.forecast(lean=True)
+                self._forecast, self._unsent = engine.forecast(lean=True), True
             if self._unsent and self._bus.ready and self._bus.seems_drained:
-                # It is newer than the one that the broker has kept, whatever may yet come.
-                self._send(self._unsent)
+                # Again, for what was retained. It beats the broker's copy, whatever may yet come.
+                self._forecast = engine.forecast(lean=True)
+                self._send(self._forecast)
             if alarms:
                 self._report(engine, alarms, changed=False)
             return
@@ -132,7 +133,7 @@ class Publisher:
 
     def _send(self, forecast: Forecast) -> None:
         self._bus.publish(self._topics["forecast"], forecast.rolling_payload())
-        self._unsent = None
+        self._unsent = False
 
     def _refresh_forecast(self, engine: Engine, issued: list[Forecast]) -> bool:
         if engine.now is None:

@@ -36,6 +36,8 @@ def lightest(table: ForecastTable, context: Context) -> frozenset[str]:
         for name, curve in issue.members_kw.items()
         if name in context.members
         and name not in (*twins, "physical")
+        # A provider costs nothing, and would seem to have gone silent.
+        and not context.members[name].is_provider
         and np.isfinite(curve[-len(context.situation.targets[0].clear) :]).all()
         and all(part.weights.get(name, 0) < LEAST_WEIGHT for part in (issue, *issue.later))
     }

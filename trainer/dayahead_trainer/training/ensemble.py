@@ -61,7 +61,8 @@ def fit_ensemble(
             return validation.model_copy(update={"scores": validation.scores | scores}), outcomes
 
         # The second fit nearly always leads to the same choice.
-        validated(_kept(choose_members(trial, scores, optional, room_bytes)))
+        if trial.members.keys() >= {*named}:
+            validated(_kept(choose_members(trial, scores, optional, room_bytes)))
         finals = [r() for r in progress.over(results[len(firsts) :], "Fitting to all the days")]
         suspected = surveyed()
 
