@@ -1,5 +1,6 @@
 """Print the tables of memory. The decade part needs OPENSTEF_PYTHON."""
 
+import time
 from datetime import date
 
 from dayahead_trainer.onboarding.init import WEATHER_MODELS
@@ -27,6 +28,7 @@ def decade(data):
     with running([path], "--model", bundle, "--clock", "data") as rig:
 
         def record(label):
+            time.sleep(3)  # as between two slots: it has saved, and tidied up
             size = sum(each.stat().st_size for each in rig.state.glob("state.sqlite*")) / 1e6
             rows.append(
                 [
