@@ -54,7 +54,7 @@ def many_sites(paths, history):
 
     def await_all(topic, condition=bool):
         topics = [site.topics[topic] for site in sites]
-        eventually(lambda: all(t in latest and condition(latest[t]) for t in topics), 900)
+        eventually(lambda: all(t in latest and condition(latest[t]) for t in topics), 300)
 
     with Mosquitto(folder, BROKER) as broker:
         client = Client(CallbackAPIVersion.VERSION2)

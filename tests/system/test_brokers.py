@@ -4,19 +4,22 @@ import json
 import os
 import re
 import resource
+import signal
 import socket
 import ssl
 import subprocess
 import threading
+import time
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from dayahead.daemon import link
+from dayahead.daemon import link, loop
 from dayahead.daemon.bus import Bus, wait_for_traffic
 from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError
@@ -125,6 +128,35 @@ def test_a_socket_with_a_high_number_is_waited_for(broker):
         assert wait_for_traffic([bus], 0) == set()
         bus.publish("in", "back", retain=False)
         assert wait_for_traffic([bus], 5) == {bus}
+
+
+def test_a_loop_that_is_busy_with_other_sites_loses_no_connection(broker, monkeypatch):
+    monkeypatch.setattr("dayahead.daemon.connection.KEEPALIVE_SECONDS", 1)
+    monkeypatch.setattr(loop, "SIGN_OF_LIFE_SECONDS", 0.1)
+    handlers = []
+    monkeypatch.setattr(signal, "signal", lambda _number, handler: handlers.append(handler))
+
+    def slow_turn():
+        time.sleep(0.4)
+        handlers[0](signal.SIGTERM, None)
+
+    with connected(broker.port) as bus:
+        last = SimpleNamespace(buses=[bus], turn=bus.receive, close=bool)
+        slow = SimpleNamespace(buses=[], turn=slow_turn, close=bool)
+        loop.run_services([*[slow] * 20, last])
+        bus.publish("in", "still here", retain=False)
+        pump(bus, lambda messages: messages or bus.problem)
+        assert (bus.connections, bus.problem) == (1, None)
+
+
+def test_a_slow_loop_is_not_taken_for_a_broker_that_does_not_answer(broker, monkeypatch):
+    monkeypatch.setattr(link, "ANSWER_SECONDS", 0.15)
+    monkeypatch.setattr(link, "AWAY_SECONDS", 0.1)
+    with closing(Bus(MqttSection(host=HOST, port=broker.port), ["in"], "test")) as bus:
+        while not (bus.ready or bus.problem):
+            time.sleep(0.3)
+            bus.receive()
+        assert (bus.problem, bus.link.terms.version) == (None, "5")
 
 
 def test_at_most_eight_filters_go_in_one_packet(broker):

@@ -22,6 +22,8 @@ MOST_FILTERS = 8
 # If the loop was held up this long, what waited in the socket is a backlog too.
 STALL_SECONDS = 30.0
 HURRIED_SECONDS = 0.01
+# To unsubscribe from this is a question that every broker answers in turn, and changes nothing.
+_NOTHING = "dayahead/probe"
 
 log = logging.getLogger(__name__)
 
@@ -172,6 +174,11 @@ class Bus:
             content = payload.encode() if isinstance(payload, str) else payload
             self._outbox.put(topic, content, qos, retain)
 
+    def show_life(self) -> None:
+        """For while there is no time to `receive`. Unlike a ping, it needs no timely answer."""
+        if self._outbox:
+            self.unsubscribe([_NOTHING])
+
     def unsubscribe(self, filters: Sequence[str]) -> None:
         for part in _in_parts(filters):
             if client := self._link.client:
@@ -194,8 +201,7 @@ class Bus:
     def _probe_if_due(self) -> None:
         client = self._link.client
         if client and self.ready and not self._unacknowledged and self._backlog.starts_probe():
-            # A question that every broker answers in turn, and that changes nothing.
-            self._probe = client.unsubscribe("dayahead/probe")[1]
+            self._probe = client.unsubscribe(_NOTHING)[1]
 
     def _connected(self, client: Client, session_present: bool, limits: Any) -> None:
         self._outbox = outbox = Outbox(client, self._link.terms, limits, self.echo)

@@ -15,7 +15,7 @@ from dayahead.daemon.refusals import unanswered, unreachable, with_advice
 from dayahead.site.wiring import MqttSection
 
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.25, 15.0
-ANSWER_SECONDS = 10.0
+ANSWER_SECONDS, AWAY_SECONDS = 10.0, 1.0
 # A connection that ends sooner than this, so many times in a row, is being thrown out.
 STEADY_SECONDS, MOST_BRIEF = 10.0, 3
 
@@ -46,6 +46,7 @@ class Link:
         self._retry_at, self._retry_after = 0.0, FIRST_RETRY_SECONDS
         self._heard_at, self._dialled_at, self._brief = 0.0, 0.0, 0
         self._connected_at: float | None = None
+        self._tended_at = time.perf_counter()
 
     @property
     def dialling(self) -> bool:
@@ -75,6 +76,10 @@ class Link:
             self._fail(f"the broker sent what is not MQTT: {error!r:.80}. Check mqtt.port.")
 
     def tend(self, heard: bool, ready: bool) -> None:
+        # Time that other sites took is no slowness of the broker's.
+        away, self._tended_at = time.perf_counter() - self._tended_at, time.perf_counter()
+        if away > AWAY_SECONDS:
+            self._heard_at = min(self._heard_at + away, self._tended_at)
         if (client := self.client) is None:
             self._connect()
             return

@@ -11,6 +11,7 @@ from dayahead.daemon.memory import TIDIER
 from dayahead.daemon.notify import Notifier
 
 POLL_SECONDS = 0.25
+SIGN_OF_LIFE_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,13 @@ def run_services(services: Sequence[Task]) -> None:
         # A message for one site is no reason to turn them all.
         if all_due := not stirring or time.monotonic() >= all_due_at:
             all_due_at = time.monotonic() + POLL_SECONDS
+        signed_at = time.perf_counter()
         for service in services:
+            # When many sites close their day at once, a broker would take the rest for dead.
+            if time.perf_counter() - signed_at > SIGN_OF_LIFE_SECONDS:
+                signed_at = time.perf_counter()
+                for bus in (bus for each in services for bus in each.buses):
+                    bus.show_life()
             due = all_due or any(bus in stirring for bus in service.buses)
             # One site that fails is started again by itself, and is no reason to end the others.
             if due and service.turn():
