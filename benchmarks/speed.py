@@ -17,9 +17,10 @@ from dayahead.bundle import read_bundle
 from dayahead.engine import Engine, Model
 from dayahead.site import load_site
 from dayahead_trainer.history.feed import Feed
+from tests.support.processes import eventually
 
 MESSAGES = 60_000
-STEADY_SECONDS = 600
+EARLIER_SECONDS, STEADY_SECONDS = 40_000, 600
 TIMED_DAYS = 7
 BARE_SUBSCRIBER = """
 import sys, time
@@ -141,7 +142,12 @@ def steady(data):
     """On the system clock, once the allowance for saving each message at once is used up."""
     path, _, bundle = pvod(data)
     with running([path], "--model", bundle) as rig:
-        plant = rig.plants[0]
+        plant, earlier = rig.plants[0], time.time() - EARLIER_SECONDS
+        # SQLite's log grows for a daemon's first hours, and is written over from then on.
+        readings = (reading(earlier + second, 50.0) for second in range(EARLIER_SECONDS))
+        rig.send(((plant.site.topics["meter"], each) for each in readings), qos=1)
+        eventually(lambda: (rig.state / "state.sqlite-wal").stat().st_size > 1e6, 120)
+        time.sleep(15)
         for _ in range(260):
             plant.publish(plant.site.topics["meter"], reading(time.time(), 50.0))
             time.sleep(0.02)
