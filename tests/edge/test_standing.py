@@ -124,3 +124,13 @@ def test_a_poor_provider_is_not_taken_for_a_silent_one():
     assert engine.todays_issue.weights["provider/poor"] < 0.01
     engine.advance(ISSUED + HOUR)
     assert "providers" not in engine.forecast(lean=True).lacks
+
+
+def test_a_price_that_comes_out_ahead_of_its_slot_counts_at_once():
+    site = make_site(kind="price", capacity_kw=None)
+    engine, tomorrow = Engine(site, Model.untrained(site)), site.timeline.day_start(TODAY + 1)
+    engine.advance(tomorrow - HOUR)
+    engine.forecast()
+    for moment in range(tomorrow, tomorrow + 24 * HOUR, HOUR):
+        engine.add_reading(METER, moment, 40 + moment % 7)
+    assert engine.forecast().value_kw[1] == pytest.approx(40 + tomorrow % 7)

@@ -51,7 +51,10 @@ class StandingCurve:
 
     def rests_on(self, series: str, time: float) -> bool:
         """Whether a reading with this stamp would have counted. A counter's tells of the past."""
-        return time < self.moment or (time == self.moment and series.startswith(COUNTER))
+        # A price is out long before its slot.
+        if self.context.model.kind.known_ahead or time < self.moment:
+            return True
+        return time == self.moment and series.startswith(COUNTER)
 
     def at(self, now: float, memory: SiteMemory) -> tuple[ForecastTable, Context]:
         """With the readings that have come since."""
