@@ -17,24 +17,43 @@ def runtime() -> Any:
     return onnxruntime
 
 
-class Graph:
-    """Rows of features in, rows of outputs out."""
+def _session_of(content: bytes) -> Any:
+    onnxruntime = runtime()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    options.log_severity_level = 3
+    session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+    session.disable_fallback()
+    return session
 
-    def __init__(self, name: str, content: bytes) -> None:
-        onnxruntime = runtime()
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.enable_cpu_mem_arena = options.enable_mem_pattern = False
-        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-        options.log_severity_level = 3
+
+class Graph:
+    """Rows of features in, rows of outputs out.
+
+    Loaded, a graph of trees takes six times the memory of its file. So it can be unloaded, and
+    is loaded again when it is next run. `problem` says why the latest try at that failed.
+    """
+
+    def __init__(self, name: str, content: bytes, loaded: bool = True) -> None:
+        self._name, self._content = name, content
+        self._session: Any = None
+        self.problem: str | None = None
+        if loaded:
+            self.load()
+
+    def load(self) -> None:
         try:
-            self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+            self._session, self.problem = self._session or _session_of(self._content), None
         except Exception as error:  # onnxruntime's errors share no other base
-            raise BundleError(f"{name}: onnxruntime can't load this graph: {error}") from None
-        # The session keeps the file only to retry on another provider, and there is none.
-        self._session.disable_fallback()
-        self._session._model_bytes = None
+            self.problem = f"{self._name}: onnxruntime can't load this graph: {error}"
+            raise BundleError(self.problem) from None
+
+    def unload(self) -> None:
+        self._session = None
 
     def __call__(self, rows: FloatArray) -> FloatArray:
+        self.load()
         (output,) = self._session.run(None, {"features": rows.astype(np.float32)})
         return output.astype(np.float64)

@@ -21,7 +21,7 @@ from dayahead.store.opening import in_use
 
 HEALTHY, ALARMED, DOWN = 0, 1, 2
 WAIT_SECONDS = 5.0
-# The daemon rewrites its status every two minutes at least.
+# The daemon rewrites its status every three minutes at least.
 STALE_SECONDS = 300
 
 

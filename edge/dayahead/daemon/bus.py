@@ -203,15 +203,14 @@ class Bus:
         if client and self.ready and not self._unacknowledged and self._backlog.starts_probe():
             self._probe = client.unsubscribe(_NOTHING)[1]
 
-    def _connected(self, client: Client, session_present: bool, limits: Any) -> None:
+    def _connected(self, client: QuickClient, session_present: bool, limits: Any) -> None:
         self._outbox = outbox = Outbox(client, self._link.terms, limits, self.echo)
         self._window = Window(wide=self._link.terms.version == "5")
         self.refused, self._heard_queue = {}, False
         client.on_message = lambda _client, _data, m: self._arrived(
             m.topic, bytes(m.payload), m.qos, m.mid, m.retain, m.dup
         )
-        if isinstance(client, QuickClient):
-            client.on_plain_message = self._arrived
+        client.on_plain_message = self._arrived
         client.on_subscribe, client.on_unsubscribe = self._subscribed, self._unsubscribed
         if session_present:
             self.expect_backlog()

@@ -22,7 +22,8 @@ class Loaded:
 
     @classmethod
     def of(cls, site: Site, bundle: Bundle, problem: str | None = None) -> "Loaded":
-        return cls(Model.from_bundle(site, bundle), [bundle.learned()], problem)
+        """For a bundle that has passed its trial."""
+        return cls(Model.from_bundle(site, bundle, lazily=True), [bundle.learned()], problem)
 
 
 def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
@@ -38,7 +39,7 @@ def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
             bundle.check_fits(site)
             if bundle.id != shelf.record().named:
                 screen_bundle(bundle)
-                loaded = Loaded.of(site, bundle)
+                loaded = Loaded(Model.from_bundle(site, bundle), [bundle.learned()])
                 trial_forecast(site, loaded.model, loaded.sources[0])
                 try:
                     shelf.install(bundle, path.read_bytes(), named=True)

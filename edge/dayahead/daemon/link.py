@@ -10,6 +10,7 @@ from typing import Any
 from paho.mqtt import MQTTException
 from paho.mqtt.client import Client
 
+from dayahead.daemon.client import QuickClient
 from dayahead.daemon.connection import Dial, Terms, Will, credentials
 from dayahead.daemon.refusals import unanswered, unreachable, with_advice
 from dayahead.site.wiring import MqttSection
@@ -29,7 +30,7 @@ class Link:
         self,
         settings: MqttSection,
         client_id: str,
-        on_connected: Callable[[Client, bool, Any], None],
+        on_connected: Callable[[QuickClient, bool, Any], None],
         on_lost: Callable[[], None],
     ) -> None:
         credentials(settings)
@@ -129,7 +130,7 @@ class Link:
             self.client.on_connect, self.client.on_disconnect = self._answered, self._closed
             self.on_connect_sent()
 
-    def _answered(self, client: Client, _data: Any, flags: Any, reason: Any, limits: Any) -> None:
+    def _answered(self, client: Any, _data: Any, flags: Any, reason: Any, limits: Any) -> None:
         if reason == "Retain not supported" and self.terms.retain:
             self._try(replace(self.terms, retain=False))
         elif reason == "QoS not supported" and self.terms.qos:

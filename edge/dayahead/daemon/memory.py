@@ -38,6 +38,10 @@ class _Deferred(ModuleType):
                 del sys.modules[deferred]
         return getattr(importlib.import_module(self.__name__), name)
 
+    def defer(self, function: str) -> None:
+        """For one that is imported by name, and may never be called."""
+        setattr(self, function, lambda *args, **more: self.__getattr__(function)(*args, **more))
+
 
 def economise() -> None:
     """Call this before the daemon's other imports."""
@@ -46,6 +50,8 @@ def economise() -> None:
         sys.modules[name] = _Deferred(name)
         if parent:
             setattr(importlib.import_module(parent), child, sys.modules[name])
+    if isinstance(metadata := sys.modules["importlib.metadata"], _Deferred):
+        metadata.defer("entry_points")
     # glibc would raise these after the first large array, and from then on keep what is freed.
     with suppress(AttributeError, OSError):
         for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):

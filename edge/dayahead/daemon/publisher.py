@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 FASTEST_STATUS_SECONDS = 1.0
 # Beside a meter that sends this many a minute, the flash has enough to do, and commits show that
-# the disk works. So while only its counts and ages change, every other status is written.
-FAST_METER, UNCHANGED_FILES_SECONDS = 20, 2 * STATUS_SECONDS
+# the disk works. So while only its counts and ages change, every third status is written.
+FAST_METER, UNCHANGED_FILES_SECONDS = 20, 3 * STATUS_SECONDS
 
 log = logging.getLogger(__name__)
 

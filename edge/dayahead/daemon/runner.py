@@ -62,6 +62,7 @@ class Runner:
             return
         self.failure, self._worked_at = None, time.monotonic()
         self._netting = Netting(self.service, self._running) if site.net else None
+        self._make_room()
 
     def turn(self) -> bool:
         if self.service is None:
@@ -72,6 +73,7 @@ class Runner:
             healthy = self.service.turn()
             if self._netting:
                 self._netting.turn()
+        self._make_room()
         if healthy:
             self._worked_at = time.monotonic()
         elif time.monotonic() - self._worked_at > FAILING_SECONDS:
@@ -87,6 +89,11 @@ class Runner:
                     service.close()
             except Exception:
                 log.exception("it did not stop cleanly")
+
+    def _make_room(self) -> None:
+        """A site runs its graphs about once an hour, so several can take turns at the memory."""
+        if self.service and len(self._fleet) > 1:
+            self.service.engine.model.unload_graphs()
 
     def _running(self) -> list[Service]:
         return [each.service for each in self._fleet if each.service]

@@ -38,7 +38,7 @@ MOST_UNSAVED = 20_000
 # is then saved in batches, which spares the flash.
 COMMIT_BURST, COMMITS_A_SECOND = 200, 1 / 30
 # A fast stream that the broker keeps until it is saved waits this many times as long.
-KEPT_STREAM_COST = 2
+KEPT_STREAM_COST = 3
 # With no messages, a commit still shows that the disk works, and how long the daemon listened.
 HEARTBEAT_SECONDS = 120.0
 
@@ -148,7 +148,9 @@ class Service:
     def _all_alarms(self) -> dict[str, str]:
         bus, node = self._bus, self._publisher.node
         draining = (self._receiver.backlog_seconds or 0) > NOTABLE_BACKLOG_SECONDS
+        unloadable = self.engine.model.problem
         found = {
+            "model": unloadable and f"{unloadable}. The forecast goes without that member.",
             "clock": self._clock.problem,
             "broker": bus.problem or (node and node.problem),
             "backlog": "still reading what the broker has kept" if draining else None,

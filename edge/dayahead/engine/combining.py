@@ -36,7 +36,7 @@ class Combined(NamedTuple):
 
 
 def combine(table: ForecastTable, rows: BoolArray, lead: int, context: Context) -> Combined:
-    absent = np.where(table.live[rows], np.nan, 0)[:, None]
+    absent = table.sat_out[rows]
     curves = {n: absent if n in table.resting else curve[rows] for n, curve in table.curves.items()}
     seasonal, informed = curves.pop(SEASONAL, None), table.informed[rows]
     hours = (table.times[rows] % DAY // HOUR).astype(float)

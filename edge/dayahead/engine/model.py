@@ -16,7 +16,7 @@ from dayahead.combine.meta import META_GRAPH
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
 from dayahead.members import UNTRAINED, AnyMember
-from dayahead.members.base import Graphs, Member
+from dayahead.members.base import Member
 from dayahead.members.baselines import Physical
 from dayahead.members.providers import provider_members
 from dayahead.members.seasonal import SEASONAL, Seasonal
@@ -41,7 +41,7 @@ class Model:
     members: dict[str, AnyMember]
     combine: CombineName
     method: str | None = None
-    graphs: Graphs = field(default_factory=dict)
+    graphs: Mapping[str, Graph] = field(default_factory=dict)
     inputs: Inputs = field(default_factory=Inputs)
     simulated_forecast_noise: float | None = None
     trained_until: int = 0
@@ -67,7 +67,8 @@ class Model:
         )
 
     @classmethod
-    def from_bundle(cls, site: Site, bundle: Bundle) -> Self:
+    def from_bundle(cls, site: Site, bundle: Bundle, *, lazily: bool = False) -> Self:
+        """`lazily` leaves each graph unloaded, and so untried, until it is first run."""
         bundle.check_fits(site)
         manifest = bundle.manifest
         method = site.forecast.method or manifest.method
@@ -88,7 +89,7 @@ class Model:
             manifest.members,
             site.forecast.combine or manifest.combine,
             method,
-            {n: Graph(n, content) for n, content in bundle.files.items() if n.endswith(".onnx")},
+            {n: Graph(n, c, not lazily) for n, c in bundle.files.items() if n.endswith(".onnx")},
             manifest.inputs,
             manifest.simulated_forecast_noise,
             span.last.toordinal(),
@@ -113,6 +114,15 @@ class Model:
     def named(self) -> tuple[str, ...]:
         """The named method, and its twin for when the weather fails."""
         return (self.method, meter_twin(self.method)) if self.method else ()
+
+    @property
+    def problem(self) -> str | None:
+        """Why a graph could not be loaded when it was last wanted."""
+        return next((graph.problem for graph in self.graphs.values() if graph.problem), None)
+
+    def unload_graphs(self) -> None:
+        for graph in self.graphs.values():
+            graph.unload()
 
     def members_for(self, situation: Situation, own: Mapping[str, Member]) -> dict[str, Member]:
         """With the controller's `own`, the providers, and last of all the season's usual."""

@@ -176,10 +176,11 @@ class Outlook:
     def _patterns(self) -> dict[int, dict[str, float]]:
         kind, found = self.model.kind, {}
         names = pattern_names(self.centroids, kind) if self.centroids else ()
+        shares = self.percentiles_kw[:, LEVEL_COLUMNS] / kind.capacity
         for ahead in range(1, self.days_ahead + 1):
             slots, clear = self.day(ahead), kind.physics.clear(self.today + ahead)
             if self.centroids and slots.sum() == len(clear):
-                quantiles = self.percentiles_kw[:, LEVEL_COLUMNS][slots] / kind.capacity
+                quantiles = shares[slots]
                 found[ahead] = pattern_probabilities(quantiles, clear, self.centroids, kind, names)
         return found
 

@@ -3,7 +3,7 @@
 A day-ahead issue runs them all, since that is how each gets its score, and its weight back.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping
 
 import numpy as np
 
@@ -20,7 +20,25 @@ LEAST_WEIGHT = 0.01
 LEAST_CARRIED = 0.85
 
 
-def lightest(table: ForecastTable, context: Context) -> frozenset[str]:
+def needed_curves(
+    run: Callable[[Container[str]], dict[str, FloatArray]], table: ForecastTable, context: Context
+) -> tuple[dict[str, FloatArray], frozenset[str]]:
+    """The curves that `run` gives for the members that are needed, and the names of those at rest.
+
+    Twins come second, since the others' curves show whether they have a slot to stand in for.
+    """
+    everyone = set(context.model.voters(context.members))
+    twins = {meter_twin(n) for n in everyone if not context.members[n].is_provider} & everyone
+    resting = _lightest(table, context) if context.may_rest else frozenset()
+    curves = run(everyone - twins - resting)
+    curves |= run(twins - resting - _idle_twins(curves, table))
+    if resting and not _carry_on_alone(curves, table, context):
+        curves, resting = curves | run(resting - twins), frozenset()
+    spared = resting | (_idle_twins(curves, table) & twins) if context.lean else frozenset()
+    return curves | run(everyone - curves.keys() - spared), resting
+
+
+def _lightest(table: ForecastTable, context: Context) -> frozenset[str]:
     """Those that had next to no weight in the latest issue, if it was made in like conditions."""
     issue, model = _latest_issue(context), context.model
     if not (issue and issue.model == model.id):
@@ -44,7 +62,7 @@ def lightest(table: ForecastTable, context: Context) -> frozenset[str]:
     return frozenset(light | {twin for twin in context.members if twins.get(twin) in light})
 
 
-def carry_on_alone(
+def _carry_on_alone(
     curves: Mapping[str, FloatArray], table: ForecastTable, context: Context
 ) -> bool:
     """Whether the members with these curves stand for the latest issue's weight in every slot."""
@@ -61,7 +79,7 @@ def carry_on_alone(
     return True
 
 
-def idle_twins(curves: Mapping[str, FloatArray], table: ForecastTable) -> frozenset[str]:
+def _idle_twins(curves: Mapping[str, FloatArray], table: ForecastTable) -> frozenset[str]:
     """The twins of the members with these curves that have no slot in which to stand in."""
     if not table.informed[table.live].all():
         return frozenset()

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from dayahead.basics.names import meter_twin
 from dayahead.calibrate.limits import held_back, within_limits
 from dayahead.engine.combining import combine
 from dayahead.engine.nowcasting import signals_now
-from dayahead.engine.resting import carry_on_alone, idle_twins, lightest
+from dayahead.engine.resting import needed_curves
 from dayahead.engine.table import Context, ForecastTable, Stage
 from dayahead.nowcast.regression import HORIZON
 from dayahead.numerics.arrays import FloatArray, filled
@@ -27,17 +26,9 @@ def members(table: ForecastTable, context: Context) -> ForecastTable:
             for name, curve in context.model.curves(situation, chosen).items()
         }
 
-    everyone = set(context.model.voters(context.members))
-    twins = {meter_twin(n) for n in everyone if not context.members[n].is_provider} & everyone
-    resting = lightest(table, context) if context.may_rest else frozenset()
-    curves = run(everyone - twins - resting)
-    curves |= run(twins - resting - idle_twins(curves, table))
-    if resting and not carry_on_alone(curves, table, context):
-        curves, resting = curves | run(resting - twins), frozenset()
-    spared = resting | (idle_twins(curves, table) & twins) if context.lean else frozenset()
-    curves |= run(everyone - curves.keys() - spared)
-    absent = np.where(table.live, np.nan, 0)[:, None]
-    in_order = {name: curves.get(name, absent) for name in context.members if name in everyone}
+    curves, resting = needed_curves(run, table, context)
+    absent = table.sat_out
+    in_order = {name: curves.get(name, absent) for name in context.model.voters(context.members)}
     return replace(table, curves=in_order, resting=resting)
 
 

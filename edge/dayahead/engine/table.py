@@ -79,6 +79,11 @@ class ForecastTable:
             envelope=situation.envelope[rows],
         )
 
+    @property
+    def sat_out(self) -> FloatArray:
+        """The curve of a member that gives none."""
+        return np.where(self.live, np.nan, 0)[:, None]
+
     def by_lead(self) -> dict[int, BoolArray]:
         """The rows of each lead."""
         return {lead: self.lead == lead for lead in range(1, int(self.lead[-1]) + 1)}

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from dayahead.facts.packing import Names, Packed, PackedByName, Small
+from dayahead.facts.packing import Names, Packed, PackedByName, Symmetric
 from dayahead.facts.records import Record, Regime
 
 
@@ -56,7 +56,7 @@ class Leads(Record):
     """
 
     signals: Names
-    gram: Small
+    gram: Symmetric
     scores: Packed
 
 
@@ -97,6 +97,8 @@ class Outcome(Record):
     coverage: dict[Regime, float] = {}
 
     def without_curves(self) -> "Outcome":
-        lighter = self.model_copy(update={"members_kw": {}})
-        lighter.model_post_init(None)
-        return lighter
+        errors = self.errors_kw
+        # On most days every slot had weather, and one copy will do.
+        if "any" in errors and errors["any"] == errors.get("weather"):
+            errors = dict.fromkeys(errors, errors["any"])
+        return self.replacing(members_kw={}, errors_kw=errors)

@@ -1,14 +1,14 @@
 """Arrays as fields of a record: base64 of little-endian floats."""
 
 from binascii import a2b_base64, b2a_base64
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, PlainSerializer, PlainValidator
 
-from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray, IntArray
 
 T = TypeVar("T")
 
@@ -37,11 +37,13 @@ def _written(values: FloatArray, dtype: np.dtype[Any]) -> dict[str, Any]:
 
 
 def _packed(stored: str, held: str = "f8") -> tuple[PlainValidator, PlainSerializer]:
-    dtype = np.dtype(stored)
-    return (
-        PlainValidator(lambda value: _rounded(value, dtype).astype(held)),
-        PlainSerializer(lambda values: _written(values, dtype)),
-    )
+    dtype, nothing = np.dtype(stored), np.empty(0, held)
+
+    def read(value: Any) -> FloatArray:
+        values = _rounded(value, dtype)
+        return nothing if values.shape == (0,) else values.astype(held)
+
+    return PlainValidator(read), PlainSerializer(lambda values: _written(values, dtype))
 
 
 @lru_cache(512)
@@ -95,6 +97,37 @@ class NamedArrays(Mapping[str, FloatArray]):
         return {**self}
 
 
+@lru_cache(16)
+def _triangle(size: int) -> tuple[IntArray, IntArray]:
+    """Where a matrix's upper triangle lies in it, and where each of its entries is in that."""
+    places, upper = np.empty((size, size), int), np.triu_indices(size)
+    places[upper] = places.T[upper] = np.arange(len(upper[0]))
+    return upper[0] * size + upper[1], places
+
+
+class SymmetricMatrices:
+    """A stack of them, of which one triangle is kept, in single precision."""
+
+    __slots__ = ("_places", "_triangles")
+
+    def __init__(self, matrices: Any) -> None:
+        whole = _rounded(matrices, _SINGLE)
+        if whole.ndim != 3 or whole.shape[1] != whole.shape[2]:
+            raise ValueError("must be square matrices")
+        upper, self._places = _triangle(whole.shape[1])
+        self._triangles = whole.reshape(len(whole), self._places.size).take(upper, axis=1)
+
+    def __len__(self) -> int:
+        return len(self._triangles)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> FloatArray:
+        return np.asarray(self._triangles[:, self._places], dtype)
+
+    def among(self, kept: Sequence[int]) -> FloatArray:
+        """Each matrix with only these rows and columns."""
+        return self._triangles[:, self._places[kept][:, kept]]
+
+
 _READ_32, _WRITE_32 = _packed("<f4")
 _READ_64, _WRITE_64 = _packed("<f8")
 _READ_SMALL, _ = _packed("<f4", held="f4")
@@ -109,5 +142,10 @@ PackedByName = Annotated[
     Mapping[str, FloatArray],
     PlainValidator(NamedArrays),
     PlainSerializer(lambda arrays: {name: _written(v, _SINGLE) for name, v in arrays.items()}),
+]
+Symmetric = Annotated[
+    SymmetricMatrices,
+    PlainValidator(SymmetricMatrices),
+    PlainSerializer(lambda matrices: _written(np.asarray(matrices), _SINGLE)),
 ]
 Names = Annotated[tuple[str, ...], AfterValidator(shared)]

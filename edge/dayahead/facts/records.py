@@ -29,10 +29,17 @@ class Record(BaseModel):
     )
 
     def model_post_init(self, _context: Any) -> None:
-        # A set of its own would be a quarter of a small record's memory.
-        object.__setattr__(
-            self, "__pydantic_fields_set__", _one_set(frozenset(self.model_fields_set))
-        )
+        self._share_fields_set()
+
+    def replacing(self, **fields: Any) -> Self:
+        """A copy with these fields, which are taken as they are."""
+        return self.model_copy(update=fields)._share_fields_set()
+
+    def _share_fields_set(self) -> Self:
+        """A set of its own would be a quarter of a small record's memory."""
+        shared = _one_set(frozenset(self.model_fields_set))
+        object.__setattr__(self, "__pydantic_fields_set__", shared)
+        return self
 
 
 class WeatherRun(Record):

@@ -46,7 +46,7 @@ class Learner:
         """Learn from the day. A day revised by late readings replaces itself."""
         facts: list[Record] = []
         if outcome := score_day(past, issues, self._kind):
-            facts.append(outcome := outcome.model_copy(update={"leads": leads}))
+            facts.append(outcome := outcome.replacing(leads=leads))
             self._add(outcome)
         if past.shape is not None:
             facts += [self._label(past.day, past.shape), self.centroids]

@@ -11,7 +11,7 @@ from dayahead.facts import NEIGHBOUR
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayTable, PastDay
 from dayahead.memory.nearby_plants import cloud_cover, warped
-from dayahead.numerics.arrays import FloatArray, IntArray, filled
+from dayahead.numerics.arrays import FloatArray, IntArray, distinct, filled
 from dayahead.numerics.shapes import DAWN_SHARE
 from dayahead.slots.weather import Weather, across_sources, base_name
 
@@ -22,7 +22,7 @@ DIM = 0.05
 
 def anchor_leads(step: int, horizon: float) -> IntArray:
     """The leads that models are fitted for, in slots after the current one."""
-    return np.unique([0, *(m * MINUTE // step for m in _LEAD_MINUTES if m * MINUTE <= horizon)])
+    return distinct([0, *(m * MINUTE // step for m in _LEAD_MINUTES if m * MINUTE <= horizon)])
 
 
 def between_leads(values: FloatArray, anchors: IntArray, leads: IntArray) -> FloatArray:

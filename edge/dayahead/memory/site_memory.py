@@ -147,7 +147,7 @@ class SiteMemory:
             means = self.streams.means(slots, end, learn=True)
             record, old = self._record(day, means, end), self.library.days.get(day)
             changes = old.record.changes if old else self._changes_with(record)
-            record = record.model_copy(update={"changes": changes})
+            record = record.replacing(changes=changes)
             # A message that the broker sent twice must not teach the day twice.
             usable = (record.forecast or METER in means) and (
                 old is None or old.record.model_dump_json() != record.model_dump_json()

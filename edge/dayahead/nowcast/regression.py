@@ -45,8 +45,7 @@ class NowcastRegression:
             for day, weight in zip(self._days, self._fading, strict=True):
                 ours = [at for at, name in enumerate((*names, "")) if name in (*day.signals, "")]
                 theirs = [(*day.signals, "").index((*names, "")[at]) for at in ours]
-                taken = day.gram[:, theirs][:, :, theirs]
-                gram[:, np.array(ours)[:, None], ours] += weight * taken
+                gram[:, np.array(ours)[:, None], ours] += weight * day.gram.among(theirs)
             daily = np.einsum("aii->ai", gram) / max(self._fading.sum(), 1)
             # The floor holds back a signal that has been small so far.
             pull = PRIOR_DAYS * (daily[:, :-1] + 0.05 * daily[:, -1:]) + 1e-30

@@ -33,9 +33,19 @@ def windows(values: NDArray[Any], width: int) -> NDArray[Any]:
     return np.ndarray((len(values) - width + 1, width), values.dtype, values, 0, values.strides * 2)
 
 
-def steps(values: FloatArray, first: float = np.nan) -> FloatArray:
-    """Each value less the one before it, or less `first`."""
-    return values - np.concatenate(([first], values[:-1]))
+def steps(values: FloatArray) -> FloatArray:
+    """Each value less the one before it; NaN for the first."""
+    return values - np.concatenate(([np.nan], values[:-1]))
+
+
+def distinct(values: ArrayLike) -> NDArray[Any]:
+    """As `np.unique`, which is slower on a day's slots, and imports masked arrays to check for one.
+
+    >>> distinct([2, 1, 2]).tolist()
+    [1, 2]
+    """
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
 
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike) -> FloatArray:

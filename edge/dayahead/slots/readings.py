@@ -3,7 +3,7 @@
 import numpy as np
 
 from dayahead.basics.timeline import HOUR
-from dayahead.numerics.arrays import FloatArray, IntArray, ratio, windows
+from dayahead.numerics.arrays import FloatArray, IntArray, distinct, ratio, windows
 
 # The number of earlier gaps from which a reading's cadence is judged.
 CADENCE_GAPS = 6
@@ -52,7 +52,7 @@ def interval_means(
         return np.full(len(edges) - 1, np.nan)
     # Summed piece by piece rather than from a running total, so that no mean depends, even in
     # its last bit, on the values outside its own interval.
-    cuts = np.unique(np.concatenate([starts, ends, edges]))
+    cuts = distinct(np.concatenate([starts, ends, edges]))
     cuts = cuts[(cuts >= edges[0]) & (cuts <= edges[-1])]
     source = np.searchsorted(starts, cuts[:-1], "right") - 1
     covered = (source >= 0) & (cuts[:-1] < ends[source]) & np.isfinite(values[source])

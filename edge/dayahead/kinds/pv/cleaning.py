@@ -1,5 +1,7 @@
 """Decide what of a solar plant's day can be learned from."""
 
+from statistics import median
+
 import numpy as np
 
 from dayahead.facts import Day
@@ -42,7 +44,7 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     share = np.where(live, meter.without(faults, np.maximum(share, 0)), 0)
     snow = wintry and looks_covered(np.where(held, np.nan, share), measured, physics, day)
     share, bounds = with_estimates(physics, day, measured, share, held)
-    night = float(np.median(dark)) if len(dark) else None
+    night = median(dark.tolist()) if len(dark) else None
     # Cold alone makes snow likely, but a plant that has tripped would look the same.
     explained = snow and bool(snow_reported(measured.weather, measured.earlier))
     return Cleaned(share, faults, snow, bounds, night, stopped & (not explained))
