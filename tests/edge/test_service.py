@@ -51,7 +51,9 @@ def test_a_deferred_module_loads_when_it_is_wanted():
     script = (
         "import sys; from dayahead.daemon import memory; memory.economise();"
         "import dayahead.daemon.service, narwhals.stable.v2 as nw, urllib.request, scipy;"
-        "assert 'narwhals.dataframe' not in sys.modules and 'http.client' not in sys.modules;"
+        "from importlib.metadata import entry_points;"
+        "assert not {'narwhals.dataframe', 'http.client', 'email'} & sys.modules.keys();"
+        "assert entry_points(group='console_scripts', name='dayahead');"
         "print(nw.Int8, urllib.request.Request.__name__, "
         "scipy.constants.c)"
     )

@@ -40,6 +40,7 @@ class _Deferred(ModuleType):
 
     def defer(self, function: str) -> None:
         """For one that is imported by name, and may never be called."""
+        self.__path__ = []  # or `from ... import` would ask for it
         setattr(self, function, lambda *args, **more: self.__getattr__(function)(*args, **more))
 
 

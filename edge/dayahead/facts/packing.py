@@ -13,8 +13,8 @@ from dayahead.numerics.arrays import FloatArray, IntArray
 T = TypeVar("T")
 
 _SINGLE = np.dtype("<f4")
-# Each array's name and shape.
-_Layout = tuple[tuple[str, tuple[int, ...]], ...]
+# Each array's name, shape and length in bytes.
+_Layout = tuple[tuple[str, tuple[int, ...], int], ...]
 
 
 @lru_cache(512)
@@ -46,13 +46,22 @@ def _packed(stored: str, held: str = "f8") -> tuple[PlainValidator, PlainSeriali
     return PlainValidator(read), PlainSerializer(lambda values: _written(values, dtype))
 
 
+def _shape_and_bytes(value: Any) -> tuple[tuple[int, ...], bytes]:
+    """In single precision. A library has thousands, so those from a file never become arrays."""
+    if isinstance(value, dict) and "shape" in value:
+        return tuple(value["shape"]), a2b_base64(value.get("data", ""), strict_mode=True)
+    values = _rounded(value, _SINGLE)
+    return values.shape, values.tobytes()
+
+
 @lru_cache(512)
 def _places(layout: _Layout) -> dict[str, tuple[tuple[int, ...], int]]:
     """Each array's shape, and where its bytes start."""
     places, start = {}, 0
-    for name, shape in layout:
-        places[name] = shape, start
-        start += _SINGLE.itemsize * int(np.prod(shape))
+    for name, shape, length in layout:
+        # This raises ValueError if the shape doesn't fit the length.
+        places[name] = np.frombuffer(bytes(length), _SINGLE).reshape(shape).shape, start
+        start += length
     return places
 
 
@@ -67,9 +76,9 @@ class NamedArrays(Mapping[str, FloatArray]):
     def __init__(self, arrays: Any) -> None:
         if not isinstance(arrays, Mapping):
             raise ValueError("must be arrays by name")
-        rounded = {name: _rounded(values, _SINGLE) for name, values in arrays.items()}
-        self._places = _places(tuple([(name, values.shape) for name, values in rounded.items()]))
-        self._bytes = b"".join([values.tobytes() for values in rounded.values()])
+        parts = [(name, *_shape_and_bytes(values)) for name, values in arrays.items()]
+        self._places = _places(tuple([(name, shape, len(raw)) for name, shape, raw in parts]))
+        self._bytes = b"".join([raw for _, _, raw in parts])
 
     def __getitem__(self, name: str) -> FloatArray:
         shape, start = self._places[name]

@@ -24,7 +24,7 @@ T = TypeVar("T")
 MOST_DAYS = 740
 WEATHER_PARTS = 24
 # Features look back no further than this, slot by slot.
-WARM_DAYS = 90
+WARM_DAYS = 35
 
 
 def in_parts(weather: Weather) -> Weather:

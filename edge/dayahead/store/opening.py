@@ -107,7 +107,7 @@ def _prepare(db: sqlite3.Connection, path: Path, site: Site, write: bool) -> Non
         "timezone": site.site.timezone,
         "step_minutes": str(site.forecast.step_minutes),
     }
-    db.execute("PRAGMA cache_size = -128")
+    db.execute("PRAGMA cache_size = -64")
     if write:
         # Small pages, since most commits change only a few bytes and flash wears out.
         db.execute("PRAGMA page_size = 1024")
