@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from pydantic import ValidationError
 
 from dayahead.combine.scoreboard import RollingMean
-from dayahead.facts import Day
+from dayahead.facts import Day, Leads
 
 
 def test_a_days_weather_still_serves_as_a_dict():
@@ -25,10 +25,31 @@ def test_a_days_weather_still_serves_as_a_dict():
         assert day.forecast.get("absent") is None
 
 
-@pytest.mark.parametrize("forecast", ["[]", '{"a": {"data": "!"}}', '{"a": {"data": "AAAA"}}'])
+@pytest.mark.parametrize(
+    "forecast",
+    [
+        "[]",
+        '{"a": {"data": "!"}}',
+        '{"a": {"data": "AAAA"}}',
+        '{"a": {"shape": [1], "data": "AAAA"}}',
+        '{"a": {"shape": [2], "data": "AAAAAA=="}}',
+    ],
+)
 def test_damaged_weather_is_refused(forecast):
     with pytest.raises(ValidationError):
         Day.model_validate_json(f'{{"day": 1, "power_kw": [1], "forecast": {forecast}}}')
+
+
+@pytest.mark.parametrize("size", [1, 2, 7])
+def test_half_of_a_symmetric_matrix_gives_all_of_it(size):
+    rows = np.random.default_rng(size).normal(size=(3, 9, size))
+    whole, kept = np.einsum("aoi,aoj->aij", rows, rows).astype("f4"), [size - 1, 0]
+    made = Leads(signals=("a",), gram=whole, scores=[])
+    for leads in (made, Leads.model_validate_json(made.model_dump_json()), Leads(**dict(made))):
+        assert_array_equal(np.asarray(leads.gram), whole, strict=True)
+        assert_array_equal(leads.gram.among(kept), whole[:, kept][:, :, kept])
+    with pytest.raises(ValidationError, match="square"):
+        Leads(signals=("a",), gram=rows, scores=[])
 
 
 def test_a_rolling_mean_is_of_the_last_values():

@@ -57,7 +57,8 @@ def test_a_deferred_module_loads_when_it_is_wanted():
         "print(nw.Int8, urllib.request.Request.__name__, "
         "scipy.constants.c)"
     )
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    env = os.environ | {"PYDANTIC_DISABLE_PLUGINS": "1"}  # as the command line sets it
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=env)
     assert result.stdout == "Int8 Request 299792458.0\n", result.stderr
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dayahead.basics.timeline import HOUR
+from dayahead.basics.timeline import HOUR, iso_day
 from dayahead.engine import Engine, Model
 from dayahead.facts import COUNTER, METER, WeatherRun
 from dayahead.members.base import Member
 from dayahead.store.opening import open_store
 from dayahead_trainer.history.feed import Feed
+from tests.support.kinds import make_history_of, make_site_of
 from tests.support.sites import assert_sound, day, make_history, make_site, with_provider
 
 SITE, STEP = make_site(15, {"days_ahead": 2}), 900
@@ -134,3 +135,33 @@ def test_a_price_that_comes_out_ahead_of_its_slot_counts_at_once():
     for moment in range(tomorrow, tomorrow + 24 * HOUR, HOUR):
         engine.add_reading(METER, moment, 40 + moment % 7)
     assert engine.forecast().value_kw[1] == pytest.approx(40 + tomorrow % 7)
+
+
+@pytest.mark.parametrize(
+    ("kind", "plant", "night_of_change"),
+    [
+        ("wind", {}, "2024-10-27"),
+        ("load", {}, "2024-03-31"),
+        ("price", {}, "2024-10-27"),
+        # Its clocks move by half an hour, so its days stop starting on the full hour.
+        ("load", {"timezone": "Australia/Lord_Howe"}, "2024-04-07"),
+    ],
+)
+def test_a_kept_curve_is_that_of_a_restart_across_a_clock_change(
+    kind, plant, night_of_change, tmp_path
+):
+    site, today = make_site_of(kind, 30, site=plant), day(night_of_change)
+    history = make_history_of(site, iso_day(today - 4), 6)
+    engine, midnight = Engine(site, Model.untrained(site)), site.timeline.day_start(today)
+    feed = Feed(history, engine.model.kind)
+    moments = [*map(site.timeline.issue_moment, range(today - 3, today))]
+    with open_store(tmp_path, site, write=True) as store:
+        for now in (*moments, *range(midnight - HOUR, midnight + 4 * HOUR, HOUR // 2)):
+            feed.deliver(engine, now)
+            engine.advance(now)
+            store.save(engine.drain())
+            kept = engine.forecast(lean=True)
+            again = Engine(site, engine.model, [store.load(engine.model.id)]).forecast()
+            assert_allclose(kept.percentiles_kw, again.percentiles_kw, rtol=1e-6, atol=1e-4)
+            end = site.timeline.day_start(site.timeline.day_of(now) + 2)
+            assert kept.times.tolist() == [*range(now, end, HOUR // 2)]

@@ -14,6 +14,7 @@ LOCAL = UTC.tz_convert("Europe/Berlin")
 SECONDS = (UTC - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
 KW = np.maximum(np.sin((UTC.hour + UTC.minute / 60 - 5) / 12 * np.pi).to_numpy(), 0)
 KW = (KW * np.random.default_rng(0).uniform(40, 80, len(KW))).round(2)
+QUARTER = pd.Timedelta("15min")
 ISO = UTC.strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
@@ -47,3 +48,7 @@ def history_of(folder, keys, kind="pv", zone="Europe/Berlin"):
 
 
 CLEAN = text(table())
+
+
+def renamed(frame, time):
+    return text(frame.rename(columns={"time": time}))

@@ -45,6 +45,7 @@ def rendered(page, folder):
     return dict(re.findall(r'data-(\w+)="(\w+)"', body[: body.index(">")])), body
 
 
+@pytest.mark.thorough
 def test_compare_ranks_methods_and_draws_everything(plant, tmp_path):
     printed = dayahead(
         "compare", plant.path, "--methods", "qr", "knn", "psf", "--from", "2013-03-04",

@@ -131,6 +131,7 @@ def test_no_rule_weighs_a_twin_beside_its_member(plant, bundle, rule):
     assert {weight for name, weight in weights.items() if name.endswith("-meter")} == {0}
 
 
+@pytest.mark.thorough
 def test_the_size_budget_holds(plant, bundle_path, tmp_path):
     site = plant.site.replacing("forecast", max_bundle_mb=0.2)
     small = train(site, plant.history, plant.until)

@@ -62,7 +62,9 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     """Those that take no work to find."""
     if engine.now is None or forecast is None:
         return {}
+    unloadable = engine.model.problem
     found = {
+        "model": unloadable and f"{unloadable}. The forecast goes without that member",
         "meter": silence(engine, engine.now, started),
         "weather": forecast.weather_problem,
         "plant": loss(engine, forecast.today),

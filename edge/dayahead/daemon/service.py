@@ -148,9 +148,7 @@ class Service:
     def _all_alarms(self) -> dict[str, str]:
         bus, node = self._bus, self._publisher.node
         draining = (self._receiver.backlog_seconds or 0) > NOTABLE_BACKLOG_SECONDS
-        unloadable = self.engine.model.problem
         found = {
-            "model": unloadable and f"{unloadable}. The forecast goes without that member.",
             "clock": self._clock.problem,
             "broker": bus.problem or (node and node.problem),
             "backlog": "still reading what the broker has kept" if draining else None,

@@ -1,0 +1,66 @@
+"""Sites take turns at loading their graphs. That changes no number, and never fails unseen."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from dayahead.basics.timeline import HOUR, iso_time
+from dayahead.bundle import runtime
+from dayahead.daemon.bus import wait_for_traffic
+from dayahead.daemon.runner import Runner
+from dayahead.site import load_site
+from tests.support.processes import eventually
+from tests.support.sites import assert_sound, make_engine, run_days, site_file
+from tests.support.wire import Listener
+
+
+def test_a_graph_that_was_unloaded_gives_the_same_forecast(plant, bundle):
+    engine = make_engine(plant.site, bundle)
+    run_days(engine, plant.history, plant.until.toordinal(), 1)
+    before = engine.stages()["members"].curves
+    engine.model.unload_graphs()
+    after = engine.stages()["members"].curves
+    assert np.isfinite(after["gbm"]).all()
+    for name, curve in before.items():
+        assert_array_equal(after[name], curve)
+
+
+@pytest.mark.parametrize("sites", [1, 2])
+def test_only_several_sites_reload_and_a_failure_to_is_an_alarm(
+    sites, plant, bundle_path, broker, tmp_path, monkeypatch
+):
+    def read(path):
+        site = load_site(path).replacing("mqtt", host=broker.host, port=broker.port)
+        model = bundle_path if path == plant.path else None
+        return site.replacing("daemon", model=model, clock="data"), tmp_path / site.site.id
+
+    def out_of_memory(_content):
+        raise RuntimeError("bad_alloc")
+
+    def alarm_at(moment):
+        """That of the model, once the forecast of this moment is out."""
+        runner.service.engine.advance(moment)
+        eventually(lambda: turned() and status().get("time") == iso_time(moment))
+        return status()["alarms"].get("model")
+
+    def turned():
+        wait_for_traffic(runner.buses, 0.01)
+        return runner.turn()
+
+    def status():
+        return bus.latest(plant.site.topics["status"])
+
+    fleet = []
+    fleet += [Runner(path, read, fleet) for path in (plant.path, site_file(tmp_path))[:sites]]
+    with Listener(broker) as bus, closing(runner := fleet[0]):
+        runner.start()
+        start = plant.site.timeline.day_start(plant.until.toordinal())
+        assert alarm_at(start + HOUR) is None
+        with monkeypatch.context() as patched:
+            patched.setattr(runtime, "_session_of", out_of_memory)
+            alarm = alarm_at(start + 2 * HOUR)
+            assert_sound(runner.service.forecast)
+        assert "bad_alloc" in alarm if sites > 1 else alarm is None
+        assert alarm_at(start + 3 * HOUR) is None
