@@ -1,6 +1,7 @@
 """Sites take turns at loading their graphs. That changes no number, and never fails unseen."""
 
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,12 +9,19 @@ from numpy.testing import assert_array_equal
 
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.bundle import runtime
+from dayahead.combine.meta import META_GRAPH
 from dayahead.daemon.bus import wait_for_traffic
 from dayahead.daemon.runner import Runner
+from dayahead.engine import Engine, Model
+from dayahead.members.short_term import LagGraph
 from dayahead.site import load_site
 from tests.support.processes import eventually
 from tests.support.sites import assert_sound, make_engine, run_days, site_file
 from tests.support.wire import Listener
+
+
+def out_of_memory(_content):
+    raise RuntimeError("bad_alloc")
 
 
 def test_a_graph_that_was_unloaded_gives_the_same_forecast(plant, bundle):
@@ -27,6 +35,22 @@ def test_a_graph_that_was_unloaded_gives_the_same_forecast(plant, bundle):
         assert_array_equal(after[name], curve)
 
 
+def test_no_graph_that_fails_to_load_stops_a_forecast_or_loses_a_day(plant, bundle, monkeypatch):
+    site = plant.site.replacing("forecast", combine="meta-nn")
+    model = Model.from_bundle(site, bundle, lazily=True)
+    model = replace(
+        model,
+        members=model.members | {"mh-cnn": LagGraph(graph="lags", lags=4)},
+        graphs=model.graphs | {n: runtime.Graph(n, b"", False) for n in ("lags", META_GRAPH)},
+    )
+    monkeypatch.setattr(runtime, "_session_of", out_of_memory)
+    engine, first = Engine(site, model, [bundle.learned()]), plant.until.toordinal()
+    for forecast in run_days(engine, plant.history, first, 2):
+        assert_sound(forecast)
+    assert engine.learning.outcomes[first].leads
+    assert all(model.graphs[name].problem for name in ("lags", META_GRAPH, "gbm.onnx"))
+
+
 @pytest.mark.parametrize("sites", [1, 2])
 def test_only_several_sites_reload_and_a_failure_to_is_an_alarm(
     sites, plant, bundle_path, broker, tmp_path, monkeypatch
@@ -35,9 +59,6 @@ def test_only_several_sites_reload_and_a_failure_to_is_an_alarm(
         site = load_site(path).replacing("mqtt", host=broker.host, port=broker.port)
         model = bundle_path if path == plant.path else None
         return site.replacing("daemon", model=model, clock="data"), tmp_path / site.site.id
-
-    def out_of_memory(_content):
-        raise RuntimeError("bad_alloc")
 
     def alarm_at(moment):
         """That of the model, once the forecast of this moment is out."""
@@ -63,4 +84,5 @@ def test_only_several_sites_reload_and_a_failure_to_is_an_alarm(
             alarm = alarm_at(start + 2 * HOUR)
             assert_sound(runner.service.forecast)
         assert "bad_alloc" in alarm if sites > 1 else alarm is None
-        assert alarm_at(start + 3 * HOUR) is None
+        assert alarm_at(start + 3 * HOUR) == alarm
+        assert alarm_at(start + 26 * HOUR) is None

@@ -33,7 +33,7 @@ class Graph:
     """Rows of features in, rows of outputs out.
 
     Loaded, a graph of trees takes six times the memory of its file. So it can be unloaded, and
-    is loaded again when it is next run. `problem` says why the latest try at that failed.
+    is loaded again when it is next run. If that fails, `problem` keeps the reason.
     """
 
     def __init__(self, name: str, content: bytes, loaded: bool = True) -> None:
@@ -45,7 +45,7 @@ class Graph:
 
     def load(self) -> None:
         try:
-            self._session, self.problem = self._session or _session_of(self._content), None
+            self._session = self._session or _session_of(self._content)
         except Exception as error:  # onnxruntime's errors share no other base
             self.problem = f"{self._name}: onnxruntime can't load this graph: {error}"
             raise BundleError(self.problem) from None

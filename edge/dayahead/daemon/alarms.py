@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dayahead.basics.timeline import DAY, iso_time
 from dayahead.daemon.meter_faults import foreign_part, lasting_faults, silence
 from dayahead.daemon.plant_changes import loss, outgrown
 from dayahead.daemon.rejections import MeterLog
@@ -20,6 +21,7 @@ class Watch:
         self._day_key: object = None
         self._faults: dict[str, str] = {}
         self._causes: list[Cause] = []
+        self._unloadable, self._unloadable_until = "", 0.0
 
     def alarms(
         self, engine: Engine, forecast: Forecast | None, started: float, log: MeterLog
@@ -28,6 +30,7 @@ class Watch:
         alarms = input_alarms(engine, forecast, started)
         if engine.now is not None:
             self._refresh(engine, engine.now, forecast)
+            alarms |= self._graph_alarm(engine, engine.now)
         # The one that names a cause comes last, and stays.
         alarms |= self._faults
         if (share := log.rejected_share(engine.now)) > MOST_REJECTED:
@@ -38,6 +41,13 @@ class Watch:
             # Training now would only learn what is wrong.
             alarms.pop("retrain", None)
         return alarms
+
+    def _graph_alarm(self, engine: Engine, now: float) -> dict[str, str]:
+        """It lasts for a day, as does a day-ahead that was made without the graph."""
+        if problem := engine.model.take_problem():
+            self._unloadable = f"{problem}. At {iso_time(now)}, a forecast went without it"
+            self._unloadable_until = now + DAY
+        return {"model": self._unloadable} if now < self._unloadable_until else {}
 
     def _refresh(self, engine: Engine, now: float, forecast: Forecast | None) -> None:
         kind, today = engine.model.kind, engine.timeline.day_of(now)
@@ -62,9 +72,7 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     """Those that take no work to find."""
     if engine.now is None or forecast is None:
         return {}
-    unloadable = engine.model.problem
     found = {
-        "model": unloadable and f"{unloadable}. The forecast goes without that member",
         "meter": silence(engine, engine.now, started),
         "weather": forecast.weather_problem,
         "plant": loss(engine, forecast.today),

@@ -21,16 +21,18 @@ class Loaded:
     problem: str | None = None
 
     @classmethod
-    def of(cls, site: Site, bundle: Bundle, problem: str | None = None) -> "Loaded":
-        """For a bundle that has passed its trial."""
-        return cls(Model.from_bundle(site, bundle, lazily=True), [bundle.learned()], problem)
+    def of(
+        cls, site: Site, bundle: Bundle, problem: str | None = None, lazily: bool = False
+    ) -> "Loaded":
+        return cls(Model.from_bundle(site, bundle, lazily=lazily), [bundle.learned()], problem)
 
 
-def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
+def first_model(site: Site, shelf: Shelf, required: bool, lazily: bool = False) -> Loaded:
     """A bundle that `--model` or the site file names is installed when it is first seen.
 
     So a later `model install` or `rollback` holds across restarts. Unless the named bundle is
     `required`, one that can't be used gives way to an earlier one, or to a cold start.
+    With `lazily`, the graphs of one that is installed already are not tried until they are run.
     """
     problem, path, bundle = None, site.daemon.model, None
     try:
@@ -39,7 +41,7 @@ def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
             bundle.check_fits(site)
             if bundle.id != shelf.record().named:
                 screen_bundle(bundle)
-                loaded = Loaded(Model.from_bundle(site, bundle), [bundle.learned()])
+                loaded = Loaded.of(site, bundle)
                 trial_forecast(site, loaded.model, loaded.sources[0])
                 try:
                     shelf.install(bundle, path.read_bytes(), named=True)
@@ -57,7 +59,7 @@ def first_model(site: Site, shelf: Shelf, required: bool) -> Loaded:
     for candidate in reversed(installed):
         try:
             at_hand = bundle if bundle and bundle.id == candidate.id and not problem else None
-            return Loaded.of(site, at_hand or shelf.read(candidate.id), problem)
+            return Loaded.of(site, at_hand or shelf.read(candidate.id), problem, lazily)
         except BundleError as error:
             problem = problem or str(error)
     return Loaded(Model.untrained(site), [], problem)

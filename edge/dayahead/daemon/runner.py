@@ -50,7 +50,7 @@ class Runner:
             self._refuse_a_double(site)
             self._name = site.site.id
             with about_site(self._name):
-                self.service = _started(site, state, self._model_required)
+                self.service = _started(site, state, self._model_required, len(self._fleet) == 1)
         except Exception as error:
             if str(error) != str(self.failure) and len(self._fleet) > 1:
                 unforeseen = not isinstance(error, DayaheadError | OSError)
@@ -62,7 +62,6 @@ class Runner:
             return
         self.failure, self._worked_at = None, time.monotonic()
         self._netting = Netting(self.service, self._running) if site.net else None
-        self._make_room()
 
     def turn(self) -> bool:
         if self.service is None:
@@ -73,7 +72,6 @@ class Runner:
             healthy = self.service.turn()
             if self._netting:
                 self._netting.turn()
-        self._make_room()
         if healthy:
             self._worked_at = time.monotonic()
         elif time.monotonic() - self._worked_at > FAILING_SECONDS:
@@ -89,11 +87,6 @@ class Runner:
                     service.close()
             except Exception:
                 log.exception("it did not stop cleanly")
-
-    def _make_room(self) -> None:
-        """A site runs its graphs about once an hour, so several can take turns at the memory."""
-        if self.service and len(self._fleet) > 1:
-            self.service.engine.model.unload_graphs()
 
     def _running(self) -> list[Service]:
         return [each.service for each in self._fleet if each.service]
@@ -115,9 +108,9 @@ def _shared_key(site: Site, other: Site) -> str | None:
     return next((key for key, (ours, theirs) in pairs.items() if ours == theirs), None)
 
 
-def _started(site: Site, state: Path, model_required: bool) -> Service:
+def _started(site: Site, state: Path, model_required: bool, alone: bool) -> Service:
     try:
-        return Service(site, state, model_required)
+        return Service(site, state, model_required, alone)
     except InUse:
         raise
     except Exception as error:

@@ -46,14 +46,21 @@ log = logging.getLogger(__name__)
 
 
 class Service:
-    """`alarms` holds those that are not found anew in each turn."""
+    """`alarms` holds those that are not found anew in each turn.
 
-    def __init__(self, site: Site, state: Path, model_required: bool = False) -> None:
-        self.site, self.state = site, state
+    A site runs its graphs only now and then. So unless it is `alone` in its process, it unloads
+    them after each turn, and all the sites' graphs use the same memory.
+    """
+
+    def __init__(
+        self, site: Site, state: Path, model_required: bool = False, alone: bool = True
+    ) -> None:
+        self.site, self.state, self._alone = site, state, alone
         with ExitStack() as on_failure:
             self._keeper = on_failure.enter_context(closing(Keeper(state, site)))
             self._start(model_required)
             on_failure.pop_all()
+        self._make_room()
         TIDIER.ask()
 
     def _start(self, model_required: bool) -> None:
@@ -61,7 +68,7 @@ class Service:
         self._keeper.claim()
         forget_status(state)
         self._shelf = Shelf(state)
-        loaded = first_model(site, self._shelf, model_required)
+        loaded = first_model(site, self._shelf, model_required, lazily=not self._alone)
         self._shelf_seen = self._shelf.changed_at()
         self.alarms = {"model": loaded.problem} if loaded.problem else {}
         self._live = site.daemon.clock == "system"
@@ -101,6 +108,8 @@ class Service:
             self.alarms["fault"], self._failed_at = repr(error), time.monotonic()
             self._publisher.report_fault(self._all_alarms())
             return False
+        finally:
+            self._make_room()
         if time.monotonic() - self._failed_at > FAULT_SECONDS:
             self.alarms.pop("fault", None)
         return True
@@ -113,6 +122,10 @@ class Service:
             steps.callback(self._receiver.close)
             steps.callback(self._publisher.close)
             self._commit()
+
+    def _make_room(self) -> None:
+        if not self._alone:
+            self.engine.model.unload_graphs()
 
     def _engine_for(self, loaded: Loaded) -> Engine:
         log.info("model %s, state in %s", loaded.model.id, self.state)

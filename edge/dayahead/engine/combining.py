@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dayahead.basics.errors import BundleError
 from dayahead.basics.names import CombineName, meter_twin
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.combine.blend import blend, presence_groups
@@ -173,9 +174,12 @@ class Combiner:
         model, coming = self.context.model, day_context(self.context.situation)
         outcomes = list(self.context.learner.outcomes.values())
         errors = errors_on_similar_days(outcomes, coming, regime, present)
-        if self.rule == "meta-nn" and META_GRAPH in model.graphs:
-            # The networks know only the bundle's own members.
+        if self.rule != "meta-nn" or META_GRAPH not in model.graphs:
+            return errors
+        try:
             logs = model.graphs[META_GRAPH](coming[None]).reshape(len(REGIMES), -1)
-            known = dict(zip(model.members, np.exp(logs[REGIMES.index(regime)]), strict=True))
-            errors = np.array([known.get(*pair) for pair in zip(present, errors, strict=True)])
-        return errors
+        except BundleError:
+            return errors
+        # The networks know only the bundle's own members.
+        known = dict(zip(model.members, np.exp(logs[REGIMES.index(regime)]), strict=True))
+        return np.array([known.get(*pair) for pair in zip(present, errors, strict=True)])

@@ -115,10 +115,12 @@ class Model:
         """The named method, and its twin for when the weather fails."""
         return (self.method, meter_twin(self.method)) if self.method else ()
 
-    @property
-    def problem(self) -> str | None:
-        """Why a graph could not be loaded when it was last wanted."""
-        return next((graph.problem for graph in self.graphs.values() if graph.problem), None)
+    def take_problem(self) -> str | None:
+        """Why a graph could not be loaded, if that has happened since this was last asked."""
+        problems = [graph.problem for graph in self.graphs.values() if graph.problem]
+        for graph in self.graphs.values():
+            graph.problem = None
+        return problems[0] if problems else None
 
     def unload_graphs(self) -> None:
         for graph in self.graphs.values():

@@ -9,13 +9,15 @@ from functools import partial
 
 import numpy as np
 
+from dayahead.basics.errors import BundleError
 from dayahead.basics.timeline import HOUR, staggered
 from dayahead.engine.table import Context, ForecastTable
+from dayahead.members.base import Graphs
 from dayahead.members.short_term import ShortTermMember
 from dayahead.memory.recent import Recent
 from dayahead.nowcast.regression import HORIZON
 from dayahead.nowcast.signals import Signals, signals
-from dayahead.numerics.arrays import IntArray
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.numerics.quantiles import LEVELS
 
 # Each hindcast costs a forecast. Its curve also stands for the origins this soon after it.
@@ -46,11 +48,21 @@ def signals_at(
     base[-near.sum() :] = (table.level[:, None] * table.blended)[near]
     envelope[recent.start :] = situation.envelope[situation.lead_days == 1]
     short_term = {
-        name: partial(member.ahead, graphs=model.graphs)
+        name: partial(_ahead, member, model.graphs)
         for name, member in model.members.items()
         if isinstance(member, ShortTermMember)
     }
     return signals(recent, base, envelope, origins, leads, short_term)
+
+
+def _ahead(
+    member: ShortTermMember, graphs: Graphs, recent: Recent, origins: IntArray, leads: IntArray
+) -> FloatArray:
+    """One whose graph can't be loaded says nothing."""
+    try:
+        return member.ahead(recent, origins, leads, graphs)
+    except BundleError:
+        return np.full((len(origins), len(leads)), np.nan)
 
 
 def hindcast_origins(recent: Recent) -> Iterator[IntArray]:

@@ -48,7 +48,7 @@ def _packed(stored: str, held: str = "f8") -> tuple[PlainValidator, PlainSeriali
 
 def _shape_and_bytes(value: Any) -> tuple[tuple[int, ...], bytes]:
     """In single precision. A library has thousands, so those from a file never become arrays."""
-    if isinstance(value, dict) and "shape" in value:
+    if isinstance(value, dict) and isinstance(value.get("shape"), list):
         return tuple(value["shape"]), a2b_base64(value.get("data", ""), strict_mode=True)
     values = _rounded(value, _SINGLE)
     return values.shape, values.tobytes()
