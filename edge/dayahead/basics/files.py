@@ -1,4 +1,4 @@
-"""Write a file aside and then rename it, so that nobody finds it half written."""
+"""Write files so that nobody finds one half written."""
 
 import os
 from collections.abc import Iterator
@@ -22,6 +22,20 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
             _sync(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def overwritten(path: Path, text: str) -> bool:
+    """Write over a small file in one call, or return False. Line ends fill up its old length.
+
+    That wears the flash a third as much as `replacing`. But a reader at that very moment may get
+    parts of both texts, so they must differ in nothing that matters.
+    """
+    try:
+        with path.open("r+b", buffering=0) as file:
+            content = text.encode().ljust(os.fstat(file.fileno()).st_size, b"\n")
+            return file.write(content) == len(content)
+    except OSError:
+        return False
 
 
 def make_folder(path: Path) -> None:

@@ -42,7 +42,7 @@ class Publisher:
         self._forecast_inputs: tuple[object, ...] | None = None
         self._reported: tuple[object, ...] | None = None
         self._status: Status = {}
-        self._unwritten = self._news = False
+        self._unwritten = self._news = self._fast_meter = False
         self._counted = 0
         self._unwritable: dict[str, str] = {}
         self._alarms: dict[str, str] = {}
@@ -173,17 +173,19 @@ class Publisher:
             self._publish_status(online_status(engine, self._forecast, self._intake, raised))
             counted, self._counted = self._counted, self._intake.accepted["meter"]
             same = not changed and (reported, raised) == (self._reported, self._alarms)
-            self._news |= not same or self._counted - counted < FAST_METER
+            self._news |= not same
+            self._fast_meter = self._counted - counted >= FAST_METER
             self._alarms, self._reported, self._status_at = raised, reported, now
-        wait = FASTEST_STATUS_SECONDS if self._news else UNCHANGED_FILES_SECONDS
+        unhurried = self._fast_meter and not self._news
+        wait = UNCHANGED_FILES_SECONDS if unhurried else FASTEST_STATUS_SECONDS
         if self._unwritten and now - self._written_at >= wait:
-            self._write_status()
+            self._write_status(routine=not self._news)
 
     def _publish_status(self, status: Status) -> None:
         self._bus.publish(self._topics["status"], json.dumps(status, allow_nan=False))
         self._status, self._unwritten = status, True
 
-    def _write_status(self) -> None:
-        self._unwritable = write_status_files(self._status, self._site, self._state)
+    def _write_status(self, routine: bool = False) -> None:
+        self._unwritable = write_status_files(self._status, self._site, self._state, routine)
         self._unwritten, self._written_at = False, time.monotonic()
         self._news = bool(self._unwritable)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dayahead import __version__
-from dayahead.basics.files import replacing
+from dayahead.basics.files import overwritten, replacing
 from dayahead.basics.timeline import iso_day, iso_time
 from dayahead.daemon.intake import Intake
 from dayahead.daemon.metrics import prometheus_text
@@ -85,14 +85,21 @@ def online_status(
     }
 
 
-def write_status_files(status: Status, site: Site, state: Path) -> dict[str, str]:
-    """Gives an alarm for each that can't be written. That is removed, or it would look healthy."""
+def write_status_files(
+    status: Status, site: Site, state: Path, routine: bool = False
+) -> dict[str, str]:
+    """Gives an alarm for each that can't be written. That is removed, or it would look healthy.
+
+    A `routine` status differs from the last only in its counts and ages.
+    """
     files = {
         "disk": (state / STATUS_FILE, json.dumps(status)),
         "metrics": (site.daemon.metrics_file or state / METRICS_FILE, prometheus_text(status)),
     }
     alarms = {}
     for alarm, (path, text) in files.items():
+        if routine and overwritten(path, text):
+            continue
         try:
             with replacing(path, durable=False) as draft:
                 draft.write_text(text, encoding="utf-8")

@@ -30,6 +30,9 @@ td { white-space: nowrap } th:first-child, td:first-child, .prose th, .prose td 
 .prose td { white-space: normal }
 /* On a phone, the names stay in view while the numbers scroll. */
 .numbers tr > :first-child { position: sticky; left: 0; background: #fff }
+/* A shadow at the right edge shows that there is more. The white scrolls with the table's end. */
+.scrolling { overflow-x: auto; background: linear-gradient(#fff, #fff) right / 14px 100% no-repeat
+             local, linear-gradient(to left, #999, #fff) right / 14px 100% no-repeat }
 """
 
 
@@ -79,4 +82,5 @@ def table(rows: Sequence[Sequence[str]], prose: bool = False) -> str:
         for tag, row in zip(["th", *["td"] * (len(rows) - 1)], rows, strict=True)
     )
     body = "".join(f"<tr>{line}</tr>" for line in lines)
-    return f'<table class="{"prose" if prose else "numbers"}">{body}</table>'
+    sort = "prose" if prose else "numbers"
+    return f'<div class="scrolling"><table class="{sort}">{body}</table></div>'

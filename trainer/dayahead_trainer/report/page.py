@@ -91,17 +91,23 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
             charts.weights_over_time(evidence),
             wide=True,
         ),
-        chart(
-            "Which inputs matter",
-            "How much the error rises when an input is shuffled, so that the model can't use it. "
-            "This is measured on validation days, with the bundle's first slot-level member.",
-            charts.importance(evidence),
-        ),
         section("Worst days", "By mean absolute error.", table(_worst_days(rows, step))),
         section(
             "Data set aside",
             "Not learned from, in training or since.",
             table(_set_aside(evidence), prose=True),
+        ),
+        *(_of_the_bundle(evidence) if evidence.manifest else ()),
+    ]
+
+
+def _of_the_bundle(evidence: Evidence) -> list[str]:
+    return [
+        chart(
+            "Which inputs matter",
+            "How much the error rises when an input is shuffled, so that the model can't use it. "
+            "This is measured on validation days, with the bundle's first slot-level member.",
+            charts.importance(evidence),
         ),
         section("Members", "What training kept, and why.", table(_choices(evidence), prose=True)),
     ]
