@@ -158,7 +158,7 @@ def _set_aside(evidence: Evidence) -> list[list[str]]:
     for reason, count in sum(evidence.set_aside.values(), Counter[str]()).most_common():
         days = Counter({day: reasons[reason] for day, reasons in evidence.set_aside.items()})
         most = ", ".join(iso_day(day) for day, _ in (+days).most_common(3))
-        rows.append([reason, f"{count} slots", most])
+        rows.append([reason, f"{count} slot{'s' * (count != 1)}", most])
     return rows
 
 
