@@ -10,6 +10,7 @@ from dayahead.engine.outlook import LEVEL_COLUMNS, Outlook
 from dayahead.engine.payload import day_ahead_payload, rolling_payload
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Issue, Schedule
+from dayahead.learning.patterns import pattern_names
 from dayahead.members.seasonal import SEASONAL
 from dayahead.numerics.arrays import FloatArray, filled
 from dayahead.numerics.quantiles import median_of
@@ -46,7 +47,12 @@ class Forecast(Outlook):
             missing_weather=tuple(n for n in model.inputs.forecast if n not in situation.received),
             later=tuple(later),
             unfaded_kw=table.unfaded[ahead] * capacity,
-            centroids=context.learner.centroids,
+            centroids=(centroids := context.learner.centroids),
+            pattern_names=situation.table.latest(
+                "pattern names",
+                centroids.shapes.tobytes(),
+                lambda: pattern_names(centroids, model.kind),
+            ),
             providers=tuple(name for name, member in context.members.items() if member.is_provider),
         )
 

@@ -1,5 +1,6 @@
 """A forecast's arrays, and what can be read off them: days, energy, patterns and weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,7 +13,6 @@ from dayahead.calibrate.bands import Calibration
 from dayahead.engine.model import COLD_START, Model
 from dayahead.facts import Centroids, Schedule
 from dayahead.learning.pattern_odds import pattern_probabilities
-from dayahead.learning.patterns import pattern_names
 from dayahead.members.seasonal import SEASONAL
 from dayahead.members.self_trained import SELF_TRAINED, SELF_TRAINED_PROVIDERS
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, clipped
@@ -60,6 +60,8 @@ class Outlook:
     # When the newest weather run was issued, and how many of today's issues this one follows.
     weather_issued: int | None = None
     revision: int = 0
+    # Those of the `centroids`, if they are at hand.
+    pattern_names: Sequence[str] = ()
 
     @property
     def value_kw(self) -> FloatArray:
@@ -175,13 +177,14 @@ class Outlook:
     @cached_property
     def _patterns(self) -> dict[int, dict[str, float]]:
         kind, found = self.model.kind, {}
-        names = pattern_names(self.centroids, kind) if self.centroids else ()
         shares = self.percentiles_kw[:, LEVEL_COLUMNS] / kind.capacity
         for ahead in range(1, self.days_ahead + 1):
             slots, clear = self.day(ahead), kind.physics.clear(self.today + ahead)
             if self.centroids and slots.sum() == len(clear):
                 quantiles = shares[slots]
-                found[ahead] = pattern_probabilities(quantiles, clear, self.centroids, kind, names)
+                found[ahead] = pattern_probabilities(
+                    quantiles, clear, self.centroids, kind, self.pattern_names
+                )
         return found
 
     def _learned_at(self, lead: int) -> tuple[float, Calibration]:

@@ -1,7 +1,7 @@
 """The last hours, for forecasts within the day."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -92,10 +92,9 @@ class Recent:
     def sky(self) -> FloatArray:
         """The clear-sky index of the irradiance measured on site."""
         ghi = across_sources(self.observed, "ghi", len(self.times))
-        if (
-            not np.isfinite(ghi).any()
-            or (clear := self.kind.physics.clear_sky("ghi", self.times)) is None
-        ):
+        work = partial(self.kind.physics.clear_sky, "ghi", self.times)
+        clear = self.table.latest("clear ghi", self.today, work) if np.isfinite(ghi).any() else None
+        if clear is None:
             return np.full(len(ghi), np.nan)
         return np.where(clear > 50, ghi / (clear + 10), np.nan)
 

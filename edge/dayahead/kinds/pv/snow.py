@@ -33,13 +33,14 @@ def may_hold_snow(day: Measured) -> bool:
     temperature = np.concatenate(
         [across_sources(day.weather, name, len(day.share)) for name in ("temp_air", "temp_air_min")]
     )
-    reported = snow_reported(day.weather, day.earlier)
-    if not np.isfinite(temperature).any():
-        return reported is not None and (reported or day.after_snow)
+    known = temperature[np.isfinite(temperature)]
     # A frosty night is not enough: snow slides off on a mild day.
-    if np.nanmean(temperature) > THAW_C:
+    if len(known) and known.mean() > THAW_C:
         return False
-    return day.after_snow or (bool(np.nanmin(temperature) <= FREEZING_C) and reported is not False)
+    reported = snow_reported(day.weather, day.earlier)
+    if not len(known):
+        return reported is not None and (reported or day.after_snow)
+    return day.after_snow or (bool(known.min() <= FREEZING_C) and reported is not False)
 
 
 def snow_reported(weather: Weather, earlier: Sequence[Day]) -> bool | None:
