@@ -63,8 +63,8 @@ def leads(data):
         "RMSE, 1 to 4 h",
         "`smart-persistence`",
         "ratio",
-        "worst lead against it",
-        "against the day-ahead curve",
+        "worst lead, against it",
+        "worst lead, against the curve",
         "coverage by hour",
     ]
     table(
