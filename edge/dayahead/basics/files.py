@@ -1,4 +1,4 @@
-"""Write files so that nobody finds one half written."""
+"""Write files that others may be reading, and leave them with their folder's owner."""
 
 import os
 from collections.abc import Iterator
@@ -27,8 +27,8 @@ def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
 def overwritten(path: Path, text: str) -> bool:
     """Write over a small file in one call, or return False. Line ends fill up its old length.
 
-    That wears the flash a third as much as `replacing`. But a reader at that very moment may get
-    parts of both texts, so they must differ in nothing that matters.
+    That wears the flash less than `replacing`, as it allocates nothing. But a reader at that very
+    moment may get parts of both texts, so they must differ in nothing that matters.
     """
     try:
         with path.open("r+b", buffering=0) as file:

@@ -89,7 +89,11 @@ class Model:
             manifest.members,
             site.forecast.combine or manifest.combine,
             method,
-            {n: Graph(n, c, not lazily) for n, c in bundle.files.items() if n.endswith(".onnx")},
+            {
+                name: Graph(name, content, loaded=not lazily)
+                for name, content in bundle.files.items()
+                if name.endswith(".onnx")
+            },
             manifest.inputs,
             manifest.simulated_forecast_noise,
             span.last.toordinal(),

@@ -181,9 +181,8 @@ class Outlook:
         for ahead in range(1, self.days_ahead + 1):
             slots, clear = self.day(ahead), kind.physics.clear(self.today + ahead)
             if self.centroids and slots.sum() == len(clear):
-                quantiles = shares[slots]
                 found[ahead] = pattern_probabilities(
-                    quantiles, clear, self.centroids, kind, self.pattern_names
+                    shares[slots], clear, self.centroids, kind, self.pattern_names
                 )
         return found
 
