@@ -104,7 +104,7 @@ class Day(Record):
     def scaled(self, factor: float) -> Self:
         """As a plant would have had it that is so many times as strong."""
         powers = {"power_kw": self.power_kw * factor, "held_kw": self.held_kw * factor}
-        return self if factor == 1 else self.model_copy(update=powers)
+        return self if factor == 1 else self.replacing(**powers)
 
 
 class Label(Record):

@@ -96,7 +96,7 @@ class Learner:
         name = patterns.describe(self.centroids, cluster, self._kind)
         if day not in self.labels:
             moved = patterns.moved(self.centroids, cluster, shape)
-            self.centroids = moved.model_copy(update={"day": max(day, self.centroids.day)})
+            self.centroids = moved.replacing(day=max(day, self.centroids.day))
         label = Label(day=day, model=self._model, cluster=cluster, name=name)
         self.labels = dict(sorted((self.labels | {day: label}).items())[-KEPT_LABELS:])
         return label

@@ -31,8 +31,8 @@ def score_day(past: PastDay, issues: Sequence[Issue], kind: Kind) -> Outcome | N
         part = issue.at_lead(past.day - issue.day)
         if part and part.lead > 1 and (found := _score(past, [part], kind)):
             fields = {"members_kw": {}, "errors_by_trust_kw": _errors_by_trust(past, part)}
-            later[part.lead] = found.model_copy(update=fields)
-    return outcome and outcome.model_copy(update={"later": later})
+            later[part.lead] = found.replacing(**fields)
+    return outcome and outcome.replacing(later=later)
 
 
 def member_curves(issues: Sequence[Issue]) -> dict[str, list[FloatArray]]:

@@ -98,8 +98,8 @@ def with_next_change(days: Sequence[Strength], known: tuple[Change, ...]) -> tup
         weak = _peak(days, loss.since, change.since)
         before = _peak(days, loss.since - LONGEST_GAP_DAYS, loss.since)
         if abs(np.log(error := weak / before)) < np.log(CEILING):
-            known = (*known[:-1], loss.model_copy(update={"factor": loss.factor * error}))
-            change = change.model_copy(update={"factor": change.factor / error})
+            known = (*known[:-1], loss.replacing(factor=loss.factor * error))
+            change = change.replacing(factor=change.factor / error)
     return (*known, change)[-KEPT_CHANGES:]
 
 

@@ -32,7 +32,7 @@ def usable_provider_run(
     if provider_problem(run, lowest_kw, highest_kw):
         return None
     possible = (run.power_kw >= lowest_kw) & (run.power_kw <= highest_kw)
-    return run.model_copy(update={"power_kw": np.where(possible, run.power_kw, np.nan)})
+    return run.replacing(power_kw=np.where(possible, run.power_kw, np.nan))
 
 
 def is_out_of_scale(curve: FloatArray, physical: FloatArray) -> bool:

@@ -76,4 +76,4 @@ def _extended(run: ProviderRun, earlier: WeatherRun) -> ProviderRun:
         np.concatenate([old[before], new, old[after]])
         for old, new in ((earlier.times, run.times), (earlier.values[METER], run.power_kw))
     )
-    return run.model_copy(update={"times": times, "power_kw": power_kw})
+    return run.replacing(times=times, power_kw=power_kw)

@@ -140,7 +140,7 @@ class RunBook:
     def add(self, run: WeatherRun) -> WeatherRun:
         # Sources that are issued in the same second may have intervals of different lengths.
         while run.issued in self.runs and _differently_spaced(self.runs[run.issued], run):
-            run = run.model_copy(update={"issued": run.issued + 1})
+            run = run.replacing(issued=run.issued + 1)
         if run.issued in self.runs:
             run = merged(self.runs[run.issued], run)
         self.runs[run.issued] = run
@@ -153,7 +153,7 @@ class RunBook:
                 if r.issued < run.issued - DAY and members & r.values.keys()
             ]:
                 values = {name: v for name, v in earlier.values.items() if name not in members}
-                self.runs[earlier.issued] = earlier.model_copy(update={"values": values})
+                self.runs[earlier.issued] = earlier.replacing(values=values)
                 self._on_slots.pop(earlier.issued, None)
         if len(self.runs) > MOST_RUNS:
             self.drop(min(self.runs))

@@ -129,7 +129,7 @@ def forget_since(store: Store, since: int) -> int:
     # Sealed, or the raw readings would teach the same days again.
     sealed = max(days[-1].day + 1, progress.sealed_day or 0)
     still_open = tuple(day for day in progress.open_days if day >= sealed)
-    facts.append(progress.model_copy(update={"sealed_day": sealed, "open_days": still_open}))
+    facts.append(progress.replacing(sealed_day=sealed, open_days=still_open))
     # In the one transaction that `save` commits.
     learned = "type IN ('outcome', 'label', 'centroids', 'example')"
     store.db.execute(f"DELETE FROM records WHERE {learned} AND key >= ?", (since,))
