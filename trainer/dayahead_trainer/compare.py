@@ -120,9 +120,7 @@ def compare(
     days = method_runs["persistence"].curves
     issues = [forecast.as_issue() for forecast in default.forecasts if forecast.today in days]
     issues = [
-        issue.model_copy(
-            update={"members_kw": {n: t.curves[issue.day] for n, t in method_runs.items()}}
-        )
+        issue.replacing(members_kw={n: t.curves[issue.day] for n, t in method_runs.items()})
         for issue in issues
     ]
     available = Output.of(site, history).available

@@ -246,9 +246,7 @@ class Intake:
         if unused and (said := ", ".join(dict.fromkeys(unused))[:500]) not in self.unused_weather:
             self.unused_weather.append(said)
             log.warning("left out of the weather service's reply: %r", said)
-        run = run.model_copy(
-            update={"values": {_from_source(n, source): v for n, v in run.values.items()}}
-        )
+        run = run.replacing(values={_from_source(n, source): v for n, v in run.values.items()})
         self._check_issued(run.issued, now, old)
         if usable_run(run, engine.model.kind.physics.clear_sky) is None:
             raise MessageError("every value is null, zero or impossible: an outage of the feed")

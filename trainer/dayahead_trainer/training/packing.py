@@ -102,4 +102,4 @@ def _day_patterns(examples: Examples) -> Centroids:
     centroids = Centroids(model="", shapes=voted_centres(shapes, PATTERN_COUNTS), counts=())
     labels = [patterns.nearest(centroids, shape) for shape in shapes]
     counts = np.bincount(labels, minlength=len(centroids.shapes))
-    return centroids.model_copy(update={"counts": tuple(counts.tolist())})
+    return centroids.replacing(counts=tuple(counts.tolist()))

@@ -202,13 +202,8 @@ def _as_forecast(site: Site, history: History, variables: set[str]) -> tuple[Int
         moment = timeline.issue_moment(day)
         while runs and runs[-1].issued <= moment:
             run = runs.pop()
-            book.add(
-                run.model_copy(
-                    update={
-                        "values": {n: v for n, v in run.values.items() if base_name(n) in variables}
-                    }
-                )
-            )
+            wanted = {n: v for n, v in run.values.items() if base_name(n) in variables}
+            book.add(run.replacing(values=wanted))
         book.forget_before(moment)
         span = slice(*np.searchsorted(slots, [moment, timeline.day_start(day + 2)]))
         for name, values in book.as_of(moment, slots[span]).items() if len(slots[span]) else ():
