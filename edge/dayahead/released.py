@@ -5,15 +5,12 @@ old name is asked for.
 """
 
 import sys
-from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from operator import attrgetter
 from types import ModuleType, SimpleNamespace
-from typing import Any, TypeVar
-
-T = TypeVar("T", bound=type)
+from typing import Any
 
 # Each old module, and the modules that now hold what it held.
 _MODULES = {
@@ -49,13 +46,16 @@ _KIND = {
     "meter_features": "features.meter",
 }
 _ATTRIBUTES = {
-    "Kind": _KIND | {name: f"physics.{name}" for name in ("array", "curve", "sky", "sky_index")},
-    "Learner": {name: f"next_day.{name}" for name in ("level", "scoreboard", "calibration")},
-    "Checkpoint": {"doubted": "unconfirmed"},
-    "Examples": {"apart": "side_by_side"},
-    "Groups": {"neighbours": "k"},
-    "Engine": {"knowledge": "memory", "doubted": "unconfirmed"},
-    "Situation": {"apart": "side_by_side"},
+    "dayahead.interfaces.kind.Kind": _KIND
+    | {name: f"physics.{name}" for name in ("array", "curve", "sky", "sky_index")},
+    "dayahead.learning.learner.Learner": {
+        name: f"next_day.{name}" for name in ("level", "scoreboard", "calibration")
+    },
+    "dayahead.facts.records.Checkpoint": {"doubted": "unconfirmed"},
+    "dayahead_trainer.examples.Examples": {"apart": "side_by_side"},
+    "dayahead.members.groups.Groups": {"neighbours": "k"},
+    "dayahead.engine.core.Engine": {"knowledge": "memory", "doubted": "unconfirmed"},
+    "dayahead.memory.situation.Situation": {"apart": "side_by_side"},
 }
 
 
@@ -69,27 +69,29 @@ class _MovedAttribute:
         return self if instance is None else self._get(instance)
 
 
-def released_names(package: str) -> Callable[[str], Any]:
-    """The package's `__getattr__`."""
-
-    def find(name: str) -> Any:
-        if name not in _NAMES[package]:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(sys.modules[package], _NAMES[package][name])
-
-    return find
+def _add_old_names(module: ModuleType) -> None:
+    if names := _NAMES.get(module.__name__):
+        vars(module).update({old: getattr(module, new) for old, new in names.items()})
+    for place, attributes in _ATTRIBUTES.items():
+        home, _, name = place.rpartition(".")
+        for old, new in attributes.items() if home == module.__name__ else ():
+            setattr(getattr(module, name), old, _MovedAttribute(new))
 
 
-def keeps_released_attributes(cls: T) -> T:
-    for old, new in _ATTRIBUTES[cls.__name__].items():
-        setattr(cls, old, _MovedAttribute(new))
-    return cls
+class _LoaderOfOldNames(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _add_old_names(module)
 
 
 class MovedModules:
     """An import hook. It makes an old module only when a program imports it."""
 
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: Any, *_: Any) -> ModuleSpec | None:
+        if name in _NAMES or any(place.rpartition(".")[0] == name for place in _ATTRIBUTES):
+            if (spec := PathFinder.find_spec(name, path)) and spec.origin:
+                spec.loader = _LoaderOfOldNames(name, spec.origin)
+            return spec
         loader: Any = self
         return ModuleSpec(name, loader, is_package=True) if name in _MODULES else None
 
@@ -104,7 +106,7 @@ class MovedModules:
 
 
 def install() -> None:
-    sys.meta_path.append(MovedModules())
+    sys.meta_path.insert(0, MovedModules())
 
 
 def _public(holder: Any) -> dict[str, Any]:

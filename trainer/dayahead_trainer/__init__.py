@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+import dayahead  # noqa: F401  (it keeps this package's released names too)
+
 if TYPE_CHECKING:
     from dayahead_trainer.forecaster import Forecaster
 

@@ -16,7 +16,6 @@ from dayahead.memory.recent import Recent
 from dayahead.memory.site_memory import SiteMemory
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray
-from dayahead.released import keeps_released_attributes
 from dayahead.site import Site
 from dayahead.slots.sources import Mix
 from dayahead.slots.weather import base_name, interval_ends
@@ -34,7 +33,6 @@ MOMENTS_A_DAY = 2
 BATCH = 90
 
 
-@keeps_released_attributes
 @dataclass(frozen=True)
 class Examples:
     """Everything before the day `end`. `runs` are the weather runs still in force then.

@@ -44,7 +44,6 @@ from dayahead.learning.self_training import SelfTraining
 from dayahead.memory.library import PastDay
 from dayahead.memory.recent import Recent
 from dayahead.memory.site_memory import LONGEST_OPEN_DAYS, SiteMemory
-from dayahead.released import keeps_released_attributes
 from dayahead.site import Site
 
 # After a gap in a replay, forecasts are issued for at most this many of the days in it.
@@ -55,7 +54,6 @@ KEPT_ISSUES = LONGEST_OPEN_DAYS + MOST_DAYS_AHEAD + 1
 COARSE_RESOLUTION = 10
 
 
-@keeps_released_attributes
 class Engine:
     """`sources` are the facts to start from, later ones over earlier: a bundle's, a store's."""
 

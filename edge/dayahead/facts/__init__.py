@@ -1,7 +1,5 @@
 """What the engine is told and learns, in the forms that the store and the bundle keep."""
 
-from typing import TYPE_CHECKING
-
 from dayahead.facts.fitted import Example, FittedPhysics, Regression, Regressions
 from dayahead.facts.issued import Issue, Leads, Outcome
 from dayahead.facts.learned import Learned
@@ -40,7 +38,6 @@ from dayahead.facts.series import (
     is_metered,
     is_weather,
 )
-from dayahead.released import released_names
 
 __all__ = [
     "AVAILABLE",
@@ -83,7 +80,3 @@ __all__ = [
     "is_metered",
     "is_weather",
 ]
-
-
-if not TYPE_CHECKING:
-    __getattr__ = released_names(__name__)

@@ -12,7 +12,6 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from dayahead.facts.packing import Exact, Packed, PackedByName
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
-from dayahead.released import keeps_released_attributes
 
 # Whether a slot's forecast had a weather forecast behind it. `any` takes in both sorts.
 Regime = Literal["weather", "any"]
@@ -152,7 +151,6 @@ class SlotMeans(Record):
     values: Exact
 
 
-@keeps_released_attributes
 class Checkpoint(Record):
     """How far the engine has come. Raw readings before `sealed_day` have become slots for good."""
 

@@ -16,10 +16,8 @@ from dayahead.interfaces.quality import QualityRules
 from dayahead.interfaces.target import Target
 from dayahead.numerics.arrays import IntArray
 from dayahead.quality.impossible import Cause
-from dayahead.released import keeps_released_attributes
 
 
-@keeps_released_attributes
 @dataclass(eq=False, kw_only=True)
 class Kind:
     """Values are shares of `capacity` throughout. A series with no capacity has one of 1."""

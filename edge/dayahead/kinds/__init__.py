@@ -1,7 +1,5 @@
 """What differs from one kind of series to another. Each is put together from `interfaces`."""
 
-from typing import TYPE_CHECKING
-
 from pydantic import BaseModel
 
 from dayahead.interfaces.kind import Kind
@@ -11,7 +9,6 @@ from dayahead.kinds.pv import pv_kind
 from dayahead.kinds.pv.plant import Array
 from dayahead.kinds.wind import wind_kind
 from dayahead.kinds.wind.physics import PowerCurve
-from dayahead.released import released_names
 from dayahead.site import Site
 
 
@@ -25,7 +22,3 @@ def kind_of(site: Site, physics: BaseModel | None = None) -> Kind:
     if site.site.kind == "wind":
         return wind_kind(site, physics if isinstance(physics, PowerCurve) else PowerCurve())
     return load_kind(site) if site.site.kind == "load" else price_kind(site)
-
-
-if not TYPE_CHECKING:
-    __getattr__ = released_names(__name__)

@@ -11,13 +11,11 @@ from dayahead.learning.scoring import score_day
 from dayahead.memory.library import PastDay
 from dayahead.nowcast.regression import NowcastRegression
 from dayahead.numerics.arrays import FloatArray
-from dayahead.released import keeps_released_attributes
 
 KEPT_LABELS = 60
 KEPT_OUTCOMES = 120
 
 
-@keeps_released_attributes
 class Learner:
     """All of it is rebuilt from the outcomes and labels, so a restart changes nothing."""
 

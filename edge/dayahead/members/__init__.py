@@ -1,6 +1,6 @@
 """The ensemble's members, as they run on the controller."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import Field
 
@@ -21,7 +21,6 @@ from dayahead.members.recurrent import Recurrent
 from dayahead.members.scenarios import Scenarios
 from dayahead.members.sequences import Sequences
 from dayahead.members.short_term import FourierAr, LagGraph
-from dayahead.released import released_names
 
 AnyMember = Annotated[
     Physical
@@ -50,7 +49,3 @@ UNTRAINED: dict[str, AnyMember] = {
     "smart-persistence": SmartPersistence(),
     "arx": Autoregression(),
 }
-
-
-if not TYPE_CHECKING:
-    __getattr__ = released_names(__name__)

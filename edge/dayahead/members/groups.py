@@ -10,13 +10,11 @@ from dayahead.members.spaces import Grouping, squared_distances
 from dayahead.memory.situation import Situation, TargetDay
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.shapes import PARTS
-from dayahead.released import keeps_released_attributes
 
 # In a key of `Groups.models`, this stands for every cluster.
 ANY_CLUSTER = -1
 
 
-@keeps_released_attributes
 class Groups(WholeDayMember):
     """The weather forecast puts the target day in the nearest cluster, which picks the model.
 

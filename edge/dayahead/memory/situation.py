@@ -14,7 +14,6 @@ from dayahead.memory.library import DayTable, PastDay, in_parts
 from dayahead.memory.recent import Recent
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, columns
 from dayahead.quality.providers import is_out_of_scale
-from dayahead.released import keeps_released_attributes
 from dayahead.slots.weather import Weather, plain
 
 T = TypeVar("T")
@@ -34,7 +33,6 @@ class TargetDay:
     clear: FloatArray
 
 
-@keeps_released_attributes
 @dataclass(frozen=True)
 class Situation:
     """Arrays run over every slot of today and the days ahead, those already past included."""

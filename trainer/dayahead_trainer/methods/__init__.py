@@ -1,9 +1,7 @@
 """How each method is fitted. `docs/reference/architecture.md` says how to add one."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from dayahead.released import released_names
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.methods import baselines, other_kinds, short_term, slot_models, time_series
 from dayahead_trainer.methods.analogues import fit_analogues
@@ -41,7 +39,3 @@ FITTERS: dict[str, Callable[[str, Examples], Fitted]] = {
     **dict.fromkeys(("kde", "qknn"), fit_analogues),
     **dict.fromkeys(slot_models.LEARNERS, slot_models.fit_slot_model),
 }
-
-
-if not TYPE_CHECKING:
-    __getattr__ = released_names(__name__)
