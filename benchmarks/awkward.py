@@ -18,9 +18,9 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from starters import starters, unseen_starter
 
 from dayahead.basics.timeline import DAY, HOUR, iso_time
-from dayahead.daemon.alarms import Watch
-from dayahead.daemon.clocks import DataClock
-from dayahead.daemon.intake import Intake
+from dayahead.daemon.health.alarms import Watch
+from dayahead.daemon.ingest.clocks import DataClock
+from dayahead.daemon.ingest.intake import Intake
 from dayahead.engine import Engine, Model
 from dayahead.facts import METER
 from dayahead.kinds import kind_of
@@ -151,8 +151,8 @@ def alarms_by_day(site, history, first, end, bundle=None):
     """
     model = Model.from_bundle(site, bundle) if bundle else Model.untrained(site)
     timeline, engine = site.timeline, Engine(site, model, [bundle.learned()] if bundle else [])
-    intake, watch, since = Intake(DataClock(engine)), Watch(), timeline.day_start(first)
-    feed, started, forecast = Feed(history, engine.model.kind, since), since, None
+    intake, since = Intake(site, DataClock()), timeline.day_start(first)
+    feed, watch, forecast = Feed(history, engine.kind, since), Watch(since), None
     for day in range(first, end):
         raised = {}
         for moment in sorted((timeline.issue_moment(day), timeline.day_start(day) + 16 * HOUR)):
@@ -164,9 +164,9 @@ def alarms_by_day(site, history, first, end, bundle=None):
                 intake.meter_log.note(moment, None)
             for time, value in zip(unreal.times, unreal.values, strict=True):
                 reading = {"time": iso_time(time), METER: value}
-                intake.take(site.topics["meter"], json.dumps(reading).encode())
+                intake.take(engine, site.topics["meter"], json.dumps(reading).encode())
             since = moment
-            raised |= watch.alarms(engine, forecast, started, intake.meter_log)
+            raised |= watch.alarms(engine, forecast, intake.meter_log)
         yield day, raised
 
 
@@ -177,7 +177,7 @@ def _between(series: Series, start, end):
 def without_forecasting_work():
     """A context that skips the regressions and hindcasts, which no alarm depends on."""
     stack = ExitStack()
-    stack.enter_context(patch.object(Engine, "_hindcast", lambda *_: None))
+    stack.enter_context(patch("dayahead.engine.closing._hindcast", lambda *_: None))
     skipped = dict.fromkeys(("remember", "refit_if_due"), lambda *_: [])
     stack.enter_context(patch.multiple(SelfTraining, **skipped))
     return stack

@@ -29,7 +29,7 @@ from dayahead_trainer.scores import ENSEMBLE, pinball
 
 REGRESSION, ORIENTATION = "dayahead.learning.regression", "dayahead.kinds.pv.orientation"
 # Each hindcast costs a forecast, and changes the next day's very little.
-NO_HINDCASTS = {"dayahead.engine.core.hindcast_origins": lambda _: ()}
+NO_HINDCASTS = {"dayahead.engine.closing.hindcast_origins": lambda _: ()}
 PLANTS = ["busan", "gefcom-solar-2", "oibc-2023", "pvod-02", "surfrad-psu", "surfrad-dra"]
 SOLAR = {
     "as shipped": {},
@@ -42,7 +42,7 @@ SOLAR = {
     "linear penalty / 3": {f"{REGRESSION}.LINEAR_PENALTY": regression.LINEAR_PENALTY / 3},
     "a wider kernel": {f"{REGRESSION}.KERNEL_WIDTH": 2.0},
     "a narrower kernel": {f"{REGRESSION}.KERNEL_WIDTH": 1.0},
-    "no leading inputs": {f"{REGRESSION}.LEADING_WEIGHT": 1.0},
+    "no leading inputs": {f"{REGRESSION}.MAIN_WEIGHT": 1.0},
     "outliers count in full": {f"{REGRESSION}.OUTLYING_ERRORS": 1e6},
     "the starter as the whole guess": {"dayahead.members.self_trained_inputs.STARTER_SHARE": 1.0},
     "orientation as described": {"dayahead.learning.physics.FEWEST_DAYS": 10**6},

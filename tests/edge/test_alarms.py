@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from dayahead.cli.monitoring import describe
-from dayahead.daemon.metrics import prometheus_text
-from dayahead.daemon.status import online_status
+from dayahead.daemon.health.status import online_status
 from dayahead.facts import AVAILABLE, BATTERY, LOAD, METER, THROTTLED
+from dayahead.outputs.prometheus import prometheus_text
 from dayahead.site import Site
 from dayahead_trainer.history import Series
 from dayahead_trainer.training import train
@@ -57,7 +57,7 @@ def test_a_meter_that_sends_mostly_nonsense_is_named_though_it_is_not_silent():
     plant = listening(MADE)
     for days in np.arange(1, 3, 1 / 24):
         for _ in range(3):
-            plant.intake.take(SITE.topics["meter"], b"ERR")
+            plant.intake.send(SITE.topics["meter"], b"ERR")
         alarms = plant.alarms_at(moment(days))
     assert "% of its messages are rejected" in alarms["meter"]
     assert "not JSON" in alarms["meter"]

@@ -7,9 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.basics.errors import SiteError
+from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import iso_time
-from dayahead.daemon.clocks import DataClock
-from dayahead.daemon.intake import Intake
 from dayahead.decode.payloads import decode_schedule
 from dayahead.facts import BATTERY, BATTERY_SOC, GRID, LOAD, METER, THROTTLED
 from dayahead.kinds import kind_of
@@ -18,6 +17,7 @@ from dayahead.site import Site
 from dayahead.site.loading import site_of
 from dayahead.slots.behind_meter import throttled
 from tests.support.awkward import Listening, household, with_series
+from tests.support.ingest import IntakeOf
 from tests.support.kinds import make_history_of, make_site_of
 from tests.support.sites import BERLIN, at, day, make_engine, make_history, make_site, run_days
 from tests.support.wire import assert_valid
@@ -144,7 +144,7 @@ def wired(*inputs, **meter):
     site = Site.model_validate({"site": plant, "meter": meter, "inputs": inputs})
     engine = make_engine(site)
     engine.jump(NOON)
-    return engine, Intake(DataClock(engine))
+    return engine, IntakeOf(engine)
 
 
 def send(engine, intake, every_second):
@@ -153,7 +153,7 @@ def send(engine, intake, every_second):
         engine.jump(NOON + second)
         for topic, (period, payload) in every_second.items():
             if second % period == 0:
-                intake.take(topic, json.dumps(payload).encode())
+                intake.send(topic, json.dumps(payload).encode())
     engine.jump(NOON + 1800)
     assert not intake.rejected, intake.last_rejection
     cleaned = engine.memory.cleaned(day("2024-06-01"), NOON + 1800)
@@ -221,17 +221,17 @@ def test_an_opendtu_inverter_at_its_limit_is_throttled(percent, watts, held):
 def test_a_wrong_value_beside_the_meter_is_named_and_the_reading_counts(extra, said):
     engine, intake = wired()
     reading = {"time": iso_time(NOON), "power_kw": 5, **extra}
-    intake.take(SITE.topics["meter"], json.dumps(reading).encode())
+    intake.send(SITE.topics["meter"], json.dumps(reading).encode())
     assert said in intake.last_rejection
-    assert list(engine.memory.streams) == [METER]
+    assert list(engine.memory.streams) == [SeriesKey(METER)]
 
 
 def test_a_price_site_keeps_its_weather_variable_named_load_kw():
     site = make_site_of("price", inputs=[{"topic": "tso", "series": "load_kw", "unit": "GW"}])
     engine = make_engine(site)
     engine.jump(NOON)
-    Intake(DataClock(engine)).take("tso", b"55")
-    assert engine.memory.streams.observed() == ["load_kw"]
+    IntakeOf(engine).send("tso", b"55")
+    assert engine.memory.streams.observed() == [SeriesKey("load_kw")]
 
 
 def test_each_plane_keeps_to_its_own_inverter():

@@ -28,8 +28,8 @@ def outcome(actual, **fields):
     }
     return Outcome(
         **usual | fields, day=0, model="", day_ahead_mae_kw=None, day_ahead_bias_kw=None,
-        energy_kwh=len(actual) * CURVE, energy_informed=True, actual_kwh=sum(actual),
-        actual_kw=actual, informed=ones, level=ones, scale_kw=80 * ones,
+        energy_kwh=len(actual) * CURVE, energy_has_weather=True, actual_kwh=sum(actual),
+        actual_kw=actual, has_weather=ones, level=ones, scale_kw=80 * ones,
         blended_kw=np.outer(ones, CURVE),
     )  # fmt: skip
 
@@ -42,7 +42,7 @@ def test_bands_come_to_fit_the_errors_and_energy_is_not_their_sum(spread):
     learned, untouched = calibration.percentiles(np.array([CURVE, CURVE]), np.array([True, False]))
     assert learned[89] - learned[9] == pytest.approx(2 * 1.28 * spread, rel=0.15)
     assert untouched[89] - untouched[9] == pytest.approx(2 * 1.28 * 5, rel=0.03)
-    energy = calibration.energy_percentiles(16 * CURVE, informed=True)
+    energy = calibration.energy_percentiles(16 * CURVE, has_weather=True)
     # Independent errors: the day's spread is 4 slots' worth, not 16.
     assert energy[89] - energy[9] == pytest.approx(2 * 1.28 * 4 * spread, rel=0.35)
 

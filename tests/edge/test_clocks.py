@@ -6,9 +6,10 @@ from types import SimpleNamespace
 import pytest
 from numpy.testing import assert_array_equal
 
+from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import DAY, HOUR, iso_time
-from dayahead.daemon import clocks
-from dayahead.daemon.intake import Intake
+from dayahead.daemon.ingest import clocks
+from tests.support.ingest import IntakeOf
 from tests.support.sites import at, day, make_engine, make_history, make_site
 
 SITE = make_site()
@@ -25,16 +26,17 @@ def lived(monkeypatch, clock, wall=lambda now: now, strays=(), stamped=True):
         "time",
         SimpleNamespace(time=lambda: wall(true.now), monotonic=lambda: true.now - START),
     )
-    intake, issued = Intake(clock(make_engine(SITE))), []
+    engine, issued = make_engine(SITE), []
+    intake = IntakeOf(engine, clock(engine) if clock is clocks.SystemClock else clock())
     for stamp, power in zip(METER.times, METER.values, strict=True):
         for true.now in range(int(stamp), int(stamp) + HOUR, 60):
-            issued += intake.clock.tick(settled=True)
+            issued += intake.tick(settled=True)
             if true.now == stamp:
                 times = [stamp, *(strays if stamp == NOON else ())]
                 for time in times:
                     payload = {"time": iso_time(time), "power_kw": power} if stamped else power
-                    intake.take(SITE.topics["meter"], json.dumps(payload).encode())
-    return intake.clock.engine, [forecast.day_ahead_payload() for forecast in issued]
+                    intake.send(SITE.topics["meter"], json.dumps(payload).encode())
+    return intake.engine, [forecast.day_ahead_payload() for forecast in issued]
 
 
 def assert_same(one, other):
@@ -91,29 +93,29 @@ def test_a_missed_issue_is_made_up_and_marked_late(monkeypatch):
 
 
 def test_a_stray_first_stamp_does_not_hold_the_data_clock():
-    clock = clocks.DataClock(make_engine(SITE))
+    clock, engine = clocks.DataClock(), make_engine(SITE)
     for stamp in (START + 900 * DAY, *METER.times[:30]):
-        clock.add_meter("power_kw", stamp, 1.0)
-    assert clock.now() == METER.times[29]
-    assert list(clock.engine.issues) == [day("2024-06-01")]
+        clock.add_meter(engine, SeriesKey("power_kw"), stamp, 1.0)
+    assert clock.now(engine) == METER.times[29]
+    assert list(engine.issues) == [day("2024-06-01")]
 
 
 def test_a_clock_that_is_set_to_where_the_stamps_already_were_is_believed_at_once(monkeypatch):
     clock = SimpleNamespace(time=lambda: NOON - 3 * DAY, monotonic=lambda: 0)
     monkeypatch.setattr(clocks, "time", clock)
-    intake = Intake(clocks.SystemClock(make_engine(SITE)))
+    intake = IntakeOf(engine := make_engine(SITE), clocks.SystemClock(engine))
     for stamp in map(iso_time, range(NOON - 3, NOON)):
-        intake.take(SITE.topics["meter"], json.dumps({"time": stamp, "power_kw": 1}).encode())
+        intake.send(SITE.topics["meter"], json.dumps({"time": stamp, "power_kw": 1}).encode())
     clock.time = lambda: NOON
-    intake.clock.tick(settled=True)
-    assert (intake.clock.engine.now, intake.clock.problem) == (NOON, None)
+    intake.tick(settled=True)
+    assert (intake.engine.now, intake.clock.problem) == (NOON, None)
 
 
 def test_a_jump_between_two_looks_at_the_clock_is_not_believed(monkeypatch):
     looks = iter([NOON, NOON])
     clock = SimpleNamespace(time=lambda: next(looks, NOON + 40 * DAY), monotonic=lambda: 0)
     monkeypatch.setattr(clocks, "time", clock)
-    judge = clocks.SystemClock(make_engine(SITE))
+    judge = clocks.SystemClock(engine := make_engine(SITE))
     for _ in range(3):
-        judge.tick(settled=True)
-    assert judge.engine.now == NOON
+        judge.tick(engine, settled=True)
+    assert engine.now == NOON

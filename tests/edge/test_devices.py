@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import HOUR, MINUTE
-from dayahead.daemon.alarms import Watch
-from dayahead.daemon.clocks import SystemClock
-from dayahead.daemon.intake import Intake
+from dayahead.daemon.health.alarms import Watch
+from dayahead.daemon.ingest.clocks import SystemClock
 from dayahead.decode.equipment import mapper_for
 from dayahead.facts import LIMIT, METER
 from dayahead.site import Site
+from tests.support.ingest import IntakeOf
 from tests.support.sites import BERLIN, at, day, make_engine
 from tests.support.wire import from_sparkplug, to_sparkplug
 
@@ -29,13 +30,13 @@ class Wired:
             monkeypatch.setattr(time, name, lambda: self.now)
         plant = {"id": "test", "capacity_kw": 2.0, **BERLIN}
         self.engine = make_engine(Site.model_validate({"site": plant, "inputs": inputs}))
-        self.intake = Intake(SystemClock(self.engine))
+        self.intake = IntakeOf(self.engine, SystemClock(self.engine))
         self.mapper, self.refused = self.intake.mappers[0], ()
         self.engine.jump(TEN)
 
     def send(self, topic, payload, old=False):
         payload = json.dumps(payload) if isinstance(payload, dict) else payload
-        self.intake.take(topic, payload.encode() if isinstance(payload, str) else payload, old)
+        self.intake.send(topic, payload.encode() if isinstance(payload, str) else payload, old)
         assert not self.intake.rejected, self.intake.last_rejection
 
     def greet(self):
@@ -47,7 +48,7 @@ class Wired:
         for _ in range(seconds // MINUTE):
             self.now += MINUTE
             each_minute()
-            self.intake.repeat_steady_values(self.refused)
+            self.intake.repeat_held_values(self.engine, self.refused)
 
     def means(self, name=METER, start=TEN):
         slots = np.arange(start, self.now, 900).astype(int)
@@ -146,7 +147,10 @@ def test_one_shellys_will_leaves_the_other_standing(wired):
     site.send("pv2/online", "true")
     site.wait(HOUR)
     streams = site.engine.memory.streams
-    assert [streams[f"{METER}@{n}/em1:0"].newest() for n in ("pv", "pv2")] == [TEN, TEN + HOUR]
+    assert [streams[SeriesKey(METER, part=f"{n}/em1:0")].newest() for n in ("pv", "pv2")] == [
+        TEN,
+        TEN + HOUR,
+    ]
 
 
 def test_a_gateway_with_no_will_lives_while_its_other_tags_change(wired):
@@ -246,7 +250,9 @@ def test_a_tasmotas_zone_is_read_off_its_live_messages(wired, offset):
     for ago, old in ((20, False), (1000, True)):
         local = datetime.fromtimestamp(TEN - ago + offset * HOUR, UTC)
         site.send("tele/pv/SENSOR", {"Time": f"{local:%FT%T}", "ENERGY": {"Power": 600}}, old)
-    times, _ = site.engine.memory.streams[f"{METER}@tele/pv/SENSOR"].between(0, np.inf)
+    times, _ = site.engine.memory.streams[SeriesKey(METER, part="tele/pv/SENSOR")].between(
+        0, np.inf
+    )
     assert times.tolist() == [TEN - 1000, TEN - 20]
 
 
@@ -284,7 +290,7 @@ def test_a_change_ends_the_value_before_it_however_it_comes(wired, monkeypatch, 
     site.now += 10
     if not stamped:
         monkeypatch.setattr(time, "time", lambda: site.now - 90)
-        site.intake.clock.tick(settled=False)
+        site.intake.tick(settled=False)
     stamp = {"time": site.now - 60 * (how == "stamped earlier")} if stamped else {}
     site.send("plc", {"power_kw": 0.1} | stamp, old=how == "queued")
     site.wait(3 * HOUR)
@@ -305,7 +311,7 @@ def test_one_of_two_opendtu_tables_does_not_limit_the_whole_plant(monkeypatch):
     site = Wired(monkeypatch, *({"preset": "opendtu", "topic": f"solar/{s}"} for s in serials))
     for leaf, value in (("limit_relative", "50"), ("limit_absolute", "400")):
         site.send(f"solar/{serials[0]}/status/{leaf}", value)
-    assert LIMIT not in site.engine.memory.streams
+    assert SeriesKey(LIMIT) not in site.engine.memory.streams
 
 
 @pytest.mark.parametrize("old", [False, True])
@@ -326,5 +332,5 @@ def test_a_kettle_that_a_wildcard_caught_is_named(wired, kettle_w):
 
     site.wait(2 * HOUR, report)
     site.engine.jump(site.now)
-    alarms = Watch().alarms(site.engine, None, site.now, site.intake.meter_log)
+    alarms = Watch().alarms(site.engine, None, site.intake.meter_log)
     assert ("tele/kettle/SENSOR shows power" in alarms.get("setup", "")) == bool(kettle_w)

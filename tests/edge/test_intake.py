@@ -4,9 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dayahead.daemon.clocks import DataClock
-from dayahead.daemon.intake import Intake
 from dayahead.facts import METER, Checkpoint
+from tests.support.ingest import IntakeOf
 from tests.support.sites import at, make_engine, make_site
 
 NOON = "2024-06-01T12:00:00Z"
@@ -17,8 +16,8 @@ TOPICS = make_site().topics
 
 def started():
     engine = make_engine(make_site())
-    intake = Intake(DataClock(engine))
-    intake.take(TOPICS["meter"], reading(NOON, 5))
+    intake = IntakeOf(engine)
+    intake.send(TOPICS["meter"], reading(NOON, 5))
     engine.drain()
     return engine, intake
 
@@ -63,7 +62,7 @@ def test_a_malformed_message_is_counted_and_touches_nothing(topic, payload, said
     engine, intake = started()
     engine.jump(at("2024-06-02T00:00Z"))
     engine.drain()
-    intake.take(TOPICS[topic], payload.encode(errors="surrogateescape"))
+    intake.send(TOPICS[topic], payload.encode(errors="surrogateescape"))
     assert intake.rejected == {topic: 1}
     assert said in intake.last_rejection
     assert [type(fact) for fact in engine.drain()] == [Checkpoint]
@@ -81,15 +80,15 @@ documents = st.recursive(scalars, lambda inner: st.lists(inner) | st.dictionarie
 )
 def test_no_payload_stops_the_forecast(topic, document):
     engine, intake = started()
-    intake.take(TOPICS[topic], json.dumps(document).encode())
+    intake.send(TOPICS[topic], json.dumps(document).encode())
     assert (intake.accepted + intake.rejected).total() == 2
     assert json.loads(engine.forecast().rolling_payload())["value"]
 
 
 def test_a_bare_number_is_stamped_on_arrival_unless_retained():
     engine, intake = started()
-    intake.take(TOPICS["meter"], b"7.5", old=True)
-    intake.take(TOPICS["meter"], b" 8.5\n")
+    intake.send(TOPICS["meter"], b"7.5", old=True)
+    intake.send(TOPICS["meter"], b" 8.5\n")
     readings, _ = engine.drain()
     assert (readings.name, *readings.times, *readings.values) == (METER, at(NOON), 8.5)
 
@@ -97,9 +96,9 @@ def test_a_bare_number_is_stamped_on_arrival_unless_retained():
 def test_a_stamp_far_ahead_is_believed_only_when_the_next_follows_it():
     engine, intake = started()
     for time in ("2025-06-01T12:00:00Z", "2024-06-01T13:00:00Z"):
-        intake.take(TOPICS["meter"], reading(time, 1))
+        intake.send(TOPICS["meter"], reading(time, 1))
     assert engine.now == at("2024-06-01T13:00Z")
     for time in ("2024-06-20T12:00:00Z", "2024-06-20T13:00:00Z"):
-        intake.take(TOPICS["meter"], reading(time, 1))
+        intake.send(TOPICS["meter"], reading(time, 1))
     assert engine.now == at("2024-06-20T13:00Z")
     assert len(engine.drain()[0].times) == 3

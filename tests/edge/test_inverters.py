@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dayahead.daemon.alarms import input_alarms
+from dayahead.daemon.health.alarms import input_alarms
 from dayahead.engine import Engine, Model
 from dayahead.store.opening import open_store
 from tests.support.sites import day, make_engine, make_site

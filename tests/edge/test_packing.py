@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from pydantic import ValidationError
 
 from dayahead.combine.scoreboard import RollingMean
-from dayahead.facts import Day, Leads
+from dayahead.facts import Day, NowcastStatistics
 
 
 def test_a_days_weather_still_serves_as_a_dict():
@@ -44,12 +44,16 @@ def test_damaged_weather_is_refused(forecast):
 def test_half_of_a_symmetric_matrix_gives_all_of_it(size):
     rows = np.random.default_rng(size).normal(size=(3, 9, size))
     whole, kept = np.einsum("aoi,aoj->aij", rows, rows).astype("f4"), [size - 1, 0]
-    made = Leads(signals=("a",), gram=whole, scores=[])
-    for leads in (made, Leads.model_validate_json(made.model_dump_json()), Leads(**dict(made))):
+    made = NowcastStatistics(signals=("a",), gram=whole, scores=[])
+    for leads in (
+        made,
+        NowcastStatistics.model_validate_json(made.model_dump_json()),
+        NowcastStatistics(**dict(made)),
+    ):
         assert_array_equal(np.asarray(leads.gram), whole, strict=True)
         assert_array_equal(leads.gram.among(kept), whole[:, kept][:, :, kept])
     with pytest.raises(ValidationError, match="square"):
-        Leads(signals=("a",), gram=rows, scores=[])
+        NowcastStatistics(signals=("a",), gram=rows, scores=[])
 
 
 def test_a_rolling_mean_is_of_the_last_values():

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dayahead.basics.errors import BundleError
-from dayahead.daemon.alarms import input_alarms
+from dayahead.daemon.health.alarms import input_alarms
 from dayahead.engine import Engine, Model
 from dayahead.facts import METER
 from dayahead.quality.change import Strength, with_next_change

@@ -10,9 +10,7 @@ from numpy.testing import assert_allclose
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.cli.monitoring import describe
-from dayahead.daemon.clocks import DataClock
-from dayahead.daemon.intake import Intake
-from dayahead.daemon.status import online_status
+from dayahead.daemon.health.status import online_status
 from dayahead.decode.providers import decode_provider_run
 from dayahead.engine import Engine, Model
 from dayahead.facts import Day, Learned, ProviderRun
@@ -22,6 +20,7 @@ from dayahead.store.opening import open_store
 from dayahead.store.upkeep import apply_retention
 from dayahead_trainer.history import load_history
 from dayahead_trainer.scores import Comparison
+from tests.support.ingest import IntakeOf
 from tests.support.sites import (
     altered_from,
     assert_sound,
@@ -131,8 +130,8 @@ def test_a_retained_reply_keeps_its_age():
 def test_a_bad_message_is_dropped_with_its_cause(name, message, said):
     engine = make_engine(SITE)
     engine.jump(NOW)
-    intake = Intake(DataClock(engine))
-    intake.take(f"dayahead/test/provider/{name}", json.dumps(message).encode())
+    intake = IntakeOf(engine)
+    intake.send(f"dayahead/test/provider/{name}", json.dumps(message).encode())
     assert said in intake.last_rejection
     assert not engine.memory.providers.names
 
@@ -140,11 +139,11 @@ def test_a_bad_message_is_dropped_with_its_cause(name, message, said):
 def test_made_up_names_and_eager_senders_are_bounded():
     engine = make_engine(SITE)
     engine.jump(NOW)
-    intake = Intake(DataClock(engine))
+    intake = IntakeOf(engine)
     for number in range(MOST_PROVIDERS + 1):
         for minute in range(3):
             message = OURS | {"issued": f"2024-06-01T05:0{minute}Z", "power_kw": [40, 41 + minute]}
-            intake.take(f"dayahead/test/provider/p{number}", json.dumps(message).encode())
+            intake.send(f"dayahead/test/provider/p{number}", json.dumps(message).encode())
     assert f"at most {MOST_PROVIDERS}" in intake.last_rejection
     assert engine.memory.providers.as_of(NOW, np.array([at("2024-06-02T11:00Z")]))["p0"] == 43
     assert not engine.memory.providers.as_of(NOW - HOUR, np.array([at("2024-06-02T11:00Z")]))
@@ -164,7 +163,7 @@ def test_providers_are_weighed_by_their_errors_and_the_status_says_how(provided)
     last = run_days(engine, provided, FIRST, 21)[-1]
     assert_sound(last)
     assert json.loads(last.rolling_payload())["weather_coverage"] == 0
-    status = online_status(engine, last, Intake(DataClock(engine)), {})
+    status = online_status(engine, last, IntakeOf(engine), {})
     good, mw, poor = status["providers"].values()
     assert good["weight"] > 0.5 > 0.01 > poor["weight"] >= mw["weight"] == 0
     assert poor["our_mae_kw"] < poor["mae_kw"] / 3

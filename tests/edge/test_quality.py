@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dayahead.daemon.alarms import input_alarms
+from dayahead.daemon.health.alarms import input_alarms
 from dayahead.decode.payloads import decode_schedule
 from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
 from dayahead.interfaces.quality import Measured

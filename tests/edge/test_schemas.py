@@ -5,8 +5,7 @@ import json
 import jsonschema
 import pytest
 
-from dayahead.daemon.clocks import DataClock
-from dayahead.daemon.intake import Intake
+from tests.support.ingest import IntakeOf
 from tests.support.kinds import make_site_of
 from tests.support.sites import at, make_engine, make_site
 from tests.support.wire import ROOT
@@ -35,8 +34,8 @@ def test_inputs(topic, message, valid):
     site = make_site_of("price") if "price" in str(message) else make_site()
     engine = make_engine(site)
     engine.jump(at(NOON))
-    intake = Intake(DataClock(engine))
-    intake.take(
+    intake = IntakeOf(engine)
+    intake.send(
         site.topics[topic] + "/trader" * (topic == "provider"), json.dumps(message).encode()
     )
     schema = json.loads((ROOT / f"docs/schemas/{topic.replace('_', '-')}.json").read_text())

@@ -30,7 +30,7 @@ DAYS = 48
 @pytest.fixture(autouse=True)
 def no_hindcasts(monkeypatch):
     """They take half of the time, and change the next day very little."""
-    monkeypatch.setattr("dayahead.engine.core.hindcast_origins", lambda _: ())
+    monkeypatch.setattr("dayahead.engine.closing.hindcast_origins", lambda _: ())
 
 
 def hazy(names):
@@ -78,7 +78,7 @@ def test_a_variable_that_stops_is_let_go_by_the_next_day():
 
 
 def test_a_member_that_is_blind_to_the_weather_never_leads_while_there_is_some():
-    """The twin has its three days before the member that it stands in for."""
+    """The fallback has its three days before the member that it stands in for."""
     history = make_history(SITE, "2024-05-01", 8)
     last = run_days(make_engine(SITE), replace(history, runs=history.runs[3:]), FIRST, 5)[-1]
     assert "self-trained" not in last.members_kw
@@ -88,7 +88,7 @@ def test_a_member_that_is_blind_to_the_weather_never_leads_while_there_is_some()
 def test_the_first_weather_counts_at_once_after_weeks_without():
     history = make_history(SITE, "2024-05-01", 32)
     last = run_days(make_engine(SITE), replace(history, runs=history.runs[30:]), FIRST, 30)[-1]
-    assert last.informed[last.tomorrow].all()
+    assert last.has_weather[last.tomorrow].all()
     assert last.mean_weights()["physical"] > 0.9
 
 

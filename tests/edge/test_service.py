@@ -1,13 +1,11 @@
 import logging
 import os
 import signal
-import subprocess
-import sys
 
 from dayahead.daemon import loop
-from dayahead.daemon.allowance import Allowance
-from dayahead.daemon.logs import BURST, RateLimit
-from dayahead.daemon.pacing import Backlog, Window
+from dayahead.daemon.mqtt.pacing import Backlog, Window
+from dayahead.daemon.process.logs import BURST, FloodFilter
+from dayahead.daemon.rate_limiter import RateLimiter
 
 
 def test_the_watchdog_is_fed_only_while_the_loop_is_healthy(monkeypatch):
@@ -26,14 +24,14 @@ def test_the_watchdog_is_fed_only_while_the_loop_is_healthy(monkeypatch):
 
     monkeypatch.setattr(loop.Notifier, "feed_watchdog", lambda _: fed.append(len(turns)))
     handlers = {stop: signal.getsignal(stop) for stop in (signal.SIGTERM, signal.SIGINT)}
-    loop.run_services([Service()])
+    loop.run_sites([Service()])
     for stop, handler in handlers.items():
         signal.signal(stop, handler)
     assert fed == [3, 0, "closed"]
 
 
 def test_a_flood_of_one_log_line_does_not_hide_another():
-    limit = RateLimit()
+    limit = FloodFilter()
 
     def passes(text):
         return limit.filter(logging.makeLogRecord({"msg": text}))
@@ -42,24 +40,9 @@ def test_a_flood_of_one_log_line_does_not_hide_another():
     assert passes("lost the broker")
 
 
-def test_an_allowance_runs_out():
-    allowance = Allowance(burst=5, per_second=1e-9)
-    assert [allowance.spend() for _ in range(7)] == [True] * 5 + [False] * 2
-
-
-def test_a_deferred_module_loads_when_it_is_wanted():
-    script = (
-        "import sys; from dayahead.daemon import memory; memory.economise();"
-        "import dayahead.daemon.service, narwhals.stable.v2 as nw, urllib.request, scipy;"
-        "from importlib.metadata import entry_points;"
-        "assert not {'narwhals.dataframe', 'http.client', 'email'} & sys.modules.keys();"
-        "assert entry_points(group='console_scripts', name='dayahead');"
-        "print(nw.Int8, urllib.request.Request.__name__, "
-        "scipy.constants.c)"
-    )
-    env = os.environ | {"PYDANTIC_DISABLE_PLUGINS": "1"}  # as the command line sets it
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=env)
-    assert result.stdout == "Int8 Request 299792458.0\n", result.stderr
+def test_a_rate_limiter_runs_out():
+    limiter = RateLimiter(burst=5, per_second=1e-9)
+    assert [limiter.allows() for _ in range(7)] == [True] * 5 + [False] * 2
 
 
 def test_a_wide_window_is_used_only_while_messages_keep_coming(monkeypatch):

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from dayahead.basics.series import key_of
 from dayahead.facts import WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.slots.streams import Streams
@@ -16,7 +17,7 @@ nan = np.nan
 def means(readings, count=3, name="power_kw", until=np.inf, on_change=False):
     streams = Streams(make_site(15).replacing("meter", on_change=on_change))
     for minute, value in readings:
-        streams[name].add(minute * 60, value)
+        streams[key_of(name)].add(minute * 60, value)
     found = streams.means(np.arange(count) * 900, min(until, count * 15) * 60)
     return next(iter(found.values()), np.full(count, nan))
 

@@ -9,8 +9,8 @@ from dayahead.facts import Checkpoint, Day, Issue, WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.store import upkeep
 from dayahead.store.database import Store
-from dayahead.store.keeper import Keeper
 from dayahead.store.opening import FILE_NAME, open_store
+from dayahead.store.resilient import ResilientStore
 from dayahead_trainer.history.feed import Feed
 from tests.support.sites import day, make_history, make_site
 
@@ -101,10 +101,10 @@ def test_a_damaged_database_is_set_aside_for_its_backup(tmp_path, damage, backup
     damage(tmp_path / FILE_NAME)
     if backup != "sound":
         overwrite(tmp_path / upkeep.BACKUP_NAME, 0, b"junk" * 50)
-    with closing(Keeper(tmp_path, SITE)) as keeper:
-        assert len(keeper.load("cold-start").days) == (3 if backup == "sound" else 0)
-        assert keeper.save([Checkpoint(now=1e9)])
-        assert list(keeper.alarms) == ["database"]
+    with closing(ResilientStore(tmp_path, SITE)) as store:
+        assert len(store.load("cold-start").days) == (3 if backup == "sound" else 0)
+        assert store.save([Checkpoint(now=1e9)])
+        assert list(store.alarms) == ["database"]
     assert (tmp_path / "state.corrupt-1.sqlite").exists()
 
 
@@ -112,14 +112,14 @@ def test_a_backup_that_failed_on_a_full_disk_is_made_once_there_is_room(tmp_path
     def refuse(*_):
         raise sqlite3.OperationalError("disk I/O error")
 
-    with closing(Keeper(tmp_path, SITE)) as keeper:
-        live(keeper, 2)
+    with closing(ResilientStore(tmp_path, SITE)) as store:
+        live(store, 2)
         with monkeypatch.context() as full:
             full.setattr(upkeep, "back_up", refuse)
             full.setattr(Store, "save", refuse)
-            keeper.tidy()
-            keeper.save([])
-        assert keeper.alarms.keys() == {"backup", "disk"}
-        keeper.save([])
-        keeper.tidy()
-        assert not keeper.alarms
+            store.tidy()
+            store.save([])
+        assert store.alarms.keys() == {"backup", "disk"}
+        store.save([])
+        store.tidy()
+        assert not store.alarms

@@ -5,11 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.basics.errors import MessageError
-from dayahead.daemon.clocks import DataClock
-from dayahead.daemon.intake import Intake
 from dayahead.decode.payloads import decode_run
 from dayahead.slots.sources import member_weathers
 from dayahead.slots.weather import RunBook
+from tests.support.ingest import IntakeOf
 from tests.support.sites import at, day, make_engine, make_site
 
 SITE = make_site(15)
@@ -26,8 +25,8 @@ def value(run, name, moment):
 def forecast_from(message):
     engine = make_engine(SITE)
     engine.jump(at("2024-06-01T08:00Z"))
-    intake = Intake(DataClock(engine))
-    intake.take(SITE.topics["weather_forecast"], json.dumps(message).encode())
+    intake = IntakeOf(engine)
+    intake.send(SITE.topics["weather_forecast"], json.dumps(message).encode())
     assert intake.last_rejection is None
     return engine.forecast()
 
@@ -145,7 +144,7 @@ def test_three_hourly_irradiance_follows_the_sun_within_its_intervals():
 def test_daily_weather_with_no_irradiance_is_still_used(bright, dull):
     days = {"issued": "2024-06-01T05:00Z", "time": ["2024-06-01", "2024-06-02"]}
     high, low = (forecast_from(days | values) for values in (bright, dull))
-    assert high.informed.all()
+    assert high.has_weather.all()
     assert low.value_kw[low.tomorrow].sum() < 0.5 * high.value_kw[high.tomorrow].sum()
 
 
@@ -175,10 +174,10 @@ def test_any_model_is_a_source_and_what_is_not_read_is_named():
 
 
 def test_what_is_left_out_is_logged_once(caplog):
-    intake = Intake(DataClock(make_engine(SITE)))
+    intake = IntakeOf(make_engine(SITE))
     reply = {"hourly": block(NOON, 3600, 3, temperature_2m=9, temperature_2m_novel=1, cape=7)}
     for _ in range(2):
-        intake.take(SITE.topics["weather_forecast"], json.dumps(reply).encode())
+        intake.send(SITE.topics["weather_forecast"], json.dumps(reply).encode())
     assert [record.args for record in caplog.records] == [("temperature_2m_novel, cape",)]
 
 

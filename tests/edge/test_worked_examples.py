@@ -87,21 +87,21 @@ def test_nearest_days(weights, k, expected):
 @pytest.mark.parametrize(("window", "expected"), [(1, (0.8 + 0.2 + 0.3) / 3), (2, 0.3), (9, 0.3)])
 def test_psf_shortens_its_window_until_something_matches(window, expected):
     known = situation([0.9, 0.8, 0.2, 0.7, 0.3, 0.6])  # labels 1 1 0 1 0 1
-    member = Sequences(history=split_at_half(METER), window_by_lead=(window, window))
+    member = Sequences(history=split_at_half(METER), window_by_gap=(window, window))
     assert tomorrow(member, known) == pytest.approx(expected)
 
 
 def test_psf1_matches_the_forecast_labels_up_to_the_new_day():
     known = situation([0.1, 0.2, 0.3, 0.4, 0.5], forecast=[0, 1, 1, 0, 0, 1])
     labels = split_at_half(FORECAST)
-    member = Sequences(history=labels, outlook=labels, window_by_lead=(1, 1))
+    member = Sequences(history=labels, outlook=labels, window_by_gap=(1, 1))
     assert tomorrow(member, known) == pytest.approx(0.2)
 
 
 def test_psf2_keeps_only_matches_followed_by_the_forecast_cluster():
     known = situation([0.1, 0.2, 0.3, 0.4, 0.5], [0, 0, 1, 1, 0, 1], observed=[1, 0, 1, 0, 1])
     member = Sequences(
-        history=split_at_half(OBSERVED), outlook=split_at_half(FORECAST), window_by_lead=(1, 1)
+        history=split_at_half(OBSERVED), outlook=split_at_half(FORECAST), window_by_gap=(1, 1)
     )
     assert tomorrow(member, known) == pytest.approx(0.4)
 

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dayahead.daemon.alarms import Watch
-from dayahead.daemon.clocks import DataClock
-from dayahead.daemon.intake import Intake
+from dayahead.daemon.health.alarms import Watch
 from dayahead.facts import BATTERY, BATTERY_SOC, GRID, LOAD, METER, THROTTLED
 from dayahead_trainer.history import Series
 from dayahead_trainer.history.messages import messages_between
+from tests.support.ingest import IntakeOf
 from tests.support.sites import make_engine
 
 
@@ -43,12 +42,12 @@ class Listening:
 
     def __init__(self, site, history, bundle=None):
         self.site, self.history, self.engine = site, history, make_engine(site, bundle)
-        self.intake, self._watch = Intake(DataClock(self.engine)), Watch()
-        self._since = self._started = history.meter.times[0] - 86400
+        self._since = history.meter.times[0] - 86400
+        self.intake, self._watch = IntakeOf(self.engine), Watch(self._since)
 
     def alarms_at(self, moment):
         for topic, payload in messages_between(self.site, self.history, self._since, moment):
-            self.intake.take(topic, payload.encode())
+            self.intake.send(topic, payload.encode())
         self._since = moment
         forecast = self.engine.forecast() if self.engine.now else None
-        return self._watch.alarms(self.engine, forecast, self._started, self.intake.meter_log)
+        return self._watch.alarms(self.engine, forecast, self.intake.meter_log)

@@ -20,7 +20,9 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from dayahead.daemon import link, loop
-from dayahead.daemon.bus import Bus, wait_for_traffic
+from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
+from dayahead.daemon.mqtt.client import QuickClient
+from dayahead.daemon.mqtt.connection import Will
 from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError
 from dayahead.fetch.publish import publish_run
@@ -39,7 +41,7 @@ OPEN, NOW = "allow_anonymous true\n", at("2024-06-01T10:00Z")
 def connected(port, inputs=("in",), **keys):
     """A bus, once it is ready or has a problem."""
     bus = Bus(MqttSection(host=HOST, port=port, **keys), inputs, "test")
-    bus.set_will("out", "gone")
+    bus.link.will = Will("out", "gone", retain=True)
     pump(bus, lambda _: bus.ready or bus.problem)
     return closing(bus)
 
@@ -99,10 +101,42 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(broker, monkeypatch, mann
         assert (bus.problem, bus.link.terms.version) == (None, "3.1.1")
 
 
-@pytest.mark.parametrize("version", ["5", "3.1.1"])
-def test_messages_arrive_whole_whatever_their_properties(broker, version):
+def with_other_insides(monkeypatch, change):
+    """As a later paho might be: its parser still works, but its buffer is not as we expect."""
+    ours, theirs = QuickClient._handle_publish, Client._handle_publish
+
+    def changed(client):
+        client.true_packet, client._in_packet = client._in_packet, change(client._in_packet)
+        try:
+            return ours(client)
+        finally:
+            client._in_packet = client.true_packet
+
+    def unchanged(client):
+        client._in_packet = client.true_packet
+        return theirs(client)
+
+    monkeypatch.setattr(QuickClient, "_handle_publish", changed)
+    monkeypatch.setattr(Client, "_handle_publish", unchanged)
+
+
+INSIDES = {
+    "renamed": lambda buffer: {"body": buffer["packet"]},
+    "with a trailer": lambda buffer: buffer | {"packet": buffer["packet"] + b"?"},
+}
+
+
+@pytest.mark.parametrize(
+    ("version", "insides"), [("5", None), ("3.1.1", None), *(("5", each) for each in INSIDES)]
+)
+def test_messages_arrive_whole_whatever_their_properties_and_pahos_insides(
+    broker, monkeypatch, version, insides
+):
+    if insides:
+        with_other_insides(monkeypatch, INSIDES[insides])
     sent = [("in/plain", b"1", 0, 0), ("in/é", b"2", 1, 0), ("in/empty", b"", 1, 5)]
     sent += [("in/short", b"\x00\xff", 0, 5), ("in/long", b"x" * 300, 1, 400)]
+    sent *= 2
     with connected(broker.port, ["in/#"], version=version) as bus:
         sender = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5)
         sender.connect(HOST, broker.port)
@@ -114,7 +148,8 @@ def test_messages_arrive_whole_whatever_their_properties(broker, version):
         messages = pump(bus, lambda messages: len(messages) == len(sent))
         sender.disconnect()
         assert [each[:3] for each in messages] == [each[:3] for each in sent]
-        assert bus.unacknowledged == 3
+        assert bus.unacknowledged == 6
+        assert bus.link.client.proven_qos == (set() if insides else {0, 1})
 
 
 def test_a_socket_with_a_high_number_is_waited_for(broker):
@@ -131,7 +166,7 @@ def test_a_socket_with_a_high_number_is_waited_for(broker):
 
 
 def test_a_loop_that_is_busy_with_other_sites_loses_no_connection(broker, monkeypatch):
-    monkeypatch.setattr("dayahead.daemon.connection.KEEPALIVE_SECONDS", 1)
+    monkeypatch.setattr("dayahead.daemon.mqtt.connection.KEEPALIVE_SECONDS", 1)
     monkeypatch.setattr(loop, "SIGN_OF_LIFE_SECONDS", 0.1)
     handlers = []
     monkeypatch.setattr(signal, "signal", lambda _number, handler: handlers.append(handler))
@@ -143,7 +178,7 @@ def test_a_loop_that_is_busy_with_other_sites_loses_no_connection(broker, monkey
     with connected(broker.port) as bus:
         last = SimpleNamespace(buses=[bus], turn=bus.receive, close=bool)
         slow = SimpleNamespace(buses=[], turn=slow_turn, close=bool)
-        loop.run_services([*[slow] * 20, last])
+        loop.run_sites([*[slow] * 20, last])
         bus.publish("in", "still here", retain=False)
         pump(bus, lambda messages: messages or bus.problem)
         assert (bus.connections, bus.problem) == (1, None)

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.bundle import runtime
 from dayahead.combine.meta import META_GRAPH
-from dayahead.daemon.bus import wait_for_traffic
+from dayahead.daemon.mqtt.bus import wait_for_traffic
 from dayahead.daemon.runner import Runner
 from dayahead.engine import Engine, Model
 from dayahead.members.short_term import LagGraph
@@ -47,7 +47,7 @@ def test_no_graph_that_fails_to_load_stops_a_forecast_or_loses_a_day(plant, bund
     engine, first = Engine(site, model, [bundle.learned()]), plant.until.toordinal()
     for forecast in run_days(engine, plant.history, first, 2):
         assert_sound(forecast)
-    assert engine.learning.outcomes[first].leads
+    assert engine.learning.outcomes[first].nowcasts
     assert all(model.graphs[name].problem for name in ("lags", META_GRAPH, "gbm.onnx"))
 
 
@@ -82,7 +82,7 @@ def test_only_several_sites_reload_and_a_failure_to_is_an_alarm(
         with monkeypatch.context() as patched:
             patched.setattr(runtime, "_session_of", out_of_memory)
             alarm = alarm_at(start + 2 * HOUR)
-            assert_sound(runner.service.forecast)
+            assert_sound(runner.service.snapshot.forecast)
         assert "bad_alloc" in alarm if sites > 1 else alarm is None
         assert alarm_at(start + 3 * HOUR) == alarm
         assert alarm_at(start + 26 * HOUR) is None

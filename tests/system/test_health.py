@@ -9,9 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from dayahead import outputs
 from dayahead.basics.files import make_folder
 from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.cli import main, monitoring
+from dayahead.daemon.sinks import dispatcher
+from dayahead.daemon.sinks.metrics import MetricsFile
 from dayahead.engine import Engine
 from dayahead.site import load_site, loading, schema
 from dayahead.store import folders
@@ -87,6 +90,39 @@ def test_a_lasting_error_in_the_loop_is_published(tmp_path, method, from_the_sta
         assert monitoring.exit_code(site.status())
         flag.unlink()
         site.until(lambda: site.alarms() == {})
+
+
+def outputs_that_fail_while(flag):
+    """The translations raise, and the metrics hang as on a dead network share."""
+    dispatcher.STALLED_SECONDS, translations, text = 0.5, outputs.translations, MetricsFile.text
+
+    def hanging(*arguments):
+        while flag.exists():
+            time.sleep(0.01)
+        return text(*arguments)
+
+    MetricsFile.text = hanging
+    outputs.translations = lambda forecast: 1 / 0 if flag.exists() else translations(forecast)
+
+
+def test_outputs_that_fail_or_hang_hold_up_no_other_and_catch_up(tmp_path):
+    with SimulatedSite(tmp_path, NOW, "[outputs]\nevcc = true") as site:
+        (flag := tmp_path / "failing").touch()
+        site.start(prepare=partial(outputs_that_fail_while, flag))
+        site.until(lambda: site.alarms().keys() == {"translations", "metrics"})
+        site.set_time(NOW + 4 * HOUR)
+        site.until(lambda: site.day_aheads)
+        site.until(lambda: site.bus.latest(site.topics["forecast"])["issued"] >= "2024-06-01T10")
+        assert "hung" in site.bus.latest(site.topics["status"])["alarms"]["metrics"]
+        assert not site.bus.received["dayahead/test/evcc"]
+        flag.unlink()
+        site.until(lambda: not site.alarms().keys() & {"translations", "metrics"})
+        site.until(lambda: site.bus.received["dayahead/test/evcc"])
+        assert "dayahead_up" in (site.state / "dayahead.prom").read_text()
+        flag.touch()
+        site.set_time(site.now + HOUR)
+        site.until(lambda: "metrics" in site.alarms())
+        site.stop()
 
 
 def test_a_metrics_file_that_cannot_be_written_is_an_alarm(tmp_path):

@@ -15,11 +15,11 @@ import pytest
 
 from dayahead.basics.errors import BundleError
 from dayahead.bundle import Bundle, write_bundle
-from dayahead.daemon.memory import advised_limit_mb, limit_mb
+from dayahead.cli.running import advised_limit_mb, limit_mb
 from dayahead.engine.vetting import vet_bundle
 from dayahead_trainer.demo.plant import ReplayedPlant
 from dayahead_trainer.training import train
-from tests.support.processes import Daemon, dayahead, eventually
+from tests.support.processes import Daemon, dayahead, eventually, online
 
 SYSTEMD = Path(__file__).parents[2] / "systemd"
 
@@ -85,6 +85,31 @@ def test_install_rollback_reset_and_status_on_a_running_daemon(
         broker.start()
         daemon.kill()
         assert command("status", check=False).returncode == 2
+
+
+@pytest.mark.parametrize("unreadable", ["the running bundle", "a newer bundle", "the index"])
+def test_reset_forgets_though_the_newest_bundle_is_unreadable(
+    plant, bundle, bundle_path, broker, tmp_path, unreadable
+):
+    state, first = tmp_path / "state", plant.until.toordinal()
+    with (
+        closing(ReplayedPlant(plant.site, broker.host, broker.port)) as bus,
+        Daemon(plant.path, broker, state, "--model", bundle_path, "--clock", "data"),
+    ):
+        bus.wait_for("status", online)
+        bus.replay(plant.history, *map(plant.site.timeline.day_start, (first, first + 4)))
+        before = bus.wait_for("status", lambda status: len(status["labels"]) == 3)
+        index = json.loads((path := state / "models/history.json").read_text())
+        if unreadable == "the running bundle":
+            (state / f"models/{bundle.id}.bundle").write_bytes(b"junk")
+        else:
+            index["models"].append({"id": "abc", "installed": "2013-03-08T00:00:00Z"})
+            path.write_text(json.dumps(index) if unreadable == "a newer bundle" else "junk")
+        dayahead("reset", plant.path, "--since", plant.until + timedelta(1), "--state", state)
+        after = bus.wait_for("status", lambda status: len(status["labels"]) == 1)
+    assert (after["model"], after["library_days"]) == (bundle.id, before["library_days"] - 2)
+    assert after["error"]["days"] == before["error"]["days"]
+    assert "The running model stays" in after["alarms"]["model"]
 
 
 def with_graph(bundle, change):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, iso_time
-from dayahead.daemon import bus
+from dayahead.daemon.mqtt import bus
 from dayahead.store.opening import open_store
 from tests.support.processes import dayahead
 from tests.support.simulated import SimulatedSite, in_the_background, weather_run

@@ -25,7 +25,7 @@ def evidence():
 
 
 @pytest.mark.parametrize(
-    ("informed", "factors", "how_good", "limit"),
+    ("has_weather", "factors", "how_good", "limit"),
     [
         (0, [1.1, 0.9], "10% of the energy made", "no weather forecast, so"),
         (0.5, [1.1, 0.9], "10% of the energy made", "no weather forecast for 51%"),
@@ -34,10 +34,10 @@ def evidence():
         (1, [1.1, 0.9], "10% of the energy made", "the worst 1 of 8 days"),
     ],
 )
-def test_the_limit_is_named(evidence, informed, factors, how_good, limit):
+def test_the_limit_is_named(evidence, has_weather, factors, how_good, limit):
     rows, count = evidence.comparison, len(evidence.comparison.actual)
     value = rows.actual * np.resize(factors, count)
-    rows = replace(rows, value=value, informed=np.arange(count) < informed * count)
+    rows = replace(rows, value=value, has_weather=np.arange(count) < has_weather * count)
     said = summary(replace(evidence, comparison=rows))
     assert how_good in said[0]
     assert limit in said[1]

@@ -23,7 +23,7 @@ from dayahead_trainer.score_tables import (
     aligned,
     day_rows,
     error_units,
-    lead_rows,
+    hours_ahead_rows,
     provider_rows,
     score_rows,
 )
@@ -116,7 +116,7 @@ def backtest(arguments: Namespace) -> None:
         return
     print(aligned(score_rows(comparison.scores())))
     if window != "next-day":
-        print(f"\n{aligned(lead_rows(comparison, site.timeline.step))}")
+        print(f"\n{aligned(hours_ahead_rows(comparison, site.timeline.step))}")
     if len(evidence.by_day) > 1:
         print(f"\n{aligned(day_rows(evidence.by_day))}")
     if (coverage := result.energy_coverage()) is not None:

@@ -155,10 +155,10 @@ def _run_method(name: str, training: Examples, tested: Sequence[Situation]) -> M
     curves, stood_in, seconds = {}, {}, []
     for situation in tested:
         started = time.perf_counter()
-        own, *twins = (member.predict(situation, graphs) for member in fitted.members.values())
+        own, *fallbacks = (member.predict(situation, graphs) for member in fitted.members.values())
         seconds.append(time.perf_counter() - started)
         curve = own
-        for substitute in (*twins, situation.physical[:, None]):
+        for substitute in (*fallbacks, situation.physical[:, None]):
             curve = filled(curve, substitute)
         curve = within_limits(curve, situation.clear > 0, situation) * kind.capacity
         curves[situation.today] = curve[situation.ahead]

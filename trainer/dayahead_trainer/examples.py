@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import staggered
 from dayahead.facts import NEIGHBOUR, Change, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
@@ -18,7 +19,7 @@ from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray
 from dayahead.site import Site
 from dayahead.slots.sources import Mix
-from dayahead.slots.weather import base_name, interval_ends
+from dayahead.slots.weather import interval_ends
 from dayahead_trainer.history import History
 from dayahead_trainer.history.feed import Feed
 from dayahead_trainer.parallel import in_parallel
@@ -124,7 +125,7 @@ class Examples:
             sorted(
                 name
                 for name, count in counts.items()
-                if count >= enough and base_name(name) != NEIGHBOUR
+                if count >= enough and key_of(name).variable != NEIGHBOUR
             )
         )
 

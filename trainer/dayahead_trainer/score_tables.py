@@ -60,8 +60,8 @@ def error_units(site: Site) -> str:
     return f"Errors are {unit}. Skill is 1 - MAE / persistence's MAE."
 
 
-def lead_rows(comparison: Comparison, step: int) -> list[list[str]]:
-    errors = comparison.by_lead(step)
+def hours_ahead_rows(comparison: Comparison, step: int) -> list[list[str]]:
+    errors = comparison.by_hours_ahead(step)
     rows = [["RMSE by lead", *errors]]
     for hour, found in enumerate(zip(*errors.values(), strict=True)):
         if np.isfinite(found[0]):
@@ -81,7 +81,7 @@ def day_rows(days: dict[int, Comparison]) -> list[list[str]]:
         rows.append(
             [
                 "tomorrow" if lead == 1 else f"day {lead}",
-                f"{comparison.informed[comparison.live].mean():.0%}",
+                f"{comparison.has_weather[comparison.live].mean():.0%}",
                 cell(own.mae, digits),
                 cell(own.bias, f"+{digits}"),
                 cell(own.pinball, digits),

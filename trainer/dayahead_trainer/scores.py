@@ -92,9 +92,9 @@ class Comparison(MemberComparison):
 
     issued: IntArray
     times: IntArray
-    informed: BoolArray
+    has_weather: BoolArray
     value: FloatArray
-    # The median before the correction by lead.
+    # The median before the correction of the next hours.
     uncorrected: FloatArray
     quantiles: FloatArray
     # Where each row came from, among all the issues' slots laid end to end.
@@ -115,7 +115,7 @@ class Comparison(MemberComparison):
             issued=np.concatenate([np.full(len(i.value_kw), i.issued) for i in issues])[source],
             times=times[source],
             live=shares([issue.scale_kw for issue in issues]) > 0,
-            informed=shares([issue.informed for issue in issues]) > 0,
+            has_weather=shares([issue.has_weather for issue in issues]) > 0,
             actual=shares([actual]),
             value=shares([issue.value_kw for issue in issues]),
             uncorrected=np.clip(
@@ -133,9 +133,9 @@ class Comparison(MemberComparison):
             return self.member_scores()
         return {ENSEMBLE: self._score(self.value, self.quantiles)} | self.member_scores()
 
-    def by_lead(self, step: int, span: int = HOUR) -> dict[str, FloatArray]:
-        """The RMSE in daylight, for each span of lead. An absent member is not scored."""
-        leads = (self.times - self.issued // step * step) // span
+    def by_hours_ahead(self, step: int, span: int = HOUR) -> dict[str, FloatArray]:
+        """The RMSE in daylight, for each span of time ahead. An absent member is not scored."""
+        spans = (self.times - self.issued // step * step) // span
         curves = {ENSEMBLE: self.value, DAY_AHEAD: self.uncorrected}
         curves |= {
             name: median_of(self.members[name])
@@ -146,9 +146,9 @@ class Comparison(MemberComparison):
         for name, value in curves.items():
             kept = self.live & np.isfinite(value)
             squares = np.bincount(
-                leads[kept], np.square(value - self.actual)[kept], leads.max() + 1
+                spans[kept], np.square(value - self.actual)[kept], spans.max() + 1
             )
-            errors[name] = np.sqrt(ratio(squares, np.bincount(leads[kept], minlength=len(squares))))
+            errors[name] = np.sqrt(ratio(squares, np.bincount(spans[kept], minlength=len(squares))))
         return errors
 
     def daily_errors(self, name: str) -> FloatArray:

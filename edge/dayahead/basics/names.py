@@ -43,6 +43,6 @@ def is_provider_name(text: str) -> bool:
     return bool(re.fullmatch(r"\w[\w.-]{0,31}", text)) and text.lower() not in ("time", "issued")
 
 
-def meter_twin(member: str) -> str:
-    """The name of the member that stands in for this one when the weather fails."""
+def fallback_name(member: str) -> str:
+    """The name of a member's fallback: its like, which needs only the meter."""
     return f"{member}-meter"

@@ -2,6 +2,7 @@
 
 import re
 
+from dayahead.basics.series import column_of, key_of
 from dayahead.basics.text import did_you_mean
 
 # For each quantity, ours first: a spelling, and the factor and offset that turn it into ours.
@@ -53,7 +54,7 @@ def spelled(unit: str, units: dict[str, Conversion]) -> str | None:
 
 
 def units_of(series: str) -> dict[str, Conversion]:
-    variable = series.partition(".")[0]
+    variable = key_of(series).variable
     return next(
         (units for names, units in _QUANTITIES.items() if re.fullmatch(names, variable)), {}
     )
@@ -71,6 +72,6 @@ def conversion(series: str, unit: str | None) -> Conversion:
         return units[name]
     hint = '. For a counter, set series = "energy"' if spelled(unit, ENERGY) else ""
     raise ValueError(
-        f"{series.rpartition('@')[2]} can't be in {unit}{did_you_mean(unit, list(units))}. "
+        f"{column_of(series)} can't be in {unit}{did_you_mean(unit, list(units))}. "
         f"Allowed: {', '.join(units)}{hint}"
     )

@@ -34,29 +34,33 @@ class Calibration:
         scores = score_of(track.blended * track.level[:, None], track.actual)
         weights = track.fading(HALF_LIFE_DAYS)
         self._slots, self._energy = {}, {}
-        for informed in (True, False):
-            same = track.informed == informed
+        for has_weather in (True, False):
+            same = track.has_weather == has_weather
             found = _calibrated(scores[same], weights[same], _NOMINAL, PRIOR_DAYS)
-            self._slots[informed] = found * _feedback(outcomes, "weather" if informed else "any")
-            days = [o for o in outcomes if len(o.energy_kwh) and o.energy_informed == informed]
+            self._slots[has_weather] = found * _feedback(
+                outcomes, "weather" if has_weather else "any"
+            )
+            days = [
+                o for o in outcomes if len(o.energy_kwh) and o.energy_has_weather == has_weather
+            ]
             summed = np.array([day.energy_kwh for day in days]).reshape(-1, len(SCORES))
-            self._energy[informed] = _calibrated(
+            self._energy[has_weather] = _calibrated(
                 score_of(summed, np.array([day.actual_kwh for day in days])),
                 0.5 ** (np.arange(len(days))[::-1] / ENERGY_HALF_LIFE_DAYS),
                 ENERGY_PRIOR_WIDTH * _NOMINAL,
                 ENERGY_PRIOR_DAYS,
             )
 
-    def percentiles(self, blended: FloatArray, informed: BoolArray) -> FloatArray:
+    def percentiles(self, blended: FloatArray, has_weather: BoolArray) -> FloatArray:
         """The quantiles at 1 to 99%, for each slot."""
-        if informed.all() or not informed.any():
-            return at_scores(blended, SCORES, self._slots[bool(informed.all())])
+        if has_weather.all() or not has_weather.any():
+            return at_scores(blended, SCORES, self._slots[bool(has_weather.all())])
         with_weather, without = (at_scores(blended, SCORES, self._slots[x]) for x in (True, False))
-        return np.where(informed[:, None], with_weather, without)
+        return np.where(has_weather[:, None], with_weather, without)
 
-    def energy_percentiles(self, summed: FloatArray, informed: bool) -> FloatArray:
+    def energy_percentiles(self, summed: FloatArray, has_weather: bool) -> FloatArray:
         """A day's energy at 1 to 99%, read off the sum of its slots' blended quantiles."""
-        return at_scores(summed[None], SCORES, self._energy[informed])[0]
+        return at_scores(summed[None], SCORES, self._energy[has_weather])[0]
 
 
 def counted(top: FloatArray, has_nights: bool) -> BoolArray:

@@ -24,7 +24,7 @@ class Track:
     actual: FloatArray
     blended: FloatArray
     level: FloatArray
-    informed: BoolArray
+    has_weather: BoolArray
     snow: BoolArray
     age: FloatArray
     weight: FloatArray
@@ -42,7 +42,7 @@ class Track:
             actual=joined("actual_kw")[bright] / peak,
             blended=joined("blended_kw", len(LEVELS))[bright] / peak[:, None],
             level=joined("level")[bright],
-            informed=joined("informed")[bright] > 0,
+            has_weather=joined("has_weather")[bright] > 0,
             snow=np.array([outcome.snow for outcome in outcomes], bool)[day],
             age=len(outcomes) - 1.0 - day,
             weight=1 / np.bincount(day)[day],

@@ -7,11 +7,10 @@ import numpy as np
 from paho.mqtt.client import topic_matches_sub
 
 from dayahead.basics.timeline import MINUTE, iso_time
-from dayahead.daemon.bus import Bus, wait_for_traffic
-from dayahead.daemon.clocks import SystemClock
-from dayahead.daemon.intake import Intake
-from dayahead.daemon.logs import only_errors
-from dayahead.daemon.prompter import prompt
+from dayahead.cli.quiet import only_errors
+from dayahead.daemon.ingest.clocks import SystemClock
+from dayahead.daemon.ingest.intake import Intake
+from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
 from dayahead.engine import Engine, Model
 from dayahead.facts import Readings, Record, Schedule, WeatherRun, column_of
 from dayahead.site import Site
@@ -24,7 +23,7 @@ NOTABLE_SKEW = 20 * MINUTE
 def show_decoded(site: Site, seconds: float) -> bool:
     """Listen with a session of its own, so a running daemon loses nothing. False on any fault."""
     engine = Engine(site, Model.untrained(site))
-    intake = Intake(SystemClock(engine))
+    intake = Intake(site, SystemClock(engine))
     counts, sound = dict[str, int](), True
     print("\nListening to {}:{} for {:g} s...".format(*site.mqtt.address, seconds), flush=True)
     deadline = time.monotonic() + seconds
@@ -33,7 +32,7 @@ def show_decoded(site: Site, seconds: float) -> bool:
         while time.monotonic() < deadline:
             for message in bus.receive():
                 topic, rejected = message.topic, intake.rejected.total()
-                intake.take(topic, message.payload)
+                intake.take(engine, topic, message.payload)
                 said = [line for fact in engine.drain() for line in _described(fact)]
                 while intake.unused_weather:
                     said.append(f"left out: {intake.unused_weather.pop()!r}")
@@ -47,13 +46,13 @@ def show_decoded(site: Site, seconds: float) -> bool:
                         "\n".join(f"    {line}" for line in said or ["nothing for this site"]),
                         flush=True,
                     )
-            prompt(intake.mappers, bus)
+            intake.prompt(bus)
             wait_for_traffic([bus], 0.1)
         problem = bus.problem or (None if bus.ready else "the broker has not answered")
     if problem:
         print(f"PROBLEM: {problem}")
         return False
-    if len(parts := [name.partition("@")[2] for name in engine.memory.streams.metered()]) > 1:
+    if len(parts := [key.part for key in engine.memory.streams.metered()]) > 1:
         print(
             f"These are summed as the plant, so check that each is a part of it: {', '.join(parts)}"
         )

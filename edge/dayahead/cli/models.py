@@ -8,7 +8,7 @@ from dayahead.bundle import read_bundle
 from dayahead.engine.vetting import vet_bundle
 from dayahead.facts import WeatherRun
 from dayahead.site import Site
-from dayahead.store.models import Shelf
+from dayahead.store.models import ModelRegistry
 from dayahead.store.opening import FILE_NAME, open_store
 
 _RECENT_RUNS = 10
@@ -23,13 +23,13 @@ def install_command(site: Site, state: Path, arguments: Namespace) -> None:
             }
     for warning in vet_bundle(site, bundle, sorted(arriving)):
         print(f"Warning: {warning}")
-    Shelf(state).install(bundle, arguments.bundle.read_bytes())
+    ModelRegistry(state).install(bundle, arguments.bundle.read_bytes())
     print(f"Installed {bundle.id}. A running daemon picks it up within seconds.")
 
 
 def list_command(site: Site, state: Path, arguments: Namespace) -> None:
-    shelf = Shelf(state)
-    record = shelf.record()
+    registry = ModelRegistry(state)
+    record = registry.record()
     if not record.models:
         print(f"No model is installed in {state}.")
     for model in reversed(record.models):
@@ -41,7 +41,7 @@ def list_command(site: Site, state: Path, arguments: Namespace) -> None:
             else "earlier"
         )
         try:
-            manifest = shelf.read(model.id).manifest
+            manifest = registry.read(model.id).manifest
             about = f"trained on {manifest.training.days} days"
             if manifest.validation:
                 about += f", validation MAE {manifest.validation.scores['ensemble'].mae:.4f}"
@@ -51,4 +51,5 @@ def list_command(site: Site, state: Path, arguments: Namespace) -> None:
 
 
 def rollback_command(site: Site, state: Path, arguments: Namespace) -> None:
-    print(f"Rolled back to {Shelf(state).rollback()}. A running daemon follows within seconds.")
+    earlier = ModelRegistry(state).rollback()
+    print(f"Rolled back to {earlier}. A running daemon follows within seconds.")

@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from dayahead.basics.errors import DayaheadError
+from dayahead.cli.quiet import only_errors
 from dayahead.cli.terminal_plot import plot_forecast
-from dayahead.daemon.bus import Bus, wait_for_traffic
-from dayahead.daemon.logs import only_errors
-from dayahead.daemon.status import STATUS_FILE, STATUS_SECONDS, Status, offline_status
+from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
+from dayahead.daemon.sinks.status_file import STATUS_FILE
+from dayahead.daemon.snapshot import STATUS_SECONDS, Status, offline_status
 from dayahead.site import Site
 from dayahead.store.opening import in_use
 

@@ -2,20 +2,24 @@
 
 import logging
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from dayahead.basics.errors import SiteError
-from dayahead.daemon.memory import advised_limit_mb, economise, importing, limit_mb
+from dayahead.daemon.process.memory import importing, tune_allocator
+
+# Room for the process, and for each site at its largest. docs/run/operations.md has the reasons.
+SHARED_MB, SITE_MB = 270, 30
 
 
 def run(arguments: Namespace) -> None:
-    economise()
+    tune_allocator()
     with importing():
         from dayahead.cli.arguments import paths_of, site_of, state_of
-        from dayahead.daemon.logs import start_logging
-        from dayahead.daemon.loop import run_services
-        from dayahead.daemon.netting import parts_of
+        from dayahead.daemon.loop import run_sites
+        from dayahead.daemon.process.logs import start_logging
         from dayahead.daemon.runner import Runner
+        from dayahead.net.sites import parts_of
         from dayahead.site import Site
 
     paths = paths_of(arguments)
@@ -46,4 +50,19 @@ def run(arguments: Namespace) -> None:
         runner.start()
     if all(runner.failure for runner in fleet) and fleet[0].failure:
         raise fleet[0].failure
-    run_services(fleet)
+    run_sites(fleet)
+
+
+def advised_limit_mb(sites: int) -> int:
+    """The memory to allow. `systemd/install.sh` sets the unit's `MemoryMax` by the same rule."""
+    return SHARED_MB + SITE_MB * sites
+
+
+def limit_mb(
+    group_file: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
+) -> int | None:
+    """The memory limit of this process's control group, if it has one."""
+    with suppress(OSError, ValueError):
+        group = group_file.read_text().rpartition("0::/")[2].strip()
+        return int((root / group / "memory.max").read_text()) // 2**20
+    return None

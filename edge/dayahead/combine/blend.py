@@ -12,10 +12,12 @@ Weigher = Callable[[list[str], Regime], FloatArray]
 
 
 def presence_groups(
-    curves: dict[str, FloatArray], live: BoolArray, informed: BoolArray
+    curves: dict[str, FloatArray], live: BoolArray, has_weather: BoolArray
 ) -> Iterator[tuple[BoolArray, IntArray, Regime]]:
     """The live slots, grouped by which members are present and whether there is weather."""
-    states = np.column_stack([*(np.isfinite(curve[:, 0]) for curve in curves.values()), informed])
+    states = np.column_stack(
+        [*(np.isfinite(curve[:, 0]) for curve in curves.values()), has_weather]
+    )
     left = live.copy()
     while left.any():
         state = states[left.argmax()]
@@ -27,7 +29,7 @@ def presence_groups(
 def blend(
     curves: dict[str, FloatArray],
     live: BoolArray,
-    informed: BoolArray,
+    has_weather: BoolArray,
     scale: FloatArray,
     weigher: Weigher,
     otherwise: Callable[[FloatArray, FloatArray], FloatArray] = default_spread,
@@ -40,7 +42,7 @@ def blend(
     names = list(curves)
     medians = np.column_stack([median_of(curve) for curve in curves.values()])
     weights = np.zeros(medians.shape)
-    for slots, present, regime in presence_groups(curves, live, informed):
+    for slots, present, regime in presence_groups(curves, live, has_weather):
         weights[np.ix_(slots, present)] = weigher([names[i] for i in present], regime)
     median = (weights * filled(medians, 0)).sum(axis=1)
 

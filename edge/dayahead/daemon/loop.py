@@ -4,11 +4,11 @@ import logging
 import signal
 import time
 from collections.abc import Container, Sequence
-from typing import Protocol
 
-from dayahead.daemon.bus import Bus, wait_for_traffic
-from dayahead.daemon.memory import TIDIER
-from dayahead.daemon.notify import Notifier
+from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
+from dayahead.daemon.process.memory import TIDIER
+from dayahead.daemon.process.notify import Notifier
+from dayahead.daemon.runner import Runner
 
 POLL_SECONDS = 0.25
 SIGN_OF_LIFE_SECONDS = 5.0
@@ -16,17 +16,7 @@ SIGN_OF_LIFE_SECONDS = 5.0
 log = logging.getLogger(__name__)
 
 
-class Task(Protocol):
-    @property
-    def buses(self) -> Sequence[Bus]: ...
-
-    def turn(self) -> bool:
-        """Do what is due. False if something unforeseen went wrong."""
-
-    def close(self) -> None: ...
-
-
-def run_services(services: Sequence[Task]) -> None:
+def run_sites(runners: Sequence[Runner]) -> None:
     """Run until SIGTERM or SIGINT."""
     notifier, stops = Notifier(), []
     for stop in (signal.SIGTERM, signal.SIGINT):
@@ -40,20 +30,20 @@ def run_services(services: Sequence[Task]) -> None:
         if all_due := not stirring or time.monotonic() >= all_due_at:
             all_due_at = time.monotonic() + POLL_SECONDS
         signed_at = time.perf_counter()
-        for service in services:
+        for runner in runners:
             # When many sites close their day at once, a broker would take the rest for dead.
             if time.perf_counter() - signed_at > SIGN_OF_LIFE_SECONDS:
                 signed_at = time.perf_counter()
-                for bus in (bus for each in services for bus in each.buses):
+                for bus in (bus for each in runners for bus in each.buses):
                     bus.show_life()
-            due = all_due or any(bus in stirring for bus in service.buses)
+            due = all_due or any(bus in stirring for bus in runner.buses)
             # One site that fails is started again by itself, and is no reason to end the others.
-            if due and service.turn():
+            if due and runner.turn():
                 notifier.feed_watchdog()
         TIDIER.tidy_if_asked()
-        buses = (bus for service in services for bus in service.buses)
+        buses = (bus for runner in runners for bus in runner.buses)
         stirring = wait_for_traffic(buses, POLL_SECONDS)
     notifier.send("STOPPING=1")
-    for service in services:
-        service.close()
+    for runner in runners:
+        runner.close()
     log.info("stopped")

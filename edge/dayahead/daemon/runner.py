@@ -1,4 +1,4 @@
-"""Keep one site running beside others. Whatever goes wrong with it, they go on."""
+"""The runner, which keeps one site going beside others. Whatever befalls it, they go on."""
 
 import logging
 import time
@@ -7,11 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from dayahead.basics.errors import DayaheadError, SiteError
-from dayahead.daemon.bus import Bus
-from dayahead.daemon.logs import about_site
-from dayahead.daemon.netting import Netting
+from dayahead.daemon.mqtt.bus import Bus
+from dayahead.daemon.process.logs import about_site
 from dayahead.daemon.service import Service
-from dayahead.daemon.status import offline_status, write_status_files
+from dayahead.daemon.sinks.metrics import MetricsFile
+from dayahead.daemon.sinks.status_file import StatusFile
+from dayahead.daemon.snapshot import Snapshot, offline_status
 from dayahead.site import Site
 from dayahead.store.opening import InUse
 
@@ -22,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class Runner:
-    """`read` gives the site and its state folder. `fleet` is all the runners of this process."""
+    """The supervisor of one site file. `read` gives its site and state folder."""
 
     def __init__(
         self,
@@ -35,7 +36,6 @@ class Runner:
         self._model_required, self._name = model_required, str(path)
         self.service: Service | None = None
         self.failure: Exception | None = None
-        self._netting: Netting | None = None
         self._retry_at = self._worked_at = 0.0
 
     @property
@@ -43,7 +43,7 @@ class Runner:
         return self.service.buses if self.service else ()
 
     def start(self) -> None:
-        """If it can't, `failure` says why. The site file is read anew each time."""
+        """Start the service from the site file as it is now, or leave why not in `failure`."""
         self._retry_at = time.monotonic() + RETRY_SECONDS
         try:
             site, state = self._read(self.path)
@@ -61,7 +61,6 @@ class Runner:
             self.failure = error
             return
         self.failure, self._worked_at = None, time.monotonic()
-        self._netting = Netting(self.service, self._running) if site.net else None
 
     def turn(self) -> bool:
         if self.service is None:
@@ -69,9 +68,7 @@ class Runner:
                 self.start()
             return False
         with about_site(self._name):
-            healthy = self.service.turn()
-            if self._netting:
-                self._netting.turn()
+            healthy = self.service.turn(self._peers() if self.service.site.net else ())
         if healthy:
             self._worked_at = time.monotonic()
         elif time.monotonic() - self._worked_at > FAILING_SECONDS:
@@ -80,7 +77,7 @@ class Runner:
         return healthy
 
     def close(self) -> None:
-        service, self.service, self._netting = self.service, None, None
+        service, self.service = self.service, None
         with about_site(self._name):
             try:
                 if service:
@@ -88,8 +85,8 @@ class Runner:
             except Exception:
                 log.exception("it did not stop cleanly")
 
-    def _running(self) -> list[Service]:
-        return [each.service for each in self._fleet if each.service]
+    def _peers(self) -> list[Snapshot]:
+        return [each.service.snapshot for each in self._fleet if each.service and each is not self]
 
     def _refuse_a_double(self, site: Site) -> None:
         for other in self._fleet:
@@ -114,7 +111,8 @@ def _started(site: Site, state: Path, model_required: bool, alone: bool) -> Serv
     except InUse:
         raise
     except Exception as error:
-        # For `dayahead status`, and for Prometheus.
-        with suppress(OSError):
-            write_status_files(offline_status(site) | {"reason": str(error)}, site, state)
+        failed = Snapshot(site, status=offline_status(site, reason=str(error)))
+        for file in (StatusFile, MetricsFile):
+            with suppress(DayaheadError):
+                file(site, state).deliver(failed, Snapshot(site))
         raise

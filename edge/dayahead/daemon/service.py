@@ -1,29 +1,34 @@
-"""One plant's turn of the loop: receive, learn, save, acknowledge, publish."""
+"""A site's service, and its turn of the loop: receive, learn, save, acknowledge, report."""
 
+import json
 import logging
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from datetime import date
 from pathlib import Path
 
 from dayahead.basics.errors import BundleError, StateError
 from dayahead.basics.timeline import iso_day
-from dayahead.daemon.allowance import Allowance
-from dayahead.daemon.bus import Bus
-from dayahead.daemon.choosing import Loaded, first_model
-from dayahead.daemon.clocks import DataClock, SystemClock
-from dayahead.daemon.day_ahead import Reviser
-from dayahead.daemon.intake import Intake
-from dayahead.daemon.memory import TIDIER
-from dayahead.daemon.pacing import USUAL_WINDOW
-from dayahead.daemon.publisher import Publisher
-from dayahead.daemon.receiving import Receiver
+from dayahead.daemon.ingest.clocks import DataClock, SystemClock
+from dayahead.daemon.ingest.intake import Intake
+from dayahead.daemon.ingest.receiver import Receiver
+from dayahead.daemon.model_loading import LoadedModel, first_model, newest_model, running_model
+from dayahead.daemon.mqtt.bus import Bus
+from dayahead.daemon.mqtt.connection import Will
+from dayahead.daemon.mqtt.pacing import USUAL_WINDOW
+from dayahead.daemon.process.memory import TIDIER
+from dayahead.daemon.rate_limiter import RateLimiter
+from dayahead.daemon.reporter import FASTEST_STATUS_SECONDS, Reporter
 from dayahead.daemon.requests import REISSUE, RESET, answer_if_asked
-from dayahead.daemon.status import forget_status
+from dayahead.daemon.sinks import sinks_of
+from dayahead.daemon.sinks.dispatcher import Dispatcher
+from dayahead.daemon.sinks.status_file import StatusFile
+from dayahead.daemon.snapshot import STATUS_SECONDS, Snapshot, offline_status
 from dayahead.engine import Engine, Forecast
 from dayahead.site import Site
-from dayahead.store.keeper import Keeper
-from dayahead.store.models import Shelf
+from dayahead.store.models import ModelRegistry
+from dayahead.store.resilient import ResilientStore
 
 # How long retained weather gets to arrive before a missed issue is made up.
 SETTLE_SECONDS = 1.0
@@ -34,8 +39,8 @@ NOTABLE_BACKLOG_SECONDS = 5.0
 # A fault's alarm outlasts it by this long, so that one that comes and goes is seen.
 FAULT_SECONDS = 60.0
 MOST_UNSAVED = 20_000
-# Messages that come now and then are saved at once. A steady stream uses up the allowance, and
-# is then saved in batches, which spares the flash.
+# Messages that come now and then are saved at once. A steady stream uses up the burst, and is
+# then saved in batches, which spares the flash.
 COMMIT_BURST, COMMITS_A_SECOND = 200, 1 / 30
 # A fast stream that the broker keeps until it is saved waits this many times as long.
 KEPT_STREAM_COST = 3
@@ -46,7 +51,7 @@ log = logging.getLogger(__name__)
 
 
 class Service:
-    """`alarms` holds those that are not found anew in each turn.
+    """One running site, and the owner of its engine. The other parts are lent it, call by call.
 
     A site runs its graphs only now and then. So unless it is `alone` in its process, it unloads
     them after each turn, and all the sites' graphs use the same memory.
@@ -57,128 +62,146 @@ class Service:
     ) -> None:
         self.site, self.state, self._alone = site, state, alone
         with ExitStack() as on_failure:
-            self._keeper = on_failure.enter_context(closing(Keeper(state, site)))
+            self._store = on_failure.enter_context(closing(ResilientStore(state, site)))
             self._start(model_required)
             on_failure.pop_all()
         self._make_room()
-        TIDIER.ask()
 
     def _start(self, model_required: bool) -> None:
         site, state = self.site, self.state
-        self._keeper.claim()
-        forget_status(state)
-        self._shelf = Shelf(state)
-        loaded = first_model(site, self._shelf, model_required, lazily=not self._alone)
-        self._shelf_seen = self._shelf.changed_at()
-        self.alarms = {"model": loaded.problem} if loaded.problem else {}
-        self._live = site.daemon.clock == "system"
-        self._clock = (SystemClock if self._live else DataClock)(self._engine_for(loaded))
-        self._intake = Intake(self._clock)
-        self._receiver = Receiver(site, state, self._intake)
+        self._store.claim()
+        # What a daemon left when it was killed says nothing of the one that now starts.
+        StatusFile(site, state).remove()
+        self._registry = ModelRegistry(state)
+        loaded = first_model(site, self._registry, model_required, lazily=not self._alone)
+        self._registry_seen = self._registry.changed_at()
+        # Those that are not found anew in each turn.
+        self._alarms = {"model": loaded.problem} if loaded.problem else {}
+        self._start_engine(loaded)
+        self._clock = SystemClock(self.engine) if site.daemon.clock == "system" else DataClock()
+        intake = Intake(site, self._clock)
+        self._receiver = Receiver(self.engine, state, intake)
         self._bus = bus = self._receiver.bus
-        bus.on_ready = self._on_ready
-        self._publisher, self._reviser = Publisher(site, state, bus, self._intake), Reviser()
-        self._commits = Allowance(COMMIT_BURST, COMMITS_A_SECOND)
+        bus.on_ready, bus.echo = self._on_ready, site.topics["status"]
+        bus.link.will = Will(site.topics["status"], json.dumps(offline_status(site)), retain=True)
+        self._sinks = Dispatcher(sinks_of(site, state), bus)
+        self._reporter = Reporter(site, intake, self._sinks.offer)
+        self._commits = RateLimiter(COMMIT_BURST, COMMITS_A_SECOND)
         self._committed_at = self._failed_at = time.monotonic()
         self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
         self._look_at, self._unsaved = 0.0, 0
         # Issues that are made, and not yet published.
         self._issued: list[Forecast] = []
 
-    @property
-    def engine(self) -> Engine:
-        return self._clock.engine
+    def _start_engine(self, loaded: LoadedModel) -> None:
+        log.info("model %s, state in %s", loaded.model.id, self.state)
+        sources = [*loaded.sources, self._store.load(loaded.model.id)]
+        self.engine, self._revised_at = Engine(self.site, loaded.model, sources), -1
+        TIDIER.ask()
 
     @property
-    def forecast(self) -> Forecast | None:
-        """The latest that went out."""
-        return self._publisher.forecast
+    def snapshot(self) -> Snapshot:
+        return self._reporter.snapshot
 
     @property
     def buses(self) -> list[Bus]:
-        node = self._publisher.node
-        return self._receiver.buses + ([node.bus] if node else [])
+        return self._receiver.buses + self._sinks.buses
 
-    def turn(self) -> bool:
-        """False if something unforeseen went wrong, which the watchdog should get to know."""
+    def turn(self, peers: Sequence[Snapshot] = ()) -> bool:
+        """Do what is due. False if something unforeseen went wrong, for the watchdog to know."""
         try:
+            self._reporter.report_peers(peers)
             self._turn()
         except Exception as error:
             log.exception("the loop failed")
-            self.alarms["fault"], self._failed_at = repr(error), time.monotonic()
-            self._publisher.report_fault(self._all_alarms())
+            self._alarms["fault"], self._failed_at = repr(error), time.monotonic()
+            self._reporter.report_fault(self._all_alarms())
             return False
         finally:
+            self._sinks.serve()
             self._make_room()
         if time.monotonic() - self._failed_at > FAULT_SECONDS:
-            self.alarms.pop("fault", None)
+            self._alarms.pop("fault", None)
         return True
 
     def close(self) -> None:
-        """Each step is taken, whatever became of the one before."""
+        """Stop. Each step is taken, whatever became of the one before."""
         with ExitStack() as steps:
-            steps.callback(self._keeper.close)
-            steps.callback(self._keeper.tidy, stopping=True)
+            steps.callback(self._store.close)
+            steps.callback(self._store.tidy, stopping=True)
             steps.callback(self._receiver.close)
-            steps.callback(self._publisher.close)
+            steps.callback(self._sinks.close)
+            steps.callback(self._reporter.report_stop)
             self._commit()
 
     def _make_room(self) -> None:
         if not self._alone:
             self.engine.model.unload_graphs()
 
-    def _engine_for(self, loaded: Loaded) -> Engine:
-        log.info("model %s, state in %s", loaded.model.id, self.state)
-        return Engine(
-            self.site, loaded.model, [*loaded.sources, self._keeper.load(loaded.model.id)]
-        )
-
     def _on_ready(self) -> None:
-        self._publisher.republish()
+        self._reporter.resend()
         self._settled_at = time.monotonic() + SETTLE_SECONDS
 
     def _turn(self) -> None:
-        bus, keeper = self._bus, self._keeper
-        self._unsaved += self._receiver.receive()
+        self._unsaved += self._receiver.receive(self.engine)
         if time.monotonic() >= self._look_at:
             self._look_at = time.monotonic() + 1
-            keeper.tidy()
+            self._store.tidy()
             self._follow_requests()
         backlog = self._receiver.backlog_seconds
-        waiting = backlog is not None and backlog < LONGEST_WAIT_SECONDS
-        settled = time.monotonic() >= self._settled_at and not waiting
-        self._issued += self._clock.tick(settled)
-        if self._live and settled and bus.ready:
-            runs = self._intake.accepted["weather_forecast"] + self._intake.accepted["provider"]
-            self._issued += self._reviser.revised(self.engine, runs)
+        draining = backlog is not None and backlog < LONGEST_WAIT_SECONDS
+        settled = time.monotonic() >= self._settled_at and not draining
+        self._issued += self._clock.tick(self.engine, settled)
+        if settled and self._bus.ready and self.site.daemon.clock == "system":
+            self._revise_late_issue()
         self._commit_if_due()
-        if self._issued:
-            self.engine.memory.library.cool(self._issued[-1].today)
+        self._report(draining)
+
+    def _revise_late_issue(self) -> None:
+        """Replace a day-ahead that was made up after its time, if better inputs have come."""
+        issue = self.engine.todays_issue
+        if issue and issue.late and self.engine.version != self._revised_at:
+            self._issued += self.engine.reissue(only_if_better=True)
+            self._revised_at = self.engine.version
+
+    def _report(self, draining: bool) -> None:
+        engine, bus, reporter, issued = self.engine, self._bus, self._reporter, None
+        while self._issued:
+            reporter.report_issue(engine, issued := self._issued.pop(0))
+            engine.memory.library.cool(issued.today)
             TIDIER.ask()
-        issued, self._issued = self._issued, []
-        self._publisher.update(self.engine, issued, self._all_alarms(), waiting)
+        rushed = bus.behind and not issued and reporter.status_age < FASTEST_STATUS_SECONDS
+        # While a forecast would be overtaken at once, it is held back.
+        held = draining or rushed or not (bus.ready or bus.problem)
+        if not held and bus.dropping and reporter.status_age >= STATUS_SECONDS:
+            reporter.resend()  # the ACL may have been mended
+        # But the first one beats the broker's copy, whatever may yet come.
+        if not held or (bus.ready and bus.seems_drained and self.snapshot.forecast is None):
+            reporter.report_forecast(engine, issued)
+        if (alarms := self._all_alarms()) or not held:
+            reporter.report_status(engine, alarms)
 
     def _all_alarms(self) -> dict[str, str]:
-        bus, node = self._bus, self._publisher.node
         draining = (self._receiver.backlog_seconds or 0) > NOTABLE_BACKLOG_SECONDS
         found = {
             "clock": self._clock.problem,
-            "broker": bus.problem or (node and node.problem),
+            "broker": self._bus.problem,
             "backlog": "still reading what the broker has kept" if draining else None,
         }
-        return self.alarms | self._keeper.alarms | {n: text for n, text in found.items() if text}
+        alarms = self._sinks.alarms | self._alarms | self._store.alarms
+        return alarms | {name: text for name, text in found.items() if text}
 
     def _commit_if_due(self) -> None:
         urgent = self._bus.held_up or self._unsaved > MOST_UNSAVED
-        if self._keeper.failing:
-            due = self._keeper.may_try
+        if self._store.failing:
+            due = self._store.may_try
         else:
             # An issue is saved before it is published, so that a crash can't unfreeze it.
             waited = time.monotonic() - self._committed_at
             due = bool(self._issued) or urgent or waited >= HEARTBEAT_SECONDS
             if self._unsaved and not due:
                 kept = USUAL_WINDOW <= self._unsaved <= self._bus.unacknowledged
-                due = self._commits.spend(KEPT_STREAM_COST if kept else 1)
+                due = self._commits.allows(KEPT_STREAM_COST if kept else 1)
         if due:
             self._commit()
         if urgent:
@@ -186,36 +209,36 @@ class Service:
 
     def _commit(self) -> None:
         self._committed_at = time.monotonic()
-        if self._keeper.blind and (unsaved := self._keeper.regain_sight()) is not None:
+        if self._store.loaded_partly and (unsaved := self._store.reopen()) is not None:
             unsaved += self.engine.drain()
-            self._clock.engine = self._engine_for(first_model(self.site, self._shelf, False))
+            self._restart_engine(first_model(self.site, self._registry, required=False))
             self.engine.take_over(unsaved)
-            self._publisher.republish()
-        if self._keeper.save(self._clock.engine.drain()):
+        if self._store.save(self.engine.drain()):
             self._unsaved = 0
             self._receiver.saved()
-        elif self._keeper.failing:
+        elif self._store.failing:
             self._receiver.unsaved()
 
     def _follow_requests(self) -> None:
         """Act on `dayahead model`, `reset` and `reissue`."""
-        if (changed_at := self._shelf.changed_at()) != self._shelf_seen and self._all_saved():
-            self._shelf_seen = changed_at
-            self._reload()
+        if (changed_at := self._registry.changed_at()) != self._registry_seen and self._all_saved():
+            self._registry_seen = changed_at
+            if loaded := self._newest_model():
+                self._restart_engine(loaded)
         answer_if_asked(self.state, RESET, self._reset)
         answer_if_asked(self.state, REISSUE, self._reissue)
 
     def _all_saved(self) -> bool:
-        if not self._keeper.failing:
+        if not self._store.failing:
             self._commit()
-        return not (self._unsaved or self._keeper.failing)
+        return not (self._unsaved or self._store.failing)
 
     def _reset(self, since: str) -> str:
         if not self._all_saved():
             raise StateError("Nothing was forgotten, since the state can't be saved.")
-        count = self._keeper.forget_since(date.fromisoformat(since).toordinal())
+        count = self._store.forget_since(date.fromisoformat(since).toordinal())
         log.info("forgot what was learned from %d days since %s", count, since)
-        self._reload()
+        self._restart_engine(self._newest_model() or running_model(self.engine, self._registry))
         return str(count)
 
     def _reissue(self, _: str) -> str:
@@ -230,17 +253,15 @@ class Service:
             raise StateError(f"{said} But it has not gone out: {problem}")
         return said
 
-    def _reload(self) -> None:
-        """Start the engine again from the store, with the model that is now to run."""
+    def _newest_model(self) -> LoadedModel | None:
+        """The model that is now to run, or None and an alarm if it can't."""
+        self._alarms.pop("model", None)
         try:
-            if usable := self._shelf.record().usable:
-                loaded = Loaded.of(self.site, self._shelf.read(usable[-1].id))
-            else:
-                loaded = first_model(self.site, self._shelf, required=False)
+            return newest_model(self.site, self._registry)
         except BundleError as error:
-            self.alarms["model"] = f"{error} The running model stays."
-            return
-        self.alarms.pop("model", None)
-        self._clock.engine = self._engine_for(loaded)
-        self._publisher.republish()
-        TIDIER.ask()
+            self._alarms["model"] = f"{error} The running model stays."
+            return None
+
+    def _restart_engine(self, loaded: LoadedModel) -> None:
+        self._start_engine(loaded)
+        self._reporter.resend()

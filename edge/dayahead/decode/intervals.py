@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dayahead.basics.errors import MessageError
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.basics.units import conversion
 from dayahead.decode.values import finite_number
@@ -51,6 +52,6 @@ def as_intervals(
 
 def _between(name: str, values: FloatArray) -> FloatArray:
     change = filled(np.diff(values, append=np.nan), 0.0)
-    if "direction" in name:
+    if key_of(name).is_angle:
         return (values + ((change + 180) % 360 - 180) / 2) % 360
     return values + change / 2

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dayahead.basics.errors import MessageError
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.decode.intervals import Columns, as_intervals, column_of
 from dayahead.decode.open_meteo_names import (
@@ -76,7 +77,7 @@ def _spliced(quarters: Block, hours: Block) -> Block:
     for name, values in exact.items():
         columns[name][np.searchsorted(times, fine)] = values
     for name, values in rough.items():
-        spread = values[within] * (share if name.partition(".")[0] in SUMS else 1)
+        spread = values[within] * (share if key_of(name).variable in SUMS else 1)
         columns[name] = filled(columns[name], np.where(covered, spread, np.nan))
     return times, columns
 

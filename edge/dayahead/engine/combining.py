@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dayahead.basics.errors import BundleError
-from dayahead.basics.names import CombineName, meter_twin
+from dayahead.basics.names import CombineName, fallback_name
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.combine.blend import blend, presence_groups
 from dayahead.combine.fading import faded, trust_kept
@@ -39,18 +39,20 @@ class Combined(NamedTuple):
 def combine(table: ForecastTable, rows: BoolArray, lead: int, context: Context) -> Combined:
     absent = table.sat_out[rows]
     curves = {n: absent if n in table.resting else curve[rows] for n, curve in table.curves.items()}
-    seasonal, informed = curves.pop(SEASONAL, None), table.informed[rows]
+    seasonal, has_weather = curves.pop(SEASONAL, None), table.has_weather[rows]
     hours = (table.times[rows] % DAY // HOUR).astype(float)
     slots = MemberCurves(
-        _without_idle_twins(_without_blind(curves, informed, context), context),
+        _without_idle_fallbacks(_without_blind(curves, has_weather, context), context),
         table.envelope[rows],
         hours,
     )
-    quantiles, weights = Combiner(context, lead).blend(slots, table.live[rows], informed)
+    quantiles, weights = Combiner(context, lead).blend(slots, table.live[rows], has_weather)
     unfaded, trust = median_of(quantiles), np.ones(len(hours))
     if seasonal is not None:
-        fades = np.isfinite(median_of(seasonal)) & ~_stands_alone(context.model, curves, informed)
-        trust = np.where(fades, _trust(context, lead, informed), 1.0)
+        fades = np.isfinite(median_of(seasonal)) & ~_stands_alone(
+            context.model, curves, has_weather
+        )
+        trust = np.where(fades, _trust(context, lead, has_weather), 1.0)
         quantiles = np.where(trust[:, None] < 1, faded(quantiles, seasonal, trust), quantiles)
         weights = np.column_stack([weights * trust[:, None], (1 - trust) * table.live[rows]])
     least = context.model.kind.target.least_spread * slots.scale[:, None] * SCORES
@@ -58,7 +60,7 @@ def combine(table: ForecastTable, rows: BoolArray, lead: int, context: Context) 
 
 
 def _without_blind(
-    curves: dict[str, FloatArray], informed: BoolArray, context: Context
+    curves: dict[str, FloatArray], has_weather: BoolArray, context: Context
 ) -> dict[str, FloatArray]:
     """Where there is a provider and no weather, members that usually read the weather sit out.
 
@@ -67,34 +69,36 @@ def _without_blind(
     given = [np.isfinite(c[:, 0]) for n, c in curves.items() if context.members[n].is_provider]
     if not given:
         return curves
-    blind = (np.any(given, axis=0) & ~informed)[:, None]
+    blind = (np.any(given, axis=0) & ~has_weather)[:, None]
     return {
         name: np.where(blind, np.nan, curve) if context.members[name].reads_forecast else curve
         for name, curve in curves.items()
     }
 
 
-def _without_idle_twins(curves: dict[str, FloatArray], context: Context) -> dict[str, FloatArray]:
-    """A twin has nothing to add while the member that it stands in for is there."""
+def _without_idle_fallbacks(
+    curves: dict[str, FloatArray], context: Context
+) -> dict[str, FloatArray]:
+    """A fallback has nothing to add while the member that it stands in for is there."""
     return curves | {
-        twin: np.where(np.isfinite(main[:, :1]), np.nan, curves[twin])
+        fallback: np.where(np.isfinite(main[:, :1]), np.nan, curves[fallback])
         for name, main in curves.items()
-        if (twin := meter_twin(name)) in curves and not context.members[name].is_provider
+        if (fallback := fallback_name(name)) in curves and not context.members[name].is_provider
     }
 
 
-def _trust(context: Context, lead: int, informed: BoolArray) -> FloatArray:
+def _trust(context: Context, lead: int, has_weather: BoolArray) -> FloatArray:
     """Weather from a run that is days old is as uncertain as that of so many days further on."""
     learned, age = context.learner.by_lead[lead].trust, context.situation.weather_age_days
     aged = trust_kept(lead, lead + age, context.model.kind.defaults.skill_half_life_days)
-    return np.where(informed, learned["weather"] * (aged if lead > 1 else 1), learned["any"])
+    return np.where(has_weather, learned["weather"] * (aged if lead > 1 else 1), learned["any"])
 
 
-def _stands_alone(model: Model, curves: dict[str, FloatArray], informed: BoolArray) -> BoolArray:
+def _stands_alone(model: Model, curves: dict[str, FloatArray], has_weather: BoolArray) -> BoolArray:
     """Where a named method gives the forecast and rests on no weather, that stays its own."""
-    alone = np.zeros(len(informed), bool)
+    alone = np.zeros(len(has_weather), bool)
     for name in (name for name in reversed(model.named) if name in curves):
-        own = ~(informed & model.members[name].reads_forecast)
+        own = ~(has_weather & model.members[name].reads_forecast)
         alone = np.where(np.isfinite(median_of(curves[name])), own, alone)
     return alone
 
@@ -113,19 +117,19 @@ class Combiner:
         return DEFAULT_COMBINE if self.lead > 1 and rule in (*REGRESSIONS, *META_RULES) else rule
 
     def blend(
-        self, slots: MemberCurves, live: BoolArray, informed: BoolArray
+        self, slots: MemberCurves, live: BoolArray, has_weather: BoolArray
     ) -> tuple[FloatArray, FloatArray]:
         """Quantiles for each slot, and each member's weight in it."""
         model = self.context.model
         blended, weights = blend(
-            slots.curves, live, informed, slots.scale, self._weigh, model.kind.target.spread
+            slots.curves, live, has_weather, slots.scale, self._weigh, model.kind.target.spread
         )
         if self.rule in REGRESSIONS and model.corrected:
             site, names = self.context.site, list(slots.curves)
             outcomes = list(self.context.learner.outcomes.values())
             # The regressions are tuned for values near 1, which takes a capacity to be so.
             size = 1.0 if site.site.capacity_kw else float(slots.scale.max()) or 1.0
-            for at, present, _ in presence_groups(slots.curves, live, informed):
+            for at, present, _ in presence_groups(slots.curves, live, has_weather):
                 curves = {names[place]: slots.curves[names[place]][at] / size for place in present}
                 group = MemberCurves(curves, slots.scale[at] / size, slots.hours[at])
                 found = regressed(

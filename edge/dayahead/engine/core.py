@@ -7,43 +7,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from dayahead.basics.series import SeriesKey, key_of
 from dayahead.basics.timeline import MOST_DAYS_AHEAD
-from dayahead.engine.combining import REGRESSIONS
+from dayahead.engine.closing import CLOSING_STEPS, Closing
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.model import Model
-from dayahead.engine.nowcasting import hindcast_origins, signals_at
-from dayahead.engine.stages import (
-    CURVE_STAGES,
-    READING_STAGES,
-    STAGES,
-    level,
-    members,
-    run_stages,
-    weights,
-)
-from dayahead.engine.standing import StandingCurve, curve_moment
-from dayahead.engine.table import Context, ForecastTable
+from dayahead.engine.stages import CURVE_STAGES, READING_STAGES, STAGES, run_stages
+from dayahead.engine.standing import CurveCache, CurveTerms, StandingCurve
+from dayahead.engine.state import EngineState
+from dayahead.engine.table import Context, ForecastTable, Stage
 from dayahead.facts import (
-    BESIDE_METER,
-    PLANT_SERIES,
     Checkpoint,
     Issue,
-    Leads,
     Learned,
     ProviderRun,
     Readings,
     Record,
     Schedule,
-    SlotMeans,
     WeatherRun,
 )
-from dayahead.kinds import kind_of
-from dayahead.learning.learner import Learner
-from dayahead.learning.physics import PhysicsFitting
-from dayahead.learning.self_training import SelfTraining
-from dayahead.memory.library import PastDay
-from dayahead.memory.recent import Recent
-from dayahead.memory.site_memory import LONGEST_OPEN_DAYS, SiteMemory
+from dayahead.facts.issued import Lack
+from dayahead.memory.site_memory import LONGEST_OPEN_DAYS
 from dayahead.site import Site
 
 # After a gap in a replay, forecasts are issued for at most this many of the days in it.
@@ -54,20 +38,14 @@ KEPT_ISSUES = LONGEST_OPEN_DAYS + MOST_DAYS_AHEAD + 1
 COARSE_RESOLUTION = 10
 
 
-class Engine:
-    """`sources` are the facts to start from, later ones over earlier: a bundle's, a store's."""
+class Engine(EngineState):
+    """The forecaster of one site.
+
+    `sources` are the facts to start from, later ones over earlier: a bundle's, a store's.
+    """
 
     def __init__(self, site: Site, model: Model, sources: Sequence[Learned] = ()) -> None:
-        self.site, self.model = site, model
-        self.timeline = model.kind.timeline
-        self.memory = SiteMemory(site, model.kind, model.mixes, model.trained_until + 1)
-        self.learning = Learner(
-            model.id, model.kind, site.forecast.error_days, [*sources], model.combine in REGRESSIONS
-        )
-        self.self_training = SelfTraining(model.id, sources if self._trains_itself else ())
-        self._physics = PhysicsFitting(site, model.id, model.trained_days, sources)
-        if self._trains_itself:
-            self._use_fitted_physics()
+        super().__init__(site, model, sources)
         self._void_issues = [stamp for source in sources for stamp in source.progress.void_issues]
         self.issues = {
             issue.day: issue
@@ -75,46 +53,53 @@ class Engine:
             for issue in source.issues
             if issue.issued not in self._void_issues
         }
-        self.now: float | None = None
-        self.schedule = Schedule()
-        self.unconfirmed: list[tuple[str, float, float]] = []
+        latest = sources[-1] if sources else Learned()
+        self.now, self.schedule = latest.progress.now, latest.schedule
+        self.unconfirmed = list(latest.progress.unconfirmed)
         # Until then, no slot ends and nothing falls due.
-        self._quiet_until = self._trained_on = 0
+        self._quiet_until = self._closed_on = self._version = 0
+        self._in_force: object = None
         self._facts: list[Record] = []
-        self._standing: StandingCurve | None = None
-        self._new_readings: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        for source in sources:
-            self.memory.restore(source)
-            self.now, self.schedule = source.progress.now, source.schedule
-            self.unconfirmed = list(source.progress.unconfirmed)
-        self._follow_memory()
+        self._curves = CurveCache()
+        self._new_readings: dict[SeriesKey, array[float]] = defaultdict(lambda: array("d"))
         if self.now is not None:
             self._forget_future(self.timeline.day_of(self.now))
 
-    def add_reading(self, name: str, time: float, value: float) -> bool:
-        """Take a possible reading. False if it is too old to count."""
-        time -= time % (1 if name in PLANT_SERIES or name in BESIDE_METER else COARSE_RESOLUTION)
-        if taken := self.memory.add_reading(name, time, value):
-            self._new_readings[name].extend((time, value))
-            if self._standing and self._standing.rests_on(name, time):
-                self._standing = None
+    @property
+    def version(self) -> int:
+        """A number that grows whenever the forecast's inputs change.
+
+        That is with each slot, day-ahead and schedule, and each run when it comes and when it
+        starts to count. A reading counts once its slot has ended.
+        """
+        if (now := self.now) is not None:
+            runs = self.memory.runs.newest(now), self.memory.providers.newest_of_all(now)
+            if (in_force := (self.timeline.slot_of(now), runs)) != self._in_force:
+                self._in_force, self._version = in_force, self._version + 1
+        return self._version
+
+    def add_reading(self, name: SeriesKey | str, time: float, value: float) -> bool:
+        """Take a possible reading of a series, by its key or name. False if it is too old."""
+        key = key_of(name) if isinstance(name, str) else name
+        time -= time % (COARSE_RESOLUTION if key.part or key.is_weather else 1)
+        if taken := self.memory.add_reading(key, time, value):
+            self._new_readings[key].extend((time, value))
+            self._curves.note_reading(key, time)
         return taken
 
     def add_run(self, run: WeatherRun) -> None:
         """Take a weather run. It counts from the moment of its `issued`."""
         if kept := self.memory.add_run(run):
-            self._facts.append(kept)
-            self._standing = None
+            self._changed(kept)
 
     def add_provider_run(self, run: ProviderRun) -> None:
         """Take somebody else's forecast of the plant. It counts from the moment of its `issued`."""
         if kept := self.memory.add_provider_run(run):
-            self._facts.append(kept)
-            self._standing = None
+            self._changed(kept)
 
     def set_schedule(self, schedule: Schedule) -> None:
         self.schedule = schedule
-        self._facts.append(schedule)
+        self._changed(schedule)
 
     def take_over(self, facts: Sequence[Record]) -> None:
         """Take what another engine was told and has published, but nothing that it learned."""
@@ -129,8 +114,8 @@ class Engine:
             elif isinstance(fact, Schedule):
                 self.set_schedule(fact)
             elif isinstance(fact, Issue):
-                self.issues[fact.day], self._standing = fact, None
-                self._facts.append(fact)
+                self.issues[fact.day] = fact
+                self._changed(fact)
 
     def advance(self, now: float) -> list[Forecast]:
         """Let time pass, and return the day-ahead forecasts that fell due on the way.
@@ -152,39 +137,15 @@ class Engine:
 
     def jump(self, now: float) -> None:
         """Set the time, forward or back. Days that have ended close, but nothing is issued."""
-        today = self.timeline.day_of(now)
-        before = None if self.now is None else self.timeline.day_of(self.now)
-        self.now = now
+        timeline, today = self.timeline, self.timeline.day_of(now)
+        before, self.now = None if self.now is None else timeline.day_of(self.now), now
         if before is None or today < before:
             self._forget_future(today)
         if before is not None and today < before:
             self.memory.reopen(today)
-        self._quiet_until = min(
-            due
-            for due in (
-                self.timeline.slot_of(now) + self.timeline.step,
-                self.timeline.issue_moment(today),
-            )
-            if due > now
-        )
-        changed_days = []
-        closed = self.memory.close_days(today)
-        if closed or today != before:
-            self._standing = None
-        self._follow_memory()
-        for past, slots in closed:
-            self._facts += slots
-            if past:
-                self._facts += [past.record, *self._learn(past, slots)]
-                changed_days.append(past.day)
-        if self._trains_itself and (changed_days or today != self._trained_on):
-            self._train(today, changed_days)
-        if today != before:
-            self.memory.seal(today)
-            # An issue is needed until all of its days are sealed.
-            sealed = min(self.memory.sealed_day or 0, max(self.issues, default=0))
-            oldest = sealed - self.timeline.days_ahead
-            self.issues = {day: issue for day, issue in self.issues.items() if day >= oldest}
+        due = timeline.slot_of(now) + timeline.step, timeline.issue_moment(today)
+        self._quiet_until = min(moment for moment in due if moment > now)
+        self._close_days(Closing(today, today != before, today != self._closed_on))
 
     def issue_if_due(self) -> list[Forecast]:
         """Issue today's day-ahead forecast, if its time has come and it isn't out yet."""
@@ -192,8 +153,8 @@ class Engine:
         today = self.timeline.day_of(self.now)
         if today in self.issues or self.now < self.timeline.issue_moment(today):
             return []
-        context = self._context(self.now)
-        return [self._issue(self._forecast(context), context)]
+        context = self.context(self.now)
+        return [self._issue(self._finished(STAGES, context), context)]
 
     @property
     def todays_issue(self) -> Issue | None:
@@ -203,28 +164,14 @@ class Engine:
         """Replace today's day-ahead forecast, if it is out, with one as of now."""
         if self.now is None or (old := self.todays_issue) is None:
             return []
-        context = self._context(self.now)
-        forecast = replace(self._forecast(context), revision=old.revision + 1)
+        # The rolling forecast has the same inputs, and costs far less.
+        if only_if_better and not self._gains_on(old, self.forecast(lean=True)):
+            return []
+        context = self.context(self.now)
+        forecast = replace(self._finished(STAGES, context), revision=old.revision + 1)
         if only_if_better and not self._gains_on(old, forecast):
             return []
         return [self._issue(forecast, context)]
-
-    def _gains_on(self, old: Issue, new: Forecast) -> bool:
-        """It has an input that the old one lacked, or a run that was out by the issue time."""
-        if "weather" in new.lacks and "weather" not in old.lacks:
-            return False
-        out_by_then = self.memory.runs.newest(self.timeline.issue_moment(old.day)) or 0
-        return bool({*old.lacks} - {*new.lacks}) or out_by_then > (old.weather_issued or 0)
-
-    def _issue(self, forecast: Forecast, context: Context) -> Forecast:
-        if self._trains_itself:
-            self._facts += self.self_training.remember(context.situation)
-        self.issues[forecast.today] = issue = forecast.as_issue(forecast.day_ahead_payload())
-        self.issues = dict(sorted(self.issues.items())[-KEPT_ISSUES:])
-        self._void_issues = [stamp for stamp in self._void_issues if stamp != issue.issued]
-        self._facts.append(issue)
-        self._standing = None
-        return forecast
 
     def forecast(self, lean: bool = False) -> Forecast:
         """The forecast as of now. Asking for it changes nothing.
@@ -232,18 +179,14 @@ class Engine:
         A `lean` one has the same numbers, and no curves of the members that have no weight in it.
         """
         assert self.now is not None
-        terms, standing = (*self._curve_terms(self.now), lean), self._standing
-        if not (standing and standing.terms == terms):
-            context = self._curve_context(*terms)
-            standing = StandingCurve.of(run_stages(CURVE_STAGES, context)[-1], context)
-            self._standing = standing
-        table, context = standing.at(self.now, self.memory)
-        return self._finished(run_stages(READING_STAGES, context, table)[-1], context)
+        terms = CurveTerms.of(self, self.now, self.todays_issue, lean)
+        table, context = self._curves.get(terms, self).at(self.now, self.memory)
+        return self._finished(READING_STAGES, context, table)
 
     def stages(self) -> dict[str, ForecastTable]:
         """The table of the forecast as of now, after each stage."""
         assert self.now is not None
-        context = self._curve_context(*self._curve_terms(self.now), lean=False)
+        context = CurveTerms.of(self, self.now, self.todays_issue, lean=False).context(self)
         tables = run_stages(CURVE_STAGES, context)
         table, context = StandingCurve.of(tables[-1], context).at(self.now, self.memory)
         tables += run_stages(READING_STAGES, context, table)
@@ -255,8 +198,10 @@ class Engine:
     def drain(self) -> list[Record]:
         """The facts that have arisen since the last call, to be stored together."""
         facts: list[Record] = [
-            Readings(name=name, times=np.frombuffer(pairs)[::2], values=np.frombuffer(pairs)[1::2])
-            for name, pairs in self._new_readings.items()
+            Readings(
+                name=key.name, times=np.frombuffer(pairs)[::2], values=np.frombuffer(pairs)[1::2]
+            )
+            for key, pairs in self._new_readings.items()
         ]
         progress = Checkpoint(
             now=self.now,
@@ -270,73 +215,42 @@ class Engine:
         self._new_readings.clear()
         return facts
 
-    def _context(self, moment: float, days_ahead: int | None = None) -> Context:
-        situation = self.memory.situation(moment, days_ahead)
-        members = self.model.members_for(situation, self.self_training.members)
-        return Context(self.site, self.model, situation, self.learning, self.issues, members)
+    def _changed(self, *facts: Record) -> None:
+        """Every change but a reading passes through here."""
+        self._facts += facts
+        self._version += 1
+        self._curves.clear()
 
-    def _forecast(self, context: Context) -> Forecast:
-        return self._finished(run_stages(STAGES, context)[-1], context)
+    def _close_days(self, closing: Closing) -> None:
+        self._closed_on = closing.today
+        try:
+            for step in CLOSING_STEPS:
+                step(closing, self)
+        finally:
+            # A step that fails must not lose what those before it have finished.
+            if closing.facts or closing.is_new_day:
+                self._changed(*closing.facts)
 
-    def _finished(self, table: ForecastTable, context: Context) -> Forecast:
-        forecast = Forecast.of(table, context, self.schedule)
+    def _finished(
+        self, stages: Sequence[Stage], context: Context, table: ForecastTable | None = None
+    ) -> Forecast:
+        forecast = Forecast.of(run_stages(stages, context, table)[-1], context, self.schedule)
         return replace(forecast, weather_issued=self.memory.runs.newest(context.situation.now))
 
-    def _curve_terms(self, now: float) -> tuple[float, bool]:
-        """As of when the curve is made, and whether members may rest. In an issue's slot, none."""
-        issue, slot_of = self.todays_issue, self.timeline.slot_of
-        # With no correction of the next hours, the curve itself must follow each reading.
-        moment = curve_moment(self.memory, now, issue) if self.model.nowcasts else now
-        return moment, not (issue and slot_of(issue.issued) == slot_of(now))
+    def _gains_on(self, old: Issue, new: Forecast) -> bool:
+        """Whether it has an input that the old one lacked, or a run that was out in time."""
+        if Lack.WEATHER in new.lacks and Lack.WEATHER not in old.lacks:
+            return False
+        out_by_then = self.memory.runs.newest(self.timeline.issue_moment(old.day)) or 0
+        return bool({*old.lacks} - {*new.lacks}) or out_by_then > (old.weather_issued or 0)
 
-    def _curve_context(self, moment: float, may_rest: bool, lean: bool) -> Context:
-        return replace(self._context(moment), may_rest=may_rest, lean=lean)
-
-    @property
-    def _trains_itself(self) -> bool:
-        return self.site.forecast.self_training and self.model.corrected
-
-    def _train(self, today: int, changed_days: list[int]) -> None:
-        self._trained_on = today
-        if fitted := self._physics.refit_if_due(today, self.memory.library, self.model.kind):
-            self._facts.append(fitted)
-            self._use_fitted_physics()
-        self._facts += self.self_training.refit_if_due(
-            today, self.memory.library, self.model.kind, changed_days
-        )
-
-    def _use_fitted_physics(self) -> None:
-        fitted, parameters = self._physics.latest, self._physics.parameters(self.model.kind)
-        if fitted and parameters:
-            self.memory.use(kind_of(self.site, parameters), fitted.fitted_on)
-            self._follow_memory()
-
-    def _follow_memory(self) -> None:
-        """The memory has the kind that suits the plant as it is now."""
-        if self.model.kind is not self.memory.kind:
-            self.model = replace(self.model, kind=self.memory.kind)
-        self.learning.pass_over(self.memory.library.misjudged)
-
-    def _learn(self, past: PastDay, slots: list[SlotMeans]) -> list[Record]:
-        # An issue that was made when the day's values were out already forecast nothing.
-        known_at = self.model.kind.known_at(self.timeline.day_start(past.day + 1) - 1)
-        issues = [
-            issue
-            for _, issue in sorted(self.issues.items())
-            if issue.model == self.model.id and issue.day <= past.day and issue.issued <= known_at
-        ]
-        scored = self.model.nowcasts and any(issue.day >= past.day - 1 for issue in issues)
-        leads = self._hindcast(self.memory.recent(past, slots)) if scored else None
-        return self.learning.close_day(past, issues, leads)
-
-    def _hindcast(self, day: Recent) -> Leads | None:
-        """What the corrections that could have been made in a finished day teach."""
-        nowcast, parts = self.learning.nowcast, []
-        for origins in hindcast_origins(day):
-            context = self._context(int(day.times[origins[0]]), days_ahead=1)
-            table = run_stages((members, weights, level), replace(context, lean=True))[-1]
-            parts.append((origins, signals_at(table, context, day, origins, nowcast.anchors)))
-        return nowcast.day_statistics(day, parts) if parts else None
+    def _issue(self, forecast: Forecast, context: Context) -> Forecast:
+        examples = self.self_training.remember(context.situation) if self.trains_itself else ()
+        self.issues[forecast.today] = issue = forecast.as_issue(forecast.day_ahead_payload())
+        self.issues = dict(sorted(self.issues.items())[-KEPT_ISSUES:])
+        self._void_issues = [stamp for stamp in self._void_issues if stamp != issue.issued]
+        self._changed(*examples, issue)
+        return forecast
 
     def _forget_future(self, today: int) -> None:
         self.learning.forget_from(today)

@@ -1,23 +1,75 @@
-"""A finished forecast: made from the last stage's table, then stored and published."""
+"""A finished forecast, and what is read off it: days, energy, patterns, weights and payloads."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from dayahead.basics.names import Mode
+from dayahead.basics.series import MAIN, SeriesKey
+from dayahead.basics.text import and_more
+from dayahead.basics.timeline import HOUR
+from dayahead.calibrate.bands import Calibration
 from dayahead.combine.meta import day_context
-from dayahead.engine.outlook import LEVEL_COLUMNS, Outlook
+from dayahead.engine.model import COLD_START, Model
 from dayahead.engine.payload import day_ahead_payload, rolling_payload
 from dayahead.engine.table import Context, ForecastTable
-from dayahead.facts import Issue, Schedule
+from dayahead.facts import Centroids, Issue, Schedule
+from dayahead.facts.issued import Lack
+from dayahead.learning.pattern_odds import pattern_probabilities
 from dayahead.learning.patterns import pattern_names
 from dayahead.members.seasonal import SEASONAL
-from dayahead.numerics.arrays import FloatArray, filled
-from dayahead.numerics.quantiles import median_of
+from dayahead.members.self_trained import SELF_TRAINED, SELF_TRAINED_PROVIDERS
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, clipped, filled
+from dayahead.numerics.quantiles import LEVELS, median_of
+from dayahead.site import Site
+
+# Of the weather's columns that are missing, in an alarm.
+MOST_NAMED = 6
+# Where `LEVELS` lie among the percentiles.
+LEVEL_COLUMNS = np.round(100 * LEVELS).astype(int) - 1
+WHOLE_COVERAGE, FRESH_WEATHER = 0.9, 12 * HOUR
 
 
-@dataclass(frozen=True)
-class Forecast(Outlook):
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A forecast of every slot from the current one to the horizon, in kW or the price's unit.
+
+    `level` and `calibration` are those of lead 1, and `later` has both for each lead from 2 on.
+    """
+
+    site: Site
+    model: Model
+    issued: int
+    context: FloatArray
+    level: float
+    schedule: Schedule
+    calibration: Calibration
+    times: IntArray
+    # Today's earlier slots: as measured, or as modelled where the meter was silent.
+    earlier_kw: FloatArray
+    live: BoolArray
+    has_weather: BoolArray
+    scale_kw: FloatArray
+    members_kw: dict[str, FloatArray]
+    weights: FloatArray
+    blended_kw: FloatArray
+    percentiles_kw: FloatArray
+    missing_weather: tuple[str, ...]
+    later: tuple[tuple[float, Calibration], ...] = ()
+    # The blend's median before it was faded into the season's usual.
+    unfaded_kw: FloatArray = field(default_factory=lambda: np.empty(0))
+    centroids: Centroids | None = None
+    # The members that are other people's forecasts.
+    providers: tuple[str, ...] = ()
+    # When the newest weather run was issued, and how many of today's issues this one follows.
+    weather_issued: int | None = None
+    revision: int = 0
+    # Those of the `centroids`, if they are at hand.
+    pattern_names: Sequence[str] = ()
+
     @classmethod
     def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
         """From the table after the last stage."""
@@ -38,7 +90,7 @@ class Forecast(Outlook):
             times=table.times[ahead],
             earlier_kw=earlier[~situation.ahead] * capacity,
             live=table.live[ahead],
-            informed=table.informed[ahead],
+            has_weather=table.has_weather[ahead],
             scale_kw=table.envelope[ahead] * capacity,
             members_kw={name: curve[ahead] * capacity for name, curve in table.curves.items()},
             weights=table.weights[ahead],
@@ -55,6 +107,107 @@ class Forecast(Outlook):
             ),
             providers=tuple(name for name, member in context.members.items() if member.is_provider),
         )
+
+    @property
+    def value_kw(self) -> FloatArray:
+        if self.site.forecast.value == "mean":
+            return self.percentiles_kw.mean(axis=1)
+        return self.percentiles_kw[:, 49]
+
+    @cached_property
+    def today(self) -> int:
+        return self.model.kind.timeline.day_of(self.issued)
+
+    @property
+    def tomorrow(self) -> BoolArray:
+        return self.day(1)
+
+    @property
+    def days_ahead(self) -> int:
+        return len(self.later) + 1
+
+    def day(self, ahead: int) -> BoolArray:
+        """The slots of the day that lies so many days after today."""
+        return self._days_from_today == ahead
+
+    def at_lead(self, lead: int) -> BoolArray:
+        """The slots of one lead. Lead 1 has the rest of today and tomorrow."""
+        return self.day(0) | self.day(1) if lead == 1 else self.day(lead)
+
+    @property
+    def mode(self) -> Mode:
+        """`full` takes weather for tomorrow; before the issue time, today's is enough."""
+        if self.model.id == COLD_START:
+            return "cold-start"
+        return "full" if self.has_weather[self._counted].any() else "no-weather"
+
+    @property
+    def weather_problem(self) -> str | None:
+        """What the members were trained on and now lack, in words."""
+        if not self.has_weather[self._counted].any():
+            provided = any(
+                np.isfinite(self.members_kw[n][self._counted]).any() for n in self.providers
+            )
+            rest = "the meter and the providers" if provided else "the meter alone"
+            if self.model.inputs.forecast or SELF_TRAINED in self.members_kw:
+                return f"no usable weather forecast, so the forecast is from {rest}"
+            if SELF_TRAINED_PROVIDERS in self.members_kw and not provided:
+                return f"no usable forecast from any provider, so the forecast is from {rest}"
+        if self.missing_weather:
+            named, more = self.missing_weather[:MOST_NAMED], len(self.missing_weather) - MOST_NAMED
+            return f"the weather forecast lacks {', '.join(named)}{and_more(more)}"
+        return None
+
+    @property
+    def late(self) -> bool:
+        return self.issued > self.model.kind.timeline.issue_moment(self.today)
+
+    @property
+    def lacks(self) -> tuple[Lack | str, ...]:
+        """The inputs that tomorrow's forecast could still gain, whether or not the site has any."""
+        coverage, lit = self.weather_coverage(self.tomorrow), self._lit(self.tomorrow)
+        lacking = {
+            Lack.MODEL: self.model.id == COLD_START,
+            Lack.WEATHER: coverage == 0,
+            Lack.WHOLE_WEATHER: coverage < WHOLE_COVERAGE,
+            Lack.FRESH_WEATHER: self.issued - (self.weather_issued or 0) > FRESH_WEATHER,
+            Lack.PROVIDERS: not any(
+                np.isfinite(self.members_kw[n][lit]).any() for n in self.providers
+            ),
+        }
+        # A weather variable may be called `model`, and must not pass for the bundle.
+        columns = (SeriesKey(n, MAIN).name if n in lacking else n for n in self.missing_weather)
+        return *(lack for lack, lacked in lacking.items() if lacked), *columns
+
+    def patterns(self, ahead: int = 1) -> dict[str, float]:
+        """How likely each pattern is, by name, for the day so many days after today."""
+        return self._patterns.get(ahead, {})
+
+    def mean_weights(self, lead: int = 1) -> dict[str, float]:
+        """Each member's weight, averaged over the daylight of tomorrow or of a later day."""
+        slots = self.live & self.day(lead)
+        means = self.weights[slots].mean(axis=0) if slots.any() else np.zeros(len(self.members_kw))
+        named = zip(self.members_kw, means.tolist(), strict=True)
+        return {name: weight for name, weight in named if lead > 1 or name != SEASONAL}
+
+    def energy_percentiles_kwh(self, slots: BoolArray) -> FloatArray:
+        """The quantiles at 1 to 99% of the energy in these slots, which are of one day."""
+        kind, lit = self.model.kind, self._lit(slots)
+        hours, day = kind.timeline.step / HOUR, kind.timeline.day_of(self.times[slots][-1])
+        level, calibration = self._learned_at(max(day - self.today, 1))
+        summed = level * self.blended_kw[slots & self.live].sum(axis=0) * hours
+        found = calibration.energy_percentiles(summed, bool(self.has_weather[lit].mean() > 0.5))
+        # Centred on what is published, which the plant's limit may have cut.
+        found += self.percentiles_kw[slots, 49].sum() * hours - found[49]
+        lowest = -np.inf if self.percentiles_kw[slots].min() < 0 else 0
+        return clipped(
+            np.sort(found), lowest, (slots & self.live).sum() * hours * kind.limit * kind.capacity
+        )
+
+    def weather_coverage(self, slots: BoolArray) -> float:
+        has_weather = self.has_weather[self._lit(slots)]
+        # A forecast that was cut to its first hours has no tomorrow.
+        return round(float(has_weather.mean()), 3) if len(has_weather) else 0.0
 
     def as_issue(self, day_ahead: str = "") -> Issue:
         curves = {name: curve for name, curve in self.members_kw.items() if name != SEASONAL}
@@ -98,7 +251,7 @@ class Forecast(Outlook):
             start=int(self.times[slots][0]),
             weights=self.mean_weights(lead),
             level=self._learned_at(lead)[0],
-            informed=self.informed[slots].astype(float),
+            has_weather=self.has_weather[slots].astype(float),
             scale_kw=self.scale_kw[slots],
             members_kw={name: curve[slots] for name, curve in curves.items()},
             blended_kw=self.blended_kw[slots],
@@ -107,3 +260,33 @@ class Forecast(Outlook):
             patterns=self.patterns(1) if lead == 1 else {},
             **fields,
         )
+
+    @cached_property
+    def _days_from_today(self) -> IntArray:
+        days = range(self.today + 1, self.today + self.days_ahead + 1)
+        return np.searchsorted(
+            [*map(self.model.kind.timeline.day_start, days)], self.times, "right"
+        )
+
+    @property
+    def _counted(self) -> BoolArray:
+        early = self.issued < self.model.kind.timeline.issue_moment(self.today)
+        return self._lit(self.at_lead(1) if early else self.tomorrow)
+
+    @cached_property
+    def _patterns(self) -> dict[int, dict[str, float]]:
+        kind, found = self.model.kind, {}
+        shares = self.percentiles_kw[:, LEVEL_COLUMNS] / kind.capacity
+        for ahead in range(1, self.days_ahead + 1):
+            slots, clear = self.day(ahead), kind.physics.clear(self.today + ahead)
+            if self.centroids and slots.sum() == len(clear):
+                found[ahead] = pattern_probabilities(
+                    shares[slots], clear, self.centroids, kind, self.pattern_names
+                )
+        return found
+
+    def _learned_at(self, lead: int) -> tuple[float, Calibration]:
+        return ((self.level, self.calibration), *self.later)[lead - 1]
+
+    def _lit(self, slots: BoolArray) -> BoolArray:
+        return slots & self.live if (slots & self.live).any() else slots

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.errors import BundleError
-from dayahead.basics.names import CombineName, meter_twin
+from dayahead.basics.names import CombineName, fallback_name
 from dayahead.bundle import Bundle
 from dayahead.bundle.manifest import Inputs
 from dayahead.bundle.runtime import Graph
@@ -116,8 +116,8 @@ class Model:
 
     @property
     def named(self) -> tuple[str, ...]:
-        """The named method, and its twin for when the weather fails."""
-        return (self.method, meter_twin(self.method)) if self.method else ()
+        """The named method, and its fallback for when the weather fails."""
+        return (self.method, fallback_name(self.method)) if self.method else ()
 
     def take_problem(self) -> str | None:
         """Why a graph could not be loaded, if that has happened since this was last asked."""

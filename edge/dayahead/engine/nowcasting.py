@@ -25,15 +25,15 @@ HINDCASTS_A_DAY, HINDCAST_SPAN = 4, 3 * HOUR
 
 
 def signals_now(table: ForecastTable, context: Context) -> Signals:
-    """For the current slot as the origin, at every lead within reach."""
+    """For the current slot as the origin, at every slot ahead within reach."""
     situation = context.situation
     origin = np.array([situation.recent.start + situation.ahead.argmax()])
-    leads = np.arange(HORIZON // situation.kind.timeline.step)
-    return signals_at(table, context, situation.recent, origin, leads)
+    slots_ahead = np.arange(HORIZON // situation.kind.timeline.step)
+    return signals_at(table, context, situation.recent, origin, slots_ahead)
 
 
 def signals_at(
-    table: ForecastTable, context: Context, recent: Recent, origins: IntArray, leads: IntArray
+    table: ForecastTable, context: Context, recent: Recent, origins: IntArray, slots_ahead: IntArray
 ) -> Signals:
     """The table must have its level. Yesterday's issue speaks for the slots before its first."""
     model, situation, step = context.model, context.situation, recent.kind.timeline.step
@@ -52,17 +52,21 @@ def signals_at(
         for name, member in model.members.items()
         if isinstance(member, ShortTermMember)
     }
-    return signals(recent, base, envelope, origins, leads, short_term)
+    return signals(recent, base, envelope, origins, slots_ahead, short_term)
 
 
 def _ahead(
-    member: ShortTermMember, graphs: Graphs, recent: Recent, origins: IntArray, leads: IntArray
+    member: ShortTermMember,
+    graphs: Graphs,
+    recent: Recent,
+    origins: IntArray,
+    slots_ahead: IntArray,
 ) -> FloatArray:
     """One whose graph can't be loaded says nothing."""
     try:
-        return member.ahead(recent, origins, leads, graphs)
+        return member.ahead(recent, origins, slots_ahead, graphs)
     except BundleError:
-        return np.full((len(origins), len(leads)), np.nan)
+        return np.full((len(origins), len(slots_ahead)), np.nan)
 
 
 def hindcast_origins(recent: Recent) -> Iterator[IntArray]:

@@ -2,19 +2,21 @@
 
 import json
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
-from dayahead.engine.outlook import Outlook
 from dayahead.engine.schedule import expected_export
 from dayahead.numerics.arrays import BoolArray, FloatArray
+
+if TYPE_CHECKING:
+    from dayahead.engine.forecast import Forecast
 
 PAYLOAD_SCHEMA = 1
 
 
-def rolling_payload(forecast: Outlook) -> str:
+def rolling_payload(forecast: "Forecast") -> str:
     coverage = {
         iso_day(forecast.today + ahead): forecast.weather_coverage(forecast.day(ahead))
         for ahead in range(forecast.days_ahead + 1)
@@ -23,11 +25,11 @@ def rolling_payload(forecast: Outlook) -> str:
     return _payload(forecast, np.ones(len(forecast.times), bool), weather_coverage_by_day=coverage)
 
 
-def day_ahead_payload(forecast: Outlook) -> str:
+def day_ahead_payload(forecast: "Forecast") -> str:
     return _payload(forecast, forecast.tomorrow, late=forecast.late, revision=forecast.revision)
 
 
-def _payload(forecast: Outlook, slots: BoolArray, **extra: Any) -> str:
+def _payload(forecast: "Forecast", slots: BoolArray, **extra: Any) -> str:
     kind, step = forecast.model.kind, forecast.model.kind.timeline.step
     # A millionth of capacity, which never rounds a value past the limit.
     digits = max(6 - math.floor(math.log10(kind.capacity)), 0)

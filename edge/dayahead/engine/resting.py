@@ -7,7 +7,7 @@ from collections.abc import Callable, Container, Mapping
 
 import numpy as np
 
-from dayahead.basics.names import meter_twin
+from dayahead.basics.names import fallback_name
 from dayahead.engine.model import DEFAULT_COMBINE
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Issue
@@ -25,16 +25,18 @@ def needed_curves(
 ) -> tuple[dict[str, FloatArray], frozenset[str]]:
     """The curves that `run` gives for the members that are needed, and the names of those at rest.
 
-    Twins come second, since the others' curves show whether they have a slot to stand in for.
+    Fallbacks come second, since the others' curves show whether they have a slot to stand in for.
     """
     everyone = set(context.model.voters(context.members))
-    twins = {meter_twin(n) for n in everyone if not context.members[n].is_provider} & everyone
+    fallbacks = {
+        fallback_name(n) for n in everyone if not context.members[n].is_provider
+    } & everyone
     resting = _lightest(table, context) if context.may_rest else frozenset()
-    curves = run(everyone - twins - resting)
-    curves |= run(twins - resting - _idle_twins(curves, table))
+    curves = run(everyone - fallbacks - resting)
+    curves |= run(fallbacks - resting - _idle_fallbacks(curves, table))
     if resting and not _carry_on_alone(curves, table, context):
-        curves, resting = curves | run(resting - twins), frozenset()
-    spared = resting | (_idle_twins(curves, table) & twins) if context.lean else frozenset()
+        curves, resting = curves | run(resting - fallbacks), frozenset()
+    spared = resting | (_idle_fallbacks(curves, table) & fallbacks) if context.lean else frozenset()
     return curves | run(everyone - curves.keys() - spared), resting
 
 
@@ -46,20 +48,22 @@ def _lightest(table: ForecastTable, context: Context) -> frozenset[str]:
     # Other rules can turn from one day to the next.
     if not model.corrected or model.combine != DEFAULT_COMBINE:
         return frozenset()
-    if {*table.informed[table.lead == 1].tolist()} != {*(issue.informed > 0).tolist()}:
+    if {*table.has_weather[table.lead == 1].tolist()} != {*(issue.has_weather > 0).tolist()}:
         return frozenset()
-    twins = {meter_twin(name): name for name in context.members}
+    fallbacks = {fallback_name(name): name for name in context.members}
     light = {
         name
         for name, curve in issue.members_kw.items()
         if name in context.members
-        and name not in (*twins, "physical")
+        and name not in (*fallbacks, "physical")
         # A provider costs nothing, and would seem to have gone silent.
         and not context.members[name].is_provider
         and np.isfinite(curve[-len(context.situation.targets[0].clear) :]).all()
         and all(part.weights.get(name, 0) < LEAST_WEIGHT for part in (issue, *issue.later))
     }
-    return frozenset(light | {twin for twin in context.members if twins.get(twin) in light})
+    return frozenset(
+        light | {fallback for fallback in context.members if fallbacks.get(fallback) in light}
+    )
 
 
 def _carry_on_alone(
@@ -79,11 +83,13 @@ def _carry_on_alone(
     return True
 
 
-def _idle_twins(curves: Mapping[str, FloatArray], table: ForecastTable) -> frozenset[str]:
-    """The twins of the members with these curves that have no slot in which to stand in."""
-    if not table.informed[table.live].all():
+def _idle_fallbacks(curves: Mapping[str, FloatArray], table: ForecastTable) -> frozenset[str]:
+    """The fallbacks of the members with these curves that have no slot in which to stand in."""
+    if not table.has_weather[table.live].all():
         return frozenset()
-    return frozenset(meter_twin(n) for n, curve in curves.items() if np.isfinite(curve[:, 0]).all())
+    return frozenset(
+        fallback_name(n) for n, curve in curves.items() if np.isfinite(curve[:, 0]).all()
+    )
 
 
 def _latest_issue(context: Context) -> Issue | None:

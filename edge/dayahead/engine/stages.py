@@ -63,7 +63,7 @@ def calibration(table: ForecastTable, context: Context) -> ForecastTable:
     percentiles = np.empty((len(table.times), len(PERCENTS)))
     for lead, rows in table.by_lead().items():
         learned = context.learner.by_lead[lead].calibration
-        percentiles[rows] = learned.percentiles(table.quantiles[rows], table.informed[rows])
+        percentiles[rows] = learned.percentiles(table.quantiles[rows], table.has_weather[rows])
     return replace(table, quantiles=percentiles)
 
 

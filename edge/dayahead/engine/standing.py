@@ -1,12 +1,15 @@
 """Keep the curve from one slot to the next, since a new reading moves little but the next hours."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
+from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import HOUR
 from dayahead.calibrate.limits import within_limits
+from dayahead.engine.stages import CURVE_STAGES, run_stages
+from dayahead.engine.state import EngineState
 from dayahead.engine.table import Context, ForecastTable
-from dayahead.facts import COUNTER, Issue
+from dayahead.facts import Issue
 from dayahead.members.baselines import SmartPersistence
 from dayahead.memory.site_memory import SiteMemory
 
@@ -14,20 +17,33 @@ from dayahead.memory.site_memory import SiteMemory
 STANDS_FOR = HOUR
 
 
-def curve_moment(memory: SiteMemory, now: float, todays_issue: Issue | None) -> float:
-    """The moment as of which the curve is made: the full hour, or a later run's or issue's.
+class CurveTerms(NamedTuple):
+    """How a curve is made: as of when, and with which of the short cuts of `Context`."""
 
-    It follows from the stored facts alone, so a restart finds the same.
-    """
-    timeline = memory.timeline
-    moments = (
-        now // STANDS_FOR * STANDS_FOR,
-        timeline.day_start(timeline.day_of(now)),
-        memory.runs.newest(now),
-        memory.providers.newest_of_all(now),
-        todays_issue and todays_issue.issued,
-    )
-    return max(moment for moment in moments if moment and moment <= now)
+    moment: float
+    may_rest: bool
+    lean: bool
+
+    @classmethod
+    def of(cls, state: EngineState, now: float, todays_issue: Issue | None, lean: bool) -> Self:
+        """The terms for a forecast now. They follow from stored facts, so a restart finds them.
+
+        The moment is the full hour, or a later run's or issue's. In an issue's slot, none rests.
+        """
+        timeline, issued = state.timeline, todays_issue and todays_issue.issued
+        moments = (
+            now // STANDS_FOR * STANDS_FOR,
+            timeline.day_start(timeline.day_of(now)),
+            state.memory.runs.newest(now),
+            state.memory.providers.newest_of_all(now),
+            issued,
+        )
+        # With no correction of the next hours, the curve itself must follow each reading.
+        moment = max(m for m in moments if m and m <= now) if state.model.nowcasts else now
+        return cls(moment, not issued or timeline.slot_of(issued) != timeline.slot_of(now), lean)
+
+    def context(self, state: EngineState) -> Context:
+        return replace(state.context(self.moment), may_rest=self.may_rest, lean=self.lean)
 
 
 @dataclass(frozen=True)
@@ -45,16 +61,12 @@ class StandingCurve:
     def moment(self) -> float:
         return self.context.situation.now
 
-    @property
-    def terms(self) -> tuple[float, bool, bool]:
-        return self.moment, self.context.may_rest, self.context.lean
-
-    def rests_on(self, series: str, time: float) -> bool:
+    def rests_on(self, key: SeriesKey, time: float) -> bool:
         """Whether a reading with this stamp would have counted. A counter's tells of the past."""
         # A price is out long before its slot.
-        if self.context.model.kind.known_ahead or time < self.moment:
+        if self.context.situation.kind.known_ahead or time < self.moment:
             return True
-        return time == self.moment and series.startswith(COUNTER)
+        return time == self.moment and key.is_counter
 
     def at(self, now: float, memory: SiteMemory) -> tuple[ForecastTable, Context]:
         """With the readings that have come since."""
@@ -70,3 +82,23 @@ class StandingCurve:
         }
         table = replace(table, ahead=situation.ahead[rows], curves=table.curves | yardsticks)
         return table, replace(self.context, situation=situation)
+
+
+class CurveCache:
+    """The owner of the standing curve. It keeps one until its terms or its inputs change."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[CurveTerms, StandingCurve] | None = None
+
+    def get(self, terms: CurveTerms, state: EngineState) -> StandingCurve:
+        if self._kept is None or self._kept[0] != terms:
+            context = terms.context(state)
+            self._kept = terms, StandingCurve.of(run_stages(CURVE_STAGES, context)[-1], context)
+        return self._kept[1]
+
+    def note_reading(self, key: SeriesKey, time: float) -> None:
+        if self._kept and self._kept[1].rests_on(key, time):
+            self.clear()
+
+    def clear(self) -> None:
+        self._kept = None

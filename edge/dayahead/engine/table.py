@@ -50,7 +50,7 @@ class ForecastTable:
     # The current slot and those after it; the slots that can have output; those with weather.
     ahead: BoolArray
     live: BoolArray
-    informed: BoolArray
+    has_weather: BoolArray
     envelope: FloatArray
 
     # From `members`: each one's curve, NaN where it sits out; and those that get no weight.
@@ -75,7 +75,7 @@ class ForecastTable:
             lead=situation.lead_days[rows],
             ahead=situation.ahead[rows],
             live=situation.clear[rows] > 0,
-            informed=situation.informed[rows],
+            has_weather=situation.has_weather[rows],
             envelope=situation.envelope[rows],
         )
 

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from dayahead.basics.errors import BundleError
+from dayahead.basics.series import MAIN, SeriesKey, key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.bundle import Bundle
 from dayahead.bundle.screening import screen_graph
@@ -13,8 +14,6 @@ from dayahead.engine.model import Model
 from dayahead.facts import Learned, WeatherRun
 from dayahead.memory.library import WEATHER_PARTS
 from dayahead.site import Site
-from dayahead.slots.sources import MAIN
-from dayahead.slots.weather import base_name
 
 
 def vet_bundle(site: Site, bundle: Bundle, arriving: Collection[str] = ()) -> list[str]:
@@ -25,11 +24,9 @@ def vet_bundle(site: Site, bundle: Bundle, arriving: Collection[str] = ()) -> li
     screen_bundle(bundle)
     trial_forecast(site, Model.from_bundle(site, bundle), bundle.learned())
     wanted = bundle.manifest.inputs.forecast
-    lacking = [
-        name
-        for name in wanted
-        if name.removesuffix(f".{MAIN}") not in {*arriving, *map(base_name, arriving)}
-    ]
+    keys = [*map(key_of, arriving)]
+    present = {*keys, *(SeriesKey(key.variable, source) for key in keys for source in ("", MAIN))}
+    lacking = [name for name in wanted if key_of(name) not in present]
     if not arriving or not lacking:
         return []
     said = f"bundle {bundle.id} was trained on {', '.join(lacking)}, which the weather topic lacks"

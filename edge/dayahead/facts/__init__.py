@@ -1,7 +1,24 @@
 """What the engine is told and learns, in the forms that the store and the bundle keep."""
 
+from dayahead.basics.series import (
+    AVAILABLE,
+    BATTERY,
+    BATTERY_SOC,
+    BESIDE_METER,
+    COUNTER,
+    GRID,
+    LIMIT,
+    LOAD,
+    METER,
+    NEIGHBOUR,
+    PLANT_SERIES,
+    PRICE,
+    STATES,
+    THROTTLED,
+    column_of,
+)
 from dayahead.facts.fitted import Example, FittedPhysics, Regression, Regressions
-from dayahead.facts.issued import Issue, Leads, Outcome
+from dayahead.facts.issued import Issue, NowcastStatistics, Outcome
 from dayahead.facts.learned import Learned
 from dayahead.facts.records import (
     Centroids,
@@ -17,26 +34,6 @@ from dayahead.facts.records import (
     Schedule,
     SlotMeans,
     WeatherRun,
-)
-from dayahead.facts.series import (
-    AVAILABLE,
-    BATTERY,
-    BATTERY_SOC,
-    BESIDE_METER,
-    COUNTER,
-    GRID,
-    LIMIT,
-    LOAD,
-    METER,
-    NEIGHBOUR,
-    PLANT_SERIES,
-    PRICE,
-    STATES,
-    THROTTLED,
-    beside_meter,
-    column_of,
-    is_metered,
-    is_weather,
 )
 
 __all__ = [
@@ -62,8 +59,8 @@ __all__ = [
     "FittedPhysics",
     "Issue",
     "Label",
-    "Leads",
     "Learned",
+    "NowcastStatistics",
     "Outcome",
     "Period",
     "ProviderRun",
@@ -75,8 +72,5 @@ __all__ = [
     "Schedule",
     "SlotMeans",
     "WeatherRun",
-    "beside_meter",
     "column_of",
-    "is_metered",
-    "is_weather",
 ]

@@ -1,10 +1,23 @@
 """The forecasts that were issued, and how they turned out."""
 
+from enum import StrEnum
+from typing import Annotated
+
 import numpy as np
 from pydantic import Field
 
 from dayahead.facts.packing import Names, Packed, PackedByName, Symmetric
 from dayahead.facts.records import Record, Regime
+
+
+class Lack(StrEnum):
+    """An input that a forecast was made without. The values are the stored names."""
+
+    MODEL = "model"
+    WEATHER = "weather"
+    WHOLE_WEATHER = "all of the weather"
+    FRESH_WEATHER = "fresh weather"
+    PROVIDERS = "providers"
 
 
 class Issue(Record):
@@ -25,7 +38,7 @@ class Issue(Record):
     context: Packed
     weights: dict[str, float]
     level: float
-    informed: Packed
+    has_weather: Packed = Field(alias="informed")
     scale_kw: Packed
     members_kw: PackedByName
     blended_kw: Packed
@@ -39,17 +52,18 @@ class Issue(Record):
     # Whether it was made after its time, and how many it has replaced.
     late: bool = False
     revision: int = 0
-    # Its newest weather run's stamp; the inputs that it lacked; and what of that is a fault.
+    # Its newest weather run's stamp; the inputs that it lacked, and then the columns of weather
+    # by name; and what of that is a fault.
     weather_issued: int | None = None
-    lacks: tuple[str, ...] = ()
+    lacks: tuple[Annotated[Lack | str, Field(union_mode="left_to_right")], ...] = ()
     weather_problem: str | None = None
 
     def at_lead(self, lead: int) -> "Issue | None":
         return next((issue for issue in (self, *self.later) if issue.lead == lead), None)
 
 
-class Leads(Record):
-    """What a day taught about the next hours, for each lead in slots.
+class NowcastStatistics(Record):
+    """What a day taught about the next hours, for each anchor slot ahead.
 
     `gram` sums the products of the signals and, last, the day-ahead error, in kW². `scores` is a
     sample of the errors that remained, over their expected size.
@@ -77,19 +91,19 @@ class Outcome(Record):
     day_ahead_bias_kw: float | None
     context: Packed
     energy_kwh: Packed
-    energy_informed: bool
+    energy_has_weather: bool = Field(alias="energy_informed")
     snow: bool = False
     actual_kwh: float
     actual_kw: Packed
     hours: Packed
-    informed: Packed
+    has_weather: Packed = Field(alias="informed")
     level: Packed
     scale_kw: Packed
     members_kw: PackedByName
     blended_kw: Packed
-    leads: Leads | None = None
-    # The normal score of what happened in the day-ahead quantiles, in 24 parts of the day.
-    surprises: Packed = Field(default_factory=lambda: np.empty(0))
+    nowcasts: NowcastStatistics | None = Field(None, alias="leads")
+    # Quantile residuals: the day-ahead's normal score of what happened, in 24 parts of the day.
+    residuals: Packed = Field(default_factory=lambda: np.empty(0), alias="surprises")
     # At later leads: the mean absolute error that each of `combine.fading.TRUSTS` would have had.
     errors_by_trust_kw: dict[Regime, Packed] = {}
     later: dict[int, "Outcome"] = {}

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.facts import WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.site import Site
-from dayahead.slots.weather import base_name
 
 # An hour counts as filled if it has one of these.
 _DRIVERS = {"pv": ("ghi",), "wind": ("wind_speed_100m", "wind_speed")}
@@ -49,7 +49,7 @@ class PastIssue:
         """The share of tomorrow's daylight that this source, or any, has forecast."""
         known = np.zeros(len(self.times), bool)
         for name, column in self.values.items():
-            if base_name(name) in self.drivers and source in (None, name.partition(".")[2]):
+            if (key := key_of(name)).variable in self.drivers and source in (None, key.source):
                 known |= np.isfinite(column)
         return float(known[self.wanted].mean())
 

@@ -5,13 +5,13 @@ import time
 from contextlib import closing
 
 from dayahead.basics.errors import MessageError
-from dayahead.daemon.bus import Bus, wait_for_traffic
+from dayahead.basics.series import key_of
+from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
 from dayahead.decode.payloads import encode_run
 from dayahead.decode.replies import decode_reply
 from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError, OpenMeteo, Query
 from dayahead.site import Site
-from dayahead.slots.weather import base_name
 
 # The most that Open-Meteo gives.
 MOST_FORECAST_DAYS = 16
@@ -39,10 +39,10 @@ def latest_run(service: OpenMeteo, days: int) -> WeatherRun:
 
 def contents(service: OpenMeteo, run: WeatherRun) -> tuple[str, list[str]]:
     """What the run has, in words, and the site's models that gave nothing."""
-    variables = ", ".join(dict.fromkeys(map(base_name, run.values)))
+    variables = ", ".join(dict.fromkeys(key_of(name).variable for name in run.values))
     if len(service.models) < 2:
         return variables, []
-    sources = dict.fromkeys(name.partition(".")[2] for name in run.values)
+    sources = dict.fromkeys(key_of(name).source for name in run.values)
     silent = [model for model in service.models if model not in sources]
     return f"{variables}, from {', '.join(sources)},", silent
 

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.facts import NEIGHBOUR
 from dayahead.numerics.arrays import FloatArray, few_mean
 from dayahead.numerics.shapes import PARTS, to_parts, to_shape
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import Weather, base_name
+from dayahead.slots.weather import Weather
 
 
 class DayPatterns(ABC):
@@ -32,7 +32,7 @@ class DayPatterns(ABC):
         """
         summary: dict[str, float] = {}
         for name, values in weather.items():
-            if not is_angle(name) and base_name(name) != NEIGHBOUR:
+            if not key_of(name).is_angle and key_of(name).variable != NEIGHBOUR:
                 points, statistics = self.statistics(day, name, values)
                 statistics |= {
                     f"@{i:02d}": point for i, point in enumerate(points if profiles else ())
@@ -52,7 +52,9 @@ class DayPatterns(ABC):
         """What makes two moments alike, for a day's weather given in this many equal parts."""
         angle = 2 * np.pi * np.arange(0.5, parts) / parts
         clock = {"clock.cos": -np.cos(angle), "clock.sin": np.sin(angle)}
-        return clock | {name: values for name, values in weather.items() if not is_angle(name)}
+        return clock | {
+            name: values for name, values in weather.items() if not key_of(name).is_angle
+        }
 
     def shape(self, power: FloatArray, clear: FloatArray) -> FloatArray | None:
         return to_shape(power, clear)

@@ -9,11 +9,16 @@ import numpy as np
 from dayahead.basics.timeline import HOUR, staggered
 from dayahead.facts import Example
 from dayahead.interfaces.kind import Kind
-from dayahead.members.self_trained_inputs import feed_of, inputs_of, is_feed_input, is_input_for
+from dayahead.members.self_trained_inputs import (
+    feed_of,
+    inputs_of,
+    is_feed_input,
+    is_input_for,
+    tells_of_snow,
+)
 from dayahead.memory.library import DayLibrary
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
-from dayahead.slots.weather import tells_of_snow
 
 # Slots within an hour are much alike. These bound the memory and the time that a fit takes.
 MOST_ROWS_A_DAY, MOST_INPUTS = 20, 160

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from dayahead.combine.weights import STEADY_DAYS
-from dayahead.facts import Centroids, Issue, Label, Leads, Learned, Outcome, Record
+from dayahead.facts import Centroids, Issue, Label, Learned, NowcastStatistics, Outcome, Record
 from dayahead.interfaces.kind import Kind
 from dayahead.learning import patterns
 from dayahead.learning.by_lead import LeadLearner
@@ -17,13 +17,13 @@ KEPT_OUTCOMES = 120
 
 
 class Learner:
-    """All of it is rebuilt from the outcomes and labels, so a restart changes nothing."""
+    """What the finished days teach. It is rebuilt from their outcomes and labels at a restart."""
 
     def __init__(
         self, model: str, kind: Kind, error_days: int, sources: list[Learned], regressing: bool
     ) -> None:
-        self._model, self._kind, self._error_days = model, kind, error_days
-        self._regressing = regressing
+        self._model, self._error_days, self._regressing = model, error_days, regressing
+        self._timeline, self._defaults = kind.timeline, kind.defaults
         self.outcomes = {o.day: self._kept(o) for source in sources for o in source.outcomes}
         self.labels = {label.day: label for source in sources for label in source.labels}
         self.centroids = patterns.starting_centroids(model, kind)
@@ -39,15 +39,15 @@ class Learner:
         return self.by_lead[1]
 
     def close_day(
-        self, past: PastDay, issues: Sequence[Issue], leads: Leads | None
+        self, past: PastDay, issues: Sequence[Issue], nowcasts: NowcastStatistics | None
     ) -> list[Record]:
         """Learn from the day. A day revised by late readings replaces itself."""
         facts: list[Record] = []
-        if outcome := score_day(past, issues, self._kind):
-            facts.append(outcome := outcome.replacing(leads=leads))
+        if outcome := score_day(past, issues):
+            facts.append(outcome := outcome.replacing(nowcasts=nowcasts))
             self._add(outcome)
         if past.shape is not None:
-            facts += [self._label(past.day, past.shape), self.centroids]
+            facts += [self._label(past.day, past.shape, past.kind), self.centroids]
         return facts
 
     def forget_from(self, day: int) -> None:
@@ -89,9 +89,9 @@ class Learner:
         )
         return any(sum(key in keys for keys in others) < STEADY_DAYS for key in oldest)
 
-    def _label(self, day: int, shape: FloatArray) -> Label:
+    def _label(self, day: int, shape: FloatArray, kind: Kind) -> Label:
         cluster = patterns.nearest(self.centroids, shape)
-        name = patterns.describe(self.centroids, cluster, self._kind)
+        name = patterns.describe(self.centroids, cluster, kind)
         if day not in self.labels:
             moved = patterns.moved(self.centroids, cluster, shape)
             self.centroids = moved.replacing(day=max(day, self.centroids.day))
@@ -104,9 +104,9 @@ class Learner:
         return outcome if self._regressing else outcome.without_curves()
 
     def _rebuild(self) -> None:
-        for lead in self._kind.timeline.leads:
+        for lead in self._timeline.leads:
             shorter = self.by_lead.get(lead - 1)
-            self.by_lead[lead] = LeadLearner(self._kind.defaults, self._error_days, shorter)
+            self.by_lead[lead] = LeadLearner(self._defaults, self._error_days, shorter)
         self._refit()
         for outcome in self._counted():
             for learner in self.by_lead.values():
@@ -117,8 +117,8 @@ class Learner:
         outcomes = self._counted()
         for learner in self.by_lead.values():
             learner.refit(outcomes)
-        days = [outcome.leads for outcome in outcomes if outcome.leads]
-        self.nowcast = NowcastRegression(self._kind.timeline.step, days)
+        days = [outcome.nowcasts for outcome in outcomes if outcome.nowcasts]
+        self.nowcast = NowcastRegression(self._timeline.step, days)
 
 
 def _scored_in(outcome: Outcome) -> set[tuple[int, str, str]]:

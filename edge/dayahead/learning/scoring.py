@@ -20,16 +20,16 @@ MIN_PRESENCE = 0.9
 SAMPLE_SLOTS = 24
 
 
-def score_day(past: PastDay, issues: Sequence[Issue], kind: Kind) -> Outcome | None:
+def score_day(past: PastDay, issues: Sequence[Issue]) -> Outcome | None:
     """Judge the day at every lead, by the issues up to its own, oldest first.
 
     At lead 1 that is by the day before's issue and its own together.
     """
-    outcome = _score(past, [issue for issue in issues if issue.day >= past.day - 1], kind)
+    outcome = _score(past, [issue for issue in issues if issue.day >= past.day - 1])
     later = {}
     for issue in issues:
         part = issue.at_lead(past.day - issue.day)
-        if part and part.lead > 1 and (found := _score(past, [part], kind)):
+        if part and part.lead > 1 and (found := _score(past, [part])):
             fields = {"members_kw": {}, "errors_by_trust_kw": _errors_by_trust(past, part)}
             later[part.lead] = found.replacing(**fields)
     return outcome and outcome.replacing(later=later)
@@ -46,9 +46,12 @@ def member_curves(issues: Sequence[Issue]) -> dict[str, list[FloatArray]]:
 
 def _errors_by_trust(past: PastDay, issue: Issue) -> dict[Regime, FloatArray]:
     actual, seasonal = past.record.power_kw, median_of(issue.members_kw[SEASONAL])
-    scored, informed = (past.clear > 0) & np.isfinite(actual + seasonal), issue.informed > 0
+    scored, has_weather = (past.clear > 0) & np.isfinite(actual + seasonal), issue.has_weather > 0
     curves = np.array([issue.level * issue.unfaded_kw, issue.level * seasonal, actual])
-    regimes: dict[Regime, BoolArray] = {"weather": scored & informed, "any": scored & ~informed}
+    regimes: dict[Regime, BoolArray] = {
+        "weather": scored & has_weather,
+        "any": scored & ~has_weather,
+    }
     return {
         # In single precision, as it will come back from the store.
         regime: (errors_by_trust(*curves[:, slots]) * slots.mean()).astype("f4").astype(float)
@@ -57,8 +60,8 @@ def _errors_by_trust(past: PastDay, issue: Issue) -> dict[Regime, FloatArray]:
     }
 
 
-def _score(past: PastDay, issues: Sequence[Issue], kind: Kind) -> Outcome | None:
-    power, live, step = past.record.power_kw, past.clear > 0, kind.timeline.step
+def _score(past: PastDay, issues: Sequence[Issue]) -> Outcome | None:
+    power, live, step = past.record.power_kw, past.clear > 0, past.kind.timeline.step
     places = [(past.times - issue.start) // step for issue in issues]
     covered = [
         live & np.isfinite(power) & (at >= 0) & (at < len(issue.value_kw))
@@ -76,15 +79,15 @@ def _score(past: PastDay, issues: Sequence[Issue], kind: Kind) -> Outcome | None
 
     actual = np.concatenate([power[slots] for slots in covered])
     times = np.concatenate([past.times[slots] for slots in covered])
-    informed, error = (
-        gather(lambda issue: issue.informed),
+    has_weather, error = (
+        gather(lambda issue: issue.has_weather),
         gather(lambda issue: issue.value_kw) - actual,
     )
     level = gather(lambda issue: np.full(len(issue.value_kw), issue.level))
     blended = gather(lambda issue: issue.blended_kw)
     curves = {name: joined(parts) for name, parts in member_curves(issues).items()}
     members = {name: median_of(curve) - actual for name, curve in curves.items()}
-    regimes: dict[Regime, BoolArray] = {"weather": informed > 0, "any": informed >= 0}
+    regimes: dict[Regime, BoolArray] = {"weather": has_weather > 0, "any": has_weather >= 0}
 
     published = gather(lambda issue: issue.quantiles_kw)
     # The first hours have a band of their own.
@@ -103,27 +106,27 @@ def _score(past: PastDay, issues: Sequence[Issue], kind: Kind) -> Outcome | None
         day_ahead_bias_kw=error[ahead].sum() * per_slot if ahead.stop else None,
         context=issues[0].context if ahead.stop else np.empty(0),
         energy_kwh=level[ahead] @ blended[ahead] * step / HOUR if whole else np.empty(0),
-        energy_informed=bool(whole and informed[ahead].mean() > 0.5),
+        energy_has_weather=bool(whole and has_weather[ahead].mean() > 0.5),
         snow=past.record.snow,
         actual_kwh=actual[ahead].sum() * step / HOUR,
         actual_kw=actual[sample],
         hours=(times % DAY // HOUR)[sample].astype(float),
-        informed=informed[sample],
+        has_weather=has_weather[sample],
         level=level[sample],
         scale_kw=gather(lambda issue: issue.scale_kw)[sample],
         members_kw={name: curve[sample] for name, curve in curves.items()},
         blended_kw=blended[sample],
-        surprises=_surprises(issues[0].quantiles_kw[places[0][covered[0]]], power, covered[0])
+        residuals=_residuals(issues[0].quantiles_kw[places[0][covered[0]]], power, covered[0])
         if ahead.stop
         else np.empty(0),
-        coverage=_coverage(published[later], actual[later], informed[later] > 0, kind),
+        coverage=_coverage(published[later], actual[later], has_weather[later] > 0, past.kind),
     )
 
 
 def _coverage(
-    quantiles: FloatArray, actual: FloatArray, informed: BoolArray, kind: Kind
+    quantiles: FloatArray, actual: FloatArray, has_weather: BoolArray, kind: Kind
 ) -> dict[Regime, float]:
-    regimes: dict[Regime, BoolArray] = {"weather": informed, "any": ~informed}
+    regimes: dict[Regime, BoolArray] = {"weather": has_weather, "any": ~has_weather}
     size, has_nights = kind.capacity, kind.physics.has_nights
     return {
         regime: share
@@ -132,7 +135,7 @@ def _coverage(
     }
 
 
-def _surprises(quantiles: FloatArray, power: FloatArray, covered: BoolArray) -> FloatArray:
+def _residuals(quantiles: FloatArray, power: FloatArray, covered: BoolArray) -> FloatArray:
     scores = np.full(len(power), np.nan)
     wide = np.ptp(quantiles, axis=1) > 0.05 * np.ptp(quantiles, axis=1).max()
     scores[covered] = np.where(wide, np.clip(score_of(quantiles, power[covered]), -3, 3), np.nan)

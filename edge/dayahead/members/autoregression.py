@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
-from dayahead.members.base import LEADS, Graphs, Member
+from dayahead.members.base import GAPS_DAYS, Graphs, Member
 from dayahead.memory.library import WEATHER_PARTS as HOURS
 from dayahead.memory.library import DayTable, in_parts
 from dayahead.memory.situation import Situation, TargetDay
 from dayahead.numerics.arrays import FloatArray, IntArray, bridged, filled
-from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import plain
 
 FEWEST_DAYS = 14
@@ -61,10 +61,10 @@ class Autoregression(Member):
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         curve, table = np.full((len(situation.times), 1), np.nan), situation.table
         for target in situation.targets if len(table) > FEWEST_DAYS else ():
-            lead = target.day - int(table.days[-1])
-            if not 1 <= lead <= max(target.day - situation.today + 1, max(LEADS)):
+            gap_days = target.day - int(table.days[-1])
+            if not 1 <= gap_days <= max(target.day - situation.today + 1, max(GAPS_DAYS)):
                 continue  # the day is known already, or the meter has been silent
-            work = partial(self.by_window, situation, target, lead)
+            work = partial(self.by_window, situation, target, gap_days)
             if found := table.once((self, target.day, situation.weather_digest), work):
                 timeline = situation.kind.timeline
                 middles = (timeline.clock(target.day) + timeline.step / 2) / HOUR
@@ -73,13 +73,13 @@ class Autoregression(Member):
                 )
         return curve
 
-    def by_window(self, situation: Situation, target: TargetDay, lead: int) -> list[FloatArray]:
+    def by_window(self, situation: Situation, target: TargetDay, gap_days: int) -> list[FloatArray]:
         """The target day's hourly forecast from each window that has days enough."""
         table, outlook = situation.table, in_parts(plain(situation.weather_of(target)))
         names = [
             name
             for name in sorted(outlook)
-            if not is_angle(name) and np.isfinite(outlook[name]).mean() > LEAST_COVERAGE
+            if not key_of(name).is_angle and np.isfinite(outlook[name]).mean() > LEAST_COVERAGE
         ]
         series = {
             "": np.vstack([table.once("hours", lambda: _hourly(table)), np.full(HOURS, np.nan)])
@@ -95,7 +95,7 @@ class Autoregression(Member):
                 np.arange(len(days)),
                 *(
                     table.rows_of(days - n)
-                    for n in (lead, lead + 1, lead + 2, -(-lead // WEEK) * WEEK)
+                    for n in (gap_days, gap_days + 1, gap_days + 2, -(-gap_days // WEEK) * WEEK)
                 ),
             ]
         )

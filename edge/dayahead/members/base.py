@@ -15,7 +15,8 @@ from dayahead.numerics.shapes import to_curve
 
 Graphs = Mapping[str, Callable[[FloatArray], FloatArray]]
 
-LEADS = (1, 2)
+# How many days the target day can lie after the last complete one.
+GAPS_DAYS = (1, 2)
 
 
 class Settings(BaseModel):
@@ -73,18 +74,18 @@ class WholeDayMember(Member):
 
     @abstractmethod
     def shape(
-        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, gap_days: int, graphs: Graphs
     ) -> FloatArray | None:
         """The target day's shape, or None to sit out."""
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         curve = np.full((len(situation.times), 1), np.nan)
         for target in situation.targets if len(situation.table) else ():
-            lead = target.day - int(situation.table.days[-1])
+            gap_days = target.day - int(situation.table.days[-1])
             # It holds until a day closes or the weather forecast changes.
-            work = partial(self.shape, situation, target, lead, graphs)
+            work = partial(self.shape, situation, target, gap_days, graphs)
             if (
-                lead in LEADS
+                gap_days in GAPS_DAYS
                 and (
                     shape := situation.table.once(
                         (self, target.day, situation.weather_digest), work

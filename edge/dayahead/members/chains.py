@@ -88,10 +88,10 @@ class Chain(WholeDayMember):
         return markov_state(seen, trails, followed, self.rule)
 
     def shape(
-        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, gap_days: int, graphs: Graphs
     ) -> FloatArray | None:
         table = situation.table
-        earlier, later = table.pairs(lead)
+        earlier, later = table.pairs(gap_days)
         if not len(later):
             return None
         trails = self.trails(table)

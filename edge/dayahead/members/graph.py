@@ -81,17 +81,17 @@ def _scores_of(levels: tuple[float, ...]) -> FloatArray:
 
 
 class DayGraph(WholeDayMember):
-    """The shapes of the last complete days in, and a shape for each lead out."""
+    """The shapes of the last complete days in, and a shape for each gap out."""
 
     type: Literal["day-graph"] = "day-graph"
     graph: str
     days: int = 1
 
     def shape(
-        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, gap_days: int, graphs: Graphs
     ) -> FloatArray:
         return graphs[self.graph](last_shapes(situation.table, self.days)).reshape(-1, PARTS)[
-            lead - 1
+            gap_days - 1
         ]
 
 

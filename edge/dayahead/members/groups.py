@@ -26,7 +26,7 @@ class Groups(WholeDayMember):
         pair-nn, -svr           f[last complete day's cluster, cluster](last complete day)
         pair-persistence        the day that last completed the same pair of clusters
 
-    The models f are in `graph`. `models` lists the lead in days, the earlier cluster and the
+    The models f are in `graph`. `models` lists the gap in days, the earlier cluster and the
     later cluster of each, in the order of the graph's outputs.
     """
 
@@ -42,7 +42,7 @@ class Groups(WholeDayMember):
         return True
 
     def shape(
-        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, gap_days: int, graphs: Graphs
     ) -> FloatArray | None:
         table, space = situation.table, self.grouping.space
         if (point := space.outlook(situation, target)) is None:
@@ -50,7 +50,7 @@ class Groups(WholeDayMember):
         labels, expected = self.grouping.of_days(table), int(self.grouping.labels(point)[0])
         rows, before = np.flatnonzero(labels == expected), ANY_CLUSTER
         if self.by == "pair":
-            before, (earlier, later) = int(labels[-1]), table.pairs(lead)
+            before, (earlier, later) = int(labels[-1]), table.pairs(gap_days)
             alike = later[(labels[earlier] == before) & (labels[later] == expected)]
             rows = np.array([-1]) if self.graph else alike if len(alike) else rows
         if not len(rows):
@@ -62,7 +62,7 @@ class Groups(WholeDayMember):
             return table.shapes[rows[-1]]
         # A rare pair or cluster has no model of its own, and falls back on a more general one.
         for pair in ((before, expected), (ANY_CLUSTER, expected), (ANY_CLUSTER, ANY_CLUSTER)):
-            if (key := (lead, *pair)) in self.models:
+            if (key := (gap_days, *pair)) in self.models:
                 outputs = graphs[self.graph](table.shapes[rows[-1:]]).reshape(-1, PARTS)
                 return outputs[self.models.index(key)]
         return None

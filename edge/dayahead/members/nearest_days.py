@@ -20,25 +20,25 @@ class NearestDays(WholeDayMember):
     """Averages what followed the k days most like the last complete one (Wang 2019, 3.1.1).
 
         distance(i)² = sum over spaces of weight² * mean squared difference from day i
-        shape = mean of shape[i + lead] over the k nearest days i
+        shape = mean of shape[i + gap_days] over the k nearest days i
 
-    Meter and observed weather are compared on day i, and the weather forecast on day i + lead.
-    Each space scales its own variables. `by_lead` holds a weight for each space, and k.
+    Meter and observed weather are compared on day i, and the weather forecast on day i + gap_days.
+    Each space scales its own variables. `by_gap` holds a weight for each space, and k.
     """
 
     type: Literal["neighbours"] = "neighbours"
     spaces: tuple[Space, ...]
-    by_lead: tuple[NearestChoice, NearestChoice]
+    by_gap: tuple[NearestChoice, NearestChoice] = Field(alias="by_lead")
 
     @property
     def needs_forecast(self) -> bool:
         return any(space.source == "forecast" for space in self.spaces)
 
     def shape(
-        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, gap_days: int, graphs: Graphs
     ) -> FloatArray | None:
-        table, choice = situation.table, self.by_lead[lead - 1]
-        earlier, later = table.pairs(lead)
+        table, choice = situation.table, self.by_gap[gap_days - 1]
+        earlier, later = table.pairs(gap_days)
         total = np.zeros(len(later))
         for space, weight in zip(self.spaces, choice.weights, strict=True):
             if not weight:

@@ -5,11 +5,11 @@ from typing import Literal, Self
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.members.base import Graphs, Member
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled, known_mean, ratio
-from dayahead.slots.weather import base_name
 
 LAGS = 48  # hours
 _DAYS_BACK = 4
@@ -41,7 +41,7 @@ class Hourly:
             if past.day >= situation.today - _DAYS_BACK:
                 at = (past.times - times[0]) // timeline.step
                 power[at] = past.power
-                irradiance[at] = past.forecast({base_name(variable)}).get(variable, np.nan)
+                irradiance[at] = past.forecast({key_of(variable).variable}).get(variable, np.nan)
         now = slice(len(times) - len(situation.times), None)
         power[now], clear[now] = situation.measured, situation.clear
         irradiance[now] = situation.weather.get(variable, np.nan)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from dayahead.basics.names import meter_twin
+from dayahead.basics.names import fallback_name
 from dayahead.facts import Regression
 from dayahead.members.base import Graphs, QuantileMember
 from dayahead.members.self_trained_inputs import (
@@ -23,7 +23,7 @@ SELF_TRAINED, SELF_TRAINED_PROVIDERS = "self-trained", "self-trained-providers"
 GUESSES = {
     SELF_TRAINED: GUESS,
     SELF_TRAINED_PROVIDERS: PROVIDED_GUESS,
-    meter_twin(SELF_TRAINED): UNAIDED_GUESS,
+    fallback_name(SELF_TRAINED): UNAIDED_GUESS,
 }
 # In standard deviations: weather that the plant has never seen must not run away with it.
 INPUT_RANGE = 3.0

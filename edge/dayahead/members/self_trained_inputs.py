@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import Features
 from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, filled, known_mean, moving_mean
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import base_name, is_ensemble_member
 
 # The first guesses, which the members correct: from the weather, from providers, and from neither.
 GUESS, PROVIDED_GUESS, UNAIDED_GUESS = "wx.guess", "provided.guess", "guess"
@@ -40,6 +39,12 @@ def feed_of(name: str) -> str:
     return name.rpartition(":")[0]
 
 
+def tells_of_snow(name: str) -> bool:
+    """Whether an input is made from a weather variable that is about snow."""
+    feed = feed_of(name).partition(".")[2]
+    return not feed.startswith(PROVIDER_PREFIX) and key_of(feed).is_snow
+
+
 def inputs_of(situation: Situation) -> Features:
     """Curves are in the terms of the kind's target.
 
@@ -65,7 +70,7 @@ def _inputs(situation: Situation) -> Features:
         mean, unaided = known_mean(np.array([*provided.values()])), inputs[UNAIDED_GUESS]
         inputs[PROVIDED_GUESS] = unaided + PROVIDED_SHARE * (mean - unaided)
         inputs |= {f"provided.{name}:now": curve - unaided for name, curve in provided.items()}
-    if not situation.informed.any():
+    if not situation.has_weather.any():
         return inputs
 
     guess = as_target(situation.physical)
@@ -78,7 +83,9 @@ def _inputs(situation: Situation) -> Features:
         aided |= {f"wx.{name}:now": curve - guess for name, curve in provided.items()}
         aided[PROVIDERS] = mean - guess
     aided[GUESS] = guess
-    return inputs | {n: np.where(situation.informed, values, np.nan) for n, values in aided.items()}
+    return inputs | {
+        n: np.where(situation.has_weather, values, np.nan) for n, values in aided.items()
+    }
 
 
 def _departures(situation: Situation) -> Features:
@@ -86,8 +93,8 @@ def _departures(situation: Situation) -> Features:
     weather, seen, hour = situation.weather, situation.inputs, HOUR // situation.kind.timeline.step
     departures, sizes = {}, dict[str, FloatArray | float]()
     for name in sorted(weather.keys() - seen.keys()):
-        variable = base_name(name)
-        if variable in weather and not is_angle(name) and not is_ensemble_member(name):
+        variable = (key := key_of(name)).variable
+        if variable in weather and not (key.is_angle or key.is_ensemble_member):
             if variable not in sizes:
                 clear = situation.kind.physics.clear_sky(name, situation.times)
                 sizes[variable] = 1.0 if clear is None else clear + _DAWN_W_M2

@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from dayahead.members.base import Graphs, WholeDayMember
 from dayahead.members.spaces import Grouping
@@ -30,27 +31,27 @@ def longest_matches(trail: IntArray, trails: IntArray) -> BoolArray:
 class Sequences(WholeDayMember):
     """Averages what followed earlier runs of days labelled like the latest run.
 
-        shape = mean of shape[i + lead] over the days i whose last w labels match the last day's
+        shape = mean of shape[i + gap_days] over the days i whose last w labels match the last day's
 
-    `history` gives each day its cluster label, and `window_by_lead` holds w, in days. That is
-    `psf` (Wang 2019, 3.2.1.1). `psf1` and `psf2` (3.2.1.2) add an `outlook`: day i + lead then
+    `history` gives each day its cluster label, and `window_by_gap` holds w, in days. That is
+    `psf` (Wang 2019, 3.2.1.1). `psf1` and `psf2` (3.2.1.2) add an `outlook`: day i + gap_days then
     counts only if its weather forecast fell in the same cluster as the target day's.
     """
 
     type: Literal["sequences"] = "sequences"
     history: Grouping
     outlook: Grouping | None = None
-    window_by_lead: tuple[int, int]
+    window_by_gap: tuple[int, int] = Field(alias="window_by_lead")
 
     @property
     def needs_forecast(self) -> bool:
         return self.outlook is not None
 
     def shape(
-        self, situation: Situation, target: TargetDay, lead: int, graphs: Graphs
+        self, situation: Situation, target: TargetDay, gap_days: int, graphs: Graphs
     ) -> FloatArray | None:
         table = situation.table
-        earlier, later = table.pairs(lead)
+        earlier, later = table.pairs(gap_days)
         if self.outlook:
             expected = self.outlook.of_outlook(situation, target)
             if expected is None:
@@ -59,5 +60,5 @@ class Sequences(WholeDayMember):
             earlier, later = earlier[alike], later[alike]
         if not len(later):
             return None
-        trails = label_trails(table, self.history.of_days(table), self.window_by_lead[lead - 1])
+        trails = label_trails(table, self.history.of_days(table), self.window_by_gap[gap_days - 1])
         return table.shapes[later[longest_matches(trails[-1], trails[earlier])]].mean(axis=0)

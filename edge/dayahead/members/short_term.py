@@ -8,7 +8,7 @@ from pydantic import Field
 
 from dayahead.basics.timeline import DAY, HOUR, YEAR_DAYS
 from dayahead.members.base import Graphs, Member
-from dayahead.memory.recent import Recent, anchor_leads, between_leads
+from dayahead.memory.recent import Recent, anchor_slots, between_anchors
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, IntArray, filled
 from dayahead.numerics.shapes import DAWN_SHARE
@@ -31,9 +31,9 @@ _BLOCKS = 20
 class ShortTermMember(Member):
     @abstractmethod
     def ahead(
-        self, recent: Recent, origins: IntArray, leads: IntArray, graphs: Graphs
+        self, recent: Recent, origins: IntArray, slots_ahead: IntArray, graphs: Graphs
     ) -> FloatArray:
-        """Origins by leads, as shares of capacity; NaN beyond its reach."""
+        """Origins by slots ahead, as shares of capacity; NaN beyond its reach."""
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         curve = np.full((len(situation.times), 1), np.nan)
@@ -66,19 +66,21 @@ class FourierAr(ShortTermMember):
     order: int = Field(default=2, ge=1, le=8)
 
     def ahead(
-        self, recent: Recent, origins: IntArray, leads: IntArray, graphs: Graphs
+        self, recent: Recent, origins: IntArray, slots_ahead: IntArray, graphs: Graphs
     ) -> FloatArray:
         if len(recent.past) < FEWEST_FOURIER_DAYS:
-            return np.full((len(origins), len(leads)), np.nan)
+            return np.full((len(origins), len(slots_ahead)), np.nan)
         seasonal, ar_weights = recent.table.once((self, recent.today), lambda: self._refit(recent))
         state = filled(recent.power - seasonal, 0.0)[origins[:, None] + np.arange(-self.order, 0)]
         path = []
-        for _ in range(leads.max() + 1):
+        for _ in range(slots_ahead.max() + 1):
             path.append(state @ ar_weights)
             state = np.column_stack([state[:, 1:], path[-1]])
-        targets = origins[:, None] + leads
+        targets = origins[:, None] + slots_ahead
         found = np.clip(
-            seasonal[targets] + np.array(path).T[:, leads], recent.kind.floor, recent.kind.limit
+            seasonal[targets] + np.array(path).T[:, slots_ahead],
+            recent.kind.floor,
+            recent.kind.limit,
         )
         return found * (recent.clear[targets] > 0)
 
@@ -125,12 +127,12 @@ def _stationary(ar_weights: FloatArray) -> FloatArray:
 
 
 class LagGraph(ShortTermMember):
-    """The last slots' clear-sky index in, and the index at each of `anchor_leads` out.
+    """The last slots' clear-sky index in, and the index at each of `anchor_slots` out.
 
     The graph is a forest or a regression for `dtw-forest` and `dtw-arima` (Hsu 2018, section 3),
     or the convolutional network of `mh-cnn` (Alhussein 2020, 3.2).
 
-    A row is the lags, the clear-sky output in them, the same at the leads, the time of day, the
+    A row is the lags, the clear-sky output in them, the same at the anchors, the time of day, the
     irradiance on site, and for each neighbour its lag, a flag for none, and its cloud.
     """
 
@@ -141,7 +143,7 @@ class LagGraph(ShortTermMember):
 
     def rows(self, recent: Recent, origins: IntArray) -> FloatArray:
         anchors, lagged = (
-            anchor_leads(recent.kind.timeline.step, HORIZON),
+            anchor_slots(recent.kind.timeline.step, HORIZON),
             recent.lagged(origins, self.lags),
         )
         lags, clouds = recent.upwind(origins, anchors[[0, -1]], self.neighbours)
@@ -159,9 +161,13 @@ class LagGraph(ShortTermMember):
         return np.column_stack(columns)
 
     def ahead(
-        self, recent: Recent, origins: IntArray, leads: IntArray, graphs: Graphs
+        self, recent: Recent, origins: IntArray, slots_ahead: IntArray, graphs: Graphs
     ) -> FloatArray:
-        anchors = anchor_leads(recent.kind.timeline.step, HORIZON)
-        index = between_leads(graphs[self.graph](self.rows(recent, origins)).T, anchors, leads).T
-        clear = recent.clear[origins[:, None] + leads]
-        return np.where(leads <= anchors[-1], index * (clear + DAWN_SHARE) * (clear > 0), np.nan)
+        anchors = anchor_slots(recent.kind.timeline.step, HORIZON)
+        index = between_anchors(
+            graphs[self.graph](self.rows(recent, origins)).T, anchors, slots_ahead
+        ).T
+        clear = recent.clear[origins[:, None] + slots_ahead]
+        return np.where(
+            slots_ahead <= anchors[-1], index * (clear + DAWN_SHARE) * (clear > 0), np.nan
+        )

@@ -38,7 +38,7 @@ class Space(Settings):
     def outlook(self, situation: Situation, target: TargetDay) -> FloatArray | None:
         """The target day's point by its weather forecast; None if there is none."""
         point = situation.outlook(target, self.names) * self.factors
-        covered = (situation.informed[target.span] & (target.clear > 0)).any()
+        covered = (situation.has_weather[target.span] & (target.clear > 0)).any()
         return point[None] if covered and np.isfinite(point).any() else None
 
 

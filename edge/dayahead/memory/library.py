@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, YEAR_DAYS
 from dayahead.facts import Change, Day
 from dayahead.facts.packing import shared
@@ -14,8 +15,7 @@ from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import FloatArray, IntArray, bridged, even_overlaps, filled, regrouped
 from dayahead.numerics.shapes import DAWN_SHARE, PARTS
 from dayahead.quality.change import Strength
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import Weather, base_name, resample
+from dayahead.slots.weather import Weather, resample
 
 Source = Literal["observed", "forecast"]
 
@@ -32,7 +32,7 @@ def in_parts(weather: Weather) -> Weather:
     parts = {}
     for name, values in weather.items():
         shares = even_overlaps(len(values), WEATHER_PARTS)
-        if is_angle(name):
+        if key_of(name).is_angle:
             east, north = regrouped(
                 np.array([np.sin(np.radians(values)), np.cos(np.radians(values))]), shares
             )
@@ -117,7 +117,7 @@ class PastDay:
                 name, edges[:-1], edges[1:], values, times, step, self.kind.physics.clear_sky
             )
             for name, values in self.record.forecast.items()
-            if base_name(name) in variables
+            if key_of(name).variable in variables
         }
 
     def summary(self, source: Source, profiles: bool = True) -> dict[str, float]:
@@ -202,23 +202,42 @@ class DayTable:
         """How many days each row lies from this day in the year, whatever the year."""
         return np.abs((self.days - day + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
 
-    def pairs(self, lead: int) -> tuple[IntArray, IntArray]:
-        """The rows of every two days that lie `lead` days apart."""
-        later = self.rows_of(self.days + lead)
+    def pairs(self, gap_days: int) -> tuple[IntArray, IntArray]:
+        """The rows of every two days that lie `gap_days` days apart."""
+        later = self.rows_of(self.days + gap_days)
         return np.flatnonzero(later >= 0), later[later >= 0]
 
 
 class DayLibrary:
-    def __init__(self, kind: Kind, changes: tuple[Change, ...] = ()) -> None:
-        self._kind = kind
+    """The finished days, and the one owner of the `kind` through which they are seen.
+
+    That kind follows the plant: it is the fitted one, scaled by the `changes` since its fit.
+    """
+
+    def __init__(self, kind: Kind, fitted_on: int = 0) -> None:
         self.days: dict[int, PastDay] = {}
-        self._table = DayTable(())
+        self.changes: tuple[Change, ...] = ()
+        self.use(kind, fitted_on)
+
+    def use(self, kind: Kind, fitted_on: int) -> None:
+        """See the days through physics that was fitted to those before `fitted_on`."""
+        self._fit = kind, fitted_on
+        self.follow(self.changes)
+
+    def follow(self, changes: tuple[Change, ...]) -> None:
+        """Scale the physics and the earlier days to the plant as it is after these changes."""
+        kind, fitted_on = self._fit
+        gain = prod(change.gain for change in changes if change.seen >= fitted_on)
+        self.kind = kind.strengthened(gain) if kind.strengthened and gain != 1 else kind
+        records = [past.record for past in self.days.values()]
+        self.changes, self.days, self._table = changes, {}, DayTable(())
         self._provisional: PastDay | None = None
-        self.changes = changes
+        for record in records:
+            self.add(record)
 
     def add(self, record: Day) -> PastDay:
         factor = prod(change.factor for change in self.changes if change.since > record.day)
-        past = self.days[record.day] = PastDay(record, self._kind, factor)
+        past = self.days[record.day] = PastDay(record, self.kind, factor)
         if len(self.days) > MOST_DAYS:
             del self.days[min(self.days)]
         return past
@@ -227,7 +246,7 @@ class DayLibrary:
         """Today, before it has closed. While it is unchanged, so are the table and its results."""
         kept = self._provisional
         if kept is None or kept.record.model_dump_json() != record.model_dump_json():
-            kept = self._provisional = PastDay(record, self._kind)
+            kept = self._provisional = PastDay(record, self.kind)
         return kept
 
     @property
@@ -239,7 +258,7 @@ class DayLibrary:
         for past in self.days.values():
             if past.day < today - WARM_DAYS:
                 past.cool()
-        self._kind.physics.cool()
+        self.kind.physics.cool()
 
     def table(self, days: list[PastDay]) -> DayTable:
         """These days as a table. It is the same from slot to slot, so the last one is kept."""

@@ -73,17 +73,22 @@ def warping_costs(own: FloatArray, other: FloatArray) -> FloatArray:
 
 
 def warped(
-    own: FloatArray, clouds: FloatArray, origins: IntArray, leads: IntArray, count: int, step: int
+    own: FloatArray,
+    clouds: FloatArray,
+    origins: IntArray,
+    slots_ahead: IntArray,
+    count: int,
+    step: int,
 ) -> tuple[FloatArray, FloatArray]:
     """The lag and the coming cloud of the `count` most similar neighbours (Hsu 2018, 3.3.2).
 
     Lags are in slots, origins by neighbours, most similar first. Clouds are origins by neighbours
-    by leads. `step` is in seconds. Only slots before the origin are matched. Where too few
+    by slots ahead. `step` is in seconds. Only slots before the origin are matched. Where too few
     neighbours have a reading in the last of those slots, the rest is NaN.
     """
     lags, coming = (
         np.full((len(origins), count), np.nan),
-        np.full((len(origins), count, len(leads)), np.nan),
+        np.full((len(origins), count, len(slots_ahead)), np.nan),
     )
     if not len(clouds) or not count:
         return lags, coming
@@ -100,7 +105,9 @@ def warped(
     )
     lag, reporting = costs.argmin(axis=2)[rows, order], np.isfinite(distance[rows, order])
     chosen = theirs[rows, order]
-    mapped = np.take_along_axis(chosen, np.minimum(width - lag[..., None] + leads, width - 1), 2)
+    mapped = np.take_along_axis(
+        chosen, np.minimum(width - lag[..., None] + slots_ahead, width - 1), 2
+    )
     lags[:, : order.shape[1]] = np.where(reporting, lag, np.nan)
     coming[:, : order.shape[1]] = np.where(
         reporting[..., None], filled(mapped, chosen[..., -1:]), np.nan

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayLibrary, DayTable
 from dayahead.memory.situation import Situation
-from dayahead.slots.weather import Weather, base_name
+from dayahead.slots.weather import Weather
 
 # No feature looks further back.
 RECALLED_DAYS = 60
@@ -24,7 +25,9 @@ def recalled_situation(kind: Kind, library: DayLibrary, day: int) -> Situation:
         (today, library.days.get(day)),
         (slice(today.stop, None), library.days[day + 1]),
     ):
-        forecast = past.forecast({*map(base_name, past.record.forecast)}) if past else {}
+        forecast = (
+            past.forecast({key_of(name).variable for name in past.record.forecast}) if past else {}
+        )
         for name, values in forecast.items():
             weather.setdefault(name, np.full(len(times), np.nan))[span] = values
     if day in library.days:

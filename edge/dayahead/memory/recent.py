@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR, MINUTE
 from dayahead.facts import NEIGHBOUR
 from dayahead.interfaces.kind import Kind
@@ -13,26 +14,26 @@ from dayahead.memory.library import DayTable, PastDay
 from dayahead.memory.nearby_plants import cloud_cover, warped
 from dayahead.numerics.arrays import FloatArray, IntArray, distinct, filled
 from dayahead.numerics.shapes import DAWN_SHARE
-from dayahead.slots.weather import Weather, across_sources, base_name
+from dayahead.slots.weather import Weather, across_sources
 
-_LEAD_MINUTES = (15, 30, 60, 90, 120, 180, 240, 360)
+_ANCHOR_MINUTES = (15, 30, 60, 90, 120, 180, 240, 360)
 # Under this clear-sky output, a slot's clear-sky index is mostly noise.
 DIM = 0.05
 
 
-def anchor_leads(step: int, horizon: float) -> IntArray:
-    """The leads that models are fitted for, in slots after the current one."""
-    return distinct([0, *(m * MINUTE // step for m in _LEAD_MINUTES if m * MINUTE <= horizon)])
+def anchor_slots(step: int, horizon: float) -> IntArray:
+    """The anchors that models are fitted for, in slots after the current one."""
+    return distinct([0, *(m * MINUTE // step for m in _ANCHOR_MINUTES if m * MINUTE <= horizon)])
 
 
-def between_leads(values: FloatArray, anchors: IntArray, leads: IntArray) -> FloatArray:
-    """Values along the first axis, from the anchors to other leads."""
-    return np.tensordot(_shares_of(tuple(anchors.tolist()), tuple(leads.tolist())), values, 1)
+def between_anchors(values: FloatArray, anchors: IntArray, slots_ahead: IntArray) -> FloatArray:
+    """Values along the first axis, from the anchors to the slots between."""
+    return np.tensordot(_shares_of(tuple(anchors.tolist()), tuple(slots_ahead.tolist())), values, 1)
 
 
 @lru_cache(16)
-def _shares_of(anchors: tuple[int, ...], leads: tuple[int, ...]) -> FloatArray:
-    return np.array([np.interp(leads, anchors, one) for one in np.eye(len(anchors))]).T
+def _shares_of(anchors: tuple[int, ...], slots_ahead: tuple[int, ...]) -> FloatArray:
+    return np.array([np.interp(slots_ahead, anchors, one) for one in np.eye(len(anchors))]).T
 
 
 @dataclass(frozen=True)
@@ -114,17 +115,17 @@ class Recent:
         return held[np.maximum(origins[:, None] + np.arange(-count, 0), 0)]
 
     def upwind(
-        self, origins: IntArray, leads: IntArray, count: int
+        self, origins: IntArray, slots_ahead: IntArray, count: int
     ) -> tuple[FloatArray, FloatArray]:
-        """The most similar neighbours' lags, and the cloud that they foretell at each lead."""
+        """The most similar neighbours' lags, and the cloud that they foretell in each slot."""
         clear, today = self.clear[self.origins], self.origins
         clouds = np.full((len(names := self._neighbours), len(self.times)), np.nan)
         for row, name in enumerate(names):
             clouds[row, today] = cloud_cover(
                 name, self.observed[name][today], clear, self.table, self.today
             )
-        return warped(1 - self.index, clouds, origins, leads, count, self.kind.timeline.step)
+        return warped(1 - self.index, clouds, origins, slots_ahead, count, self.kind.timeline.step)
 
     @property
     def _neighbours(self) -> list[str]:
-        return sorted(name for name in self.observed if base_name(name) == NEIGHBOUR)
+        return sorted(name for name in self.observed if key_of(name).variable == NEIGHBOUR)

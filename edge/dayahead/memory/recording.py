@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dayahead.facts import AVAILABLE, LIMIT, METER, Day, is_weather
+from dayahead.basics.series import key_of
+from dayahead.facts import AVAILABLE, LIMIT, METER, Day
 from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.memory.library import PastDay, in_parts
@@ -17,7 +18,7 @@ PEAK_DAYS = 14
 
 
 def observed_in(means: Weather) -> Weather:
-    return {name: values for name, values in means.items() if is_weather(name)}
+    return {name: values for name, values in means.items() if key_of(name).is_weather}
 
 
 def cleaned_day(

@@ -1,14 +1,12 @@
 """The readings, weather runs and past days that a site has seen."""
 
 from collections.abc import Mapping
-from math import prod
 
 import numpy as np
 
+from dayahead.basics.series import MAIN, SeriesKey, key_of
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.facts import (
-    AVAILABLE,
-    LIMIT,
     METER,
     Change,
     Day,
@@ -29,9 +27,9 @@ from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
 from dayahead.site import Site
 from dayahead.slots.providers import ProviderBook
-from dayahead.slots.sources import MAIN, Mix, mixed
+from dayahead.slots.sources import Mix, mixed
 from dayahead.slots.streams import Streams
-from dayahead.slots.weather import RunBook, Weather, base_name, plain
+from dayahead.slots.weather import RunBook, Weather, plain
 
 # Raw readings stay for today and this many earlier days, so that late ones still count.
 OPEN_DAYS = 2
@@ -42,20 +40,18 @@ _ENOUGH_OF_TODAY = 0.15
 
 def _received(weather: Weather, slots: BoolArray) -> frozenset[str]:
     """What has a value in these slots, both as a variable and as a variable's source."""
-    names = [name for name, values in weather.items() if np.isfinite(values[slots]).any()]
-    sources = (name if "." in name else f"{name}.{MAIN}" for name in names)
-    return frozenset([*map(base_name, names), *sources])
+    keys = [key_of(name) for name, values in weather.items() if np.isfinite(values[slots]).any()]
+    sources = (SeriesKey(key.variable, key.source or MAIN).name for key in keys)
+    return frozenset([*(key.variable for key in keys), *sources])
 
 
 class SiteMemory:
-    """The trainer builds its rows from this very class, so they match what the daemon sees."""
+    """What a site has seen. The trainer builds its rows from this class too, so they match."""
 
     def __init__(
         self, site: Site, kind: Kind, mixes: Mapping[str, Mix], fitted_on: int = 0
     ) -> None:
-        self._site, self.kind, self._mixes = site, kind, mixes
-        # The kind as it was fitted, and the first day whose changes that fit had not seen.
-        self._fitted = kind, fitted_on
+        self._site, self._mixes = site, mixes
         self._side_by_side = frozenset(
             name for mix in mixes.values() if mix.side_by_side for name in mix.weights
         )
@@ -65,7 +61,7 @@ class SiteMemory:
             self.timeline, kind.physics.clear_sky, site.weather.max_age_hours * HOUR
         )
         self.providers = ProviderBook(self.timeline, site.weather.max_age_hours * HOUR)
-        self.library = DayLibrary(kind)
+        self.library = DayLibrary(kind, fitted_on)
         self.sealed_day: int | None = None
         self._changed_days: set[int] = set()
         self._latest_span = (0, 0, 0)
@@ -77,37 +73,26 @@ class SiteMemory:
         days = [past.record for _, past in sorted(self.library.days.items())]
         changes = next((day.changes for day in reversed(days) if day.changes), ())
         if changes != self.library.changes:
-            self._follow(changes)
+            self.library.follow(changes)
         for run in learned.runs:
             self.runs.add(run)
         for provided in learned.provider_runs:
             self.providers.restore(provided)
         for readings in learned.readings:
-            self.streams[readings.name].extend(readings.times, readings.values)
+            self.streams[key_of(readings.name)].extend(readings.times, readings.values)
         self.sealed_day, self.streams.shares = learned.progress.sealed_day, learned.progress.shares
         self._changed_days = set(learned.progress.open_days)
 
-    def use(self, kind: Kind, fitted_on: int = 0) -> None:
-        """See the past days through physics that was fitted to the days before `fitted_on`."""
-        self._fitted = kind, fitted_on
-        self._follow(self.library.changes)
-
-    def _follow(self, changes: tuple[Change, ...]) -> None:
-        """Scale the physics and the earlier days to the plant as it is after these changes."""
-        kind, fitted_on = self._fitted
-        gain = prod(change.gain for change in changes if change.seen >= fitted_on)
-        self.kind = kind.strengthened(gain) if kind.strengthened and gain != 1 else kind
-        records = [past.record for past in self.library.days.values()]
-        self.library = DayLibrary(self.kind, changes)
-        for record in records:
-            self.library.add(record)
+    @property
+    def kind(self) -> Kind:
+        return self.library.kind
 
     @property
     def open_days(self) -> tuple[int, ...]:
         """The days with readings that have not been learned from yet."""
         return tuple(sorted(self._changed_days))
 
-    def add_reading(self, name: str, time: float, value: float) -> bool:
+    def add_reading(self, key: SeriesKey, time: float, value: float) -> bool:
         """Take a possible reading; False if its day is sealed."""
         day, start, end = self._latest_span
         if not start <= time < end:
@@ -116,9 +101,9 @@ class SiteMemory:
         # An old limit is still in force, so it is taken, though it changes no sealed day.
         if self.sealed_day is None or day >= self.sealed_day:
             self._changed_days.add(day)
-        elif name not in (LIMIT, AVAILABLE):
+        elif not key.is_setting:
             return False
-        self.streams[name].add(time, value)
+        self.streams[key].add(time, value)
         return True
 
     def add_run(self, run: WeatherRun) -> WeatherRun | None:
@@ -165,7 +150,7 @@ class SiteMemory:
         if self.kind.strengthened and len(earlier) == len(self.library.days):
             days = [*earlier[-JUDGED_DAYS:], PastDay(record, self.kind)]
             if (changes := with_next_change([past.strength for past in days], known)) != known:
-                self._follow(changes)
+                self.library.follow(changes)
         return self.library.changes
 
     def recent(self, past: PastDay, slots: list[SlotMeans]) -> Recent:
@@ -181,7 +166,7 @@ class SiteMemory:
         still fits, and a clock that jumps expires nothing.
         """
         # A dead meter must not make weather readings pile up without end.
-        for names, kept in (
+        for keys, kept in (
             (self.streams.metered(), OPEN_DAYS),
             ([*self.streams], LONGEST_OPEN_DAYS),
         ):
@@ -190,7 +175,7 @@ class SiteMemory:
                 time = (
                     None
                     if day is None
-                    else self.streams.newest(names, self.timeline.day_start(day) - 1)
+                    else self.streams.newest(keys, self.timeline.day_start(day) - 1)
                 )
                 day = None if time is None else self.timeline.day_of(time)
             self.sealed_day = max(day or 0, self.sealed_day or 0) or None

@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import GENERAL, Features
 from dayahead.interfaces.kind import Kind
@@ -21,7 +22,7 @@ T = TypeVar("T")
 LOOK_BACK = 3 * HOUR
 # What the latest readings say about tomorrow counts this much less with each further day.
 DAILY_FADE = 0.5
-_LASTING = ("times", "targets", "lead_days", "clear", "informed", "features")
+_LASTING = ("times", "targets", "lead_days", "clear", "has_weather", "features")
 
 
 @dataclass(frozen=True)
@@ -80,10 +81,10 @@ class Situation:
         )
 
     @cached_property
-    def lead_hours(self) -> FloatArray:
+    def hours_ahead(self) -> FloatArray:
         """The hours until each slot, as a feature. A later day's are those of tomorrow's slots.
 
-        Models have seen no longer leads. How far to believe them there is left to the weights.
+        Models have seen nothing further off. How far to believe them there is left to the weights.
         """
         return np.maximum(self.times - self.now, 0) / HOUR - 24 * (self.lead_days - 1)
 
@@ -111,7 +112,7 @@ class Situation:
         return {
             name: v
             for name, v in self.weather.items()
-            if "." not in name or name in self.side_by_side
+            if not key_of(name).source or name in self.side_by_side
         }
 
     @cached_property
@@ -135,18 +136,18 @@ class Situation:
         return Recent.of(self.kind, self.today, self.table, power, self.observed)
 
     @cached_property
-    def informed(self) -> BoolArray:
+    def has_weather(self) -> BoolArray:
         """The slots for which there is a weather forecast.
 
         A feed's variables may end on different days. After tomorrow, the minor ones don't count
         once those that the physics needs have ended.
         """
         known = [np.isfinite(values) for values in self.weather.values()]
-        informed = np.any(known, axis=0) if known else np.zeros(len(self.times), bool)
+        has_weather = np.any(known, axis=0) if known else np.zeros(len(self.times), bool)
         if self.days_ahead == 1 or not known:
-            return informed
+            return has_weather
         modelled = np.isfinite(self.modelled)
-        return informed & (modelled | (self.lead_days == 1) | ~modelled.any())
+        return has_weather & (modelled | (self.lead_days == 1) | ~modelled.any())
 
     @cached_property
     def modelled(self) -> FloatArray:

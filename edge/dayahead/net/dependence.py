@@ -31,8 +31,8 @@ class Dependence:
         scores = np.full((len(outcomes), len(days), HOURS), np.nan)
         for place, each in enumerate(outcomes):
             for row, day in enumerate(days):
-                if day in each and len(each[day].surprises):
-                    scores[place, row] = each[day].surprises
+                if day in each and len(each[day].residuals):
+                    scores[place, row] = each[day].residuals
         between = np.array([[_correlation(one, other, 0) for other in scores] for one in scores])
         np.fill_diagonal(between, 1)
         following, later = (

@@ -1,12 +1,12 @@
-"""The signals' weights for each lead, and the spread of the errors that they leave."""
+"""The signals' weights for each slot ahead, and the spread of the errors that they leave."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from dayahead.basics.timeline import HOUR
-from dayahead.facts import Leads
-from dayahead.memory.recent import Recent, anchor_leads, between_leads
+from dayahead.facts import NowcastStatistics
+from dayahead.memory.recent import Recent, anchor_slots, between_anchors
 from dayahead.nowcast.signals import Signals
 from dayahead.numerics.arrays import FloatArray, IntArray, clipped, weighted_quantile
 from dayahead.numerics.quantiles import PERCENTS, normal_scores
@@ -25,10 +25,10 @@ _PRIOR_SCORES = 0.7 * np.sinh(0.75 * _NOMINAL) / 0.75
 
 
 class NowcastRegression:
-    """Least squares for each lead over the last weeks, and the errors that it has left."""
+    """Least squares for each slot ahead over the last weeks, and the errors that it has left."""
 
-    def __init__(self, step: int, days: Sequence[Leads]) -> None:
-        self._step, self.anchors = step, anchor_leads(step, HORIZON)
+    def __init__(self, step: int, days: Sequence[NowcastStatistics]) -> None:
+        self._step, self.anchors = step, anchor_slots(step, HORIZON)
         days = [day for day in days if len(day.gram) == len(self.anchors)]
         self._days = days
         self._fading = 0.5 ** (np.arange(len(days))[::-1] / HALF_LIFE_DAYS)
@@ -59,20 +59,25 @@ class NowcastRegression:
         """The percentiles of the slots from one origin on, with the first hours corrected."""
         if not found.usable[0]:
             return percentiles
-        leads = np.arange(found.base.shape[1])
-        weights = between_leads(self.weights(tuple(found.values)), self.anchors, leads)
+        slots_ahead = np.arange(found.base.shape[1])
+        weights = between_anchors(self.weights(tuple(found.values)), self.anchors, slots_ahead)
         point = found.base[0] + (np.array([*found.values.values()])[:, 0].T * weights).sum(axis=1)
-        nowcast = point[:, None] + found.spread[0, :, None] * between_leads(
-            self._error_scores(), self.anchors, leads
+        nowcast = point[:, None] + found.spread[0, :, None] * between_anchors(
+            self._error_scores(), self.anchors, slots_ahead
         )
-        share = clipped((HORIZON - leads * self._step) / (HORIZON - FULL_UNTIL), 0, 1)[:, None]
+        share = clipped((HORIZON - slots_ahead * self._step) / (HORIZON - FULL_UNTIL), 0, 1)[
+            :, None
+        ]
         return np.vstack(
-            [share * nowcast + (1 - share) * percentiles[: len(leads)], percentiles[len(leads) :]]
+            [
+                share * nowcast + (1 - share) * percentiles[: len(slots_ahead)],
+                percentiles[len(slots_ahead) :],
+            ]
         )
 
     def day_statistics(
         self, recent: Recent, parts: Sequence[tuple[IntArray, Signals]]
-    ) -> Leads | None:
+    ) -> NowcastStatistics | None:
         """A finished day's sums of products and errors. A part is some origins, with signals."""
         names = tuple(parts[0][1].values)
         inputs = np.concatenate([np.stack([*found.values.values()], axis=2) for _, found in parts])
@@ -95,7 +100,7 @@ class NowcastRegression:
             for column, kept in zip(errors.T, lit.T, strict=True)
         ]
         gram = np.einsum("oai,oaj->aij", rows, rows) * recent.kind.capacity**2
-        return Leads(signals=names, gram=gram, scores=np.array(scores))
+        return NowcastStatistics(signals=names, gram=gram, scores=np.array(scores))
 
     def _error_scores(self) -> FloatArray:
         """Anchors by percentiles: the errors, in units of `spread`, about a median of 0."""

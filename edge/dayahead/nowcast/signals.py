@@ -21,13 +21,13 @@ from dayahead.numerics.quantiles import MEDIAN
 
 NEIGHBOURS = 4
 
-# A member for the next hours: from the recent slots, origins and leads to origins by leads.
+# A member for the next hours. It gives a row for each origin, and a column for each slot ahead.
 ShortTerm = Callable[[Recent, IntArray, IntArray], FloatArray]
 
 
 @dataclass(frozen=True)
 class Signals:
-    """Origins by leads, as shares of capacity. Stores keep the names in `values`, so they stay."""
+    """Origins by slots ahead, as shares of capacity. The names in `values` are stored."""
 
     values: dict[str, FloatArray]
     base: FloatArray
@@ -37,12 +37,12 @@ class Signals:
 
 
 def signals(
-    recent: Recent, base: FloatArray, scale: FloatArray, origins: IntArray, leads: IntArray,
+    recent: Recent, base: FloatArray, scale: FloatArray, origins: IntArray, slots_ahead: IntArray,
     members: Mapping[str, ShortTerm],
 ) -> Signals:  # fmt: skip
     """`base` is the quantiles to correct and `scale` the envelope, on the slots of `recent`."""
     step, median = recent.kind.timeline.step, base[:, MEDIAN]
-    hour, targets = HOUR // step, origins[:, None] + leads
+    hour, targets = HOUR // step, origins[:, None] + slots_ahead
     size, top = scale[targets], np.nanmax(scale, initial=1e-12)
     seen = np.isfinite(recent.power + median) & (scale > 0.04 * top)
 
@@ -59,7 +59,7 @@ def signals(
     own = np.where(seen, recent.index, np.nan)[origins - 1]
     sky = recent.sky[origins - 1]
     expected = (median / np.maximum(scale, 1e-12))[origins - 1]
-    clouds = known_mean(recent.upwind(origins, leads, NEIGHBOURS)[1], axis=1)
+    clouds = known_mean(recent.upwind(origins, slots_ahead, NEIGHBOURS)[1], axis=1)
     held = before(recent.power, 1) - median[targets] / np.maximum(size, 1e-12)
     held = np.where(seen[origins - 1, None], held, 0)
     shares = {
@@ -83,11 +83,12 @@ def signals(
     }
     values = {name: share * size for name, share in shares.items()}
     values |= {
-        name: ahead(recent, origins, leads) - median[targets] for name, ahead in members.items()
+        name: ahead(recent, origins, slots_ahead) - median[targets]
+        for name, ahead in members.items()
     }
     unrest = before(np.abs(steps(miss)), 2 * hour)
     fresh = seen[origins[:, None] + np.arange(-2 * hour, 0)].any(axis=1)
-    near = np.exp(-leads * step / (1.5 * HOUR)) * fresh[:, None]
+    near = np.exp(-slots_ahead * step / (1.5 * HOUR)) * fresh[:, None]
     spread = (
         (0.4 - 0.27 * near) * width[targets] + (0.25 + 0.6 * near) * unrest * size + 0.01 * size
     )

@@ -5,7 +5,7 @@
 
 from collections.abc import Iterator
 
-from dayahead.engine import Forecast
+from dayahead.engine.forecast import Forecast
 from dayahead.outputs import home_assistant, managers, plc
 from dayahead.site import Site
 

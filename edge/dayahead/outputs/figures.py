@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from dayahead.basics.timeline import HOUR, MINUTE
-from dayahead.engine import Forecast
+from dayahead.engine.forecast import Forecast
 from dayahead.numerics.arrays import FloatArray
 from dayahead.slots.readings import interval_means
 

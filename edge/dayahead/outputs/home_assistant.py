@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from dayahead import __version__
 from dayahead.basics.timeline import HOUR, iso_time
-from dayahead.engine import Forecast
+from dayahead.engine.forecast import Forecast
 from dayahead.outputs.figures import day_names, key_figures, regridded
 from dayahead.site import Site
 

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from dayahead.basics.timeline import MINUTE, iso_time
-from dayahead.engine import Forecast
+from dayahead.engine.forecast import Forecast
 from dayahead.numerics.arrays import FloatArray
 from dayahead.outputs.figures import regridded
 

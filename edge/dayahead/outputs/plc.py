@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from dayahead.engine import Forecast
+from dayahead.engine.forecast import Forecast
 from dayahead.outputs.figures import day_names, key_figures
 from dayahead.site import Site
 

@@ -1,12 +1,14 @@
 """A forecast as Sparkplug B metrics."""
 
 import json
+import time
 from datetime import datetime
 from typing import Any
 
-from dayahead.decode.sparkplug_schema import DataType
-from dayahead.engine import Forecast
+from dayahead.decode.sparkplug_schema import DataType, Payload
+from dayahead.engine.forecast import Forecast
 from dayahead.outputs.figures import day_names, key_figures
+from dayahead.site import Site
 
 
 def _metric_names(days_ahead: int) -> dict[str, str]:
@@ -24,12 +26,11 @@ def _metric_names(days_ahead: int) -> dict[str, str]:
     return names
 
 
-def add_forecast(
-    payload: Any, days_ahead: int, forecast: Forecast | None, day_ahead: dict[str, Any] | None
-) -> None:
+def forecast_payload(site: Site, forecast: Forecast | None, day_ahead: str | None) -> bytes:
     """Every metric, always, so that a birth declares them all. Those not yet known are null."""
+    payload = Payload(timestamp=int(time.time() * 1000))
     figures = key_figures(forecast) if forecast else {}
-    for figure, name in _metric_names(days_ahead).items():
+    for figure, name in _metric_names(site.forecast.days_ahead).items():
         datatype = DataType.DATE_TIME if figure.endswith("_time") else DataType.DOUBLE
         metric = add_metric(payload, f"Forecast/{name}", datatype, figures.get(figure))
         if datatype == DataType.DOUBLE:
@@ -38,10 +39,17 @@ def add_forecast(
             metric.properties.values.add(type=DataType.STRING, string_value=unit)
     add_metric(payload, "Forecast/Mode", DataType.STRING, forecast.mode if forecast else None)
     rolling = json.loads(forecast.rolling_payload()) if forecast else None
-    for folder, message in (("Forecast", rolling), ("Day Ahead", day_ahead)):
+    for folder, message in (("Forecast", rolling), ("Day Ahead", json.loads(day_ahead or "null"))):
         issued = _seconds(message["issued"]) if message else None
         add_metric(payload, f"{folder}/Issued", DataType.DATE_TIME, issued)
         add_metric(payload, f"{folder}/Curve", DataType.DATA_SET, message)
+    return payload.SerializeToString()
+
+
+def death_payload(session: int) -> bytes:
+    payload = Payload(timestamp=int(time.time() * 1000))
+    add_metric(payload, "bdSeq", DataType.INT64, session)
+    return payload.SerializeToString()
 
 
 def add_metric(payload: Any, name: str, datatype: DataType, value: Any) -> Any:

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from dayahead.basics.series import SeriesKey, key_of
 from dayahead.basics.timeline import DAY
 from dayahead.facts import WeatherRun
 from dayahead.numerics.arrays import FloatArray
-from dayahead.slots.weather import ClearSky, base_name
+from dayahead.slots.weather import ClearSky
 
 IRRADIANCE = ("ghi", "dni", "dhi", "direct_horizontal")
 _RANGES = {
@@ -24,7 +25,12 @@ _ANY_OTHER = (-1e12, 1e12)
 
 
 def possible_range(name: str) -> tuple[float, float]:
-    return _RANGES.get(re.sub(r"_\d+m$", "", base_name(name)), _ANY_OTHER)
+    return _RANGES.get(re.sub(r"_\d+m$", "", key_of(name).variable), _ANY_OTHER)
+
+
+def is_possible(key: SeriesKey, value: float) -> bool:
+    low, high = possible_range(key.variable)
+    return low <= value <= high
 
 
 def screened(name: str, values: FloatArray) -> FloatArray:
@@ -40,18 +46,20 @@ def usable_run(run: WeatherRun, clear_sky: ClearSky) -> WeatherRun | None:
     has filled a gap with zeros, and its other values from then are not believed either.
     """
     values = {name: screened(name, column) for name, column in run.values.items()}
-    for name in (name for name in values if base_name(name) == "ghi"):
+    for name in (name for name in values if key_of(name).variable == "ghi"):
         clear = clear_sky(name, run.times.astype(np.int64))
         high = np.flatnonzero(np.isfinite(values[name]) & (False if clear is None else clear > 150))
         for day in np.split(high, np.flatnonzero(np.diff(run.times[high]) > DAY / 4) + 1):
             if len(day) >= 2 and (values[name][day] <= 0).all():
                 blank = np.abs(run.times - run.times[day].mean()) <= DAY / 2
-                source = name.partition(".")[2]
-                for other in (other for other in values if other.partition(".")[2] == source):
+                source = key_of(name).source
+                for other in (other for other in values if key_of(other).source == source):
                     values[other][blank] = np.nan
     values = {name: column for name, column in values.items() if np.isfinite(column).any()}
     all_zero = not any(np.nan_to_num(column).any() for column in values.values())
     # A lone variable may well be zero throughout: no rain, or no cloud.
-    if not values or (all_zero and (len(values) > 1 or any(base_name(n) == "ghi" for n in values))):
+    if not values or (
+        all_zero and (len(values) > 1 or any(key_of(n).variable == "ghi" for n in values))
+    ):
         return None
     return WeatherRun(issued=run.issued, times=run.times, values=values)

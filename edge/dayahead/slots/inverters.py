@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import DAY
 from dayahead.facts import COUNTER, METER
 from dayahead.numerics.arrays import FloatArray
@@ -14,8 +15,9 @@ LEAST_REPORTING = 0.499
 _FEWEST_SLOTS = 3
 
 
-def part_names(source: str) -> list[str]:
-    return [f"{series}@{source}" if source else series for series in (METER, COUNTER)]
+def keys_of_part(part: str) -> list[SeriesKey]:
+    """The series by which one inverter may report: its power and its counter."""
+    return [SeriesKey(variable, part=part) for variable in (METER, COUNTER)]
 
 
 def summed(
@@ -26,14 +28,14 @@ def summed(
     >>> summed({"a": np.array([3.0, 6, 6, 9, np.nan]), "b": np.array([1.0, 2, 2, np.nan, 1])}, {})
     (array([ 4.,  8.,  8., 12., nan]), {'a': 0.75, 'b': 0.25})
     """
-    reporting = {source: values for source, values in parts.items() if np.isfinite(values).any()}
+    reporting = {part: values for part, values in parts.items() if np.isfinite(values).any()}
     if not reporting or {*reporting, *shares} == {""}:
         return next(iter((reporting or parts).values())), shares
     table = np.array([*reporting.values()])
     known = np.isfinite(table)
     shares = _updated(shares, list(reporting), np.abs(table[:, known.all(axis=0)]))
     if shares.keys() >= reporting.keys():
-        covered = np.array([shares[source] for source in reporting]) @ known / sum(shares.values())
+        covered = np.array([shares[part] for part in reporting]) @ known / sum(shares.values())
     else:
         covered = known.any(axis=0).astype(float)
     return np.nansum(table, axis=0) / np.where(covered > LEAST_REPORTING, covered, np.nan), shares
@@ -46,9 +48,7 @@ def _updated(
     newcomer = not shares.keys() >= set(reporting)
     if (together.sum(axis=0) > 0).sum() < (1 if newcomer else _FEWEST_SLOTS):
         return shares
-    absent = (
-        {} if newcomer else {source: shares[source] for source in shares if source not in reporting}
-    )
-    absent = {source: share / sum(shares.values()) for source, share in absent.items()}
+    absent = {} if newcomer else {part: shares[part] for part in shares if part not in reporting}
+    absent = {part: share / sum(shares.values()) for part, share in absent.items()}
     found = together.sum(axis=1) / together.sum() * (1 - sum(absent.values()))
     return dict(sorted((absent | dict(zip(reporting, found.tolist(), strict=True))).items()))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import HOUR
 from dayahead.numerics.arrays import FloatArray, IntArray, distinct, ratio, windows
 
@@ -10,10 +11,6 @@ CADENCE_GAPS = 6
 MIN_COVERAGE = 0.5
 # A meter that publishes on change may rest through a winter night, but no longer.
 LONGEST_UNCHANGED = 18 * HOUR
-
-
-def is_angle(name: str) -> bool:
-    return "direction" in name
 
 
 def hold_until(times: FloatArray, end: float, step: int) -> FloatArray:
@@ -76,7 +73,7 @@ def on_slots(
 
 
 def slot_means(
-    name: str,
+    key: SeriesKey,
     times: FloatArray,
     values: FloatArray,
     slots: IntArray,
@@ -90,7 +87,7 @@ def slot_means(
     """
     if not len(times):
         return np.full(len(slots), np.nan)
-    if hold is None and not is_angle(name) and (_gaps(times, end) == step).all():
+    if hold is None and not key.is_angle and (_gaps(times, end) == step).all():
         placed = on_slots(times, values, slots, step)
         if placed is not None:
             return placed
@@ -100,7 +97,7 @@ def slot_means(
         else times + np.minimum(_gaps(times, end), hold)
     )
     edges = np.append(slots, slots[-1] + step).astype(float)
-    if not is_angle(name):
+    if not key.is_angle:
         return interval_means(times, ends, values, edges)
     east, north = (
         interval_means(times, ends, part(np.radians(values)), edges) for part in (np.sin, np.cos)

@@ -5,12 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat
 
+from dayahead.basics.series import MAIN, SeriesKey, key_of
 from dayahead.numerics.arrays import FloatArray, filled, known_mean
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import Weather, base_name, is_ensemble_member, plain
+from dayahead.slots.weather import Weather, plain
 
-# The name that a variable with no source takes when it has others beside it.
-MAIN = "main"
 FEWEST_MEMBERS = 3
 # Enough for a source that training left out to stand in once all the others are lost.
 _LAST_RESORT = 1e-9
@@ -48,11 +46,11 @@ class Mix(BaseModel):
         """
         table = np.array([*sources.values()])
         weights = np.array([[self.weights.get(name, 0) + _LAST_RESORT] for name in sources])
-        if is_angle(variable):
+        if key_of(variable).is_angle:
             east, north = (known_mean(f(np.radians(table)), 0, weights) for f in (np.sin, np.cos))
             return np.degrees(np.arctan2(east, north)) % 360
         if self.geometric:
-            zero = _FAHRENHEIT_ZERO if variable.startswith("temp") else 0
+            zero = _FAHRENHEIT_ZERO if key_of(variable).is_temperature else 0
             logs = np.log(np.maximum(table + zero, _SMALLEST_FACTOR))
             return np.exp(known_mean(logs, 0, weights)) - zero
         return known_mean(table, 0, weights)
@@ -62,10 +60,10 @@ def by_variable(weather: Weather) -> dict[str, Weather]:
     """The sources of each variable that has any."""
     found: dict[str, Weather] = {}
     for name in sorted(weather):
-        if "." in name and not is_ensemble_member(name):
-            found.setdefault(base_name(name), {})[name] = weather[name]
+        if (key := key_of(name)).source and not key.is_ensemble_member:
+            found.setdefault(key.variable, {})[name] = weather[name]
     for variable in found.keys() & weather.keys():
-        found[variable][f"{variable}.{MAIN}"] = weather[variable]
+        found[variable][SeriesKey(variable, MAIN).name] = weather[variable]
     return found
 
 
@@ -86,16 +84,15 @@ def mixed(weather: Weather, mixes: Mapping[str, Mix]) -> Weather:
 
 def member_weathers(weather: Weather, driver: str) -> list[Weather]:
     """The weather as each member of an ensemble has it, or else as each source of `driver` has."""
-    names = [name for name in weather if name.startswith(driver) and "." in name]
-    sources = sorted(
-        {name.partition(".")[2] for name in [*filter(is_ensemble_member, names)] or names}
-    )
+    # Wind's driver is also given at other heights, as `wind_speed_100m`.
+    keys = [key for key in map(key_of, weather) if key.source and key.variable.startswith(driver)]
+    sources = sorted({key.source for key in [k for k in keys if k.is_ensemble_member] or keys})
     return [
         plain(weather)
         | {
-            base_name(n): filled(weather[n], weather.get(base_name(n), np.nan))
-            for n in names
-            if n.endswith(f".{source}")
+            key.variable: filled(weather[key.name], weather.get(key.variable, np.nan))
+            for key in keys
+            if key.source == source
         }
         for source in (sources if len(sources) >= FEWEST_MEMBERS else ())
     ]

@@ -7,24 +7,13 @@ from math import nextafter
 
 import numpy as np
 
+from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import HOUR
-from dayahead.facts import (
-    AVAILABLE,
-    BATTERY_SOC,
-    BESIDE_METER,
-    COUNTER,
-    LIMIT,
-    METER,
-    STATES,
-    THROTTLED,
-    beside_meter,
-    is_metered,
-    is_weather,
-)
+from dayahead.facts import BATTERY_SOC, METER, STATES, THROTTLED
 from dayahead.numerics.arrays import FloatArray, IntArray, filled, known_mean
 from dayahead.site import Site
 from dayahead.slots.counters import LONGEST_GAP, counter_power
-from dayahead.slots.inverters import LONGEST_ABSENCE, part_names, summed
+from dayahead.slots.inverters import LONGEST_ABSENCE, keys_of_part, summed
 from dayahead.slots.readings import CADENCE_GAPS, LONGEST_UNCHANGED, interval_means, slot_means
 
 # A counter that rises faster than this many times the capacity has glitched.
@@ -85,8 +74,8 @@ class Stream:
         self._ordered_to = len(self._times)
 
 
-class Streams(dict[str, Stream]):
-    """Streams by name, made as they are first asked for."""
+class Streams(dict[SeriesKey, Stream]):
+    """Each series' stream, made as it is first asked for."""
 
     def __init__(self, site: Site) -> None:
         self._step, self._capacity_kw = site.timeline.step, site.site.capacity_kw or np.inf
@@ -96,34 +85,34 @@ class Streams(dict[str, Stream]):
         }
         self.shares: dict[str, float] = {}
 
-    def __missing__(self, name: str) -> Stream:
-        return self.setdefault(name, Stream())
+    def __missing__(self, key: SeriesKey) -> Stream:
+        return self.setdefault(key, Stream())
 
-    def newest(self, names: Iterable[str], until: float = np.inf) -> float | None:
-        times = (self[name].newest(until) for name in names if name in self)
+    def newest(self, keys: Iterable[SeriesKey], until: float = np.inf) -> float | None:
+        times = (self[key].newest(until) for key in keys if key in self)
         return max((time for time in times if time is not None), default=None)
 
-    def metered(self) -> list[str]:
-        return [name for name in self if is_metered(name)]
+    def metered(self) -> list[SeriesKey]:
+        return [key for key in self if key.is_metered]
 
-    def parts_of(self, series: str, at: float) -> list[str]:
-        """Of a series beside the meter."""
-        return [n for n in self if beside_meter(n) == series and self._is_present(n, at)]
+    def parts_of(self, variable: str, at: float) -> list[SeriesKey]:
+        """The series of a variable beside the meter that are not long gone."""
+        return [key for key in self if key.variable == variable and self._is_present(key, at)]
 
-    def _is_present(self, part: str, at: float, until: float = np.inf) -> bool:
+    def _is_present(self, key: SeriesKey, at: float, until: float = np.inf) -> bool:
         """Heard from by `until`, and not long gone `at`."""
-        return (self[part].newest(until) or 0) > at - LONGEST_ABSENCE
+        return (self[key].newest(until) or 0) > at - LONGEST_ABSENCE
 
-    def held(self) -> list[str]:
-        """The readings that count until the next comes. A limit is a command, and no reading."""
-        names = (n for n in self if n not in (LIMIT, AVAILABLE) and not n.startswith(COUNTER))
-        return [name for name in names if self._hold(name, np.empty(0)) is not None]
+    def held(self) -> list[SeriesKey]:
+        """The series of readings that count until the next comes."""
+        keys = (key for key in self if not (key.is_setting or key.is_counter))
+        return [key for key in keys if self._hold(key, np.empty(0)) is not None]
 
-    def observed(self) -> list[str]:
-        return [name for name in self if is_weather(name)]
+    def observed(self) -> list[SeriesKey]:
+        return [key for key in self if key.is_weather]
 
     def means(self, slots: IntArray, until: float, learn: bool = False) -> dict[str, FloatArray]:
-        """The mean of each slot that has ended by `until`, for each series that has any.
+        """The mean of each slot that has ended by `until`, by name, with the parts joined.
 
         With `learn`, the inverters' shares in these slots are kept for when one goes silent.
         """
@@ -132,52 +121,51 @@ class Streams(dict[str, Stream]):
         parts: dict[str, FloatArray] = {}
         beside: dict[str, list[FloatArray]] = {}
         # In this order a counter comes before its power, which then has the last word.
-        for name in sorted(self):
-            series, _, source = name.partition("@")
-            if series == COUNTER:
-                parts[source] = self._counted(name, slots, until, end)
+        for key in sorted(self):
+            if key.is_counter:
+                parts[key.part] = self._counted(key, slots, until, end)
                 continue
-            found = self.means_of(name, slots, end)
-            if series == METER:
-                parts[source] = filled(found, parts.get(source, np.nan))
-            elif whole := beside_meter(name):
-                if self._is_present(name, slots[0], end):
-                    beside.setdefault(whole, []).append(found)
-            else:
-                means[name] = found
-        means |= {name: _joined(name, each) for name, each in beside.items()}
+            found = self.means_of(key, slots, end)
+            if key.is_power:
+                parts[key.part] = filled(found, parts.get(key.part, np.nan))
+            elif not key.is_beside_meter:
+                means[key.name] = found
+            elif self._is_present(key, slots[0], end):
+                beside.setdefault(key.variable, []).append(found)
+        means |= {variable: _joined(variable, each) for variable, each in beside.items()}
         if parts:
             recent = {
-                source: share
-                for source, share in self.shares.items()
-                if (self.newest(part_names(source), until) or 0) > slots[0] - LONGEST_ABSENCE
+                part: share
+                for part, share in self.shares.items()
+                if (self.newest(keys_of_part(part), until) or 0) > slots[0] - LONGEST_ABSENCE
             }
             means[METER], shares = summed(parts, recent)
             self.shares = shares if learn else self.shares
         return {name: values for name, values in sorted(means.items()) if np.isfinite(values).any()}
 
-    def means_of(self, name: str, slots: IntArray, end: float) -> FloatArray:
-        """One stream's own, up to the end of a slot."""
-        times, values = self[name].between(slots[0], end)
-        return slot_means(name, times, values, slots, self._step, end, self._hold(name, values))
+    def means_of(self, key: SeriesKey, slots: IntArray, end: float) -> FloatArray:
+        """One stream's own means, up to the end of a slot."""
+        times, values = self[key].between(slots[0], end)
+        return slot_means(key, times, values, slots, self._step, end, self._hold(key, values))
 
-    def _hold(self, name: str, values: FloatArray) -> FloatArray | float | None:
-        if name in (LIMIT, AVAILABLE):
+    def _hold(self, key: SeriesKey, values: FloatArray) -> FloatArray | float | None:
+        if key.is_setting:
             return np.inf
-        if self._on_change and (is_metered(name) or name in BESIDE_METER):
+        if self._on_change and (key.is_metered or (key.is_beside_meter and not key.part)):
             return LONGEST_UNCHANGED
-        whole = None if name in BESIDE_METER else beside_meter(name)
-        if whole in STATES:
+        if not key.part:
+            return None
+        if key.variable in STATES:
             return LONGEST_UNCHANGED
-        if whole in self._beside_on_change:
+        if key.is_beside_meter and key.variable in self._beside_on_change:
             return np.where(values == 0, LONGEST_UNCHANGED, STEADY_BESIDE)
-        if self._parts_on_change and name.startswith(f"{METER}@"):
+        if self._parts_on_change and key.is_power:
             # Only an idle inverter rests for long. One that was producing has gone silent.
             return np.where(values == 0, LONGEST_UNCHANGED, max(QUIET_PART, self._step))
         return None
 
-    def _counted(self, name: str, slots: IntArray, until: float, end: float) -> FloatArray:
-        times, kwh = self[name].between(
+    def _counted(self, key: SeriesKey, slots: IntArray, until: float, end: float) -> FloatArray:
+        times, kwh = self[key].between(
             slots[0], min(np.nextafter(until, np.inf), end + LONGEST_GAP)
         )
         power = counter_power(times, kwh, self._step, FASTEST_RISE * self._capacity_kw)
@@ -189,9 +177,9 @@ class Streams(dict[str, Stream]):
             stream.forget_before(moment)
 
 
-def _joined(series: str, parts: list[FloatArray]) -> FloatArray:
+def _joined(variable: str, parts: list[FloatArray]) -> FloatArray:
     """A series beside the meter, from its phases or devices. A sum needs them all."""
     table = np.array(parts)
-    if series == THROTTLED:
+    if variable == THROTTLED:
         return np.fmax.reduce(table)
-    return known_mean(table) if series == BATTERY_SOC else table.sum(axis=0)
+    return known_mean(table) if variable == BATTERY_SOC else table.sum(axis=0)

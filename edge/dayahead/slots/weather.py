@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR, Timeline
 from dayahead.facts import WeatherRun
 from dayahead.numerics.arrays import FloatArray, IntArray, filled, known_mean, ratio
-from dayahead.slots.readings import interval_means, is_angle, on_slots
+from dayahead.slots.readings import interval_means, on_slots
 
 Weather = dict[str, FloatArray]
 # A variable's clear-sky values over some slots, or None if it doesn't follow the sun.
@@ -18,41 +19,23 @@ _SHORTEST_DAY = 23 * HOUR
 MOST_RUNS = 200
 
 
-def base_name(name: str) -> str:
-    """
-    >>> base_name("ghi.ecmwf")
-    'ghi'
-    """
-    return name.partition(".")[0]
-
-
-def tells_of_snow(name: str) -> bool:
-    """Of a weather variable, or a feature that is made from it."""
-    return "snow" in name
-
-
-def is_ensemble_member(name: str) -> bool:
-    """Members such as `ghi.member01` serve as scenarios, and are not sources in their own right."""
-    return ".member" in name
-
-
 def plain(weather: Weather) -> Weather:
     """Without the single sources and members."""
-    return {name: values for name, values in weather.items() if "." not in name}
+    return {name: values for name, values in weather.items() if not key_of(name).source}
 
 
 def across_sources(weather: Weather, variable: str, count: int) -> FloatArray:
     """The variable, or else its mean over its sources, such as `ghi.a` and `ghi.b`."""
     if variable in weather:
         return weather[variable]
-    columns = [weather[name] for name in sorted(weather) if base_name(name) == variable]
+    columns = [weather[name] for name in sorted(weather) if key_of(name).variable == variable]
     return known_mean(np.array(columns).reshape(len(columns), count))
 
 
 def interval_ends(run: WeatherRun, step: int) -> FloatArray:
     """Each value lasts until the next stamp, unless rows are missing in between."""
     times, gaps = run.times, np.diff(run.times)
-    extremes = any(base_name(name).endswith(("_min", "_max")) for name in run.values)
+    extremes = any(key_of(name).variable.endswith(("_min", "_max")) for name in run.values)
     if (gaps >= _SHORTEST_DAY).all() and (len(gaps) or extremes):
         return times + np.where(np.append(gaps, DAY) <= DAY + HOUR, np.append(gaps, DAY), DAY)
     if len(times) < 2:
@@ -75,14 +58,14 @@ def resample(
     placed = on_slots(starts, values, slots, step) if (ends - starts == step).all() else None
     if placed is not None:
         return placed
-    if is_angle(name):
+    if key_of(name).is_angle:
         east, north = (
             resample("", starts, ends, part(np.radians(values)), slots, step, clear_sky)
             for part in (np.sin, np.cos)
         )
         return np.degrees(np.arctan2(east, north)) % 360
     edges = np.append(slots, slots[-1] + step).astype(float)
-    if base_name(name) == "precipitation":
+    if key_of(name).variable == "precipitation":
         return interval_means(starts, ends, values * step / (ends - starts), edges)
     means = interval_means(starts, ends, values, edges)
     known = np.isfinite(values)
@@ -145,7 +128,7 @@ class RunBook:
             run = merged(self.runs[run.issued], run)
         self.runs[run.issued] = run
         self._on_slots.pop(run.issued, None)
-        if members := set(filter(is_ensemble_member, run.values)):
+        if members := {name for name in run.values if key_of(name).is_ensemble_member}:
             # An ensemble is bulky, and only its latest runs are of use.
             for earlier in [
                 r

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from dayahead.basics.files import replacing
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import iso_time
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun, column_of
 from dayahead.interfaces.kind import Kind
@@ -59,7 +60,7 @@ def _open_slots(store: Store, kind: Kind) -> Iterator[Slot]:
     streams = Streams(site)
     streams.shares = progress.shares
     for readings in store.readings():
-        streams[readings.name].extend(readings.times, readings.values)
+        streams[key_of(readings.name)].extend(readings.times, readings.values)
     # A last reading stamped at a slot's very start is that slot's mean.
     whole = streams.newest(streams.metered(), progress.now) == timeline.slot_of(progress.now)
     for day in progress.open_days:

@@ -23,7 +23,7 @@ class Installed(BaseModel):
     rolled_back: bool = False
 
 
-class ShelfIndex(BaseModel):
+class RegistryIndex(BaseModel):
     """`named` is the bundle that `--model` or the site file last pointed to."""
 
     models: list[Installed] = []
@@ -35,7 +35,7 @@ class ShelfIndex(BaseModel):
         return [model for model in self.models if not model.rolled_back]
 
 
-class Shelf:
+class ModelRegistry:
     def __init__(self, state: Path) -> None:
         self._folder = state / "models"
         self._record = self._folder / "history.json"
@@ -47,11 +47,11 @@ class Shelf:
             return None
         return found.st_ino, found.st_mtime_ns
 
-    def record(self) -> ShelfIndex:
+    def record(self) -> RegistryIndex:
         try:
-            return ShelfIndex.model_validate_json(self._record.read_bytes())
+            return RegistryIndex.model_validate_json(self._record.read_bytes())
         except (FileNotFoundError, NotADirectoryError):
-            return ShelfIndex()
+            return RegistryIndex()
         except (OSError, ValidationError) as error:
             raise BundleError(
                 f"{self._record} is unreadable; delete it, and install again: {error}"
@@ -86,7 +86,7 @@ class Shelf:
         return self._folder / f"{model_id}.bundle"
 
     @contextmanager
-    def _editing(self) -> Iterator[ShelfIndex]:
+    def _editing(self) -> Iterator[RegistryIndex]:
         make_folder(self._folder)
         lock = os.open(self._folder, os.O_RDONLY)
         try:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dayahead.basics.errors import HistoryError
+from dayahead.basics.series import key_of
 from dayahead.basics.text import did_you_mean
 from dayahead.basics.timeline import DAY
 from dayahead.decode.values import EARLIEST, LATEST, is_variable_name
@@ -18,7 +19,6 @@ from dayahead.quality.impossible import advice_on, beside_problem
 from dayahead.quality.weather import possible_range, screened
 from dayahead.site import Site
 from dayahead.slots.behind_meter import readable_kw
-from dayahead.slots.weather import base_name
 from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.history.loading import require_included, without_old_days
 from dayahead_trainer.history.reading.providers import runs_by_provider
@@ -55,7 +55,9 @@ def suspect_units(site: Site, kind: Kind, history: History) -> Iterator[str]:
             yield f"meter peaks at {peak:g}, but capacity_kw is {kind.capacity:g}. Give kW."
     columns = [(name, values) for run in history.runs for name, values in run.values.items()]
     columns += [(name, series.values) for name, series in history.observed.items()]
-    ghi = np.concatenate([[], *(values for name, values in columns if base_name(name) == "ghi")])
+    ghi = np.concatenate(
+        [[], *(values for name, values in columns if key_of(name).variable == "ghi")]
+    )
     if len(ghi) >= 24 and 0 < (brightest := np.fmax.reduce(ghi)) < 2:
         yield f"ghi peaks at {brightest:g}. Give W/m², not kW/m²."
 

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from dayahead.basics.series import SeriesKey, key_of
 from dayahead.facts import METER, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead_trainer.history.series import History
@@ -14,7 +15,7 @@ _ISSUED = attrgetter("issued")
 
 
 class Listener(Protocol):
-    def add_reading(self, name: str, time: float, value: float) -> object: ...
+    def add_reading(self, key: SeriesKey, time: float, value: float, /) -> object: ...
 
     def add_run(self, run: WeatherRun) -> object: ...
 
@@ -52,12 +53,12 @@ class Feed:
     def deliver(self, listener: Listener, until: float, meter: bool = True) -> None:
         """Deliver what has become known by `until`. Without `meter`, its readings are lost."""
         for name, series in self._history.series.items():
-            new = self._readings(name, until)
+            key, new = key_of(name), self._readings(name, until)
             if meter or name != METER:
                 for time, value in zip(
                     series.times[new].tolist(), series.values[new].tolist(), strict=True
                 ):
-                    listener.add_reading(name, time, value)
+                    listener.add_reading(key, time, value)
         weather, provided = self._runs(until)
         for run in self._history.runs[weather]:
             listener.add_run(run)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from dayahead.basics.series import SeriesKey
 from dayahead.facts import BESIDE_METER, LIMIT, METER
 from dayahead.kinds import kind_of
 from dayahead.numerics.arrays import BoolArray
@@ -37,7 +38,9 @@ class Output:
         held = throttled(site, means, power)
         if limit:
             kind = kind_of(site)
-            told = slot_means(LIMIT, limit.times, limit.values, slots, step, np.inf, np.inf)
+            told = slot_means(
+                SeriesKey(LIMIT), limit.times, limit.values, slots, step, np.inf, np.inf
+            )
             held |= at_limit(power / kind.capacity, told / kind.capacity, kind.limit)
         return cls(Series(slots[known].astype(float), power[known], step), held[known])
 

@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, Timeline
-from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun, is_weather
+from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.slots.readings import interval_means
 
@@ -111,7 +112,7 @@ class History:
 
     @property
     def observed(self) -> dict[str, Series]:
-        return {name: series for name, series in self.series.items() if is_weather(name)}
+        return {name: series for name, series in self.series.items() if key_of(name).is_weather}
 
     @property
     def warnings(self) -> list[str]:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, Timeline
 from dayahead.facts import WeatherRun
 from dayahead.numerics.arrays import FloatArray, IntArray, filled, known_mean
 from dayahead.quality.weather import possible_range
-from dayahead.slots.readings import is_angle
 from dayahead.slots.weather import Weather
 from dayahead_trainer.history.series import History, Series
 
@@ -86,7 +86,7 @@ def decayed(
         days = series.measured(span, timeline.step)[places]
         truth, usual = days[0], filled(known_mean(days[1:]), days[0])
         wrong = filled(days[1 + other], usual)
-        if is_angle(name):
+        if key_of(name).is_angle:
             found[name] = (truth + (1 - kept) * ((wrong - truth + 180) % 360 - 180)) % 360
         else:
             mixed = usual + kept * (truth - usual) + np.sqrt(1 - kept**2) * (wrong - usual)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.members.analogues import Analogues, most_similar
 from dayahead.memory.library import WEATHER_PARTS
 from dayahead.numerics.arrays import FloatArray
-from dayahead.slots.readings import is_angle
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.methods.base import Fitted, Unsuitable, validation_start
 from dayahead_trainer.methods.rows import MIN_ROWS
@@ -17,7 +17,7 @@ MOST_QUERIES = 400
 
 
 def fit_analogues(name: str, examples: Examples) -> Fitted:
-    variables = [v for v in examples.variables("forecast") if not is_angle(v)]
+    variables = [v for v in examples.variables("forecast") if not key_of(v).is_angle]
     if not variables:
         raise Unsuitable("it needs weather forecasts (history.forecast)")
     clock = tuple(examples.kind.patterns.conditions(examples.end, {}, WEATHER_PARTS))

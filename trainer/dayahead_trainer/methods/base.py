@@ -48,10 +48,10 @@ def graph_file(name: str) -> str:
     return f"{name}.onnx"
 
 
-def day_pairs(examples: Examples, lead: int) -> tuple[IntArray, IntArray]:
-    earlier, later = examples.table.pairs(lead)
+def day_pairs(examples: Examples, gap_days: int) -> tuple[IntArray, IntArray]:
+    earlier, later = examples.table.pairs(gap_days)
     if len(later) < MIN_PAIRS:
-        raise Unsuitable(f"it needs {MIN_PAIRS} pairs of complete days, {lead} apart")
+        raise Unsuitable(f"it needs {MIN_PAIRS} pairs of complete days, {gap_days} apart")
     return earlier, later
 
 

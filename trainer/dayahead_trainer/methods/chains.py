@@ -5,11 +5,11 @@ from typing import Any, get_args
 
 import numpy as np
 
-from dayahead.members.base import LEADS
+from dayahead.basics.series import key_of
+from dayahead.members.base import GAPS_DAYS
 from dayahead.members.chains import Chain
 from dayahead.members.spaces import Grouping, Space
 from dayahead.site.schema import States, WindowRule
-from dayahead.slots.readings import is_angle
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.methods.base import Fitted, Unsuitable, day_pairs, validation_start
 from dayahead_trainer.methods.spaces import grouping, meter_space, weather_space
@@ -33,7 +33,7 @@ def fit_chain(name: str, examples: Examples) -> Fitted:
     if given.predictors is not None:
         others = [tuple(_predictor(examples, variable) for variable in given.predictors)]
     else:
-        usable = [name for name in examples.variables("observed") if not is_angle(name)]
+        usable = [name for name in examples.variables("observed") if not key_of(name).is_angle]
         others = [(), *((_predictor(examples, variable),) for variable in usable)]
     options = [best.model_copy(update={"others": each}) for each in others]
     return Fitted({name: min(options, key=lambda option: _error(option, examples))})
@@ -70,8 +70,8 @@ def _error(chain: Chain, examples: Examples) -> float:
     trails = chain.trails(table)
     states = trails[:, 0, 0]
     typical = {state: table.shapes[states == state].mean(axis=0) for state in np.unique(states)}
-    for lead in LEADS:
-        earlier, later = day_pairs(examples, lead)
+    for gap_days in GAPS_DAYS:
+        earlier, later = day_pairs(examples, gap_days)
         split = validation_start(len(later))
         known = trails[earlier[:split]], states[later[:split]]
         for before, after in zip(earlier[split:], later[split:], strict=True):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
-from dayahead.members.base import LEADS
+from dayahead.members.base import GAPS_DAYS
 from dayahead.members.graph import DayGraph
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.shapes import PARTS
@@ -119,7 +119,7 @@ REGRESSORS = {
 
 def fit_day_model(name: str, examples: Examples) -> Fitted:
     regressor, shapes = REGRESSORS[name], examples.table.shapes
-    pairs = [day_pairs(examples, lead) for lead in LEADS]
+    pairs = [day_pairs(examples, gap_days) for gap_days in GAPS_DAYS]
     setting = regressor.best(shapes[pairs[0][0]], shapes[pairs[0][1]])
     models = [regressor.fit(shapes[earlier], shapes[later], setting) for earlier, later in pairs]
     return Fitted.with_graph(name, DayGraph(graph=graph_file(name)), models, shapes)

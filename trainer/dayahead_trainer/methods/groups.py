@@ -4,7 +4,7 @@ from typing import get_args
 
 import numpy as np
 
-from dayahead.members.base import LEADS
+from dayahead.members.base import GAPS_DAYS
 from dayahead.members.groups import Groups
 from dayahead.members.spaces import Grouping
 from dayahead.numerics.arrays import IntArray
@@ -72,17 +72,17 @@ def _best_clustering(examples: Examples, regressor: str) -> Groups:
 def _training_pairs(examples: Examples, member: Groups) -> dict[Key, tuple[IntArray, IntArray]]:
     table, pairs = examples.table, {}
     labels, clusters = member.grouping.of_days(table), range(len(member.grouping.centres))
-    for lead in LEADS:
-        earlier, later = pairs[lead, -1, -1] = day_pairs(examples, lead)
+    for gap_days in GAPS_DAYS:
+        earlier, later = pairs[gap_days, -1, -1] = day_pairs(examples, gap_days)
         for after in clusters:
             if member.by == "cluster":
                 rows = np.flatnonzero(labels == after)
-                latest = np.searchsorted(table.days[rows], table.days[rows] - lead, "right") - 1
+                latest = np.searchsorted(table.days[rows], table.days[rows] - gap_days, "right") - 1
                 if (latest >= 0).sum() >= MIN_PAIRS:
-                    pairs[lead, -1, after] = rows[latest[latest >= 0]], rows[latest >= 0]
+                    pairs[gap_days, -1, after] = rows[latest[latest >= 0]], rows[latest >= 0]
                 continue
             for before in (*clusters, -1):
                 alike = (labels[later] == after) & ((labels[earlier] == before) | (before < 0))
                 if alike.sum() >= RARE_PAIR:
-                    pairs[lead, before, after] = earlier[alike], later[alike]
+                    pairs[gap_days, before, after] = earlier[alike], later[alike]
     return pairs

@@ -28,14 +28,14 @@ def fit_nearest_days(name: str, examples: Examples) -> Fitted:
     if name == "knn":
         # Unweighted, a source counts by how many coordinates it has.
         grid = [np.sqrt([len(space.factors) for space in spaces])]
-    by_lead = _search(examples, spaces, grid, 1), _search(examples, spaces, grid, 2)
-    return Fitted({name: NearestDays(spaces=tuple(spaces), by_lead=by_lead)})
+    by_gap = _search(examples, spaces, grid, 1), _search(examples, spaces, grid, 2)
+    return Fitted({name: NearestDays(spaces=tuple(spaces), by_gap=by_gap)})
 
 
 def _search(
-    examples: Examples, spaces: list[Space], grid: list[FloatArray], lead: int
+    examples: Examples, spaces: list[Space], grid: list[FloatArray], gap_days: int
 ) -> NearestChoice:
-    earlier, later = day_pairs(examples, lead)
+    earlier, later = day_pairs(examples, gap_days)
     split, followed = validation_start(len(later)), examples.table.shapes[later]
     distances = []
     for space in spaces:

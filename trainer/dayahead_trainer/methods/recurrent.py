@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.members.recurrent import Hourly, Recurrent
 from dayahead.numerics.arrays import FloatArray
-from dayahead.slots.weather import base_name
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.linear import Polynomial
 from dayahead_trainer.learners.networks import (
@@ -25,7 +25,7 @@ _SCHEDULE = TrainingSchedule(steps=1200, batch=128, rate=0.01, decay=0.05)
 
 def fit_recurrent(name: str, examples: Examples) -> Fitted:
     """`poly` takes the irradiance forecast if there is one."""
-    sources = [each for each in examples.variables("forecast") if base_name(each) == "ghi"]
+    sources = [each for each in examples.variables("forecast") if key_of(each).variable == "ghi"]
     if name == "narx" and not sources:
         raise Unsuitable("it needs weather forecasts of ghi (history.forecast)")
     exogenous = sources[0] if sources and name != "nar" else ""

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.basics.names import meter_twin
+from dayahead.basics.names import fallback_name
 from dayahead.members.graph import SlotGraph
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled, known_quantile
@@ -98,7 +98,7 @@ def rows_of(
 def _sampled(situation: Situation) -> BoolArray:
     """The next hours, which are special to this moment, and one in a few of the rest."""
     picked = (np.arange(len(situation.times)) + situation.today) % LATER_ROWS_EVERY == 0
-    return situation.ahead & (picked | (situation.lead_hours < NEAR_HOURS))
+    return situation.ahead & (picked | (situation.hours_ahead < NEAR_HOURS))
 
 
 def _blinded(situation: Situation) -> Situation:
@@ -113,10 +113,10 @@ def _blinded(situation: Situation) -> Situation:
 def fit_slot_method(
     name: str, examples: Examples, levels: tuple[float, ...], fit: Callable[[Rows], Exportable]
 ) -> Fitted:
-    """The member, and at a site with weather forecasts its twin for when they stop coming."""
+    """The member, and at a site with weather forecasts its fallback for when they stop coming."""
     variants = {name: False}
     if examples.variables("forecast"):
-        variants = {name: True, meter_twin(name): False}
+        variants = {name: True, fallback_name(name): False}
     fitted = Fitted()
     for variant, weather in variants.items():
         rows = slot_rows(examples, weather)

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from dayahead.members.base import LEADS
+from dayahead.members.base import GAPS_DAYS
 from dayahead.members.sequences import Sequences, label_trails, longest_matches
 from dayahead.members.spaces import Grouping
 from dayahead_trainer.examples import Examples
@@ -22,18 +22,20 @@ def fit_sequences(name: str, examples: Examples) -> Fitted:
         history = grouping(examples, weather_space(examples, "observed"))
     # The window of psf1 counts the target day, so it may hold no earlier one.
     windows = range(LONGEST_WINDOW) if name == "psf1" else range(1, LONGEST_WINDOW + 1)
-    first, second = (_window(examples, history, outlook, lead, windows) for lead in LEADS)
+    first, second = (
+        _window(examples, history, outlook, gap_days, windows) for gap_days in GAPS_DAYS
+    )
     return Fitted(
-        {name: Sequences(history=history, outlook=outlook, window_by_lead=(first, second))}
+        {name: Sequences(history=history, outlook=outlook, window_by_gap=(first, second))}
     )
 
 
 def _window(
-    examples: Examples, history: Grouping, outlook: Grouping | None, lead: int, windows: range
+    examples: Examples, history: Grouping, outlook: Grouping | None, gap_days: int, windows: range
 ) -> int:
     """The window that errs least when each month is predicted from the other months."""
     table = examples.table
-    earlier, later = day_pairs(examples, lead)
+    earlier, later = day_pairs(examples, gap_days)
     trails = label_trails(table, history.of_days(table), max(windows))[earlier]
     followed = table.shapes[later]
     groups = outlook.of_days(table)[later] if outlook else np.zeros(len(later))

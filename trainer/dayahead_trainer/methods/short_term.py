@@ -3,12 +3,12 @@
 import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
+from dayahead.basics.series import key_of
 from dayahead.facts import NEIGHBOUR
 from dayahead.members.short_term import HORIZON, FourierAr, LagGraph
-from dayahead.memory.recent import anchor_leads
+from dayahead.memory.recent import anchor_slots
 from dayahead.numerics.arrays import FloatArray, filled
 from dayahead.numerics.shapes import DAWN_SHARE
-from dayahead.slots.weather import base_name
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.export.graphs import Exportable
 from dayahead_trainer.learners.convolutions import fit_heads
@@ -23,14 +23,15 @@ VALIDATION_DAYS = 20
 
 def fit_fourier_ar(name: str, examples: Examples) -> Fitted:
     recents = examples.recents()[-3 * VALIDATION_DAYS :: 3]
-    leads = anchor_leads(examples.kind.timeline.step, HORIZON)
+    slots_ahead = anchor_slots(examples.kind.timeline.step, HORIZON)
 
     def error(member: FourierAr) -> float:
         return sum(
             float(
                 np.nansum(
                     np.square(
-                        member.ahead(r, r.origins, leads, {}) - r.power[r.origins[:, None] + leads]
+                        member.ahead(r, r.origins, slots_ahead, {})
+                        - r.power[r.origins[:, None] + slots_ahead]
                     )
                 )
             )
@@ -48,7 +49,7 @@ def fit_lag_graph(name: str, examples: Examples) -> Fitted:
         n
         for past in examples.days.values()
         for n in past.record.observed
-        if base_name(n) == NEIGHBOUR
+        if key_of(n).variable == NEIGHBOUR
     }
     count = 0 if name == "mh-cnn" else min(examples.site.methods.neighbours, len(reporting))
     member = LagGraph(
@@ -61,15 +62,18 @@ def fit_lag_graph(name: str, examples: Examples) -> Fitted:
         )
     fit = _forest if name == "dtw-forest" else _autoregression
     return Fitted.with_graph(
-        name, member, [fit(rows, *lead) for lead in zip(targets.T, weights.T, strict=True)], rows
+        name,
+        member,
+        [fit(rows, *anchor) for anchor in zip(targets.T, weights.T, strict=True)],
+        rows,
     )
 
 
 def _lag_rows(member: LagGraph, examples: Examples) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """A row for each slot as an origin; the index at each lead; and what an error in it costs."""
-    leads, blocks = anchor_leads(examples.kind.timeline.step, HORIZON), []
+    """A row for each slot as an origin; the index at each anchor; and what an error in it costs."""
+    slots_ahead, blocks = anchor_slots(examples.kind.timeline.step, HORIZON), []
     for recent in examples.recents():
-        places = recent.origins[:, None] + leads
+        places = recent.origins[:, None] + slots_ahead
         size = (recent.clear[places] + DAWN_SHARE) * (recent.clear[places] > 0)
         weights = np.where(np.isfinite(recent.power[places]), size**2, 0)
         targets = filled(recent.power[places] / np.maximum(size, DAWN_SHARE), 0.0)
@@ -79,7 +83,7 @@ def _lag_rows(member: LagGraph, examples: Examples) -> tuple[FloatArray, FloatAr
     if sum(map(len, blocks)) < MIN_ROWS:
         raise Unsuitable(f"it needs {MIN_ROWS} slots with output")
     rows, targets, weights = np.hsplit(
-        np.vstack(blocks)[-MOST_ROWS:], [-2 * len(leads), -len(leads)]
+        np.vstack(blocks)[-MOST_ROWS:], [-2 * len(slots_ahead), -len(slots_ahead)]
     )
     return rows.astype(np.float32).astype(float), targets, weights
 

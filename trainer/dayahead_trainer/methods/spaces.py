@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.members.spaces import Grouping, Space
 from dayahead.memory.library import Source
 from dayahead.numerics.arrays import filled, known_mean, ratio
 from dayahead.numerics.shapes import PARTS
-from dayahead.slots.weather import base_name
 from dayahead_trainer.examples import Examples
 from dayahead_trainer.learners.clusters import voted_centres
 from dayahead_trainer.methods.base import Unsuitable
@@ -33,7 +33,7 @@ def weather_space(
     feed's many minor variables would drown the few that matter.
     """
     table = examples.table
-    variables = [v for v in examples.variables(source) if variable in (None, v, base_name(v))]
+    variables = [v for v in examples.variables(source) if variable in (None, v, key_of(v).variable)]
     starts = tuple(f"{name}:{statistic}" for name in variables for statistic in statistics)
     names = sorted({name for name in examples.summary_names(source) if name.startswith(starts)})
     if not names:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dayahead.members.base import LEADS
+from dayahead.members.base import GAPS_DAYS
 from dayahead.members.graph import DayGraph, last_shapes
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.shapes import PARTS
@@ -18,7 +18,7 @@ from dayahead_trainer.methods.base import Fitted, best_setting, day_pairs, graph
 
 WINDOW_DAYS = 7
 FITTING_DAYS = 60
-HORIZON = len(LEADS) * PARTS
+HORIZON = len(GAPS_DAYS) * PARTS
 SARIMA_ORDERS = (((1, 0, 0), (1, 0, 0)), ((2, 0, 0), (1, 0, 0)), ((1, 0, 1), (1, 0, 1)))
 # Smoothing of the level, and of the daily profile.
 ETS_RATES = [(level, profile) for level in (0.002, 0.01, 0.05, 0.3) for profile in (0.01, 0.1)]
@@ -75,7 +75,7 @@ def fit_sarima(name: str, examples: Examples) -> Fitted:
         def forecast(window: FloatArray) -> FloatArray:
             model = best.model.clone(window - np.tile(profile, WINDOW_DAYS))
             ahead = model.filter(best.params, cov_type="none").forecast(HORIZON)
-            return ahead + np.tile(profile, len(LEADS))
+            return ahead + np.tile(profile, len(GAPS_DAYS))
 
         return _exported(name, LinearFilter(forecast, WINDOW_DAYS * PARTS), examples)
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR, iso_day
 from dayahead.kinds import kind_of
 from dayahead.numerics.arrays import known_mean
 from dayahead.site import Site
-from dayahead.slots.weather import base_name, is_ensemble_member
 from dayahead_trainer.history import History, Output, Series, load_history
 from dayahead_trainer.history.loading import read_meter
 from dayahead_trainer.history.reading.notes import Notes
@@ -83,11 +83,11 @@ def check_history(site: Site, page: Path | None) -> bool:
 
 def _irradiance(history: History) -> dict[str, Series]:
     parts: dict[str, list[Series]] = defaultdict(list)
-    columns = [(f"Forecast {n}", r.times, v) for r in history.runs for n, v in r.values.items()]
-    columns += [(f"Observed {n}", each.times, each.values) for n, each in history.observed.items()]
-    for what, times, values in columns:
-        if base_name(what).endswith(" ghi") and not is_ensemble_member(what):
-            parts[what].append(Series.of(times, values))
+    columns = [("Forecast", n, r.times, v) for r in history.runs for n, v in r.values.items()]
+    columns += [("Observed", n, each.times, each.values) for n, each in history.observed.items()]
+    for sort, name, times, values in columns:
+        if (key := key_of(name)).variable == "ghi" and not key.is_ensemble_member:
+            parts[f"{sort} {name}"].append(Series.of(times, values))
     found = {what: Series.joined(each) for what, each in parts.items()}
     return {what: series for what, series in found.items() if 0 < series.cadence <= HOUR}
 

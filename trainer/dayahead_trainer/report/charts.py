@@ -203,7 +203,7 @@ def days_and_hours(days: list[str], values: FloatArray, unit: str = "") -> go.Fi
     return figure.update_yaxes(range=[24, 0], dtick=3, showgrid=False).update_xaxes(showgrid=False)
 
 
-def error_by_lead(evidence: Evidence) -> go.Figure:
+def error_by_hours_ahead(evidence: Evidence) -> go.Figure:
     step, rows = evidence.site.timeline.step, evidence.comparison
     span = step if (rows.times - rows.issued).max() < 5 * HOUR else HOUR
     traces = [
@@ -213,7 +213,7 @@ def error_by_lead(evidence: Evidence) -> go.Figure:
             name=name,
             mode="lines+markers",
         )
-        for name, errors in rows.by_lead(step, span).items()
+        for name, errors in rows.by_hours_ahead(step, span).items()
     ]
     return styled(
         traces, "hours from the issue to the slot's end", escape(evidence.error_scale[1])

@@ -36,7 +36,7 @@ td { white-space: nowrap } th:first-child, td:first-child, .prose th, .prose td 
 """
 
 
-def write_page(path: Path, title: str, lead: str, sections: Sequence[str]) -> None:
+def write_page(path: Path, title: str, intro: str, sections: Sequence[str]) -> None:
     """`title` is text; the rest is HTML."""
     page = (
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
@@ -44,7 +44,7 @@ def write_page(path: Path, title: str, lead: str, sections: Sequence[str]) -> No
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script></head>"
-        f"<body><h1>{escape(title)}</h1>{lead}<main>{''.join(sections)}</main></body></html>"
+        f"<body><h1>{escape(title)}</h1>{intro}<main>{''.join(sections)}</main></body></html>"
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -28,10 +28,10 @@ def write_report(evidence: Evidence, path: Path, ranking: Ranking | None = None)
         )
     for said in evidence.manifest.warnings if evidence.manifest else ():
         warning += f'<p class="warning">{escape(said)}</p>'
-    lead = f"<p>{escape(evidence.source)}. Times are {escape(evidence.site.site.timezone)}.</p>"
+    intro = f"<p>{escape(evidence.source)}. Times are {escape(evidence.site.site.timezone)}.</p>"
     if ENSEMBLE in evidence.comparison.scores():
-        lead = f'<p class="summary">{escape(" ".join(summary(evidence)))}</p>{lead}'
-    write_page(path, evidence.site.site.id, lead + warning, _sections(evidence, ranking))
+        intro = f'<p class="summary">{escape(" ".join(summary(evidence)))}</p>{intro}'
+    write_page(path, evidence.site.site.id, intro + warning, _sections(evidence, ranking))
 
 
 def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
@@ -69,7 +69,7 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
             f"All slots, by how the day turned out. {evidence.pattern_scores or ''}",
             charts.error_by(rows, rows.pattern.fillna("unlabelled"), "pattern"),
         ),
-        *_by_lead(evidence),
+        *_by_hours_ahead(evidence),
         chart(
             "Reliability",
             "Quantiles can be trusted where they lie on the diagonal.",
@@ -113,13 +113,13 @@ def _of_the_bundle(evidence: Evidence) -> list[str]:
     ]
 
 
-def _by_lead(evidence: Evidence) -> list[str]:
-    """With one issue a day, a lead is only a time of day, which has its own chart."""
+def _by_hours_ahead(evidence: Evidence) -> list[str]:
+    """With one issue a day, the hours ahead are only a time of day, which has its own chart."""
     issues = set(evidence.comparison.issued.tolist())
     if len({*map(evidence.site.timeline.day_of, issues)}) == len(issues):
         return []
     caption = "RMSE. The day-ahead curve is the forecast without the latest readings' correction."
-    return [chart("Error by lead", caption, charts.error_by_lead(evidence))]
+    return [chart("Error by lead", caption, charts.error_by_hours_ahead(evidence))]
 
 
 def _providers(evidence: Evidence) -> list[str]:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.numerics.arrays import FloatArray
 from dayahead_trainer.report.evidence import Evidence
 from dayahead_trainer.scores import ENSEMBLE
 
 # With less of the scored time under a weather forecast, that is what limits it.
-WELL_INFORMED = 0.9
+ENOUGH_COVERAGE = 0.9
 # A controller has learned most of what it can by then.
 SETTLED_DAYS = 90
 # A bias of this share of the error is worth mending before anything else.
@@ -36,20 +37,20 @@ def _how_good(evidence: Evidence) -> str:
 
 def _limit_and_remedy(evidence: Evidence) -> tuple[str, str]:
     rows, manifest = evidence.comparison, evidence.manifest
-    scores, informed = rows.scores()[ENSEMBLE], rows.informed[rows.live].mean()
+    scores, coverage = rows.scores()[ENSEMBLE], rows.has_weather[rows.live].mean()
     if manifest and manifest.warnings:
         return (
             "Training found something amiss with the site or its history, as it says below.",
             "Run dayahead check, mend what it names, and train again.",
         )
-    if not informed and rows.kind.role != "price":
+    if not coverage and rows.kind.role != "price":
         return (
             "It had no weather forecast, so could go only by the days before.",
             "Give it one: dayahead weather fetches past and live forecasts.",
         )
-    if 0 < informed < WELL_INFORMED:
+    if 0 < coverage < ENOUGH_COVERAGE:
         return (
-            f"It had no weather forecast for {1 - informed:.0%} of the time.",
+            f"It had no weather forecast for {1 - coverage:.0%} of the time.",
             "Find out why the weather feed has gaps.",
         )
     if (days := len(evidence.labels)) < SETTLED_DAYS and not manifest:
@@ -76,7 +77,7 @@ def _by_worst_days(evidence: Evidence, errors: FloatArray) -> tuple[str, str]:
         )
     said = f"No fault shows in its inputs or its bias, and {worst}."
     inputs = evidence.manifest.inputs.forecast if evidence.manifest else ()
-    several = len(evidence.site.weather.models) > 1 or any("." in name for name in inputs)
+    several = len(evidence.site.weather.models) > 1 or any(key_of(name).source for name in inputs)
     if evidence.comparison.kind.role == "generation" and not several:
         return said, "Such days mostly follow a wrong weather forecast, so add a second source."
     return said, "Look at the worst days below for a cause that the forecast could be told of."

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from dayahead.basics.names import meter_twin
+from dayahead.basics.names import fallback_name
 from dayahead.bundle.manifest import Choice, Scores
 from dayahead_trainer.methods.base import Fitted, graph_file
 
@@ -32,19 +32,21 @@ def choose_members(
         for name in fitted.members
     }
     has_weather = any(m.needs_forecast and name in scores for name, m in fitted.members.items())
-    informed = {name: has_weather and m.reads_forecast for name, m in fitted.members.items()}
+    reads_weather = {name: has_weather and m.reads_forecast for name, m in fitted.members.items()}
     excess: dict[str, float] = {}
     choices = {}
     for name in fitted.members:
         # A member that needs no weather is there for the days without it.
-        rivals = [rival for rival in fitted.members if informed[name] or not informed[rival]]
+        rivals = [
+            rival for rival in fitted.members if reads_weather[name] or not reads_weather[rival]
+        ]
         best = min(rivals, key=lambda rival: np.nan_to_num(errors[rival], nan=np.inf))
         excess[name] = errors[name] / max(errors[best], 1e-9) - 1
-        among = " without weather" if has_weather and not informed[name] else ""
+        among = " without weather" if has_weather and not reads_weather[name] else ""
         standing = f"error {excess[name]:.0%} above {best}'s, the bundle's best{among}"
         standing = f"the bundle's best{among}" if name == best else standing
         standing = "not validated" if np.isnan(excess[name]) else standing
-        if name in optional or name in map(meter_twin, optional):
+        if name in optional or name in map(fallback_name, optional):
             choices[name] = Choice(kept=bool(excess[name] <= MARGIN), why=standing)
         else:
             choices[name] = Choice(

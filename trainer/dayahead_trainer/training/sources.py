@@ -8,14 +8,14 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.kinds import kind_of
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site import Site
 from dayahead.site.schema import SourceRule
-from dayahead.slots.readings import is_angle
 from dayahead.slots.sources import Mix, by_variable
-from dayahead.slots.weather import RunBook, Weather, base_name
+from dayahead.slots.weather import RunBook, Weather
 from dayahead_trainer.history import History, Output
 from dayahead_trainer.learners.vanilla import Vanilla
 
@@ -53,7 +53,10 @@ class SourceStudy:
         """
         values, split = mix.of(self.variable, self.sources), round(FITTED_SHARE * len(self.actual))
         rows = np.column_stack(
-            [self.calendar, np.sin(np.radians(values)) if is_angle(self.variable) else values]
+            [
+                self.calendar,
+                np.sin(np.radians(values)) if key_of(self.variable).is_angle else values,
+            ]
         )
         miss = np.abs(
             Vanilla.fit(rows[:split], self.actual[:split]).predict(rows)[:, 0] - self.actual
@@ -202,7 +205,7 @@ def _as_forecast(site: Site, history: History, variables: set[str]) -> tuple[Int
         moment = timeline.issue_moment(day)
         while runs and runs[-1].issued <= moment:
             run = runs.pop()
-            wanted = {n: v for n, v in run.values.items() if base_name(n) in variables}
+            wanted = {n: v for n, v in run.values.items() if key_of(n).variable in variables}
             book.add(run.replacing(values=wanted))
         book.forget_before(moment)
         span = slice(*np.searchsorted(slots, [moment, timeline.day_start(day + 2)]))

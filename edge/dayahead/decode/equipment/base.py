@@ -20,7 +20,8 @@ from dayahead.site.json_paths import follow
 from dayahead.site.wiring import InputSection
 
 _NO_VALUE = ("", "unknown", "unavailable", "null", "none", "nan")
-GONE = "gone"
+# With a character that the name of no variable has.
+GONE = "@gone"
 _ALIVE = ("online", "true", "on", "1", "connected", "server is online")
 _GOOD = ("true", "good", "ok", "1", "192")
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import Features
 from dayahead.kinds.calendar import CALENDAR_FEATURES, SATURDAY, Calendar
@@ -17,14 +18,12 @@ from dayahead.numerics.arrays import (
     ratio,
     shifted,
 )
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import base_name
 
 COMMON_FEATURES = (
     *CALENDAR_FEATURES, "lag.fresh", "lag.day", "lag.week", "lag.alike", "lag.mean", "lag.rest",
     "recent.hours", "recent.day", "tomorrow",
 )  # fmt: skip
-LEADING_FEATURES = ("clock.cos", "clock.sin", "saturday", "sunday", "wx.temp_air:now")
+MAIN_FEATURES = ("clock.cos", "clock.sin", "saturday", "sunday", "wx.temp_air:now")
 LEAST_EXPORT = 0.02
 LAST_WEEK = slice(TODAY - 7, TODAY)
 
@@ -63,7 +62,7 @@ def load_features(calendar: Calendar, situation: Situation) -> Features:
     features["physical"] = level * filled(bridged(known_mean(np.array(lags))), 1.0)
     features["seasonal"] = level * filled(bridged(_like_days_at_this_level(weeks, share)), 1.0)
     for name in situation.inputs:
-        if not is_angle(name):
+        if not key_of(name).is_angle:
             made = _weather_features(weeks, situation, name, unmeasured)
             features |= {f"wx.{name}:{what}": values for what, values in made.items()}
     return features
@@ -96,7 +95,7 @@ def _weather_features(
     expected = weeks.completed(np.vstack([rows[:TODAY], np.nan * rows[TODAY:]]))
     made = {"now": weeks.back(rows, 0), "day": weeks.back(known_mean(rows, 1), 0)}
     made["change"] = made["now"] - _last_whole_day(weeks, situation, expected)
-    if base_name(name).startswith("temp"):
+    if key_of(name).is_temperature:
         series = rows[TODAY - 2 :].ravel()
         for what, values in {
             **{f"-{h}h": shifted(series, -h * hour) for h in (1, 3)},

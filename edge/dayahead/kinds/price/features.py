@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import Features
 from dayahead.kinds.calendar import CALENDAR_FEATURES, SATURDAY, Calendar
 from dayahead.kinds.weeks import TODAY, Weeks
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, bridged, filled, known_mean, ratio, shifted
-from dayahead.slots.readings import is_angle
 
 COMMON_FEATURES = (
     *CALENDAR_FEATURES, *(f"lag.{days}d" for days in (1, 2, 3, 7)), "lag.before", "lag.after",
     "lag.alike", "lag.mean", "lag.min", "lag.max", "lag.last", "lag.day2", "lag.week", "lag.month",
     "lag.rest", "unrest",
 )  # fmt: skip
-LEADING_FEATURES = ("clock.cos", "clock.sin", "lag.rest", "lag.alike")
+MAIN_FEATURES = ("clock.cos", "clock.sin", "lag.rest", "lag.alike")
 LIKE_DAYS = 4
 
 
@@ -52,7 +52,7 @@ def price_features(calendar: Calendar, situation: Situation) -> Features:
         ("seasonal", weeks.back(usual, 0)),
     ):
         features[name] = centre + scale * np.sinh(filled(bridged(values), 0.0))
-    for name in (name for name in situation.inputs if not is_angle(name)):
+    for name in (name for name in situation.inputs if not key_of(name).is_angle):
         made = _weather_features(weeks, weeks.weather(name), hour)
         features |= {f"wx.{name}:{what}": values for what, values in made.items()}
     return features

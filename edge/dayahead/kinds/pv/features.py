@@ -28,7 +28,7 @@ ENVELOPE_LEVEL = 0.85
 USUAL_INDEX = 0.7
 COMMON_FEATURES = ("sun.up", "sun.east", "clear", "lead")
 METER_FEATURES = ("recent.hours", "recent.day", "recent.week", "usual")
-LEADING_FEATURES = ("sun.up", "sun.east", "wx.index", "wx.index.near", "wx.index.day")
+MAIN_FEATURES = ("sun.up", "sun.east", "wx.index", "wx.index.near", "wx.index.day")
 LEAST_SPREADS = {f"wx.surprise.{name}": 0.2 for name in ("today", "yesterday", "3days", "seen")}
 
 
@@ -43,7 +43,7 @@ def pv_features(physics: SolarPhysics, situation: Situation) -> Features:
     features |= _recent_output(situation, recent, features["scale"])
     clear_ghi = np.concatenate([sky.ghi.mean(axis=1) for sky in skies])
     features |= weather_features(situation, sky_index, clear_ghi)
-    features |= _surprises(situation, recent, modelled)
+    features |= _recent_gains(situation, recent, modelled)
     features["wx.modelled"] = modelled / (situation.clear + DAWN_SHARE)
     features["gain"] = situation.once("gain", lambda: _model_gain(situation, recent))
     features["seasonal"] = features["unaided"] = features["usual"] * features["scale"]
@@ -122,7 +122,7 @@ def _recent_output(situation: Situation, recent: list[PastDay], scale: FloatArra
         "recent.week": float(daily[-7:].mean()) if len(daily) else usual,
     }
     recent_output = {name: situation.fading(value, usual) for name, value in values.items()}
-    return recent_output | {"lead": situation.lead_hours}
+    return recent_output | {"lead": situation.hours_ahead}
 
 
 def _brightness(recent: list[PastDay]) -> FloatArray:
@@ -145,7 +145,7 @@ def _model_gain(situation: Situation, recent: list[PastDay]) -> FloatArray:
     return (measured + 0.3 * overall) / (modelled + 0.3)
 
 
-def _surprises(situation: Situation, recent: list[PastDay], modelled: FloatArray) -> Features:
+def _recent_gains(situation: Situation, recent: list[PastDay], modelled: FloatArray) -> Features:
     """Output over what the weather forecast promised, against its usual ratio.
 
     Haze, fog and snow last for hours or days, and forecasts tend to miss them.
@@ -169,10 +169,10 @@ def _surprises(situation: Situation, recent: list[PastDay], modelled: FloatArray
     lately = ((past.power, past.modelled) for past in recent)
     usual = situation.table.once("usual gain", lambda: max(gain(lately, 1.0), 0.05))
     spans = {"today": [(situation.measured, modelled)], "yesterday": since(1), "3days": since(3)}
-    surprises = {
+    gains = {
         f"wx.surprise.{name}": situation.fading(gain(days, usual) / usual, 1.0)
         for name, days in spans.items()
     }
-    # No surprise is news only if the meter was there to see one.
+    # A gain of one is news only if the meter was there to see it.
     seen = (np.isfinite(situation.measured) & (situation.clear > 0.05)).any()
-    return surprises | {"wx.surprise.seen": situation.fading(float(seen), 0.0)}
+    return gains | {"wx.surprise.seen": situation.fading(float(seen), 0.0)}

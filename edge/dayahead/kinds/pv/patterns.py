@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.interfaces.patterns import DayPatterns
 from dayahead.kinds.pv.cloudiness import DAWN_W_M2
 from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.numerics.arrays import FloatArray, few_mean
 from dayahead.numerics.shapes import to_parts
 from dayahead.quality.weather import IRRADIANCE
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import Weather, base_name
+from dayahead.slots.weather import Weather
 
 
 class SkyPatterns(DayPatterns):
@@ -20,7 +20,7 @@ class SkyPatterns(DayPatterns):
         self, day: int, name: str, values: FloatArray
     ) -> tuple[list[float], dict[str, float]]:
         """Irradiance is given as its clear-sky index, so that days of any season compare."""
-        if base_name(name) not in IRRADIANCE:
+        if key_of(name).variable not in IRRADIANCE:
             return super().statistics(day, name, values)
         points = to_parts(values, self._physics.sky_in_parts(day, len(values))[0], 9).tolist()
         thirds = {f"third{i + 1}": few_mean(points[3 * i : 3 * i + 3]) for i in range(3)}
@@ -39,7 +39,7 @@ class SkyPatterns(DayPatterns):
         clear, up, east = self._physics.sky_in_parts(day, parts)
         conditions = {"sun.up": up, "sun.east": east, "sun.noon": np.full(parts, up.max())}
         for name, values in weather.items():
-            if not is_angle(name):
-                irradiance = base_name(name) in IRRADIANCE
+            if not key_of(name).is_angle:
+                irradiance = key_of(name).variable in IRRADIANCE
                 conditions[name] = values / (clear + 2 * DAWN_W_M2) if irradiance else values
         return conditions

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, GOLDEN_SECTION, HOUR, MOST_DAYS_AHEAD
 from dayahead.facts import Day
 from dayahead.interfaces.physics import Physics
@@ -26,7 +27,7 @@ from dayahead.numerics.arrays import (
 from dayahead.quality.weather import IRRADIANCE
 from dayahead.site import Site
 from dayahead.site.horizon import Points
-from dayahead.slots.weather import Weather, across_sources, base_name
+from dayahead.slots.weather import Weather, across_sources
 
 # Cloud edges can lift irradiance above the clear sky's, but not by more than this.
 HIGHEST_SKY_INDEX = 1.6
@@ -159,7 +160,9 @@ class SolarPhysics(Physics):
         return ~self.sky_over(slots).live
 
     def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
-        return self.sky_over(slots).ghi.mean(axis=1) if base_name(name) in IRRADIANCE else None
+        return (
+            self.sky_over(slots).ghi.mean(axis=1) if key_of(name).variable in IRRADIANCE else None
+        )
 
     def sky_over(self, slots: IntArray) -> Sky:
         place = self.latitude, self.longitude, self.array.altitude_m
@@ -171,7 +174,7 @@ class SolarPhysics(Physics):
         ghi, cloud = (across_sources(weather, name, len(clear)) for name in ("ghi", "cloud_cover"))
         index = clipped((ghi + DAWN_W_M2 / 2) / (clear + DAWN_W_M2), 0, HIGHEST_SKY_INDEX)
         index = filled(index, kasten_czeplak_index(cloud))
-        if not any(name.startswith("temp_air_max") for name in weather):
+        if not any(key_of(name).variable == "temp_air_max" for name in weather):
             return index
         daily = (across_sources(weather, name, len(clear)) for name in _DAILY)
         return filled(index, hargreaves_index(*daily))

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.facts import Day
 from dayahead.interfaces.quality import Measured
 from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, filled, known_mean
-from dayahead.slots.weather import Weather, across_sources, tells_of_snow
+from dayahead.slots.weather import Weather, across_sources
 
 FREEZING_C = 1.0
 THAW_C = 6.0
@@ -46,7 +47,9 @@ def may_hold_snow(day: Measured) -> bool:
 def snow_reported(weather: Weather, earlier: Sequence[Day]) -> bool | None:
     """Whether snow falls or lies on this day or the last few; None if the weather doesn't say."""
     days = [weather, *({**day.forecast, **day.observed} for day in earlier[-SNOWFALL_DAYS:])]
-    amounts = np.concatenate([[], *(v for day in days for n, v in day.items() if tells_of_snow(n))])
+    amounts = np.concatenate(
+        [[], *(v for day in days for n, v in day.items() if key_of(n).is_snow)]
+    )
     return bool((amounts > 0).any()) if np.isfinite(amounts).any() else None
 
 

@@ -4,14 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import Features
 from dayahead.memory.library import WEATHER_PARTS
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, filled, known_mean, moving_mean, steps
 from dayahead.quality.weather import IRRADIANCE
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import base_name
 
 NORMAL_DAYS = 14
 # These drift with the seasons. Their departure from the last weeks' normal means the same in a
@@ -43,8 +42,8 @@ def weather_features(
         places = np.arange(len(sky_index)) + hours * hour
         features[f"wx.index{hours:+d}h"] = filled(lit.take(places, mode="clip"), sky_index)
     for name, values in situation.inputs.items():
-        variable, made = base_name(name), {}
-        if is_angle(name):
+        variable, made = key_of(name).variable, {}
+        if key_of(name).is_angle:
             speed = situation.weather.get(name.replace("direction", "speed"), 1.0)
             for part, project in (("east", np.sin), ("north", np.cos)):
                 flow = project(np.radians(values)) * speed

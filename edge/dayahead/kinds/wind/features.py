@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.interfaces.features import Features
 from dayahead.kinds.wind.physics import WindPhysics, hub_speed
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import filled, known_mean, moving_mean, shifted
-from dayahead.slots.readings import is_angle
-from dayahead.slots.weather import Weather, base_name
+from dayahead.slots.weather import Weather
 
 COMMON_FEATURES = ("clock.cos", "clock.sin")
 METER_FEATURES = ("lead", "recent.hours", "recent.day", "recent.week")
-LEADING_FEATURES = ("wx.index", "wx.index.near", "wx.index.wide")
+MAIN_FEATURES = ("wx.index", "wx.index.near", "wx.index.wide")
 USUAL_SHARE = 0.3
 # With no forecast, the latest output is remembered for about this long.
 MEMORY_HOURS = 12.0
@@ -57,7 +57,7 @@ def _recent_output(situation: Situation) -> Features:
     }
     return features | {
         "seasonal": np.full(len(situation.times), usual),
-        "lead": situation.lead_hours,
+        "lead": situation.hours_ahead,
     }
 
 
@@ -75,14 +75,15 @@ def _weather_features(weather: Weather, hour: int) -> Features:
     features: Features = {}
     for name, values in weather.items():
         made = {"now": values, "near": moving_mean(values, 2 * hour)}
-        if is_angle(name):
+        if (key := key_of(name)).is_angle:
             made = {}
-            speed = weather.get(name.replace("direction", "speed"), 1.0)
+            of_speed = key._replace(variable=key.variable.replace("direction", "speed"))
+            speed = weather.get(of_speed.name, 1.0)
             for part, project in (("east", np.sin), ("north", np.cos)):
                 made[part] = project(np.radians(values))
                 made[f"{part} flow"] = made[part] * speed
                 made[f"{part} near"] = moving_mean(made[f"{part} flow"], 3 * hour)
-        elif base_name(name).startswith("wind_speed"):
+        elif key.variable.startswith("wind_speed"):
             made |= {
                 f"{hours:+d}h": shifted(values, hours * hour) for hours in (-4, -2, -1, 1, 2, 4)
             }

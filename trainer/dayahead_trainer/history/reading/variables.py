@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.basics.units import IRRADIANCE, Conversion, conversion, spelled, units_of
 from dayahead.decode.open_meteo_names import Variable, alike_in_naming, conversion_of, variable_of
@@ -116,7 +117,7 @@ def _conversion(name: str, column: Column, theirs: Variable | None, notes: Notes
     if units == IRRADIANCE and plain in _IRRADIATION and column.cadence:
         return _IRRADIATION[plain] * HOUR / column.cadence, 0.0
     unit = unit_among(header, units)
-    if units and claimed and not unit and plain not in _AS_OURS.get(name.partition(".")[0], ()):
+    if units and claimed and not unit and plain not in _AS_OURS.get(key_of(name).variable, ()):
         notes.warn(
             f"{column.path}: {header.name!r} is in {claimed}, which is not known, and is read as "
             f"{next(iter(units))}. Convert it to one of {', '.join(units)}, or leave it out."

@@ -1,0 +1,1 @@
+"""From a message to the engine: receive, decode, stamp and vet."""

@@ -1,0 +1,1 @@
+"""What the process owes the machine: its log, its memory, and signs of life for systemd."""

@@ -1,0 +1,96 @@
+"""The reporter, which decides when a site has a new snapshot, and makes it."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dayahead.basics.timeline import iso_time
+from dayahead.daemon.health.alarms import Watch
+from dayahead.daemon.health.status import online_status
+from dayahead.daemon.ingest.intake import Intake
+from dayahead.daemon.snapshot import STATUS_SECONDS, Snapshot, offline_status
+from dayahead.engine import Engine, Forecast
+from dayahead.site import Site
+
+FASTEST_STATUS_SECONDS = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Reporter:
+    """The maker of a site's snapshots. Each goes to `offer`, and `snapshot` is the latest."""
+
+    def __init__(self, site: Site, intake: Intake, offer: Callable[[Snapshot], None]) -> None:
+        self._intake, self._offer, self._watch = intake, offer, Watch()
+        self.snapshot, self._epoch = Snapshot(site), 1
+        # The engine's version in the snapshot's forecast, or None if a new one is due regardless.
+        self._version: int | None = None
+        # What in the last status would soon call for another if it changed, or None if one is due.
+        self._news: object = None
+        self._status_at = -float("inf")
+
+    @property
+    def status_age(self) -> float:
+        return time.monotonic() - self._status_at
+
+    def resend(self) -> None:
+        """Have the next forecast made afresh, and everything go out again with it."""
+        self._version, self._epoch = None, self._epoch + 1
+
+    def report_issue(self, engine: Engine, issued: Forecast) -> None:
+        revision = f", revision {issued.revision}" * bool(issued.revision)
+        log.info("issued tomorrow's forecast (%s%s)", issued.mode, revision)
+        self._report(engine, issued, issued.day_ahead_payload())
+
+    def report_forecast(self, engine: Engine, issued: Forecast | None = None) -> None:
+        """Make a new forecast if the inputs have changed. One just `issued` may do instead."""
+        if engine.version == self._version:
+            return
+        if engine.now is None:
+            self._next(epoch=self._epoch)
+        elif not (issued and issued.issued == int(engine.now)):
+            frozen = engine.issues[max(engine.issues)].day_ahead if engine.issues else None
+            self._report(engine, engine.forecast(lean=True), frozen)
+        self._version, self._news = engine.version, None
+
+    def report_status(self, engine: Engine, alarms: dict[str, str]) -> None:
+        """Make a new status if it is due. `alarms` are those that don't follow from the engine."""
+        intake, forecast, old = self._intake, self.snapshot.forecast, self.snapshot.alarms
+        alarms = alarms | self._watch.urgent_alarms(engine, forecast)
+        news = intake.rejected.total(), len(intake.accepted), alarms
+        wait = STATUS_SECONDS if news == self._news else FASTEST_STATUS_SECONDS
+        if self._news and self.status_age < wait:
+            return
+        raised = alarms | self._watch.alarms(engine, forecast, intake.meter_log)
+        for name in raised.keys() - old.keys():
+            log.warning("alarm %s: %s", name, raised[name])
+        for name in old.keys() - raised.keys():
+            log.info("alarm %s has cleared", name)
+        self._news, self._status_at = news, time.monotonic()
+        self._next(status=online_status(engine, forecast, intake, raised))
+
+    def report_fault(self, alarms: dict[str, str]) -> None:
+        """Add to the last status. The engine may be what fails, so it is asked nothing."""
+        self._news, last = None, self.snapshot
+        if "fault" not in last.alarms or self.status_age >= STATUS_SECONDS / 4:
+            self._status_at = time.monotonic()
+            status = last.status or offline_status(last.site, reason=f"it fails: {alarms['fault']}")
+            news = {"alarms": {**last.alarms, **alarms}, "sent": iso_time(time.time())}
+            self._next(status={**status, **news})
+
+    def report_peers(self, peers: Sequence[Snapshot]) -> None:
+        known = [(peer.site.site.id, peer.forecast) for peer in self.snapshot.peers]
+        if [(peer.site.site.id, peer.forecast) for peer in peers] != known:
+            self._next(peers=[peer.replacing(peers=()) for peer in peers])
+
+    def report_stop(self) -> None:
+        self._next(status=offline_status(self.snapshot.site))
+
+    def _report(self, engine: Engine, forecast: Forecast, day_ahead: str | None) -> None:
+        kept = {"issues": engine.issues, "outcomes": engine.learning.outcomes}
+        self._next(forecast=forecast, day_ahead=day_ahead, epoch=self._epoch, **kept)
+
+    def _next(self, **parts: Any) -> None:
+        self.snapshot = self.snapshot.replacing(**parts)
+        self._offer(self.snapshot)

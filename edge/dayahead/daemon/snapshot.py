@@ -1,0 +1,62 @@
+"""The snapshot: all that an output may know of a site, frozen at one moment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from dayahead.engine.forecast import Forecast
+from dayahead.engine.payload import PAYLOAD_SCHEMA
+from dayahead.facts import Issue, Outcome
+from dayahead.site import Site
+
+# A running site has a new status at least this often.
+STATUS_SECONDS = 60.0
+
+Status = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A site's forecast, issues, status and alarms. What hasn't changed stays the same object."""
+
+    site: Site
+    # The rolling forecast, and the payload of the latest day-ahead.
+    forecast: Forecast | None = None
+    day_ahead: str | None = None
+    # The day-aheads by the day of their issue, and how the finished days turned out.
+    issues: Mapping[int, Issue] = field(default_factory=dict)
+    outcomes: Mapping[int, Outcome] = field(default_factory=dict)
+    # As `docs/schemas/status.json` describes it, or empty before the first.
+    status: Status = field(default_factory=dict)
+    # Those of the other sites in the process, for a site that is summed with them.
+    peers: tuple["Snapshot", ...] = ()
+    # It grows, with a new forecast, when a broker may have lost what it retains.
+    epoch: int = 0
+
+    @property
+    def alarms(self) -> Mapping[str, str]:
+        alarms: Mapping[str, str] = self.status.get("alarms", {})
+        return alarms
+
+    def replacing(self, **parts: Any) -> "Snapshot":
+        """The next snapshot, with read-only copies of these parts."""
+        return replace(self, **{name: _frozen(part) for name, part in parts.items()})
+
+
+def offline_status(site: Site, **more: str) -> dict[str, Any]:
+    return {"state": "offline", "schema": PAYLOAD_SCHEMA, "site": site.site.id, **more}
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, Forecast):
+        value = replace(value, **{f.name: _frozen(getattr(value, f.name)) for f in fields(value)})
+        value.patterns()  # worked out from the engine's caches, which a sink's thread must not use
+    elif isinstance(value, np.ndarray):
+        value = value.view()
+        value.flags.writeable = False
+    elif isinstance(value, dict):
+        return MappingProxyType({key: _frozen(each) for key, each in value.items()})
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
