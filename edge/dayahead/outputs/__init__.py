@@ -12,7 +12,7 @@ from dayahead.site import Site
 Message = tuple[str, str]
 
 
-def announcements(site: Site, longest_horizon: int) -> Iterator[Message]:
+def announcements(site: Site, longest_horizon: int = 1) -> Iterator[Message]:
     """Retained messages that go out once for each connection.
 
     `longest_horizon` is the most days ahead that the site has lately published.
