@@ -1,20 +1,29 @@
 """Programs written against release 0.1.0 keep working."""
 
 import ast
+import json
+import shutil
 import subprocess
 import sys
+import warnings
 from collections import Counter
+from dataclasses import replace
+from importlib import import_module
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
 
-from dayahead import facts, kinds, members
-from dayahead.engine import Engine, Model
-from dayahead.kinds import kind_of
-from dayahead.members import UNTRAINED
-from tests.support.kinds import make_history_of, make_site_of
-from tests.support.sites import assert_sound, day, make_engine, make_site, run_days
+from dayahead import facts, kinds, members, outputs
+from dayahead.decode.equipment import mapper_for
+from dayahead.released import tables
+from dayahead.site.wiring import InputSection
+from scripts.record import python
+from tests.support.kinds import make_site_of
+from tests.support.sites import at, make_engine, make_site
 from tests.support.wire import ROOT
+
+pytestmark = pytest.mark.filterwarnings("ignore:dayahead.* is deprecated:DeprecationWarning")
 
 
 def test_the_released_program_runs_unchanged(shared):
@@ -41,55 +50,92 @@ def test_old_paths_lead_to_the_same_things():
         __import__("dayahead.features.nothing")
 
 
-def test_a_kind_answers_to_its_old_names():
-    from dayahead.features.kind import Kind
+@pytest.mark.parametrize("key", [*tables.NAMES, *tables.KIND_CLASSES])
+def test_each_old_name_warns_and_names_one_that_exists(key):
+    module, _, name = key.rpartition(".")
+    holder = import_module(module)
+    with pytest.warns(DeprecationWarning, match=f"^{key} is deprecated") as given:
+        getattr(holder, name)
+    with warnings.catch_warnings(action="error"):
+        resolve_name(str(given[-1].message).split()[-1])
 
-    kind, today = kind_of(make_site()), day("2024-06-01")
-    assert isinstance(kind, Kind)
-    assert not isinstance("pv", Kind)
-    assert kind.clear(today) is kind.physics.clear(today)
-    assert kind.course("ghi", kind.timeline.slots(today)).max() > 700
-    assert kind.pattern_name(np.ones(20), np.ones((1, 20))) == "clear"
-    assert "gbm" in kind.default_members
+
+def test_each_old_attribute_and_keyword_leads_to_a_new_one():
+    for key, new in tables.ATTRIBUTES.items():
+        cls = resolve_name(key.rpartition(".")[0])
+        assert new.partition(".")[0] in python.described(cls).parts, key
+    for key, new in tables.KEYWORDS.items():
+        parameters = python.described(resolve_name(key.partition("(")[0])).parameters
+        assert new in [word.rstrip("=") for word in parameters], key
+
+
+def test_an_engine_answers_to_its_old_names():
     engine = make_engine(make_site())
-    assert (engine.knowledge, engine.learning.level) == (engine.memory, 1)
+    learning = engine.learning
+    assert (engine.knowledge, learning.level) == (engine.memory, 1)
+    assert (learning.season, learning.sharpener) == (learning.next_day.season, learning.nowcast)
+    engine.doubted = [("power_kw", 1.0, 2.0)]
+    assert engine.drain()[-1].unconfirmed == (("power_kw", 1.0, 2.0),)
 
 
-def test_a_subclass_of_the_old_kind_still_forecasts():
-    from dayahead.features.kind import Cleaned, Kind
+def test_announcements_need_only_the_site():
+    site = make_site().replacing("outputs", home_assistant=True, plc=True)
+    messages = dict(outputs.announcements(site))
+    assert len(messages) == 9
+    assert json.loads(messages["homeassistant/sensor/dayahead_test_power_now_kw/config"])
 
-    class Tide(Kind):
-        methods = default_members = ("physical",)
-        common_features = ()
 
-        def __init__(self, site):
-            self.least_spread = 0.01
-            super().__init__(site)
+def test_a_mapper_has_its_keepalive():
+    site = make_site()
+    victron = mapper_for(InputSection(topic="N/abc/system/0/Dc/Pv/Power", preset="victron"), site)
+    with pytest.warns(DeprecationWarning, match="Mapper.prompt"):
+        assert victron.keepalive == "R/abc/keepalive"
+    assert mapper_for(InputSection(topic="roof/power"), site).keepalive is None
+    victron.keepalive = "R/other/keepalive"
+    victron.prompt()
+    assert victron.outbox == [("R/other/keepalive", b"")]
 
-        def clean(self, day, measured):
-            return Cleaned(measured.share, {}, snow=False)
 
-        def features(self, situation):
-            ones = np.ones(len(situation.times))
-            return {"scale": ones, "physical": 0.4 * situation.clear, "bare": 0.5 * ones}
+def test_a_situation_takes_sources_apart():
+    from dayahead.features.situation import Situation, Target
 
-        def clear(self, day):
-            return 0.5 * super().clear(day)
+    usual = make_engine(make_site()).memory.situation(at("2024-06-01T10:00Z"))
+    weather = dict.fromkeys(("ghi", "ghi.icon", "ghi.gfs"), np.ones(48))
+    given = usual.kind, usual.now, usual.today, usual.measured, weather, usual.table
+    situation = Situation(*given, apart=frozenset({"ghi.icon"}))
+    assert ([*situation.inputs], situation.apart) == (["ghi", "ghi.icon"], {"ghi.icon"})
+    assert [*replace(situation, apart=frozenset({"ghi.gfs"})).inputs] == ["ghi", "ghi.gfs"]
+    assert isinstance(situation.targets[0], Target)
+    assert len(situation.weather_of(Target(usual.today, slice(0, 5), usual.clear))["ghi"]) == 5
 
-        def pattern_name(self, shape, shapes):
-            return "spring tide"
 
-    site = make_site_of("wind", forecast={"days_ahead": 2})
-    engine = Engine(site, Model("tide", Tide(site), {"physical": UNTRAINED["physical"]}, "steady"))
-    forecast = run_days(engine, make_history_of(site, "2024-06-01", 5), day("2024-06-01"), 4)[-1]
-    assert_sound(forecast)
-    assert forecast.members_kw["physical"] == pytest.approx(20)
-    assert forecast.value_kw[forecast.tomorrow] == pytest.approx(10)
-    assert {label.name for label in engine.learning.labels.values()} == {"spring tide"}
+def test_a_record_of_ones_own_packs_its_arrays():
+    class Own(facts.Record):
+        packed: facts.Packed
+        small: facts.Small
+        exact: facts.Exact
+
+    own = Own.model_validate_json(Own(packed=[0.1], small=[0.1], exact=[0.1]).model_dump_json())
+    assert (own.packed.dtype, own.small.dtype) == (np.float64, np.float32)
+    assert (own.packed[0], own.exact[0]) == (float(np.float32(0.1)), 0.1)
+
+
+def test_the_layer_loads_no_old_kind_and_works_from_a_zip(tmp_path):
+    archive = shutil.make_archive(tmp_path / "packed", "zip", ROOT / "edge", "dayahead")
+    program = (
+        f"import sys; sys.path.insert(0, {archive!r}); import dayahead\n"
+        "assert '.zip' in dayahead.__file__ and not {'numpy', 'inspect'} & {*sys.modules}\n"
+        "import dayahead.engine; assert 'dayahead.released.kinds' not in sys.modules\n"
+        "from dayahead.kinds.pv import Pv\n"
+    )
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    warning = "DeprecationWarning: dayahead.kinds.pv.Pv is deprecated: use dayahead.kinds.pv_kind"
+    assert (result.returncode, result.stderr.splitlines()[0]) == (0, f"<string>:4: {warning}")
 
 
 def test_no_two_classes_share_a_name():
     files = [path for top in ("edge", "trainer") for path in (ROOT / top).rglob("*.py")]
+    files = [path for path in files if path.parent.name != "released"]
     bodies = (ast.parse(path.read_text(encoding="utf-8")).body for path in files)
     names = Counter(node.name for body in bodies for node in body if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1] == []
