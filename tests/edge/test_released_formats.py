@@ -2,7 +2,10 @@
 
 import json
 import shutil
+import sqlite3
 import zipfile
+import zlib
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +14,7 @@ import pytest
 from dayahead.bundle import manifest, read_bundle
 from dayahead.engine import Engine, Model
 from dayahead.engine.vetting import vet_bundle
-from dayahead.facts import Checkpoint
+from dayahead.facts import Checkpoint, ProviderRun, WeatherRun
 from dayahead.site import load_site
 from dayahead.slots.sources import Mix
 from dayahead.store import database
@@ -87,3 +90,70 @@ def test_stored_names_keep_their_spelling():
         written = json.loads(archive.read("manifest.json"))
     again = json.loads(read_bundle(MODELS / "format-1.bundle").manifest.model_dump_json())
     assert again["members"] == written["members"]
+
+
+@pytest.fixture(params=sorted(MODELS.glob("state-*")), ids=lambda folder: folder.name)
+def state(request, tmp_path):
+    """A copy of a state that a release's own code wrote, with its site file and its forecast."""
+    folder = shutil.copytree(request.param, tmp_path / "state")
+    with open_store(folder, load_site(folder / "site.toml"), write=True) as store:
+        yield folder, store
+
+
+def holds(now, stored):
+    """Whether nothing that was stored is lost or changed. Fields may have been added."""
+    if isinstance(stored, dict):
+        return all(key in now and holds(now[key], each) for key, each in stored.items())
+    if isinstance(stored, list):
+        return len(now) == len(stored) and all(map(holds, now, stored))
+    return now == stored
+
+
+def test_a_released_state_opens_whole(state, request):
+    folder, store = state
+    learned = store.load("cold-start")
+    loaded = {
+        "day": learned.days,
+        "issue": learned.issues,
+        "outcome": learned.outcomes,
+        "label": learned.labels,
+        "example": learned.examples,
+        "run": list(store.records(WeatherRun)),
+        "provider": [run for name in store.providers() for run in store.records(ProviderRun, name)],
+        "schedule": [learned.schedule],
+        "regressions": [learned.regressions],
+        "physics": [learned.physics],
+        "centroids": [learned.centroids],
+    }
+    source = MODELS / request.node.callspec.id / FILE_NAME
+    with closing(sqlite3.connect(f"{source.as_uri()}?immutable=1", uri=True)) as db:
+        rows = db.execute("SELECT type, body FROM records ORDER BY model, key").fetchall()
+        [(progress,)] = db.execute("SELECT body FROM progress")
+        readings = db.execute("SELECT value FROM readings").fetchall()
+        [(slots,)] = db.execute("SELECT count(*) FROM slots")
+    assert {sort for sort, _ in rows} == {*loaded}
+    for sort, records in loaded.items():
+        stored = [json.loads(zlib.decompress(body)) for each, body in rows if each == sort]
+        # Only the newest centroids are ever read.
+        stored = stored[-1:] if sort == "centroids" else stored
+        assert holds([json.loads(each.model_dump_json()) for each in records], stored), sort
+    assert holds(json.loads(learned.progress.model_dump_json()), json.loads(progress))
+    values = np.concatenate([each.values for each in learned.readings])
+    np.testing.assert_array_equal(np.sort(values), np.sort(np.array(readings, float).ravel()))
+    assert len([*store.slots()]) == slots
+    assert export_history(store.site, folder, folder / "out")["meter.csv"] > 150
+
+
+def test_a_released_state_gives_the_forecast_of_its_release(state):
+    folder, store = state
+    model = Model.untrained(store.site)
+    forecast = Engine(store.site, model, [store.load(model.id)]).forecast()
+    now, then = json.loads(forecast.rolling_payload()), (folder / "forecast.json").read_text()
+    then = json.loads(then)
+    for key in ("time", "issued", "weather_issued", "mode"):
+        assert now[key] == then[key]
+    # In kW, of a plant of 100. Losing its days, runs, outcomes or fits moves a curve by over 1.
+    for key in ("value", "expected_export"):
+        assert now[key] == pytest.approx(then[key], abs=0.5)
+    for level, curve in then["quantiles"].items():
+        assert now["quantiles"][level] == pytest.approx(curve, abs=0.5)
