@@ -80,11 +80,25 @@ def test_the_next_hours_beat_both_rivals_and_fade_into_the_day_ahead_curve(drift
         )
 
 
-def test_the_correction_is_learned_against_the_curve_that_it_corrects(monkeypatch):
-    """Each day's run at the issue time is half too dull, and a run at 10:30 puts that right."""
-    # A hindcast is made as of its own slot, with every member.
-    monkeypatch.setattr("dayahead.engine.standing.STANDS_FOR", SITE.timeline.step)
-    monkeypatch.setattr("dayahead.engine.resting.LEAST_WEIGHT", 0)
+@pytest.fixture(scope="module")
+def light_bundle():
+    """Its members soon lose their weight to the self-trained one, and then they rest."""
+    site = make_site(30, forecast={"members": ["qr", "climatology"]})
+    return train(site, make_history(site, "2024-04-01", 30))
+
+
+@pytest.mark.parametrize("short_cuts", [False, True], ids=["no short cuts", "as shipped"])
+def test_the_correction_is_learned_against_the_curve_that_it_corrects(
+    monkeypatch, light_bundle, short_cuts
+):
+    """Each day's run at the issue time is half too dull, and a run at 10:30 puts that right.
+
+    A hindcast is made as of its own slot, with every member. As shipped, the served curve dates
+    from the full hour and lacks the members that rest, which may move it by 1% of capacity.
+    """
+    if not short_cuts:
+        monkeypatch.setattr("dayahead.engine.standing.STANDS_FOR", SITE.timeline.step)
+        monkeypatch.setattr("dayahead.engine.resting.LEAST_WEIGHT", 0)
     history = make_history(SITE, "2024-05-01", 25)
     runs = []
     for run in history.runs:
@@ -93,28 +107,30 @@ def test_the_correction_is_learned_against_the_curve_that_it_corrects(monkeypatc
             run.model_copy(update={"values": dull}),
             run.model_copy(update={"issued": run.issued + 86400 + 5400}),
         ]
-    engine = make_engine(SITE)
-    served, replay = (
-        {},
-        Replay(engine, replace(history, runs=sorted(runs, key=lambda r: r.issued)), FIRST),
-    )
+    engine = make_engine(SITE, light_bundle)
+    replay = Replay(engine, replace(history, runs=sorted(runs, key=lambda r: r.issued)), FIRST)
     list(replay.run(range(FIRST, FIRST + 20)))
-    for forecast in replay.run([FIRST + 20], intraday=True):
-        served[forecast.issued] = forecast.level * forecast.blended_kw[:9, 6]
-    learned = []
+    served, learned, rested = {}, {}, set()
     original = NowcastRegression.day_statistics
-    with patch.object(
-        NowcastRegression,
-        "day_statistics",
-        lambda self, day, parts: (
-            learned.extend((day.times[o[0]], s) for o, s in parts) or original(self, day, parts)
-        ),
-    ):
+
+    def noting(self, day, parts):
+        learned.update((day.times[origins[0]], signals.base[0, :-1]) for origins, signals in parts)
+        return original(self, day, parts)
+
+    with patch.object(NowcastRegression, "day_statistics", noting):
+        for forecast in replay.run(range(FIRST + 20, FIRST + 24), intraday=True):
+            served[forecast.issued] = forecast.level * forecast.blended_kw[:9, 6]
+            if forecast.issued == SITE.timeline.issue_moment(forecast.today) + 3600:
+                rested |= engine.stages()["members"].resting
         replay.finish()
-    assert any(moment > SITE.timeline.issue_moment(FIRST + 20) + 1800 for moment, _ in learned)
-    for moment, signals in learned:
+    assert bool(rested) == short_cuts
+    # This one falls on the new run, which must not wait for the full hour.
+    assert SITE.timeline.issue_moment(FIRST + 23) + 1800 in learned
+    for moment in learned.keys() & served.keys():
         assert_allclose(
-            100 * signals.base[0, :-1], served[moment][[0, 1, 2, 3, 4, 6, 8]], atol=1e-6
+            100 * learned[moment],
+            served[moment][[0, 1, 2, 3, 4, 6, 8]],
+            atol=1.0 if short_cuts else 1e-6,
         )
 
 
@@ -209,19 +225,39 @@ def test_sources_are_ranked_and_weighed(rule):
     assert sum(weights.values()) == pytest.approx(1, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("third", [1, 8], ids=["as good", "far worse"])
-def test_weather_models_are_all_kept_unless_one_is_worse(seed, third):
+def weights_of_three_models(seed, third_error, weakens):
     random, hours = np.random.default_rng(seed), np.arange(900)
     truth = 500 + 200 * wandering(random, 900)
-    errors = {"ghi.a": 50, "ghi.b": 50, "ghi.c": 50 * third}
+    errors = {"ghi.a": 50, "ghi.b": 50, "ghi.c": third_error}
     sources = {name: truth + random.normal(0, error, 900) for name, error in errors.items()}
     calendar = np.column_stack([0 * hours, 0 * hours, hours % 24, 0 * hours])
-    # The plant weakens, which flatters whatever mix follows the weather least.
-    actual = np.where(hours < 600, truth, 500 + 0.3 * (truth - 500))
-    weights = SourceStudy("ghi", sources, calendar, actual, False).best().weights
-    assert min(weights["ghi.a"], weights["ghi.b"]) > 0.1
-    assert third > 1 or weights["ghi.c"] > 0.1
+    # A plant that weakens flatters whatever mix follows the weather least.
+    actual = np.where(weakens & (hours >= 600), 500 + 0.3 * (truth - 500), truth)
+    return SourceStudy("ghi", sources, calendar, actual, False).best().weights
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("weakens", [False, True], ids=["steady plant", "plant that weakens"])
+def test_weather_models_that_are_as_good_are_all_kept(seed, weakens):
+    weights = weights_of_three_models(seed, 50, weakens)
+    assert weights == pytest.approx(dict.fromkeys(("ghi.a", "ghi.b", "ghi.c"), 1 / 3), abs=0.02)
+
+
+MISLED = pytest.mark.xfail(
+    reason="only the validation days choose how many models to keep, and they favour noise",
+    raises=AssertionError,
+    strict=True,
+)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "weakens", [False, pytest.param(True, marks=MISLED)], ids=["steady plant", "plant that weakens"]
+)
+def test_a_weather_model_that_is_far_worse_is_dropped(seed, weakens):
+    weights = weights_of_three_models(seed, 400, weakens)
+    assert weights["ghi.c"] == 0
+    assert min(weights["ghi.a"], weights["ghi.b"]) > 0.3
 
 
 def test_training_prefers_the_better_source_and_the_controller_outlives_it():
