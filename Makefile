@@ -34,7 +34,7 @@ test-quick: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/pytest -q -n 2 --dist loadfile $(CHOSEN) edge $(QUICK:%=tests/edge/test_%.py)
 
-# Hours. ONLY names some, as in: make tables ONLY=speed.py
+# Hours, less what is in .benchmark_cache. ONLY names some, as in: make tables ONLY=speed.py
 tables: .venv/.dev
 	$(BIN)/python benchmarks/tables.py $(ONLY)
 

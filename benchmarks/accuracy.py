@@ -8,17 +8,17 @@ from common import parse, table  # isort: skip
 
 import numpy as np
 import pandas as pd
+from backtests import Backtest, backtest, train
 from plants import Plant, listed
 from starters import starters, unseen_starter
 
 from dayahead.basics.timeline import DAY
 from dayahead.facts import METER
 from dayahead.site import load_site
-from dayahead_trainer.backtest import Backtest, Plan, backtest
+from dayahead_trainer.backtest import Plan
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.scores import ENSEMBLE
-from dayahead_trainer.training import train
 
 GEFCOM = Plan(date(2013, 7, 1), date(2014, 7, 1))
 PVOD = Plan(date(2019, 3, 1), date(2019, 6, 9))

@@ -2,11 +2,14 @@
 
 import argparse
 import os
+import time
 from pathlib import Path
 
 # Before numpy loads: the jobs run side by side, a core each.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# Before the product loads, so that the cache can tell if a file was edited since.
+STARTED = time.time()
 ROOT = Path(__file__).resolve().parents[1]
 DATA = os.environ.get("BENCHMARK_DATA", ROOT.parent / "shared" / "data")
 

@@ -6,15 +6,15 @@ from functools import partial
 
 from common import parse, table  # isort: skip
 
+from backtests import Backtest, backtest, train
 from plants import Plant
 
 from dayahead.site import load_site
-from dayahead_trainer.backtest import Backtest, Plan, backtest
+from dayahead_trainer.backtest import Plan
 from dayahead_trainer.history import load_history
 from dayahead_trainer.history.simulation import with_later_days, with_simulated_forecast
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.scores import ENSEMBLE
-from dayahead_trainer.training import train
 
 DAYS = ["tomorrow", *(f"day {lead}" for lead in range(2, 8))]
 SLOW, FAST = 0.9, 0.65

@@ -8,6 +8,7 @@ from common import parse, table  # isort: skip
 
 import numpy as np
 import pandas as pd
+from backtests import backtest
 
 from dayahead.basics.timeline import HOUR
 from dayahead.bundle.runtime import Graph
@@ -16,7 +17,7 @@ from dayahead.kinds import kind_of
 from dayahead.numerics.quantiles import median_of
 from dayahead.numerics.shapes import DAWN_SHARE
 from dayahead.site import Site, load_site
-from dayahead_trainer.backtest import Plan, backtest
+from dayahead_trainer.backtest import Plan
 from dayahead_trainer.examples import collect_examples
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.methods import FITTERS

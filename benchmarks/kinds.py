@@ -7,6 +7,7 @@ from common import parse, table  # isort: skip
 
 import numpy as np
 import pandas as pd
+from backtests import backtest
 
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.combine.regression import quantile_regression
@@ -15,7 +16,7 @@ from dayahead.members.autoregression import Autoregression
 from dayahead.numerics.quantiles import LEVELS, average_probabilities
 from dayahead.site import load_site
 from dayahead.slots.sources import by_variable
-from dayahead_trainer.backtest import Plan, backtest
+from dayahead_trainer.backtest import Plan
 from dayahead_trainer.examples import collect_examples
 from dayahead_trainer.history import load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast

@@ -7,19 +7,19 @@ from common import parse, table  # isort: skip
 
 import numpy as np
 import pandas as pd
+from backtests import Backtest, backtest, train
 
 from dayahead.basics.names import COMBINES, GENERAL_METHODS, SHORT_TERM
 from dayahead.basics.timeline import HOUR
 from dayahead.facts import METER
 from dayahead.site import Site, load_site
-from dayahead_trainer.backtest import Backtest, Plan, backtest
+from dayahead_trainer.backtest import Plan
 from dayahead_trainer.compare import compare
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.scores import ENSEMBLE
 from dayahead_trainer.significance import THRESHOLD, paired_p_value
-from dayahead_trainer.training import train
 
 SITES = {
     "gefcom-solar-1": (Plan(date(2013, 7, 1), date(2014, 7, 1)), "24h"),

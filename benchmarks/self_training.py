@@ -7,19 +7,19 @@ from functools import partial
 from common import parse, table  # isort: skip
 
 import numpy as np
+from backtests import Backtest, backtest, train
 from plants import Plant, listed
 from starters import starters, unseen_starter
 
 from dayahead.basics.timeline import DAY
 from dayahead.numerics.quantiles import median_of
 from dayahead.site import load_site
-from dayahead_trainer.backtest import Backtest, Plan, backtest
+from dayahead_trainer.backtest import Plan
 from dayahead_trainer.history import load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.score_tables import provider_rows
 from dayahead_trainer.scores import ENSEMBLE
-from dayahead_trainer.training import train
 
 LEARNING_DAYS = 120
 WEEKS = (1, 2, 3, 4, 6, 8, 12, 17)

@@ -11,6 +11,7 @@ from functools import partial
 from common import parse, table  # isort: skip
 
 import numpy as np
+from backtests import backtest
 from plants import Plant, listed
 from settings import patched, ratios
 from starters import starters, unseen_starter
@@ -21,7 +22,7 @@ from dayahead.kinds.pv.orientation import CLEAR_LEVEL
 from dayahead.learning import regression
 from dayahead.numerics.quantiles import SCORES, at_scores, median_of, score_of
 from dayahead.site import load_site
-from dayahead_trainer.backtest import Plan, backtest
+from dayahead_trainer.backtest import Plan
 from dayahead_trainer.history import load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.parallel import in_parallel

@@ -11,13 +11,12 @@ from unittest.mock import patch
 from common import parse, table  # isort: skip
 
 import numpy as np
+from backtests import Backtest, backtest, train
 from plants import Plant
 
 from dayahead.numerics.quantiles import median_of
-from dayahead_trainer.backtest import Backtest, backtest
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.scores import ENSEMBLE
-from dayahead_trainer.training import train
 
 FADING, NOWCASTING = "dayahead.combine.fading", "dayahead.engine.nowcasting"
 LATER_DAYS = {

@@ -3,10 +3,10 @@
 from functools import cache, partial
 from unittest.mock import patch
 
+from backtests import fit_starter, starter_rows
 from plants import Plant
 
 from dayahead_trainer.parallel import in_parallel
-from dayahead_trainer.training.starter import fit_starter, starter_rows
 
 # Only openly licensed sets.
 SOURCES = {
@@ -33,7 +33,7 @@ def starters(data):
     names = [name for names in SOURCES.values() for name in names]
     rows = dict(zip(names, in_parallel(partial(_rows, data), names), strict=True))
     return {
-        unseen: fit_starter((rows[n] for n in names if n not in SOURCES.get(unseen, ())), CREDIT)
+        unseen: fit_starter([rows[n] for n in names if n not in SOURCES.get(unseen, ())], CREDIT)
         for unseen in (None, *SOURCES)
     }
 
@@ -44,4 +44,6 @@ def unseen_starter(data, name):
     Call `starters` first, so that forked workers don't each fit them.
     """
     source = next((source for source, names in SOURCES.items() if name in names), None)
-    return patch("dayahead.kinds.pv.starter.shipped_starter", lambda: starters(data)[source])
+    # Looked up here, so that the cache can see which starter the stand-in gives.
+    starter = starters(data)[source]
+    return patch("dayahead.kinds.pv.starter.shipped_starter", lambda: starter)

@@ -2,11 +2,11 @@
 
 A table follows a marker such as `<!-- speed.py ingest: Its title -->`, which names the run that
 prints it. Words such as `speed.py`, or `"speed.py ingest"`, choose the runs that start with them.
+A table of accuracy comes from the cache, unless what it depends on has changed.
 """
 
 import argparse
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -37,6 +37,9 @@ def write_tables(pages, run, output):
 
 
 def main():
+    # Here, so that the functions above can be loaded from outside this folder.
+    from runs import outcome_of
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--list", action="store_true", help="only name the runs")
@@ -49,9 +52,7 @@ def main():
         print(run, flush=True)
         if given.list:
             continue
-        script, *arguments = run.split()
-        command = [sys.executable, ROOT / "benchmarks" / script, *arguments]
-        result = subprocess.run(command, stdout=subprocess.PIPE, text=True)
+        result = outcome_of(*run.split())
         print(result.stdout, flush=True)
         # A run that found a fault still has its table written, so that the page shows the fault.
         failures += [f"{run} failed"] * bool(result.returncode)
