@@ -59,19 +59,25 @@ def entries(folder):
     return {(file, file.stat().st_ino) for file in folder.glob("*/*")}
 
 
-def with_engines_counted(call):
-    """The call's result, and how often it made an engine. A patch to count would change the key."""
-    made, profile = [], sys.getprofile()
-    code = Engine.__init__.__code__
-    sys.setprofile(lambda frame, event, _: frame.f_code is code and made.append(event))
+def watched(call):
+    """The call's result, and whether it made an engine. A patch to tell would change the key."""
+    made = []
+
+    def watch(frame, *_):
+        if frame.f_code is Engine.__init__.__code__:
+            made.append(True)
+            sys.settrace(tracer)
+
+    tracer = sys.gettrace()
+    sys.settrace(watch)
     try:
-        return call(), made.count("call")
+        return call(), bool(made)
     finally:
-        sys.setprofile(profile)
+        sys.settrace(tracer)
 
 
 def is_computed(site=SITE, history=HISTORY, plan=COLD):
-    return with_engines_counted(lambda: product.backtest(site, history, plan))[1] > 0
+    return watched(lambda: product.backtest(site, history, plan))[1]
 
 
 def test_a_hit_equals_the_miss_and_serves_a_script_that_takes_the_steps_itself(benchmarks):
@@ -85,8 +91,8 @@ def test_a_hit_equals_the_miss_and_serves_a_script_that_takes_the_steps_itself(b
         result.run(bundle, range(plan.start.toordinal(), plan.end.toordinal()), plan)
         return result
 
-    hit, engines = with_engines_counted(step_by_step)
-    assert engines == 0
+    hit, computed = watched(step_by_step)
+    assert not computed
     assert hit.bundle.files == miss.bundle.files
     assert [f.model_dump_json() for f in hit.facts] == [f.model_dump_json() for f in miss.facts]
     assert len(hit.forecasts) == 3
