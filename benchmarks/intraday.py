@@ -47,7 +47,7 @@ def lead_site(data, name):
         rmse((v - rows.actual)[later])
         for v in (rows.value, median_of(rows.members["smart-persistence"]))
     )
-    by_slot = rows.by_lead(site.timeline.step, site.timeline.step)
+    by_slot = rows.by_hours_ahead(site.timeline.step, site.timeline.step)
     worst = (
         f"{(by_slot[ENSEMBLE] / by_slot[rival]).max():.3f}"
         for rival in ("smart-persistence", DAY_AHEAD)

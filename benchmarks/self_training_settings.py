@@ -43,7 +43,7 @@ SOLAR = {
     "linear penalty / 3": {f"{REGRESSION}.LINEAR_PENALTY": regression.LINEAR_PENALTY / 3},
     "a wider kernel": {f"{REGRESSION}.KERNEL_WIDTH": 2.0},
     "a narrower kernel": {f"{REGRESSION}.KERNEL_WIDTH": 1.0},
-    "no leading inputs": {f"{REGRESSION}.MAIN_WEIGHT": 1.0},
+    "no leading inputs": {f"{REGRESSION}.LEADING_WEIGHT": 1.0},
     "outliers count in full": {f"{REGRESSION}.OUTLYING_ERRORS": 1e6},
     "the starter as the whole guess": {"dayahead.members.self_trained_inputs.STARTER_SHARE": 1.0},
     "orientation as described": {"dayahead.learning.physics.FEWEST_DAYS": 10**6},

@@ -64,7 +64,7 @@ def within_the_day(history):
 def test_the_next_hours_beat_both_rivals_and_fade_into_the_day_ahead_curve(drifting):
     result = within_the_day(History({METER: drifting.meter}, []))
     rows = result.comparison("intraday")
-    errors = rows.by_lead(1800, 1800)
+    errors = rows.by_hours_ahead(1800, 1800)
     assert errors["ensemble"][0] < 0.75 * errors["day-ahead curve"][0]
     assert (
         errors["ensemble"]
@@ -143,7 +143,7 @@ def test_a_neighbour_upwind_helps_and_one_that_goes_silent_drops_out(drifting):
     alone, helped, deserted = (
         within_the_day(History({METER: drifting.meter} | others, []))
         .comparison("intraday")
-        .by_lead(1800, 1800)["ensemble"][1]
+        .by_hours_ahead(1800, 1800)["ensemble"][1]
         for others in ({}, drifting.observed, silent)
     )
     assert helped < 0.93 * alone

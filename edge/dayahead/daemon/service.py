@@ -21,7 +21,7 @@ from dayahead.daemon.process.memory import TIDIER
 from dayahead.daemon.rate_limiter import RateLimiter
 from dayahead.daemon.reporter import FASTEST_STATUS_SECONDS, Reporter
 from dayahead.daemon.requests import REISSUE, RESET, answer_if_asked
-from dayahead.daemon.sinks import sinks_of
+from dayahead.daemon.sinks.attached import sinks_of
 from dayahead.daemon.sinks.dispatcher import Dispatcher
 from dayahead.daemon.sinks.status_file import StatusFile
 from dayahead.daemon.snapshot import STATUS_SECONDS, Snapshot, offline_status
@@ -76,7 +76,7 @@ class Service:
         loaded = first_model(site, self._registry, model_required, lazily=not self._alone)
         self._registry_seen = self._registry.changed_at()
         # Those that are not found anew in each turn.
-        self._alarms = {"model": loaded.problem} if loaded.problem else {}
+        self.alarms = {"model": loaded.problem} if loaded.problem else {}
         self._start_engine(loaded)
         self._clock = SystemClock(self.engine) if site.daemon.clock == "system" else DataClock()
         intake = Intake(site, self._clock)
@@ -114,14 +114,14 @@ class Service:
             self._turn()
         except Exception as error:
             log.exception("the loop failed")
-            self._alarms["fault"], self._failed_at = repr(error), time.monotonic()
+            self.alarms["fault"], self._failed_at = repr(error), time.monotonic()
             self._reporter.report_fault(self._all_alarms())
             return False
         finally:
             self._sinks.serve()
             self._make_room()
         if time.monotonic() - self._failed_at > FAULT_SECONDS:
-            self._alarms.pop("fault", None)
+            self.alarms.pop("fault", None)
         return True
 
     def close(self) -> None:
@@ -188,7 +188,7 @@ class Service:
             "broker": self._bus.problem,
             "backlog": "still reading what the broker has kept" if draining else None,
         }
-        alarms = self._sinks.alarms | self._alarms | self._store.alarms
+        alarms = self._sinks.alarms | self.alarms | self._store.alarms
         return alarms | {name: text for name, text in found.items() if text}
 
     def _commit_if_due(self) -> None:
@@ -255,11 +255,11 @@ class Service:
 
     def _newest_model(self) -> LoadedModel | None:
         """The model that is now to run, or None and an alarm if it can't."""
-        self._alarms.pop("model", None)
+        self.alarms.pop("model", None)
         try:
             return newest_model(self.site, self._registry)
         except BundleError as error:
-            self._alarms["model"] = f"{error} The running model stays."
+            self.alarms["model"] = f"{error} The running model stays."
             return None
 
     def _restart_engine(self, loaded: LoadedModel) -> None:

@@ -33,8 +33,8 @@ class FeatureSet:
     common: tuple[str, ...]
     meter: tuple[str, ...] = ()
 
-    # The rest serves the self-trained members. They look for the finest bends in `main`.
-    main: tuple[str, ...] = ()
+    # The rest serves the self-trained members. They look for the finest bends in `leading`.
+    leading: tuple[str, ...] = ()
     # They leave these out, since less than a year's days would teach the time of year as a trend.
     yearly: tuple[str, ...] = ()
     # For features that seldom vary, so that one odd day doesn't lie far beyond all that was seen.

@@ -15,8 +15,8 @@ from dayahead.numerics.arrays import FloatArray, IntArray, standardised, weighte
 from dayahead.numerics.quantiles import LEVELS, MEDIAN
 
 WAVES = 128
-# The kernel's width in standard deviations, and how much more the main inputs count in it.
-KERNEL_WIDTH, MAIN_WEIGHT = 1.4, 3.5
+# The kernel's width in standard deviations, and how much more the leading inputs count in it.
+KERNEL_WIDTH, LEADING_WEIGHT = 1.4, 3.5
 # Ridge penalties, against the absolute error summed over days.
 CONSTANT_PENALTY, LINEAR_PENALTY, LEEWAY_PENALTY, KERNEL_PENALTY = 0.1, 300.0, 200.0, 1.2
 STRETCH_PENALTY = 40.0
@@ -50,7 +50,7 @@ class MedianRegression:
         weight: FloatArray,
         leeway: FloatArray,
         fold: IntArray,
-        main: Container[str],
+        leading: Container[str],
         least_spreads: Mapping[str, float],
     ) -> None:
         self._weight, self._leeway, self._fold = weight, leeway, fold
@@ -60,7 +60,7 @@ class MedianRegression:
         self._rows, self._varying = rows, varying
         least = [least_spreads.get(name, 0.0) for name in self.names]
         self._centre, self._spread = centre[varying], np.maximum(spread[varying], least)
-        counts = np.array([MAIN_WEIGHT if name in main else 1.0 for name in self.names])
+        counts = np.array([LEADING_WEIGHT if name in leading else 1.0 for name in self.names])
         directions = np.array([_normal_draws(name) for name in self.names]).reshape(-1, WAVES)
         self._frequencies = directions * counts[:, None] / (KERNEL_WIDTH * np.linalg.norm(counts))
         self._phases = 2 * np.pi * np.arange(WAVES) / WAVES

@@ -137,14 +137,14 @@ def _fitted(
         settled = min(len(np.unique(rows.example[whole])) / YOUNG_DAYS, 1)
         weight *= np.where(whole, 1, OTHER_FEED_WEIGHT**settled)
     first = rows.column(guess)
-    main = (*kind.features.main, guess, STARTER, PROVIDERS)
+    leading = (*kind.features.leading, guess, STARTER, PROVIDERS)
     regression = MedianRegression(
         names,
         rows.values,
         weight,
         kind.target.leeway(first),
         order % FOLDS,
-        main,
+        leading,
         kind.features.least_spreads,
     )
     return regression.fit(guess, first, rows.target, days, kind.defaults.self_training_penalty)

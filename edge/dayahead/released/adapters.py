@@ -5,6 +5,7 @@ returns what is to stand there. The daemon loads this module, so it imports none
 """
 
 from functools import wraps
+from importlib import import_module
 from typing import Any
 
 from dayahead.released.warning import warn
@@ -46,6 +47,23 @@ def kind_of_physics(kind_of: Any) -> Any:
         return kind_of(site, physics)
 
     return call
+
+
+def is_metered(_: None) -> Any:
+    return lambda name: _key_of(name, "is_metered").is_metered
+
+
+def is_weather(_: None) -> Any:
+    return lambda name: _key_of(name, "is_weather").is_weather
+
+
+def beside_meter(_: None) -> Any:
+    return lambda name: k.variable if (k := _key_of(name, "beside_meter")).is_beside_meter else None
+
+
+def _key_of(name: str, old: str) -> Any:
+    warn(f"dayahead.facts.{old}", "dayahead.basics.series.key_of")
+    return import_module("dayahead.basics.series").key_of(name)
 
 
 def _parameters_of(physics: Any) -> Any:

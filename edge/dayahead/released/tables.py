@@ -16,7 +16,9 @@ MODULES = {
 
 # A name in a module: its new name there, or its whole new path.
 NAMES = {
+    "dayahead.basics.names.meter_twin": "fallback_name",
     "dayahead.facts.Exact": "dayahead.facts.packing.Exact",
+    "dayahead.facts.Leads": "NowcastStatistics",
     "dayahead.facts.Packed": "dayahead.facts.packing.Packed",
     "dayahead.facts.Progress": "Checkpoint",
     "dayahead.facts.Slots": "SlotMeans",
@@ -73,9 +75,17 @@ CALENDAR_PARTS = {
 # An attribute, property, method or field of a class: its new name, or a dotted path from the
 # instance. A field's entry also covers its keyword, in the constructor and in copies.
 ATTRIBUTES = {
+    "dayahead.daemon.service.Service.forecast": "snapshot.forecast",
     "dayahead.engine.Engine.doubted": "unconfirmed",
     "dayahead.engine.Engine.knowledge": "memory",
+    "dayahead.engine.Forecast.informed": "has_weather",
+    "dayahead.engine.table.ForecastTable.informed": "has_weather",
     "dayahead.facts.Checkpoint.doubted": "unconfirmed",
+    "dayahead.facts.Issue.informed": "has_weather",
+    "dayahead.facts.Outcome.energy_informed": "energy_has_weather",
+    "dayahead.facts.Outcome.informed": "has_weather",
+    "dayahead.facts.Outcome.leads": "nowcasts",
+    "dayahead.facts.Outcome.surprises": "residuals",
     **{
         f"dayahead.interfaces.kind.Kind.{old}": new
         for old, new in (KIND_PARTS | PV_PARTS | WIND_PARTS | CALENDAR_PARTS).items()
@@ -86,17 +96,36 @@ ATTRIBUTES = {
     "dayahead.learning.learner.Learner.season": "next_day.season",
     "dayahead.learning.learner.Learner.sharpener": "nowcast",
     "dayahead.members.Groups.neighbours": "k",
+    "dayahead.members.NearestDays.by_lead": "by_gap",
+    "dayahead.members.Sequences.window_by_lead": "window_by_gap",
     "dayahead.memory.situation.Situation.apart": "side_by_side",
+    "dayahead.memory.situation.Situation.informed": "has_weather",
+    "dayahead.memory.situation.Situation.lead_hours": "hours_ahead",
     "dayahead_trainer.examples.Examples.apart": "side_by_side",
+    "dayahead_trainer.scores.Comparison.by_lead": "by_hours_ahead",
+    "dayahead_trainer.scores.Comparison.informed": "has_weather",
 }
 
 # A keyword, as in "module.function(old)", "module.Class(old)" or "module.Class.method(old)":
 # the new keyword.
-KEYWORDS: dict[str, str] = {}
+KEYWORDS = {
+    "dayahead.facts.column_of(series)": "variable",
+    "dayahead.learning.learner.Learner.close_day(leads)": "nowcasts",
+    "dayahead.members.Autoregression.by_window(lead)": "gap_days",
+    **{
+        f"dayahead.members.{member}.shape(lead)": "gap_days"
+        for member in ("Chain", "DayGraph", "Groups", "NearestDays", "Sequences")
+    },
+    "dayahead.members.FourierAr.ahead(leads)": "slots_ahead",
+    "dayahead.members.LagGraph.ahead(leads)": "slots_ahead",
+}
 
 # Whatever takes more than a new name: the function in `released.adapters` that makes it.
 ADAPTERS = {
     "dayahead.decode.equipment.Mapper.keepalive": "keepalive",
+    "dayahead.facts.beside_meter": "beside_meter",
+    "dayahead.facts.is_metered": "is_metered",
+    "dayahead.facts.is_weather": "is_weather",
     "dayahead.interfaces.physics.Physics.__getattr__": "parameter_of_physics",
     "dayahead.kinds.kind_of": "kind_of_physics",
 }

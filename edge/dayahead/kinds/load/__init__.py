@@ -11,7 +11,7 @@ from dayahead.interfaces.physics import Physics
 from dayahead.interfaces.target import Target
 from dayahead.kinds.calendar import YEARLY_FEATURES, Calendar, CalendarPatterns
 from dayahead.kinds.load.cleaning import clean_day
-from dayahead.kinds.load.features import COMMON_FEATURES, MAIN_FEATURES, load_features
+from dayahead.kinds.load.features import COMMON_FEATURES, LEADING_FEATURES, load_features
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import SCORES
 from dayahead.site import Site
@@ -38,7 +38,7 @@ def load_kind(site: Site) -> Kind:
         physics=Physics(site.timeline),
         clean=partial(clean_day, site.timeline.step, capacity),
         features=FeatureSet(
-            partial(load_features, calendar), COMMON_FEATURES, (), MAIN_FEATURES, YEARLY_FEATURES
+            partial(load_features, calendar), COMMON_FEATURES, (), LEADING_FEATURES, YEARLY_FEATURES
         ),
         target=LoadTarget(),
         patterns=CalendarPatterns(calendar),

@@ -23,7 +23,7 @@ COMMON_FEATURES = (
     *CALENDAR_FEATURES, "lag.fresh", "lag.day", "lag.week", "lag.alike", "lag.mean", "lag.rest",
     "recent.hours", "recent.day", "tomorrow",
 )  # fmt: skip
-MAIN_FEATURES = ("clock.cos", "clock.sin", "saturday", "sunday", "wx.temp_air:now")
+LEADING_FEATURES = ("clock.cos", "clock.sin", "saturday", "sunday", "wx.temp_air:now")
 LEAST_EXPORT = 0.02
 LAST_WEEK = slice(TODAY - 7, TODAY)
 

@@ -14,7 +14,7 @@ from dayahead.interfaces.physics import Physics
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.interfaces.target import Target
 from dayahead.kinds.calendar import YEARLY_FEATURES, Calendar, CalendarPatterns
-from dayahead.kinds.price.features import COMMON_FEATURES, MAIN_FEATURES, price_features
+from dayahead.kinds.price.features import COMMON_FEATURES, LEADING_FEATURES, price_features
 from dayahead.numerics.arrays import FloatArray, IntArray, ratio
 from dayahead.numerics.quantiles import SCORES
 from dayahead.quality import meter
@@ -43,7 +43,7 @@ def price_kind(site: Site) -> Kind:
             partial(price_features, calendar),
             COMMON_FEATURES,
             (),
-            MAIN_FEATURES,
+            LEADING_FEATURES,
             YEARLY_FEATURES,
         ),
         target=PriceTarget(),

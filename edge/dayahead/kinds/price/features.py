@@ -15,7 +15,7 @@ COMMON_FEATURES = (
     "lag.alike", "lag.mean", "lag.min", "lag.max", "lag.last", "lag.day2", "lag.week", "lag.month",
     "lag.rest", "unrest",
 )  # fmt: skip
-MAIN_FEATURES = ("clock.cos", "clock.sin", "lag.rest", "lag.alike")
+LEADING_FEATURES = ("clock.cos", "clock.sin", "lag.rest", "lag.alike")
 LIKE_DAYS = 4
 
 

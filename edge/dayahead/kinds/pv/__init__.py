@@ -11,8 +11,8 @@ from dayahead.kinds.pv.cleaning import clean_day
 from dayahead.kinds.pv.diagnosis import Diagnosis
 from dayahead.kinds.pv.features import (
     COMMON_FEATURES,
+    LEADING_FEATURES,
     LEAST_SPREADS,
-    MAIN_FEATURES,
     METER_FEATURES,
     pv_features,
 )
@@ -42,7 +42,7 @@ def pv_kind(site: Site, array: Array) -> Kind:
             partial(pv_features, physics),
             COMMON_FEATURES,
             METER_FEATURES,
-            MAIN_FEATURES,
+            LEADING_FEATURES,
             least_spreads=LEAST_SPREADS,
             starter=starter_forecast,
         ),

@@ -28,7 +28,7 @@ ENVELOPE_LEVEL = 0.85
 USUAL_INDEX = 0.7
 COMMON_FEATURES = ("sun.up", "sun.east", "clear", "lead")
 METER_FEATURES = ("recent.hours", "recent.day", "recent.week", "usual")
-MAIN_FEATURES = ("sun.up", "sun.east", "wx.index", "wx.index.near", "wx.index.day")
+LEADING_FEATURES = ("sun.up", "sun.east", "wx.index", "wx.index.near", "wx.index.day")
 LEAST_SPREADS = {f"wx.surprise.{name}": 0.2 for name in ("today", "yesterday", "3days", "seen")}
 
 

@@ -15,7 +15,7 @@ from dayahead.interfaces.target import Target
 from dayahead.kinds.held_down import told_held, with_estimates
 from dayahead.kinds.wind.features import (
     COMMON_FEATURES,
-    MAIN_FEATURES,
+    LEADING_FEATURES,
     METER_FEATURES,
     wind_features,
 )
@@ -41,7 +41,7 @@ def wind_kind(site: Site, curve: PowerCurve) -> Kind:
         physics=physics,
         clean=partial(clean_day, physics),
         features=FeatureSet(
-            partial(wind_features, physics), COMMON_FEATURES, METER_FEATURES, MAIN_FEATURES
+            partial(wind_features, physics), COMMON_FEATURES, METER_FEATURES, LEADING_FEATURES
         ),
         target=WindTarget(),
         patterns=WindPatterns(),

@@ -12,7 +12,7 @@ from dayahead.slots.weather import Weather
 
 COMMON_FEATURES = ("clock.cos", "clock.sin")
 METER_FEATURES = ("lead", "recent.hours", "recent.day", "recent.week")
-MAIN_FEATURES = ("wx.index", "wx.index.near", "wx.index.wide")
+LEADING_FEATURES = ("wx.index", "wx.index.near", "wx.index.wide")
 USUAL_SHARE = 0.3
 # With no forecast, the latest output is remembered for about this long.
 MEMORY_HOURS = 12.0
