@@ -8,27 +8,16 @@ import subprocess
 from common import ROOT, parse, table  # isort: skip
 
 import numpy as np
-from rig import START, pvod, running, scratch
+from rig import REPLAYED_DAYS, pvod, replayed, scratch
 
-from dayahead.basics.timeline import DAY, HOUR
 from dayahead.site import load_site
-
-DAYS = 60
 
 
 def forecasts(data, **how):
-    path, history, bundle = pvod(data)
-    start, found = load_site(path).timeline.day_start(START.toordinal()), []
-    with running([path], "--model", bundle, "--clock", "data", **how) as rig:
-        for day in range(DAYS):
-            rig.rush(
-                history,
-                max(start + (day - 1) * DAY + 12 * HOUR, start),
-                start + day * DAY + 12 * HOUR,
-            )
-            for message in (rig.plants[0].received[key][-1] for key in ("forecast", "day_ahead")):
-                found += [message["value"], *message["quantiles"].values()]
-    return np.concatenate(found) / load_site(path).site.capacity_kw
+    path, _, bundle = pvod(data)
+    messages = replayed(data, "--model", bundle, **how)[0]
+    curves = [curve for each in messages for curve in (each["value"], *each["quantiles"].values())]
+    return np.concatenate(curves) / load_site(path).site.capacity_kw
 
 
 def arm(data):
@@ -45,7 +34,7 @@ def arm(data):
     emulated = forecasts(data, launcher=launcher, env={"PYTHONPATH": str(root / "site")})
     gap = np.abs(emulated - forecasts(data)).max()
     table(
-        f"aarch64 against x86-64, {DAYS} days of pvod-01",
+        f"aarch64 against x86-64, {REPLAYED_DAYS} days of pvod-01",
         ["numbers compared", "largest gap, % of capacity"],
         [[len(emulated), f"{100 * gap:.6f}"]],
     )

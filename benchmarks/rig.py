@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -17,7 +18,7 @@ from common import ROOT  # isort: skip
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from dayahead.basics.timeline import DAY, iso_time
+from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.bundle import write_bundle
 from dayahead.facts import WeatherRun
 from dayahead.kinds import kind_of
@@ -32,7 +33,7 @@ sys.path.append(str(ROOT))
 from tests.support.processes import Daemon, Mosquitto, online
 
 START = date(2019, 3, 1)
-YEAR = 365 * DAY
+YEAR, REPLAYED_DAYS = 365 * DAY, 60
 BROKER = "allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages 1000"
 _SCRATCH = tempfile.TemporaryDirectory(prefix="dayahead-benchmark-")
 # An installed daemon starts from bytecode, and a checkout may have none.
@@ -163,6 +164,18 @@ def running(paths, *flags, launcher=None, env=None):
         for plant in plants:
             plant.wait_for("status", online, 300)
         yield Rig(broker, daemon, plants, folder / "state")
+
+
+def replayed(data, *flags, **how):
+    """Each noon's forecast and day-ahead in a replay of pvod-01, and the private MB after it."""
+    path, history, _ = pvod(data)
+    start, found = load_site(path).timeline.day_start(START.toordinal()), []
+    with running([path], *flags, "--clock", "data", **how) as rig:
+        for noon in range(start + 12 * HOUR, start + REPLAYED_DAYS * DAY, DAY):
+            rig.rush(history, max(noon - DAY, start), noon)
+            found += [rig.plants[0].received[key][-1] for key in ("forecast", "day_ahead")]
+        time.sleep(3)  # as between two slots: it has saved, and tidied up
+        return found, rig.private_mb
 
 
 def reading(moment, power_kw):

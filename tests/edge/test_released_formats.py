@@ -79,7 +79,7 @@ def test_the_first_release_carries_on_learning_with_a_longer_horizon(tmp_path):
     assert [each.day for each in after.outcomes] == [*range(day("2013-03-08"), day("2013-03-21"))]
     assert after.outcomes[0].model_dump_json() == before.outcomes[0].model_dump_json()
     assert set(after.outcomes[-1].later) == set(range(2, 8))
-    assert after.outcomes[-1].leads.signals == before.outcomes[-1].leads.signals
+    assert after.outcomes[-1].nowcasts.signals == before.outcomes[-1].nowcasts.signals
 
 
 def test_stored_names_keep_their_spelling():

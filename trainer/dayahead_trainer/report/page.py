@@ -119,7 +119,7 @@ def _by_hours_ahead(evidence: Evidence) -> list[str]:
     if len({*map(evidence.site.timeline.day_of, issues)}) == len(issues):
         return []
     caption = "RMSE. The day-ahead curve is the forecast without the latest readings' correction."
-    return [chart("Error by lead", caption, charts.error_by_hours_ahead(evidence))]
+    return [chart("Error by lead time", caption, charts.error_by_hours_ahead(evidence))]
 
 
 def _providers(evidence: Evidence) -> list[str]:
