@@ -243,17 +243,8 @@ def test_weather_models_that_are_as_good_are_all_kept(seed, weakens):
     assert weights == pytest.approx(dict.fromkeys(("ghi.a", "ghi.b", "ghi.c"), 1 / 3), abs=0.02)
 
 
-MISLED = pytest.mark.xfail(
-    reason="only the validation days choose how many models to keep, and they favour noise",
-    raises=AssertionError,
-    strict=True,
-)
-
-
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize(
-    "weakens", [False, pytest.param(True, marks=MISLED)], ids=["steady plant", "plant that weakens"]
-)
+@pytest.mark.parametrize("weakens", [False, True], ids=["steady plant", "plant that weakens"])
 def test_a_weather_model_that_is_far_worse_is_dropped(seed, weakens):
     weights = weights_of_three_models(seed, 400, weakens)
     assert weights["ghi.c"] == 0

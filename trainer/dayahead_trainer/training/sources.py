@@ -1,7 +1,7 @@
 """Rank a variable's sources, and weigh them (Sobhani 2020, section 2)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import get_args
 
@@ -24,6 +24,9 @@ MOST_DAYS = 1096
 FITTED_SHARE = 2 / 3
 FEWEST_ROWS = 200
 EXPONENTIAL_BASE = 2.0
+# A source with this many times the best one's error. Beyond √3 it harms any mean of independent
+# sources that are as good as the best.
+HOPELESS = 2.0
 # The paper breeds 500 individuals, for as many generations.
 POPULATION, GENERATIONS = 40, 15
 TOURNAMENT_SIZE, CROSSOVER_RATE, MUTATION_RATE = 3, 0.5, 0.1
@@ -90,8 +93,16 @@ class SourceStudy:
         """Of the usual rules, the one that validates best.
 
         Stations differ in how near they are to a load. Weather models err apart, and their plain
-        mean is hard to beat, so it stays unless a rule also does better on the fitted rows.
+        mean is hard to beat, so it stays unless a rule also does better on the fitted rows. A
+        hopeless model is left out first, since a plant that weakens would flatter its noise.
         """
+        most = HOPELESS * min(self.ranking.values())
+        fit = {name: values for name, values in self.sources.items() if self.ranking[name] <= most}
+        if not self.is_load and len(fit) < len(self.sources):
+            mix = replace(self, sources=fit).best()
+            return mix.model_copy(
+                update={"weights": dict.fromkeys(self.ranking, 0.0) | mix.weights}
+            )
         mixes = [*map(self.mix, USUAL_RULES)]
         if not self.is_load:
             every = self._mix(np.ones(len(self.sources)))
