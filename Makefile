@@ -29,7 +29,7 @@ test: .venv/.dev
 
 # The tests that need no broker, no browser and no training.
 QUICK = calibration combine devices intake inverters manual net packing pattern_odds patterns pv \
-	released_formats schemas site slots standing timeline weather_replies worked_examples
+	released_formats schemas series site slots snapshots standing timeline weather_replies worked_examples
 test-quick: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/pytest -q -n 2 --dist loadfile $(CHOSEN) edge $(QUICK:%=tests/edge/test_%.py)

@@ -53,7 +53,8 @@ def forecast_seconds(path, history, bundle, rival):
             # As the daemon does it. Closing a day has a table of its own.
             issued = engine.advance(moment)
             began = began if issued else time.perf_counter()
-            (issued[-1] if issued else engine.forecast(lean=True)).rolling_payload()
+            for forecast_made in (*issued, engine.forecast(lean=True)):
+                forecast_made.rolling_payload()
             ours.append(time.perf_counter() - began)
             # Turn by turn, so that a slow spell of the machine's falls on both.
             if moment % (4 * HOUR) == 0:

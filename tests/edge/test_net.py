@@ -22,7 +22,7 @@ TARIFF = [
 NET = {"generation": "wind", "import_price": 0.3, "export_price": 0.08, "tariff": TARIFF}
 
 
-def part(site, middle, spread, surprises=()):
+def part(site, middle, spread, residuals=()):
     slots = site.timeline.slots(TODAY, 2)
     issue = SimpleNamespace(
         day=TODAY,
@@ -32,7 +32,7 @@ def part(site, middle, spread, surprises=()):
         quantiles_kw=np.tile(middle + spread * SCORES, (len(slots), 1)),
     )
     return Part(
-        site, issue, "full", {n: SimpleNamespace(surprises=s) for n, s in enumerate(surprises)}
+        site, issue, "full", {n: SimpleNamespace(residuals=s) for n, s in enumerate(residuals)}
     )
 
 

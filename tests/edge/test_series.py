@@ -46,6 +46,8 @@ def test_any_weather_variable_keeps_its_name(name):
         ("fresh_snow_24h_cm", {"snow"}),
         ("snowfall.member07_icon_eu", {"snow", "ensemble_member"}),
         ("snowdon_level", set()),
+        ("temperature_2m", {"temperature"}),
+        ("tempest_wind", set()),
         ("power_kw_forecast", set()),
         ("energy_kwh.yesterday", set()),
         *((f"ghi.{word}", set()) for word in WORDS),
@@ -98,6 +100,7 @@ def test_the_names_of_weather_sources_change_no_forecast():
 
 def test_a_source_is_not_taken_for_another_that_it_ends_with():
     weather = {f"ghi.{name}": np.full(1, float(n)) for n, name in enumerate(["a", "b", "b.a"])}
+    weather["ghi_clear.c"] = np.ones(1)
     assert [each["ghi"][0] for each in member_weathers(weather, "ghi")] == [0, 1, 2]
 
 

@@ -1,8 +1,11 @@
 """When a snapshot is made, that it is frozen, and how it reaches the sinks."""
 
+import re
+import sys
 import threading
+import time
 from dataclasses import FrozenInstanceError
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +20,7 @@ from dayahead.facts import METER, Period, ProviderRun, Schedule, WeatherRun
 from tests.support.ingest import IntakeOf
 from tests.support.processes import eventually
 from tests.support.sites import at, make_engine, make_site
+from tests.support.wire import ROOT
 
 SITE, NOON = make_site(), at("2024-06-01T12:00Z")
 HOURS = NOON + HOUR * np.arange(48.0)
@@ -80,10 +84,16 @@ def test_a_snapshot_cannot_be_changed_and_does_not_follow_the_engine(reporting):
     payload, days = snapshot.forecast.rolling_payload(), [*snapshot.issues]
     with pytest.raises(FrozenInstanceError):
         snapshot.day_ahead = ""
-    for array in (snapshot.forecast.percentiles_kw, snapshot.forecast.members_kw["physical"]):
+    [issue], forecast = snapshot.issues.values(), snapshot.forecast
+    for array in (forecast.percentiles_kw, forecast.members_kw["physical"], issue.value_kw):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 1
-    for mapping in (snapshot.alarms, snapshot.issues, snapshot.status["inputs"]["meter"]):
+    for mapping in (
+        snapshot.alarms,
+        snapshot.issues,
+        issue.weights,
+        snapshot.status["inputs"]["meter"],
+    ):
         with pytest.raises(TypeError):
             mapping["x"] = 1
     engine.add_run(run(NOON))
@@ -92,60 +102,83 @@ def test_a_snapshot_cannot_be_changed_and_does_not_follow_the_engine(reporting):
 
 
 class Echo(Sink):
-    """It publishes each day-ahead under its name, after doing what it is told to."""
+    """It publishes each day-ahead under its class's name, after `before`."""
 
-    def __init__(self, alarm, before=lambda: None):
-        super().__init__(SITE, None)
-        self.alarm, self.before = alarm, before
+    def before(self):
+        pass
 
     def is_due(self, new, old):
         return new is not old
 
     def deliver(self, new, old):
         self.before()
-        yield self.alarm, f"{new.day_ahead}{new.epoch}"
+        yield type(self).__name__, f"{new.day_ahead}{new.epoch}"
 
 
-def dispatching(*sinks):
-    heard = []
-    return dispatcher.Dispatcher(sinks, SimpleNamespace(publish=lambda *m: heard.append(m))), heard
+@pytest.fixture
+def dispatching(monkeypatch):
+    """A dispatcher for the sinks `bad` and `good`, what they publish, and the first's class."""
+    heard, classes = [], {name: type(name, (Echo,), {}) for name in ("bad", "good")}
+    monkeypatch.setitem(sys.modules, "dayahead.daemon.sinks.echo", SimpleNamespace(**classes))
+    monkeypatch.setattr(dispatcher, "SINKS", {name: (f"echo:{name}", bool) for name in classes})
+    bus = SimpleNamespace(publish=lambda *message: heard.append(message))
+    return dispatcher.Dispatcher(SITE, None, bus), heard, classes["bad"]
 
 
 def served(sinks, condition):
     return eventually(lambda: sinks.serve() or condition())
 
 
-@pytest.mark.parametrize(
-    ("method", "sort"),
-    [("before", KeyError), ("before", SystemExit), ("is_due", KeyError), ("tend", KeyError)],
-)
-def test_a_sink_that_raises_has_its_own_alarm_until_it_works_again(method, sort):
+@pytest.mark.parametrize("method", ["__init__", "is_due", "before", "tend"])
+def test_a_sink_that_raises_has_its_own_alarm_until_it_works_again(dispatching, method):
     def fail(*_):
         raise error
 
-    bad, error = Echo("bad"), sort("a bug")
-    sinks, heard = dispatching(bad, Echo("good"))
-    sound = getattr(bad, method)
+    sinks, heard, bad = dispatching
+    error = SystemExit("a bug") if method == "before" else KeyError("a bug")
     setattr(bad, method, fail)
-    sinks.offer(Snapshot(SITE, day_ahead="a"))
+    sinks.serve(Snapshot(SITE, day_ahead="a"))
     served(sinks, lambda: ("good", "a0") in heard and sinks.alarms == {"bad": repr(error)})
-    setattr(bad, method, sound)
-    sinks.offer(Snapshot(SITE, day_ahead="b"))
+    delattr(bad, method)
+    sinks.serve(Snapshot(SITE, day_ahead="b"))
     served(sinks, lambda: ("bad", "b0") in heard and not sinks.alarms)
 
 
-def test_a_sink_that_stalls_holds_up_no_other_and_then_misses_no_day_ahead(monkeypatch):
+def test_a_sink_that_stalls_holds_up_no_other_and_misses_no_day_ahead(dispatching, monkeypatch):
     monkeypatch.setattr(dispatcher, "STALLED_SECONDS", 0)
-    release = threading.Event()
-    sinks, heard = dispatching(Echo("slow", release.wait), Echo("good"))
+    (sinks, heard, bad), release = dispatching, threading.Event()
+    bad.before = lambda _: release.wait()
     for epoch, day_ahead in enumerate("aabbcc"):
-        sinks.offer(Snapshot(SITE, day_ahead=day_ahead, epoch=epoch))
+        sinks.serve(Snapshot(SITE, day_ahead=day_ahead, epoch=epoch))
         served(sinks, lambda sent=("good", f"{day_ahead}{epoch}"): sent in heard)
-    assert ("slow", "a0") not in heard
-    assert "hung" in sinks.alarms["slow"]
+    assert ("bad", "a0") not in heard
+    assert "hung" in sinks.alarms["bad"]
     release.set()
-    served(sinks, lambda: ("slow", "c5") in heard and not sinks.alarms)
-    assert [text for name, text in heard if name == "slow"] == ["a0", "a1", "b3", "c5"]
+    served(sinks, lambda: ("bad", "c5") in heard and not sinks.alarms)
+    assert [text for name, text in heard if name == "bad"] == ["a0", "a1", "b3", "c5"]
+
+
+def test_a_slow_sink_gets_the_last_snapshot_before_it_is_closed(dispatching, monkeypatch):
+    monkeypatch.setattr(dispatcher, "PATIENCE_SECONDS", 0)
+    sinks, heard, bad = dispatching
+    bad.before = lambda _: time.sleep(0.05)
+    for epoch in range(3):
+        sinks.serve(Snapshot(SITE, epoch=epoch))
+    sinks.close()
+    assert ("bad", "None2") in heard
+
+
+def test_the_manuals_new_output_works_as_it_is_written(reporting, monkeypatch):
+    page = (ROOT / "docs/reference/architecture.md").read_text()
+    source, line = re.findall(r"```python\n(.*?)```", page.partition("Adding an output")[2], re.S)
+    exec(source, vars(module := ModuleType("power_now")))
+    monkeypatch.setitem(sys.modules, "dayahead.daemon.sinks.power_now", module)
+    monkeypatch.setattr(dispatcher, "SINKS", eval(f"{{{line}}}"))
+    heard, snapshot = {}, reporting[1].snapshot
+    sinks = dispatcher.Dispatcher(SITE, None, SimpleNamespace(publish=heard.__setitem__))
+    sinks.serve(snapshot)
+    served(sinks, lambda: heard)
+    assert heard == {"dayahead/test/power-now": f"{snapshot.forecast.value_kw[0]:.1f}"}
 
 
 def test_the_day_ahead_goes_out_again_only_after_a_resend(reporting):

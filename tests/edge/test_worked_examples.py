@@ -80,7 +80,7 @@ def test_nearest_days(weights, k, expected):
     # Like today's 0.9: 0.9 (then 0.2) and 0.7 (then 0.4). Forecast like tomorrow's 5: 0.7, 0.4.
     known = situation([0.9, 0.2, 0.7, 0.4, 0.9], forecast=[0, 0, 5, 5.1, 9, 5])
     choice = NearestChoice(weights=weights, k=k)
-    member = NearestDays(spaces=(METER, FORECAST), by_lead=(choice, choice))
+    member = NearestDays(spaces=(METER, FORECAST), by_gap=(choice, choice))
     assert tomorrow(member, known) == pytest.approx(expected)
 
 

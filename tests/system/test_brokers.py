@@ -19,7 +19,8 @@ from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from dayahead.daemon import link, loop
+from dayahead.daemon import loop
+from dayahead.daemon.mqtt import link
 from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
 from dayahead.daemon.mqtt.client import QuickClient
 from dayahead.daemon.mqtt.connection import Will
@@ -192,6 +193,15 @@ def test_a_slow_loop_is_not_taken_for_a_broker_that_does_not_answer(broker, monk
             time.sleep(0.3)
             bus.receive()
         assert (bus.problem, bus.link.terms.version) == (None, "5")
+
+
+def test_a_bad_topic_is_refused_at_once_even_behind_a_full_window(broker):
+    with connected(broker.port) as bus:
+        for number in range(30):
+            bus.publish("out", str(number))
+        with pytest.raises(ValueError, match="no topic"):
+            bus.publish("out/#", "")
+        pump(bus, lambda _: bus.delivered)
 
 
 def test_at_most_eight_filters_go_in_one_packet(broker):

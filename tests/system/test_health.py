@@ -4,6 +4,7 @@ import json
 import os
 import socket
 import time
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 
@@ -13,8 +14,12 @@ from dayahead import outputs
 from dayahead.basics.files import make_folder
 from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.cli import main, monitoring
+from dayahead.daemon.ingest.receiver import Receiver
+from dayahead.daemon.mqtt.bus import Bus
+from dayahead.daemon.service import Service
 from dayahead.daemon.sinks import dispatcher
 from dayahead.daemon.sinks.metrics import MetricsFile
+from dayahead.daemon.sinks.topics import ForecastTopics
 from dayahead.engine import Engine
 from dayahead.site import load_site, loading, schema
 from dayahead.store import folders
@@ -90,6 +95,30 @@ def test_a_lasting_error_in_the_loop_is_published(tmp_path, method, from_the_sta
         assert monitoring.exit_code(site.status())
         flag.unlink()
         site.until(lambda: site.alarms() == {})
+
+
+def test_a_forecast_sent_before_a_late_backlog_is_made_again_after_it(
+    tmp_path, broker, monkeypatch
+):
+    """Some brokers answer the probe for a queue, and only then send the queue."""
+    site = load_site(site_file(tmp_path)).replacing("daemon", clock="data")
+    site = site.replacing("mqtt", host=broker.host, port=broker.port)
+    monkeypatch.setattr(Bus, "seems_drained", True)
+    monkeypatch.setattr(Receiver, "backlog_seconds", 1.0)
+    with closing(Service(site, tmp_path / "state")) as service:
+        service.engine.advance(NOW + 6 * HOUR)
+        early = eventually(lambda: service.turn() and service.snapshot.forecast)
+        for minute in range(0, 180, 5):
+            service.engine.add_reading("power_kw", NOW + 3 * HOUR + 60 * minute, 5.0 + minute / 99)
+        monkeypatch.setattr(Receiver, "backlog_seconds", None)
+        service.turn()
+        assert service.snapshot.forecast.value_kw[0] == service.engine.forecast().value_kw[0]
+        assert service.snapshot.forecast.value_kw[0] < early.value_kw[0] / 2
+
+        # With its own topics down, a site must not feed the watchdog.
+        monkeypatch.setattr(ForecastTopics, "deliver", lambda *_: 1 / 0)
+        service.engine.advance(NOW + 7 * HOUR)
+        eventually(lambda: not service.turn())
 
 
 def outputs_that_fail_while(flag):

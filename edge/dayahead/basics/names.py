@@ -44,5 +44,5 @@ def is_provider_name(text: str) -> bool:
 
 
 def fallback_name(member: str) -> str:
-    """The name of a member's fallback: its like, which needs only the meter."""
+    """The name of a member's fallback: the same method, fitted to the meter alone."""
     return f"{member}-meter"

@@ -24,6 +24,8 @@ STATES = BATTERY_SOC, THROTTLED
 # Whole words, so that `bidirectional_flow` is no angle, and `snowdon_level` no snow.
 _ANGLE = re.compile(r"(?<![a-z])(wind)?direction(?![a-z])")
 _SNOW = re.compile(r"(?<![a-z])snow(fall|depth)?(?![a-z])")
+_TEMPERATURE = re.compile(r"temp(erat[a-z]*|[cf])?(?![a-z])")
+_HEIGHT = re.compile(r"_\d+m$")
 _ENSEMBLE_MEMBER = re.compile(r"member\d+(_.*)?")
 
 
@@ -44,6 +46,11 @@ class SeriesKey(NamedTuple):
         """The key as it is stored and published, and as a column of weather."""
         name = f"{self.variable}.{self.source}" if self.source else self.variable
         return f"{name}@{self.part}" if self.part else name
+
+    @property
+    def quantity(self) -> str:
+        """The variable without a height: `wind_speed` for `wind_speed_100m`."""
+        return _HEIGHT.sub("", self.variable)
 
     @property
     def is_weather(self) -> bool:
@@ -81,7 +88,7 @@ class SeriesKey(NamedTuple):
 
     @property
     def is_temperature(self) -> bool:
-        return self.variable.startswith("temp")
+        return bool(_TEMPERATURE.match(self.variable))
 
     @property
     def is_ensemble_member(self) -> bool:

@@ -43,13 +43,13 @@ class Reporter:
         log.info("issued tomorrow's forecast (%s%s)", issued.mode, revision)
         self._report(engine, issued, issued.day_ahead_payload())
 
-    def report_forecast(self, engine: Engine, issued: Forecast | None = None) -> None:
-        """Make a new forecast if the inputs have changed. One just `issued` may do instead."""
+    def report_forecast(self, engine: Engine) -> None:
+        """Make a new forecast if the inputs have changed."""
         if engine.version == self._version:
             return
         if engine.now is None:
             self._next(epoch=self._epoch)
-        elif not (issued and issued.issued == int(engine.now)):
+        else:
             frozen = engine.issues[max(engine.issues)].day_ahead if engine.issues else None
             self._report(engine, engine.forecast(lean=True), frozen)
         self._version, self._news = engine.version, None

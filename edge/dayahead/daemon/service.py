@@ -21,7 +21,6 @@ from dayahead.daemon.process.memory import TIDIER
 from dayahead.daemon.rate_limiter import RateLimiter
 from dayahead.daemon.reporter import FASTEST_STATUS_SECONDS, Reporter
 from dayahead.daemon.requests import REISSUE, RESET, answer_if_asked
-from dayahead.daemon.sinks.attached import sinks_of
 from dayahead.daemon.sinks.dispatcher import Dispatcher
 from dayahead.daemon.sinks.status_file import StatusFile
 from dayahead.daemon.snapshot import STATUS_SECONDS, Snapshot, offline_status
@@ -84,8 +83,8 @@ class Service:
         self._bus = bus = self._receiver.bus
         bus.on_ready, bus.echo = self._on_ready, site.topics["status"]
         bus.link.will = Will(site.topics["status"], json.dumps(offline_status(site)), retain=True)
-        self._sinks = Dispatcher(sinks_of(site, state), bus)
-        self._reporter = Reporter(site, intake, self._sinks.offer)
+        self._sinks = Dispatcher(site, state, bus)
+        self._reporter = Reporter(site, intake, self._sinks.serve)
         self._commits = RateLimiter(COMMIT_BURST, COMMITS_A_SECOND)
         self._committed_at = self._failed_at = time.monotonic()
         self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
@@ -108,7 +107,7 @@ class Service:
         return self._receiver.buses + self._sinks.buses
 
     def turn(self, peers: Sequence[Snapshot] = ()) -> bool:
-        """Do what is due. False if something unforeseen went wrong, for the watchdog to know."""
+        """Do what is due. False if that or the site's own topics failed, for the watchdog."""
         try:
             self._reporter.report_peers(peers)
             self._turn()
@@ -122,7 +121,7 @@ class Service:
             self._make_room()
         if time.monotonic() - self._failed_at > FAULT_SECONDS:
             self.alarms.pop("fault", None)
-        return True
+        return self._sinks.alarms.keys().isdisjoint(("topics", "status_topic"))
 
     def close(self) -> None:
         """Stop. Each step is taken, whatever became of the one before."""
@@ -152,17 +151,14 @@ class Service:
         draining = backlog is not None and backlog < LONGEST_WAIT_SECONDS
         settled = time.monotonic() >= self._settled_at and not draining
         self._issued += self._clock.tick(self.engine, settled)
-        if settled and self._bus.ready and self.site.daemon.clock == "system":
-            self._revise_late_issue()
-        self._commit_if_due()
-        self._report(draining)
-
-    def _revise_late_issue(self) -> None:
-        """Replace a day-ahead that was made up after its time, if better inputs have come."""
-        issue = self.engine.todays_issue
-        if issue and issue.late and self.engine.version != self._revised_at:
+        live, issue = self.site.daemon.clock == "system", self.engine.todays_issue
+        # A day-ahead that was made up after its time is replaced if better inputs come.
+        revisable = live and settled and self._bus.ready and issue and issue.late
+        if revisable and self.engine.version != self._revised_at:
             self._issued += self.engine.reissue(only_if_better=True)
             self._revised_at = self.engine.version
+        self._commit_if_due()
+        self._report(draining)
 
     def _report(self, draining: bool) -> None:
         engine, bus, reporter, issued = self.engine, self._bus, self._reporter, None
@@ -176,8 +172,11 @@ class Service:
         if not held and bus.dropping and reporter.status_age >= STATUS_SECONDS:
             reporter.resend()  # the ACL may have been mended
         # But the first one beats the broker's copy, whatever may yet come.
-        if not held or (bus.ready and bus.seems_drained and self.snapshot.forecast is None):
-            reporter.report_forecast(engine, issued)
+        first = engine.now is not None and self.snapshot.forecast is None
+        if not held or (first and bus.ready and bus.seems_drained):
+            reporter.report_forecast(engine)
+            if held:
+                reporter.resend()
         if (alarms := self._all_alarms()) or not held:
             reporter.report_status(engine, alarms)
 
@@ -249,7 +248,8 @@ class Service:
         self._commit()
         said = f"Replaced the day-ahead for {iso_day(issued[0].today + 1)} with revision "
         said += f"{issued[0].revision}, mode {issued[0].mode}."
-        if problem := self._bus.problem if not self._bus.ready else self._bus.dropping:
+        problem = self._bus.dropping if self._bus.ready else self._bus.problem
+        if problem := problem or self._sinks.alarms.get("topics"):
             raise StateError(f"{said} But it has not gone out: {problem}")
         return said
 

@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from types import MappingProxyType
 from typing import Any
-
-import numpy as np
 
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.payload import PAYLOAD_SCHEMA
 from dayahead.facts import Issue, Outcome
+from dayahead.facts.frozen import frozen
 from dayahead.site import Site
 
 # A running site has a new status at least this often.
@@ -20,7 +18,10 @@ Status = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A site's forecast, issues, status and alarms. What hasn't changed stays the same object."""
+    """A site's forecast, issues, status and alarms. What hasn't changed stays the same object.
+
+    Only `forecast.model` is shared with the engine, and a sink may read no more than its constants.
+    """
 
     site: Site
     # The rolling forecast, and the payload of the latest day-ahead.
@@ -50,13 +51,9 @@ def offline_status(site: Site, **more: str) -> dict[str, Any]:
     return {"state": "offline", "schema": PAYLOAD_SCHEMA, "site": site.site.id, **more}
 
 
-def _frozen(value: Any) -> Any:
-    if isinstance(value, Forecast):
-        value = replace(value, **{f.name: _frozen(getattr(value, f.name)) for f in fields(value)})
-        value.patterns()  # worked out from the engine's caches, which a sink's thread must not use
-    elif isinstance(value, np.ndarray):
-        value = value.view()
-        value.flags.writeable = False
-    elif isinstance(value, dict):
-        return MappingProxyType({key: _frozen(each) for key, each in value.items()})
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def _frozen(part: Any) -> Any:
+    if not isinstance(part, Forecast):
+        return frozen(part)
+    copy = replace(part, **{each.name: frozen(getattr(part, each.name)) for each in fields(part)})
+    copy.patterns()  # worked out from the engine's caches, which a sink's thread must not use
+    return copy

@@ -70,7 +70,7 @@ class Engine(EngineState):
         """A number that grows whenever the forecast's inputs change.
 
         That is with each slot, day-ahead and schedule, and each run when it comes and when it
-        starts to count. A reading counts once its slot has ended.
+        starts to count. Readings, even late ones, wait for the next of these.
         """
         if (now := self.now) is not None:
             runs = self.memory.runs.newest(now), self.memory.providers.newest_of_all(now)
@@ -222,10 +222,10 @@ class Engine(EngineState):
         self._curves.clear()
 
     def _close_days(self, closing: Closing) -> None:
-        self._closed_on = closing.today
         try:
             for step in CLOSING_STEPS:
                 step(closing, self)
+            self._closed_on = closing.today
         finally:
             # A step that fails must not lose what those before it have finished.
             if closing.facts or closing.is_new_day:

@@ -203,7 +203,7 @@ class DayTable:
         return np.abs((self.days - day + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
 
     def pairs(self, gap_days: int) -> tuple[IntArray, IntArray]:
-        """The rows of every two days that lie `gap_days` days apart."""
+        """The rows of every two days that lie so far apart."""
         later = self.rows_of(self.days + gap_days)
         return np.flatnonzero(later >= 0), later[later >= 0]
 

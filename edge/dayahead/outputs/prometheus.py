@@ -1,23 +1,22 @@
 """The status in Prometheus' text format."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-# These have a sample even while they are clear. Any other has one while it is raised.
 ALARMS = (
     "backlog", "backup", "broker", "clock", "database", "day_ahead", "disk", "fault", "meter",
-    "metrics", "model", "net", "plant", "retrain", "setup", "sparkplug", "status_topic", "topics",
-    "translations", "weather",
+    "model", "plant", "retrain", "setup", "weather",
 )  # fmt: skip
 
 # A name, its help, and its samples: labels and a value.
 Family = tuple[str, str, list[tuple[dict[str, str], float | None]]]
 
 
-def prometheus_text(status: Mapping[str, Any]) -> str:
+def prometheus_text(status: Mapping[str, Any], more_alarms: Iterable[str] = ()) -> str:
+    """The text, with a sample for each of `ALARMS` and `more_alarms`, raised or not."""
     lines = []
-    for name, text, samples in _families(status):
+    for name, text, samples in _families(status, {*ALARMS, *more_alarms}):
         kind = "counter" if name.endswith("_total") else "gauge"
         lines += [f"# HELP dayahead_{name} {text}", f"# TYPE dayahead_{name} {kind}"]
         for labels, value in samples:
@@ -32,7 +31,7 @@ def _label(pair: tuple[str, str]) -> str:
     return f'{pair[0]}="{escaped}"'
 
 
-def _families(status: Mapping[str, Any]) -> Iterator[Family]:
+def _families(status: Mapping[str, Any], alarms: set[str]) -> Iterator[Family]:
     yield "up", "1 while the daemon runs.", [({}, status["state"] == "online")]
     yield "written_timestamp_seconds", "When this file was written.", [({}, round(time.time()))]
     if status["state"] != "online":
@@ -43,7 +42,7 @@ def _families(status: Mapping[str, Any]) -> Iterator[Family]:
     yield (
         "alarm",
         "1 while an alarm is raised.",
-        [({"alarm": a}, a in status["alarms"]) for a in sorted({*ALARMS, *status["alarms"]})],
+        [({"alarm": a}, a in status["alarms"]) for a in sorted(alarms)],
     )
     yield "mae_kilowatts", "Recent day-ahead mean absolute error.", [({}, error["mae_kw"])]
     yield "bias_kilowatts", "Recent day-ahead bias.", [({}, error["bias_kw"])]

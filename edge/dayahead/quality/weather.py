@@ -1,7 +1,5 @@
 """Weather values that no sensor or model can have meant."""
 
-import re
-
 import numpy as np
 
 from dayahead.basics.series import SeriesKey, key_of
@@ -25,7 +23,7 @@ _ANY_OTHER = (-1e12, 1e12)
 
 
 def possible_range(name: str) -> tuple[float, float]:
-    return _RANGES.get(re.sub(r"_\d+m$", "", key_of(name).variable), _ANY_OTHER)
+    return _RANGES.get(key_of(name).quantity, _ANY_OTHER)
 
 
 def is_possible(key: SeriesKey, value: float) -> bool:

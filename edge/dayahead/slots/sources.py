@@ -84,8 +84,8 @@ def mixed(weather: Weather, mixes: Mapping[str, Mix]) -> Weather:
 
 def member_weathers(weather: Weather, driver: str) -> list[Weather]:
     """The weather as each member of an ensemble has it, or else as each source of `driver` has."""
-    # Wind's driver is also given at other heights, as `wind_speed_100m`.
-    keys = [key for key in map(key_of, weather) if key.source and key.variable.startswith(driver)]
+    # A kind with no driver goes by every variable.
+    keys = [key for key in map(key_of, weather) if key.source and driver in ("", key.quantity)]
     sources = sorted({key.source for key in [k for k in keys if k.is_ensemble_member] or keys})
     return [
         plain(weather)

@@ -1,6 +1,7 @@
 """Alarms about the inputs, the plant and the model. `docs/run/alarms.md` says what to do."""
 
 import time
+from weakref import ref
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class Watch:
 
     def _refresh(self, engine: Engine, now: float) -> None:
         kind, today = engine.kind, engine.timeline.day_of(now)
-        if (checked := (id(engine), engine.version)) == self._checked:
+        if (checked := (ref(engine), engine.version)) == self._checked:
             return
         self._checked, self._faults = checked, lasting_faults(engine, now)
         # By identity, so that a revised day or a new fit counts.

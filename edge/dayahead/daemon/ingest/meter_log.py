@@ -1,11 +1,9 @@
 """What became of the meter's messages lately, slot by slot."""
 
 from collections import Counter
-from typing import TypeVar
+from typing import Any
 
 from dayahead.basics.timeline import DAY
-
-T = TypeVar("T")
 
 KEPT_SECONDS = 2 * DAY
 # Fewer than this are strays, whatever their share.
@@ -13,7 +11,7 @@ FEWEST_REJECTED = 6
 
 
 class MeterLog:
-    """Counts by the slot of arrival, which stays one and the same if a data clock stands."""
+    """A log of the meter's messages by the slot of arrival, which stands if a data clock does."""
 
     def __init__(self, step: int) -> None:
         self._step = step
@@ -44,8 +42,8 @@ class MeterLog:
     def _slot(self, moment: float) -> int:
         return int(moment // self._step) * self._step
 
-    def _keep(self, by_slot: dict[int, T], slot: int, value: T) -> None:
-        """The first to have come goes first, so that no stray stamp can stay for good."""
+    def _keep(self, by_slot: dict[int, Any], slot: int, value: object) -> None:
+        """Set a slot's value. The first to come goes first, so no stray stamp stays for good."""
         by_slot[slot] = value
         if len(by_slot) > KEPT_SECONDS // self._step:
             del by_slot[next(iter(by_slot))]

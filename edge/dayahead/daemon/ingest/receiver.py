@@ -31,7 +31,7 @@ class Receiver:
     @property
     def backlog_seconds(self) -> float | None:
         """How long a backlog has lasted. None too if it can't drain, as nothing is saved."""
-        return self.bus.backlog_seconds if self.bus.in_backlog and not self.listener else None
+        return None if self.listener else self.bus.backlog_seconds
 
     def receive(self, engine: Engine) -> int:
         """Give the engine what has come, and count the messages that are now to be saved."""
@@ -65,7 +65,7 @@ class Receiver:
 
     def _take_from(self, bus: Bus, engine: Engine, second_hand: bool) -> int:
         """Take a bus's messages. What is `second_hand` has come through the listener already."""
-        intake, messages, count = self._intake, bus.receive(), 0
+        intake, strays, messages, count = self._intake, self._strays, bus.receive(), 0
         if not second_hand and bus.link.client not in (None, self._heard_through):
             self._heard_through = bus.link.client
             intake.connected()
@@ -74,12 +74,8 @@ class Receiver:
                 continue
             if intake.take(engine, topic, payload, old or second_hand):
                 count += 1
-            elif topic not in self._strays and not intake.wants(topic):
-                self._drop_stray(topic)
+            elif topic not in strays and len(strays) < MOST_STRAYS and not intake.wants(topic):
+                # Release 0.1.0 kept no record of the filters that it left in the session.
+                strays.add(topic)
+                self.bus.unsubscribe([topic])
         return count
-
-    def _drop_stray(self, topic: str) -> None:
-        """Unsubscribe from a topic. Release 0.1.0 kept no record of the filters that it left."""
-        if len(self._strays) < MOST_STRAYS:
-            self._strays.add(topic)
-            self.bus.unsubscribe([topic])

@@ -76,8 +76,8 @@ class Bus:
         return self._backlog.active
 
     @property
-    def backlog_seconds(self) -> float:
-        return time.monotonic() - self._backlog.since if self.in_backlog else 0.0
+    def backlog_seconds(self) -> float | None:
+        return time.monotonic() - self._backlog.since if self.in_backlog else None
 
     @property
     def seems_drained(self) -> bool:

@@ -33,10 +33,9 @@ class QuickClient(Client):
         self.proven_qos: set[int] = set()
 
     def _parsed_by_paho(self, _client: Client, _data: Any, m: MQTTMessage) -> None:
-        self._inbox.append(
-            Message(m.topic, bytes(m.payload), m.qos, m.mid, m.retain, m.retain or m.dup)
-        )
-        if self._inbox[-1] == self._ours:
+        theirs = Message(m.topic, bytes(m.payload), m.qos, m.mid, m.retain, m.retain or m.dup)
+        self._inbox.append(theirs)
+        if theirs == self._ours:
             self.proven_qos.add(m.qos)
 
     def _handle_publish(self, *more: Any, **named: Any) -> MQTTErrorCode:

@@ -50,6 +50,9 @@ class Outbox:
         return None
 
     def put(self, topic: str, payload: bytes, qos: int, retain: bool) -> None:
+        # paho would raise this only when the message's turn came, and so in another's call.
+        if not topic or {"+", "#"} & {*topic}:
+            raise ValueError(f"{topic!r} is no topic to publish on")
         if (size := len(topic.encode()) + len(payload) + _HEADER_BYTES) > self._largest:
             self._refused[topic] = f"it has {size:,} bytes, and the limit is {self._largest:,}"
             return

@@ -23,7 +23,7 @@ TRUSTED_SECONDS = 3600.0
 
 
 class Backlog:
-    """Whether what arrives may have waited in the broker's queue.
+    """A test of whether what arrives may have waited in the broker's queue.
 
     To find out, all is acknowledged, a question is put to the broker, and nothing more is
     acknowledged for a while. A queue then fills the window at once, and silence follows. With no
@@ -44,7 +44,7 @@ class Backlog:
         self.active = self.probing = False
 
     def starts_probe(self) -> bool:
-        """Ask this only while nothing is unacknowledged. If true, put the question."""
+        """Whether to put the question now. Ask only while nothing is unacknowledged."""
         now = time.perf_counter()
         idle = now - self._arrived_at > IDLE_SECONDS
         due = idle or now - self._probed_at > PROBE_EVERY_SECONDS
@@ -54,7 +54,7 @@ class Backlog:
         return starts
 
     def follow(self, count: int) -> None:
-        """After each read, with the number of messages in it that count against the window."""
+        """Note a read, and the number of messages in it that count against the window."""
         now = time.perf_counter()
         self._arrived_at = now if count else self._arrived_at
         read_before, self._read_at = self._read_at, now
@@ -76,7 +76,7 @@ class Backlog:
 
 
 class Window:
-    """Finds a window that is narrower than expected, by the rush that follows when it is opened.
+    """The broker's window. A narrower one than expected shows by the rush when it is opened.
 
     MQTT 5 lets a client ask for a `wide` one. No broker says what it grants.
     """

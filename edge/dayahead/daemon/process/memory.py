@@ -22,7 +22,7 @@ def tune_allocator() -> None:
 
 
 class Tidier:
-    """Returns freed memory to the system, as after loading a model or closing a day.
+    """A collector that returns freed memory to the system, as after closing a day.
 
     That takes as long as the process is large, so it is done once for all the sites that ask.
     """
@@ -46,7 +46,7 @@ TIDIER = Tidier()
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """What is imported stays for good, so the collector need never look at it."""
+    """A context for imports. They stay for good, so the collector need never look at them."""
     gc.disable()
     try:
         yield

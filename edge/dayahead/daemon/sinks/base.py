@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import ClassVar
 
 from dayahead.daemon.mqtt.bus import Bus
 from dayahead.daemon.snapshot import Snapshot
@@ -18,8 +17,6 @@ class Sink:
     `old` is the last snapshot that it delivered, or an empty one at first and after a failure.
     """
 
-    # The alarm that is raised while it fails or stalls.
-    alarm: ClassVar[str]
     # A connection of its own, if it needs one.
     bus: Bus | None = None
 

@@ -3,14 +3,18 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Sequence
+from contextlib import ExitStack
 from contextvars import copy_context
+from pathlib import Path
+from pkgutil import resolve_name
 from threading import Thread
 
 from dayahead.basics.errors import DayaheadError
 from dayahead.daemon.mqtt.bus import Bus
+from dayahead.daemon.sinks.attached import SINKS
 from dayahead.daemon.sinks.base import Publication, Sink
 from dayahead.daemon.snapshot import Snapshot
+from dayahead.site import Site
 
 # The loop waits this long for a delivery, which keeps messages in order. It doesn't wait at all for
 # a sink that has lately taken longer. One that takes the second has stalled.
@@ -22,58 +26,58 @@ log = logging.getLogger(__name__)
 
 
 class _Courier:
-    """One sink's queue of snapshots, and the thread of the delivery that is under way."""
+    """One sink, its queue of snapshots, and the thread of the delivery that is under way."""
 
-    def __init__(self, sink: Sink) -> None:
-        self.sink = sink
-        self.waiting: deque[Snapshot] = deque(maxlen=MOST_WAITING)
+    def __init__(self, place: str, site: Site, state: Path) -> None:
+        self._place, self._site, self._state = place, site, state
+        self.sink: Sink | None = None
+        self._waiting = deque([Snapshot(site)], maxlen=MOST_WAITING)
         self._messages: deque[Publication] = deque()
-        self._delivered, self._thread = Snapshot(sink.site), Thread()
+        self._delivered, self.thread = self._waiting[0], Thread()
         self._began_at = self._took = 0.0
         self._failure: str | None = None
         self.broker_problem: str | None = None
 
     @property
-    def is_busy(self) -> bool:
-        return self._thread.is_alive()
-
-    @property
     def problem(self) -> str | None:
-        stalled = self.is_busy and time.perf_counter() - self._began_at > STALLED_SECONDS
+        stalled = self.thread.is_alive() and time.perf_counter() - self._began_at > STALLED_SECONDS
         return f"this output has hung for over {STALLED_SECONDS:g} s" if stalled else self._failure
 
     def offer(self, snapshot: Snapshot) -> None:
         """Queue a snapshot. A sink that is behind skips all but the last with each day-ahead."""
-        if self.waiting and self.waiting[-1].day_ahead == snapshot.day_ahead:
-            self.waiting.pop()
-        self.waiting.append(snapshot)
+        if self._waiting and self._waiting[-1].day_ahead == snapshot.day_ahead:
+            self._waiting.pop()
+        self._waiting.append(snapshot)
 
     def serve(self, bus: Bus) -> None:
         try:
-            while self.waiting and not self.is_busy:
-                if self.sink.is_due(self.waiting[0], self._delivered):
-                    self._start(self.waiting.popleft())
-                elif len(self.waiting) > 1:
-                    self.waiting.popleft()
+            while self._waiting and not self.thread.is_alive():
+                if self.sink is None:
+                    sort = resolve_name(f"{__package__}.{self._place}")
+                    self.sink = sort(self._site, self._state)
+                elif self.sink.is_due(self._waiting[0], self._delivered):
+                    self._start(self.sink, self._waiting.popleft())
+                elif len(self._waiting) > 1:
+                    self._waiting.popleft()
                 else:
                     break  # it may yet fall due
             while self._messages:
                 bus.publish(*self._messages.popleft())
-            self.broker_problem = self.sink.tend()
+            self.broker_problem = self.sink.tend() if self.sink else None
         except Exception as error:
-            self.waiting.clear()
+            self._waiting.clear()
             self._fail(error)
 
-    def _start(self, new: Snapshot) -> None:
+    def _start(self, sink: Sink, new: Snapshot) -> None:
         self._began_at, slow = time.perf_counter(), self._took > PATIENCE_SECONDS
         # With the context, its log lines name the site. As a daemon, it can't block the exit.
-        self._thread = Thread(target=copy_context().run, args=(self._deliver, new), daemon=True)
-        self._thread.start()
-        self._thread.join(0 if slow else PATIENCE_SECONDS)
+        self.thread = Thread(target=copy_context().run, args=(self._run, sink, new), daemon=True)
+        self.thread.start()
+        self.thread.join(0 if slow else PATIENCE_SECONDS)
 
-    def _deliver(self, new: Snapshot) -> None:
+    def _run(self, sink: Sink, new: Snapshot) -> None:
         try:
-            self._messages.extend(self.sink.deliver(new, self._delivered))
+            self._messages.extend(sink.deliver(new, self._delivered))
             self._delivered, self._failure = new, None
         except BaseException as error:
             self._fail(error)
@@ -82,38 +86,42 @@ class _Courier:
     def _fail(self, error: BaseException) -> None:
         foreseen = isinstance(error, DayaheadError)
         if (failure := str(error) if foreseen else repr(error)) != self._failure and not foreseen:
-            log.error("the output %s failed", self.sink.alarm, exc_info=error)
-        self._delivered, self._failure = Snapshot(self.sink.site), failure
+            log.error("the output %s failed", self._place, exc_info=error)
+        self._delivered, self._failure = Snapshot(self._site), failure
 
 
 class Dispatcher:
-    """A site's sinks. One that has failed is tried again, in full, with the next snapshot."""
+    """A site's sinks. One that has failed, even to start, is tried again with the next snapshot."""
 
-    def __init__(self, sinks: Sequence[Sink], bus: Bus) -> None:
-        self._couriers, self._bus = [_Courier(sink) for sink in sinks], bus
-        self.buses = [sink.bus for sink in sinks if sink.bus]
+    def __init__(self, site: Site, state: Path, bus: Bus) -> None:
+        wanted = {alarm: place for alarm, (place, has) in SINKS.items() if has(site)}
+        self._couriers = {alarm: _Courier(place, site, state) for alarm, place in wanted.items()}
+        self._bus = bus
+
+    @property
+    def buses(self) -> list[Bus]:
+        return [each.sink.bus for each in self._couriers.values() if each.sink and each.sink.bus]
 
     @property
     def alarms(self) -> dict[str, str]:
-        found = [("broker", each.broker_problem) for each in self._couriers]
-        found += [(each.sink.alarm, each.problem) for each in self._couriers]
-        return {name: text for name, text in found if text}
+        found = [("broker", each.broker_problem) for each in self._couriers.values()]
+        found += [(alarm, each.problem) for alarm, each in self._couriers.items()]
+        return {alarm: text for alarm, text in found if text}
 
-    def offer(self, snapshot: Snapshot) -> None:
-        for courier in self._couriers:
-            courier.offer(snapshot)
-        self.serve()
-
-    def serve(self) -> None:
-        """Start the deliveries that are due, and publish what has come of any."""
-        for courier in self._couriers:
+    def serve(self, snapshot: Snapshot | None = None) -> None:
+        """Queue any new snapshot, start the deliveries that are due, and publish what they give."""
+        for courier in self._couriers.values():
+            if snapshot:
+                courier.offer(snapshot)
             courier.serve(self._bus)
 
     def close(self) -> None:
         deadline = time.perf_counter() + CLOSING_SECONDS
-        while any(each.is_busy for each in self._couriers) and time.perf_counter() < deadline:
-            time.sleep(0.01)
-            self.serve()
-        self.serve()
-        for courier in self._couriers:
-            courier.sink.close()
+        with ExitStack() as goodbyes:
+            # Twice, for a delivery that is under way and the last one that waits behind it.
+            for courier in [*self._couriers.values()] * 2:
+                if courier.thread.is_alive():
+                    courier.thread.join(deadline - time.perf_counter())
+                courier.serve(self._bus)
+            for sink in (each.sink for each in self._couriers.values() if each.sink):
+                goodbyes.callback(sink.close)

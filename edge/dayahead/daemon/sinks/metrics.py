@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from dayahead.daemon.sinks.attached import SINKS
 from dayahead.daemon.sinks.status_file import StatusFile
 from dayahead.daemon.snapshot import Status
 from dayahead.outputs.prometheus import prometheus_text
@@ -10,11 +11,9 @@ METRICS_FILE = "dayahead.prom"
 
 
 class MetricsFile(StatusFile):
-    alarm = "metrics"
-
     @property
     def path(self) -> Path:
         return self.site.daemon.metrics_file or self.state / METRICS_FILE
 
     def text(self, status: Status) -> str:
-        return prometheus_text(status)
+        return prometheus_text(status, SINKS)

@@ -18,8 +18,6 @@ FROZEN_FILE = "net.frozen"
 class NetLoad(Sink):
     """The load's output, made from its own snapshot and its peers'."""
 
-    alarm = "net"
-
     def __init__(self, site: Site, state: Path) -> None:
         super().__init__(site, state)
         self._topic, self._file = f"{site.prefix}/net", state / FROZEN_FILE

@@ -23,7 +23,6 @@ WRAP = 256
 
 
 class EdgeNode(Sink):
-    alarm = "sparkplug"
     bus: Bus
 
     def __init__(self, site: Site, state: Path) -> None:
@@ -86,6 +85,9 @@ class EdgeNode(Sink):
     def _payload(self) -> Any:
         payload = Payload.FromString(self._metrics)
         payload.timestamp, payload.seq = int(time.time() * 1000), self._sequence
+        # A host may ignore a birth's metrics if they are stamped before the last death.
+        for metric in payload.metrics:
+            metric.timestamp = payload.timestamp
         return payload
 
     def _publish(self, kind: str, payload: Any) -> None:

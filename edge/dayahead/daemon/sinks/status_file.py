@@ -20,7 +20,6 @@ FAST_METER, UNCHANGED_FILES_SECONDS = 20, 3 * STATUS_SECONDS
 class StatusFile(Sink):
     """A file that follows the status. If it can't be written it is removed, not left stale."""
 
-    alarm = "disk"
     _written_at = -float("inf")
 
     @property
@@ -35,7 +34,8 @@ class StatusFile(Sink):
             return False
         fast = _is_routine(new, old) and _readings(new) - _readings(old) >= FAST_METER
         wait = UNCHANGED_FILES_SECONDS if fast else FASTEST_WRITE_SECONDS
-        return new.status["state"] == "offline" or time.monotonic() - self._written_at >= wait
+        urgent = new.status["state"] == "offline" or "fault" in new.alarms
+        return urgent or time.monotonic() - self._written_at >= wait
 
     def deliver(self, new: Snapshot, old: Snapshot) -> tuple[()]:
         self._written_at, path, text = time.monotonic(), self.path, self.text(new.status)

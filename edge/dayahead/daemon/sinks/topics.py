@@ -8,8 +8,6 @@ from dayahead.daemon.snapshot import Snapshot
 
 
 class ForecastTopics(Sink):
-    alarm = "topics"
-
     def deliver(self, new: Snapshot, old: Snapshot) -> Iterator[Publication]:
         if new.day_ahead and (new.day_ahead, new.epoch) != (old.day_ahead, old.epoch):
             yield self.site.topics["day_ahead"], new.day_ahead
@@ -19,8 +17,6 @@ class ForecastTopics(Sink):
 
 class StatusTopic(Sink):
     """A sink of its own, so that it can tell of the others' failures."""
-
-    alarm = "status_topic"
 
     def is_due(self, new: Snapshot, old: Snapshot) -> bool:
         return bool(new.status) and new.status is not old.status

@@ -8,8 +8,6 @@ from dayahead.daemon.snapshot import Snapshot
 
 
 class Translations(Sink):
-    alarm = "translations"
-
     def is_due(self, new: Snapshot, old: Snapshot) -> bool:
         return new.forecast is not old.forecast or old.epoch != new.epoch
 
