@@ -1,7 +1,6 @@
 """Text as people save and type it."""
 
 import codecs
-import difflib
 import os
 
 
@@ -20,6 +19,8 @@ def decode_text(raw: bytes, otherwise: str = "utf-8-sig") -> str:
 
 
 def did_you_mean(word: str, choices: list[str]) -> str:
+    import difflib  # only a mistake needs it
+
     close = difflib.get_close_matches(word, choices, n=1)
     return f" (did you mean {close[0]}?)" if close else ""
 

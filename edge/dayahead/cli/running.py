@@ -19,7 +19,6 @@ def run(arguments: Namespace) -> None:
         from dayahead.daemon.loop import run_sites
         from dayahead.daemon.process.logs import start_logging
         from dayahead.daemon.runner import Runner
-        from dayahead.net.sites import parts_of
         from dayahead.site import Site
 
     paths = paths_of(arguments)
@@ -34,6 +33,8 @@ def run(arguments: Namespace) -> None:
             "daemon", model=arguments.model, clock=arguments.clock
         )
         if site.net and len(paths) == 1:
+            from dayahead.net.sites import parts_of
+
             parts_of(site, [site])
         return site, state_of(site, arguments, shared)
 

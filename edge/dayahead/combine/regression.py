@@ -17,7 +17,7 @@ from typing import Self
 import numpy as np
 
 from dayahead.facts import Outcome
-from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray, distinct
 from dayahead.numerics.quantiles import (
     LEVELS,
     average_probabilities,
@@ -148,7 +148,7 @@ def _qws_weights(sample: ScoredCurves, hours: FloatArray, options: MethodsSectio
         return free - free.mean(axis=1, keepdims=True) + 1 / rows.shape[2]
 
     weights = np.repeat(fit(design, sample.actual)[:, None], len(hours), axis=1)
-    for hour in np.unique(hours) if options.qws_hourly else ():
+    for hour in distinct(hours) if options.qws_hourly else ():
         if (same := sample.hours == hour).sum() >= MIN_ROWS:
             weights[:, hours == hour] = fit(design[:, same], sample.actual[same])[:, None]
     return weights

@@ -165,6 +165,7 @@ class Service:
         while self._issued:
             reporter.report_issue(engine, issued := self._issued.pop(0))
             engine.memory.library.cool(issued.today)
+            engine.model.unload_graphs()  # the fallbacks' are seldom run before the next issue
             TIDIER.ask()
         rushed = bus.behind and not issued and reporter.status_age < FASTEST_STATUS_SECONDS
         # While a forecast would be overtaken at once, it is held back.

@@ -21,7 +21,7 @@ from dayahead.decode.open_meteo_names import (
     variable_of,
 )
 from dayahead.decode.values import finite_number, plausible
-from dayahead.numerics.arrays import FloatArray, filled, known_mean
+from dayahead.numerics.arrays import FloatArray, distinct, filled, known_mean
 
 MOST_MEMBERS = 51
 # Scenarios need each member's value of these. Of the rest, the members' mean is enough.
@@ -68,8 +68,8 @@ def on_whole_hours(times: FloatArray, offset: float) -> FloatArray:
 def _spliced(quarters: Block, hours: Block) -> Block:
     (fine, exact), (coarse, rough) = quarters, hours
     first, end = fine[0] // HOUR * HOUR, math.ceil(fine[-1] / HOUR) * HOUR
-    padded = np.union1d(fine, np.arange(first, end, HOUR / 4))
-    times = np.union1d(padded, coarse[(coarse < first) | (coarse >= end)])
+    padded = distinct(np.append(fine, np.arange(first, end, HOUR / 4)))
+    times = distinct(np.append(padded, coarse[(coarse < first) | (coarse >= end)]))
     within = np.searchsorted(coarse, times, "right") - 1
     covered = (within >= 0) & (times < coarse[within] + HOUR)
     share = np.minimum(np.diff(times, append=times[-1] // HOUR * HOUR + HOUR) / HOUR, 1)

@@ -17,7 +17,7 @@ from dayahead.members.short_term import ShortTermMember
 from dayahead.memory.recent import Recent
 from dayahead.nowcast.regression import HORIZON
 from dayahead.nowcast.signals import Signals, signals
-from dayahead.numerics.arrays import FloatArray, IntArray
+from dayahead.numerics.arrays import FloatArray, IntArray, distinct
 from dayahead.numerics.quantiles import LEVELS
 
 # Each hindcast costs a forecast. Its curve also stands for the origins this soon after it.
@@ -80,6 +80,6 @@ def hindcast_origins(recent: Recent) -> Iterator[IntArray]:
     origins = recent.origins[
         np.isfinite(recent.power[soon]).any(axis=1) & recent.clear[soon].any(axis=1)
     ]
-    firsts = np.unique((staggered(recent.today, HINDCASTS_A_DAY) * len(origins)).astype(int))
+    firsts = distinct((staggered(recent.today, HINDCASTS_A_DAY) * len(origins)).astype(int))
     for run in np.split(origins, firsts)[1:] if len(origins) else ():
         yield run[run < run[0] + span]

@@ -11,6 +11,7 @@ from dayahead.interfaces.features import Features
 from dayahead.interfaces.patterns import DayPatterns
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, bridged, even_overlaps, regrouped
+from dayahead.numerics.samples import sample_median
 from dayahead.numerics.shapes import MIN_COVERAGE, PARTS
 from dayahead.site import Site
 
@@ -103,7 +104,7 @@ class CalendarPatterns(DayPatterns):
         name, swing = names[np.searchsorted([5, 11, 16], hour)], np.ptp(shape)
         morning, midday, evening = shape[5:9].max(), shape[10:13].min(), shape[14:18].max()
         name = "two-peaks" if min(morning, evening) - midday > 0.2 * swing else name
-        usual = np.median(np.ptp(shapes, axis=1))
+        usual = sample_median(np.ptp(shapes, axis=1))
         return "flat" if swing < 0.15 else f"sharp-{name}" if swing > 1.5 * usual else name
 
 

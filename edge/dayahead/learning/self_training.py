@@ -15,6 +15,7 @@ from dayahead.members.self_trained_inputs import PROVIDERS, STARTER, is_input_fo
 from dayahead.memory.library import DayLibrary
 from dayahead.memory.recall import recalled_situation
 from dayahead.memory.situation import Situation
+from dayahead.numerics.arrays import distinct
 
 TRAINING_DAYS = 365
 # A few more are kept, since a wrong clock can leave some that lie in the future.
@@ -134,7 +135,7 @@ def _fitted(
     if feed := feed_in(latest, guess):
         whole = np.array([feed <= feed_in(example, guess) for example in examples])[rows.example]
         # The old days give way as the new ones come in.
-        settled = min(len(np.unique(rows.example[whole])) / YOUNG_DAYS, 1)
+        settled = min(len(distinct(rows.example[whole])) / YOUNG_DAYS, 1)
         weight *= np.where(whole, 1, OTHER_FEED_WEIGHT**settled)
     first = rows.column(guess)
     leading = (*kind.features.leading, guess, STARTER, PROVIDERS)

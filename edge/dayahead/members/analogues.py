@@ -9,6 +9,7 @@ from dayahead.members.base import Graphs, QuantileMember
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import LEVELS, MEDIAN
+from dayahead.numerics.samples import sample_quantile
 from dayahead.numerics.shapes import DAWN_SHARE
 
 # Distances are worked out for this many slots at a time, to bound the memory.
@@ -69,7 +70,7 @@ class Analogues(QuantileMember):
         if slots.any() and len(cases):
             scaled = queries[slots] / self.bandwidths, cases[:, :-1] / self.bandwidths
             chosen = most_similar(*scaled, cases[:, -1], self.k)
-            quantiles = np.quantile(chosen, LEVELS, axis=1).T
+            quantiles = sample_quantile(chosen, LEVELS, axis=1).T
             if self.centre == "mean":
                 mean = chosen.mean(axis=1, keepdims=True)
                 quantiles[:, : MEDIAN + 1] = np.minimum(quantiles[:, : MEDIAN + 1], mean)

@@ -13,6 +13,7 @@ from dayahead.memory.library import WEATHER_PARTS as HOURS
 from dayahead.memory.library import DayTable, in_parts
 from dayahead.memory.situation import Situation, TargetDay
 from dayahead.numerics.arrays import FloatArray, IntArray, bridged, filled
+from dayahead.numerics.samples import sample_median
 from dayahead.slots.weather import plain
 
 FEWEST_DAYS = 14
@@ -143,9 +144,10 @@ def _hourly_weather(table: DayTable, name: str) -> FloatArray:
 
 def _median_and_scale(values: FloatArray) -> tuple[float, float]:
     """The median, and the median absolute deviation scaled to a normal's standard deviation."""
-    median = float(np.median(values))
+    median = float(sample_median(values))
     gaps = np.abs(values - median)
-    return median, float(max(MAD_TO_SIGMA * np.median(gaps), LEAST_SCALE_SHARE * gaps.mean(), 1e-9))
+    scale = max(MAD_TO_SIGMA * sample_median(gaps), LEAST_SCALE_SHARE * gaps.mean(), 1e-9)
+    return median, float(scale)
 
 
 def _arx(own: FloatArray, others: list[FloatArray], weekdays: FloatArray) -> FloatArray:
@@ -191,7 +193,7 @@ def _lear(
     design = (design - design[:-1].mean(axis=0)) / (design[:-1].std(axis=0) + 1e-3)
     known, count = design[:-1], len(change)
     # Spikes are cut short, so that the fit is to the usual day.
-    size = np.abs(change - np.median(change, axis=0)).mean(axis=0)
+    size = np.abs(change - sample_median(change, axis=0)).mean(axis=0)
     change = np.clip(change, -SPIKE_DEVIATIONS * size, SPIKE_DEVIATIONS * size)
     gram, moment = (
         known.T @ known / count,

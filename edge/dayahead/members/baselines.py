@@ -12,6 +12,7 @@ from dayahead.memory.library import DayTable
 from dayahead.memory.situation import Situation, TargetDay
 from dayahead.numerics.arrays import FloatArray, bridged, known_mean
 from dayahead.numerics.quantiles import LEVELS
+from dayahead.numerics.samples import sample_quantile
 from dayahead.numerics.shapes import to_curve
 
 
@@ -62,7 +63,7 @@ def climatology(table: DayTable, target: TargetDay, days: int) -> FloatArray:
     """The quantiles of the shapes of the days nearest in the year, on the target day's slots."""
     nearest = table.shapes[np.argsort(table.season_distance(target.day), kind="stable")[:days]]
     return np.column_stack(
-        [to_curve(q, target.clear) for q in np.quantile(nearest, LEVELS, axis=0)]
+        [to_curve(q, target.clear) for q in sample_quantile(nearest, LEVELS, axis=0)]
     )
 
 

@@ -9,6 +9,7 @@ from dayahead.members.base import Graphs, QuantileMember
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, bridged, ratio
 from dayahead.numerics.quantiles import LEVELS
+from dayahead.numerics.samples import HAZEN, sample_quantile
 from dayahead.slots.sources import member_weathers
 from dayahead.slots.weather import Weather
 
@@ -46,7 +47,7 @@ class Scenarios(QuantileMember):
         known = np.isfinite(scenarios)
         for present in np.unique(known[:, np.isfinite(situation.features["wx.index"])], axis=1).T:
             slots = (present == known.T).all(axis=1) & np.isfinite(situation.features["wx.index"])
-            curve[slots] = np.quantile(scenarios[present][:, slots], LEVELS, 0, method="hazen").T
+            curve[slots] = sample_quantile(scenarios[present][:, slots], LEVELS, 0, alpha=HAZEN).T
         return curve
 
 

@@ -11,6 +11,7 @@ from dayahead.memory.library import DayTable
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import LEVELS, MEDIAN, SCORES
+from dayahead.numerics.samples import sample_quantile
 
 SEASONAL = "seasonal"
 # The library days count that lie this near in the year.
@@ -59,4 +60,4 @@ def _weekly_spread(table: DayTable) -> tuple[int, FloatArray]:
         [table.rows[b].hourly - table.rows[a].hourly for a, b in zip(earlier, later, strict=True)]
     )
     either_way = np.append(changes, -changes) if len(changes) else np.zeros(1)
-    return len(changes), WEEKLY_SHARE * np.quantile(either_way, LEVELS)
+    return len(changes), WEEKLY_SHARE * sample_quantile(either_way, LEVELS)

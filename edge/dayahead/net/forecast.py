@@ -16,6 +16,7 @@ from dayahead.net.dependence import Dependence
 from dayahead.net.tariff import fixed_prices
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.numerics.quantiles import SCORES
+from dayahead.numerics.samples import sample_median, sample_quantile
 from dayahead.site import Site
 from dayahead.slots.readings import interval_means
 
@@ -113,13 +114,14 @@ def _net_day(parts: Sequence[Part], times: IntArray, scores: Iterator[FloatArray
     buying, selling = fixed_prices(site.net, times, site.timeline)[..., None]
     bought, sold = np.maximum(net, 0) * step / HOUR, np.maximum(-net, 0) * step / HOUR
     cost = (bought * (market + buying) - sold * (market + selling)).sum(axis=0)
-    value = net.mean(axis=1) if site.forecast.value == "mean" else np.median(net, axis=1)
+    value = net.mean(axis=1) if site.forecast.value == "mean" else sample_median(net, axis=1)
 
     def quantiles_of(values: FloatArray) -> dict[str, Any]:
         asked = sorted(site.forecast.quantiles)
+        levels = np.divide(asked, 100)
         return {
             f"q{p:02d}": row.round(4).tolist()
-            for p, row in zip(asked, np.percentile(values, asked, axis=-1), strict=True)
+            for p, row in zip(asked, sample_quantile(values, levels, axis=-1), strict=True)
         }
 
     totals: dict[str, Any] = {

@@ -9,6 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.samples import WEIBULL, sample_quantile
 
 LEVELS = np.array([0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 MEDIAN = len(LEVELS) // 2
@@ -64,4 +65,4 @@ def default_spread(point: FloatArray, scale: FloatArray) -> FloatArray:
 def average_probabilities(curves: Sequence[FloatArray]) -> FloatArray:
     """The quantiles of an equal mixture of the distributions, which is wider than their mean."""
     fine = [at_scores(np.sort(c, axis=1), SCORES, normal_scores(PERCENTS / 100)) for c in curves]
-    return np.quantile(np.hstack(fine), LEVELS, axis=1, method="weibull").T
+    return sample_quantile(np.hstack(fine), LEVELS, axis=1, alpha=WEIBULL).T

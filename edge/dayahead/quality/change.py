@@ -12,6 +12,7 @@ import numpy as np
 
 from dayahead.facts import Change
 from dayahead.numerics.arrays import FloatArray, IntArray, known_quantile, ratio
+from dayahead.numerics.samples import sample_median, sample_quantile
 from dayahead.numerics.shapes import parts_of_day
 
 JUDGED_DAYS, KEPT_CHANGES = 60, 24
@@ -107,7 +108,7 @@ def _peak(days: Sequence[Strength], first: int, end: int) -> float:
     """The index of these days' best hours; NaN if the days are too few."""
     parts = np.concatenate([[], *(day.parts for day in days if first <= day.day < end)])
     parts = parts[parts > 0]
-    return float(np.quantile(parts, PEAK_LEVEL)) if len(parts) >= PEAK_DAYS * PARTS else np.nan
+    return float(sample_quantile(parts, PEAK_LEVEL)) if len(parts) >= PEAK_DAYS * PARTS else np.nan
 
 
 class _Heights:
@@ -137,7 +138,7 @@ class _Heights:
         today, before = len(self._days) - 1, self._clear[self._clear < len(self._days) - 1]
         if short * CEILING > 1 or not len(before):
             return None
-        usual = float(np.median(self._height[before[-REFERENCE_DAYS:]]))
+        usual = float(sample_median(self._height[before[-REFERENCE_DAYS:]]))
         surprising = (self._height > SURPRISE * usual * self._promised)[-2:].all()
         if (rise := self._height[today] / usual) < (LEAST_RISE if surprising else CEILING):
             return None
@@ -152,7 +153,7 @@ class _Heights:
             recent = days[first] >= max(self._not_before, days[-1] - LATEST_DAYS)
             if not recent or days[first] - days[last] > LONGEST_GAP_DAYS:
                 continue
-            usual, now = (float(np.median(height[each])) for each in (before, after))
+            usual, now = (float(sample_median(height[each])) for each in (before, after))
             size = max(now / usual, usual / now)
             if not any(
                 size > least
@@ -191,7 +192,7 @@ class _Heights:
             before = _peak(days, first - LONGEST_GAP_DAYS, first)
             if best[at:].max() < SUNK_SHARE * before <= best[at - 1] and before < MISFIT:
                 parts = np.array([day.parts for day in days[at:]])[self._bright[at:]]
-                factor = float(np.nanquantile(parts, PEAK_LEVEL)) / before
+                factor = float(sample_quantile(parts[~np.isnan(parts)], PEAK_LEVEL)) / before
                 if factor > 0:
                     return Change(since=first, seen=today, factor=factor, gain=factor)
         return None

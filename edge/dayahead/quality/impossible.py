@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dayahead.basics.timeline import HOUR
 from dayahead.facts import BATTERY_SOC, THROTTLED, column_of
 from dayahead.numerics.arrays import BoolArray, FloatArray
+from dayahead.numerics.samples import sample_median
 from dayahead.site import Site
 
 HIGHEST_KW = 1e10
@@ -64,7 +63,7 @@ def cause_of_impossible(site: Site, values_kw: FloatArray, dark: BoolArray) -> C
             "a load is in the reading, set meter.includes",
         )
     if (~below).sum() >= least:
-        usual = float(np.median(values_kw[~below]))
+        usual = float(sample_median(values_kw[~below]))
         return Cause(
             "capacity",
             f"readings reach {usual:,.6g} kW, and capacity_kw is {site.site.capacity_kw:g}: "

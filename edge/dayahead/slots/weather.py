@@ -7,7 +7,7 @@ import numpy as np
 from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR, Timeline
 from dayahead.facts import WeatherRun
-from dayahead.numerics.arrays import FloatArray, IntArray, filled, known_mean, ratio
+from dayahead.numerics.arrays import FloatArray, IntArray, distinct, filled, known_mean, ratio
 from dayahead.slots.readings import interval_means, on_slots
 
 Weather = dict[str, FloatArray]
@@ -91,7 +91,7 @@ def resample(
 
 def merged(old: WeatherRun, new: WeatherRun) -> WeatherRun:
     """One run from two messages with the same issue time; the later wins where both speak."""
-    times = np.union1d(old.times, new.times)
+    times = distinct(np.append(old.times, new.times))
     values: Weather = {}
     for run in (old, new):
         at = np.searchsorted(times, run.times)

@@ -9,6 +9,7 @@ from dayahead.kinds.calendar import CALENDAR_FEATURES, SATURDAY, Calendar
 from dayahead.kinds.weeks import TODAY, Weeks
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, bridged, filled, known_mean, ratio, shifted
+from dayahead.numerics.samples import sample_median
 
 COMMON_FEATURES = (
     *CALENDAR_FEATURES, *(f"lag.{days}d" for days in (1, 2, 3, 7)), "lag.before", "lag.after",
@@ -23,7 +24,7 @@ def price_features(calendar: Calendar, situation: Situation) -> Features:
     weeks, count = Weeks(situation), len(situation.times)
     prices, hour = weeks.power[: TODAY + 1], HOUR // situation.kind.timeline.step
     known = prices[np.isfinite(prices)]
-    middle = float(np.median(known)) if len(known) else 0.0
+    middle = float(sample_median(known)) if len(known) else 0.0
     scale = float(np.abs(known - middle).mean() + 0.02 * abs(middle)) if len(known) else 0.0
     means = known_mean(prices, 1)
     centre = float(means[np.isfinite(means)][-1]) if len(known) else 0.0

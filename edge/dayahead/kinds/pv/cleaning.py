@@ -1,7 +1,5 @@
 """Decide what of a solar plant's day can be learned from."""
 
-from statistics import median
-
 import numpy as np
 
 from dayahead.facts import Day
@@ -10,6 +8,7 @@ from dayahead.kinds.held_down import told_held, with_estimates
 from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.snow import looks_covered, may_hold_snow, snow_reported
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
+from dayahead.numerics.samples import sample_median, sample_quantile
 from dayahead.quality import meter
 
 
@@ -23,7 +22,7 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     faults["spike"] = live & (share > 0.3 + 5 * sky.up.max(axis=1))
     told = faults["curtailed"] | faults["outage"] | (held & live)
     # Under the midnight sun, its lowest hours stand in for the night.
-    by_day = live if not live.all() else sky.up.mean(axis=1) > np.quantile(sky.up, 0.2)
+    by_day = live if not live.all() else sky.up.mean(axis=1) > sample_quantile(sky.up.ravel(), 0.2)
     faults["frozen"] = meter.frozen(share, by_day, step) & ~(
         told & _ends_with_the_sun(share, by_day)
     )
@@ -44,7 +43,7 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     share = np.where(live, meter.without(faults, np.maximum(share, 0)), 0)
     snow = wintry and looks_covered(np.where(held, np.nan, share), measured, physics, day)
     share, bounds = with_estimates(physics, day, measured, share, held)
-    night = median(dark.tolist()) if len(dark) else None
+    night = float(sample_median(dark)) if len(dark) else None
     # Cold alone makes snow likely, but a plant that has tripped would look the same.
     explained = snow and bool(snow_reported(measured.weather, measured.earlier))
     return Cleaned(share, faults, snow, bounds, night, stopped & (not explained))

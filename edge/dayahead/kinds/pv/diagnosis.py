@@ -11,6 +11,7 @@ from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.plant import Array
 from dayahead.kinds.pv.shade import shaded_share
 from dayahead.numerics.arrays import FloatArray, known_mean, ratio
+from dayahead.numerics.samples import sample_median
 from dayahead.quality.change import promised_index
 from dayahead.quality.impossible import NET_METER, Cause
 from dayahead.quality.meter import IDLE_SHARE
@@ -230,8 +231,8 @@ def _plateau(seen: Sequence[_Seen], step: int) -> float:
     power = np.concatenate([day.power[day.power * day.clear > 0] for day in seen])
     if len(power) * step < FEWEST_DAYS * PLATEAU_FOR:
         return np.nan
-    level = float(np.median(np.sort(power)[-FEWEST_DAYS * PLATEAU_FOR // step :]))
-    level = float(np.median(power[power > (1 - 2 * PLATEAU_SPREAD) * level]))
+    level = float(sample_median(np.sort(power)[-FEWEST_DAYS * PLATEAU_FOR // step :]))
+    level = float(sample_median(power[power > (1 - 2 * PLATEAU_SPREAD) * level]))
     ripple, flat_days, sides = [], [], np.zeros(2)
     for day in seen:
         top = (np.abs(day.power - level) < PLATEAU_SPREAD * level) & (day.clear > 0)
@@ -255,4 +256,5 @@ def _plateau(seen: Sequence[_Seen], step: int) -> float:
         for middle in (1, 1 - 2 * PLATEAU_SPREAD)
     )
     # An inverter's clipping is real output, and has no ripple.
-    return level if at > PILE_UP * below and np.median(ripple) > LEAST_RIPPLE * level else np.nan
+    rippling = sample_median(ripple) > LEAST_RIPPLE * level
+    return level if at > PILE_UP * below and rippling else np.nan

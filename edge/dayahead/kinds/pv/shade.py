@@ -4,7 +4,8 @@ import numpy as np
 
 from dayahead.kinds.pv.plant import Array
 from dayahead.kinds.pv.sun import Sky
-from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, distinct
+from dayahead.numerics.samples import sample_quantile
 from dayahead.site.horizon import Points
 
 SECTOR_DEGREES = 15
@@ -51,7 +52,7 @@ def fitted_horizon(
     if not telling.any():
         return ()
     # A plant that is weaker than its model all day is not in shade.
-    share = share / np.clip(np.quantile(share[telling] / free[telling], 0.9), 0.1, 1)
+    share = share / np.clip(sample_quantile(share[telling] / free[telling], 0.9), 0.1, 1)
     sunlit = telling & (share > shaded + SUNLIT_SHARE * (free - shaded))
     day = np.unique(days, return_inverse=True)[1]
     # Even a short spell of full sun shows that the sky was not the cause.
@@ -76,10 +77,10 @@ def _skyline(elevation: FloatArray, sunlit: BoolArray, day: IntArray) -> tuple[f
     """One sector's horizon, NaN if the sun was never low enough to tell; and the most it can be."""
     order = np.argsort(elevation, kind="stable")
     elevation, sunlit, day = elevation[order], sunlit[order], day[order]
-    if len(np.unique(day)) < FEWEST_DAYS:
+    if len(distinct(day)) < FEWEST_DAYS:
         return np.nan, np.nan
     below = int(np.append(0, np.cumsum(np.where(sunlit, -SUNLIT_COST, 1))).argmax())
-    if len(np.unique(day[:below])) < FEWEST_DAYS:
+    if len(distinct(day[:below])) < FEWEST_DAYS:
         lowest = float(elevation[0])
         return (0.0 if lowest < 2 * LOWEST_DEGREES else np.nan), lowest
     height = float(elevation[below - 1 : below + 1].mean())
