@@ -15,7 +15,7 @@ VALUES = st.floats(-1e6, 1e6) | st.just(np.nan)
 @given(
     arrays(float, array_shapes(max_dims=2, max_side=9), elements=VALUES),
     st.floats(0, 1) | st.lists(st.floats(0, 1), min_size=1, max_size=3),
-    st.sampled_from([0, -1]),
+    st.sampled_from([None, 0, -1]),
 )
 def test_a_samples_quantiles_are_numpys(method, alpha, values, levels, axis):
     ours = sample_quantile(values, levels, axis, alpha)

@@ -10,16 +10,16 @@ LINEAR, HAZEN, WEIBULL = 1.0, 0.5, 0.0
 
 
 def sample_quantile(
-    values: ArrayLike, levels: ArrayLike, axis: int = 0, alpha: float = LINEAR
+    values: ArrayLike, levels: ArrayLike, axis: int | None = None, alpha: float = LINEAR
 ) -> Any:
-    """As `np.quantile` along one axis. A sample that is empty or has a NaN gives NaN.
+    """As `np.quantile`. A sample that is empty or has a NaN gives NaN.
 
         rank = alpha + level * (n + 1 - 2 alpha), counted from one    (Hyndman and Fan 1996)
 
     >>> sample_quantile([4.0, 1.0, 2.0], [0.25, 0.75]).tolist()
     [1.5, 3.0]
     """
-    ordered, levels = np.sort(np.moveaxis(np.asarray(values), axis, 0), axis=0), np.asarray(levels)
+    ordered, levels = np.moveaxis(np.sort(values, axis), axis or 0, 0), np.asarray(levels)
     if not (count := len(ordered)):
         return np.full(levels.shape + ordered.shape[1:], np.nan)[()]
     place = np.clip(alpha - 1 + levels * (count + 1 - 2 * alpha), 0, count - 1)
@@ -31,5 +31,5 @@ def sample_quantile(
     return np.where(np.isnan(ordered[-1]), np.nan, found)[()]
 
 
-def sample_median(values: ArrayLike, axis: int = 0) -> Any:
+def sample_median(values: ArrayLike, axis: int | None = None) -> Any:
     return sample_quantile(values, 0.5, axis)

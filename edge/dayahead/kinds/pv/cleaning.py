@@ -22,7 +22,7 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     faults["spike"] = live & (share > 0.3 + 5 * sky.up.max(axis=1))
     told = faults["curtailed"] | faults["outage"] | (held & live)
     # Under the midnight sun, its lowest hours stand in for the night.
-    by_day = live if not live.all() else sky.up.mean(axis=1) > sample_quantile(sky.up.ravel(), 0.2)
+    by_day = live if not live.all() else sky.up.mean(axis=1) > sample_quantile(sky.up, 0.2)
     faults["frozen"] = meter.frozen(share, by_day, step) & ~(
         told & _ends_with_the_sun(share, by_day)
     )
