@@ -208,9 +208,9 @@ def test_a_steady_value_holds_while_we_listen_and_not_while_we_are_away(
 @pytest.mark.parametrize("window", [1, 10])
 def test_a_fast_meter_is_kept_up_with_through_any_window(started, window):
     site = started(OLD_BROKER, f"max_inflight_messages {window}")
-    behind = []
+    behind, start = [], site.now
     for second in range(1, 500):
-        site.set_time(EIGHT + 60 + second)
+        site.set_time(start + second)
         site.read(second / 10)
         site.rest()
         if second > 350:

@@ -47,7 +47,7 @@ TIDIER = Tidier()
 @contextmanager
 def importing() -> Iterator[None]:
     """A context for imports. They stay for good, so the collector need never look at them."""
-    gc.collect()  # or the argument parser would stay too
+    gc.collect(1)  # or the argument parser would stay too
     gc.disable()
     try:
         yield
