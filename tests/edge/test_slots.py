@@ -8,7 +8,7 @@ from dayahead.basics.series import key_of
 from dayahead.facts import WeatherRun
 from dayahead.kinds import kind_of
 from dayahead.slots.streams import Streams
-from dayahead.slots.weather import RunBook
+from dayahead.slots.runs import RunBook
 from tests.support.sites import day, make_site
 
 nan = np.nan

@@ -89,7 +89,7 @@ def _without_idle_fallbacks(
 
 def _trust(context: Context, lead: int, has_weather: BoolArray) -> FloatArray:
     """Weather from a run that is days old is as uncertain as that of so many days further on."""
-    learned, age = context.learner.by_lead[lead].trust, context.situation.weather_age_days
+    learned, age = context.learner.by_lead[lead].trust, context.situation.age_days(lead)
     aged = trust_kept(lead, lead + age, context.model.kind.defaults.skill_half_life_days)
     return np.where(has_weather, learned["weather"] * (aged if lead > 1 else 1), learned["any"])
 

@@ -235,14 +235,19 @@ class Engine(EngineState):
         self, stages: Sequence[Stage], context: Context, table: ForecastTable | None = None
     ) -> Forecast:
         forecast = Forecast.of(run_stages(stages, context, table)[-1], context, self.schedule)
-        return replace(forecast, weather_issued=self.memory.runs.newest(context.situation.now))
+        issued = context.situation.issue_behind(1) or self.memory.runs.newest(context.situation.now)
+        return replace(forecast, weather_issued=issued)
 
     def _gains_on(self, old: Issue, new: Forecast) -> bool:
         """Whether it has an input that the old one lacked, or a run that was out in time."""
         if Lack.WEATHER in new.lacks and Lack.WEATHER not in old.lacks:
             return False
-        out_by_then = self.memory.runs.newest(self.timeline.issue_moment(old.day)) or 0
-        return bool({*old.lacks} - {*new.lacks}) or out_by_then > (old.weather_issued or 0)
+        if {*old.lacks} - {*new.lacks}:
+            return True
+        due, had = self.timeline.issue_moment(old.day), old.weather_issued or 0
+        if (self.memory.runs.newest(due) or 0) <= had:
+            return False
+        return (self.memory.situation(due, days_ahead=1).issue_behind(1) or 0) > had
 
     def _issue(self, forecast: Forecast, context: Context) -> Forecast:
         examples = self.self_training.remember(context.situation) if self.trains_itself else ()

@@ -17,6 +17,7 @@ from dayahead.engine.model import COLD_START, Model
 from dayahead.engine.payload import day_ahead_payload, rolling_payload
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Centroids, Issue, Schedule
+from dayahead.facts.inputs import InputFault
 from dayahead.facts.issued import Lack
 from dayahead.learning.pattern_odds import pattern_probabilities
 from dayahead.learning.patterns import pattern_names
@@ -64,11 +65,13 @@ class Forecast:
     centroids: Centroids | None = None
     # The members that are other people's forecasts.
     providers: tuple[str, ...] = ()
-    # When the newest weather run was issued, and how many of today's issues this one follows.
+    # When tomorrow's weather was issued, and how many of today's issues this one follows.
     weather_issued: int | None = None
     revision: int = 0
     # Those of the `centroids`, if they are at hand.
     pattern_names: Sequence[str] = ()
+    # The inputs that sat out.
+    faults: tuple[InputFault, ...] = ()
 
     @classmethod
     def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
@@ -79,6 +82,7 @@ class Forecast:
             (float(table.level[rows][0]), context.learner.by_lead[lead].calibration)
             for lead, rows in table.by_lead().items()
         )
+        expected = dict.fromkeys([*model.inputs.forecast, *sorted(situation.usual_drivers)])
         return cls(
             site=context.site,
             model=model,
@@ -96,7 +100,8 @@ class Forecast:
             weights=table.weights[ahead],
             blended_kw=table.blended[ahead] * capacity,
             percentiles_kw=table.quantiles[ahead] * capacity,
-            missing_weather=tuple(n for n in model.inputs.forecast if n not in situation.received),
+            missing_weather=tuple(name for name in expected if name not in situation.received),
+            faults=situation.faults,
             later=tuple(later),
             unfaded_kw=table.unfaded[ahead] * capacity,
             centroids=(centroids := context.learner.centroids),

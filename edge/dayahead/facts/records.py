@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from dayahead.facts.inputs import InputFault, Role
 from dayahead.facts.packing import Exact, Packed, PackedByName
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 
@@ -42,11 +43,15 @@ class Record(BaseModel):
 
 
 class WeatherRun(Record):
-    """A weather forecast as it was received. Each time starts an interval."""
+    """A weather forecast as it was received. Each time starts an interval.
+
+    `impossible` has the columns that were left out as impossible, each with a typical value.
+    """
 
     issued: int
     times: Exact
     values: dict[str, Exact]
+    impossible: dict[str, float] = {}
 
 
 class ProviderRun(Record):
@@ -56,6 +61,8 @@ class ProviderRun(Record):
     issued: int
     times: Exact
     power_kw: Exact
+    # A typical one of its values, if they were left out as impossible.
+    impossible_kw: float | None = None
 
 
 class Change(Record):
@@ -76,6 +83,9 @@ class Day(Record):
     `set_aside` counts the slots that cleaning took out, by reason. Where output was held down,
     `power_kw` is an estimate of what was available, and `held_kw` what was made. That is NaN in
     the other slots, and empty on a day with none. `changes` are those known as the day closed.
+
+    `forecast` and `observed` lack the inputs that have `faults`. `inputs` has, as it came, each
+    input that they don't show so: those, single sources, providers, and series beside the meter.
     """
 
     day: int
@@ -88,6 +98,8 @@ class Day(Record):
     # The median reading in the dark.
     night_kw: float | None = None
     changes: tuple[Change, ...] = ()
+    inputs: dict[Role, PackedByName] = {}
+    faults: tuple[InputFault, ...] = ()
 
     @property
     def held(self) -> BoolArray:

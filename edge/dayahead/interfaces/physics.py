@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import BaseModel
 
+from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import Timeline
 from dayahead.facts import Day
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -32,6 +33,10 @@ class Physics:
         """The day's output in the given weather; NaN where the weather says too little."""
         return self.clear(day) * np.nan
 
+    def modelled_by(self, variable: str, values: FloatArray) -> FloatArray:
+        """The output at these values of one driver, where that doesn't depend on the time."""
+        return values * np.nan
+
     def fitted(
         self, days: Sequence[Day], capacity: float, strength: float = 1.0
     ) -> BaseModel | None:
@@ -55,6 +60,14 @@ class Physics:
     def dark(self, slots: IntArray) -> BoolArray:
         """Of slots in any order: those in which there can be no output."""
         return np.zeros(len(slots), bool)
+
+    def sun_in_parts(self, day: int, parts: int) -> FloatArray | None:
+        """The clear sky's irradiance in equal parts of the day, if the kind has nights."""
+        return None
+
+    def drives(self, key: SeriesKey) -> bool:
+        """Whether this weather is enough to forecast the output from."""
+        return key.quantity == self.driver
 
     def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
         """A weather variable's clear-sky values, if it follows the sun."""

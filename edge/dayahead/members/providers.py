@@ -20,7 +20,7 @@ class Provided(Member):
         return True
 
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
-        return situation.provided[self.provider][:, None]
+        return situation.providers[self.provider][:, None]
 
 
 def provider_members(situation: Situation) -> dict[str, Member]:

@@ -65,7 +65,7 @@ def _inputs(situation: Situation) -> Features:
     inputs[UNAIDED_GUESS] = as_target(features.get("unaided", situation.physical))
     if kind.physics.has_nights:
         inputs["clear.share"] = as_target(situation.clear)
-    provided = {PROVIDER_PREFIX + name: as_target(c) for name, c in situation.provided.items()}
+    provided = {PROVIDER_PREFIX + name: as_target(c) for name, c in situation.providers.items()}
     if provided:
         mean, unaided = known_mean(np.array([*provided.values()])), inputs[UNAIDED_GUESS]
         inputs[PROVIDED_GUESS] = unaided + PROVIDED_SHARE * (mean - unaided)

@@ -217,6 +217,7 @@ class DayLibrary:
     def __init__(self, kind: Kind, fitted_on: int = 0) -> None:
         self.days: dict[int, PastDay] = {}
         self.changes: tuple[Change, ...] = ()
+        self._misled: set[int] = set()
         self.use(kind, fitted_on)
 
     def use(self, kind: Kind, fitted_on: int) -> None:
@@ -238,6 +239,11 @@ class DayLibrary:
     def add(self, record: Day) -> PastDay:
         factor = prod(change.factor for change in self.changes if change.since > record.day)
         past = self.days[record.day] = PastDay(record, self.kind, factor)
+        if any(fault.misled(record.day) for fault in record.faults):
+            self._misled.add(record.day)
+        # Vetting looks no further back, and a site with many sources has much of this.
+        if (aged := self.days.get(record.day - WARM_DAYS - 1)) and aged.record.inputs:
+            aged.record = aged.record.replacing(inputs={})
         if len(self.days) > MOST_DAYS:
             del self.days[min(self.days)]
         return past
@@ -251,8 +257,9 @@ class DayLibrary:
 
     @property
     def misjudged(self) -> frozenset[int]:
-        """The days that were forecast after the plant had changed, and before that was seen."""
-        return frozenset(day for each in self.changes for day in range(each.since, each.seen + 2))
+        """The days that were forecast before a change of the plant or an input's fault was seen."""
+        changed = (day for each in self.changes for day in range(each.since, each.seen + 2))
+        return frozenset([*changed, *self._misled])
 
     def cool(self, today: int) -> None:
         for past in self.days.values():

@@ -6,6 +6,7 @@ import numpy as np
 
 from dayahead.basics.series import key_of
 from dayahead.facts import AVAILABLE, LIMIT, METER, Day
+from dayahead.facts.inputs import InputFault, Role
 from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.memory.library import PastDay, in_parts
@@ -52,7 +53,12 @@ def cleaned_day(
 
 
 def record_of(
-    day: int, cleaned: Cleaned, means: Weather, forecast: Weather, capacity: float
+    day: int,
+    cleaned: Cleaned,
+    means: Weather,
+    forecast: Weather,
+    capacity: float,
+    inputs: dict[Role, Weather],
 ) -> Day:
     return Day(
         day=day,
@@ -63,4 +69,15 @@ def record_of(
         snow=cleaned.snow,
         held_kw=np.empty(0) if cleaned.held is None else cleaned.held * capacity,
         night_kw=None if cleaned.night is None else cleaned.night * capacity,
+        inputs=inputs,
     )
+
+
+def with_fault(record: Day, fault: InputFault) -> Day:
+    """A finished day without an input whose fault showed only later."""
+    of, fields = fault.input, dict(record)
+    if of.role in ("forecast", "observed") and of.name in fields[of.role]:
+        kept = fields[of.role] = fields[of.role].copy()
+        as_it_came = {of.name: kept.pop(of.name), **record.inputs.get(of.role, {})}
+        fields["inputs"] = record.inputs | {of.role: as_it_came}
+    return Day(**fields | {"faults": tuple(sorted((*record.faults, fault)))})

@@ -1,11 +1,13 @@
 """The readings, weather runs and past days that a site has seen."""
 
 from collections.abc import Mapping
+from functools import partial, reduce
 
 import numpy as np
 
-from dayahead.basics.series import MAIN, SeriesKey, key_of
+from dayahead.basics.series import SeriesKey, key_of
 from dayahead.basics.timeline import DAY, HOUR
+from dayahead.decode.values import MOST_VARIABLES
 from dayahead.facts import (
     METER,
     Change,
@@ -15,34 +17,36 @@ from dayahead.facts import (
     SlotMeans,
     WeatherRun,
 )
+from dayahead.facts.inputs import Input
 from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.quality import Cleaned
+from dayahead.memory.coverage import driver_issues, received
+from dayahead.memory.forecasts import Forecasts
 from dayahead.memory.library import DayLibrary, PastDay
+from dayahead.memory.open_days import OpenDay
 from dayahead.memory.recent import Recent
-from dayahead.memory.recording import cleaned_day, observed_in, record_of
+from dayahead.memory.recording import observed_in, with_fault
+from dayahead.memory.sheets import Vetter
 from dayahead.memory.situation import Situation
-from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
+from dayahead.numerics.arrays import FloatArray, IntArray, filled
 from dayahead.quality.change import JUDGED_DAYS, with_next_change
 from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
 from dayahead.site import Site
 from dayahead.slots.providers import ProviderBook
+from dayahead.slots.runs import RunBook
 from dayahead.slots.sources import Mix, mixed
 from dayahead.slots.streams import Streams
-from dayahead.slots.weather import RunBook, Weather, plain
+from dayahead.slots.weather import Weather
+from dayahead.vetting.verdict import LASTING_STRAINS
 
 # Raw readings stay for today and this many earlier days, so that late ones still count.
 OPEN_DAYS = 2
 LONGEST_OPEN_DAYS = 14
 # Today is judged for snow once this share of its clear-sky energy has been measured.
 _ENOUGH_OF_TODAY = 0.15
-
-
-def _received(weather: Weather, slots: BoolArray) -> frozenset[str]:
-    """What has a value in these slots, both as a variable and as a variable's source."""
-    keys = [key_of(name) for name, values in weather.items() if np.isfinite(values[slots]).any()]
-    sources = (SeriesKey(key.variable, key.source or MAIN).name for key in keys)
-    return frozenset([*(key.variable for key in keys), *sources])
+# An input whose readings have all been impossible for this long has a fault.
+_IMPOSSIBLE_FOR = 2 * HOUR
 
 
 class SiteMemory:
@@ -62,6 +66,9 @@ class SiteMemory:
         )
         self.providers = ProviderBook(self.timeline, site.weather.max_age_hours * HOUR)
         self.library = DayLibrary(kind, fitted_on)
+        self._vetter = Vetter(site, self.library)
+        # The last impossible reading of each input: its time and value.
+        self._impossible: dict[Input, tuple[float, float]] = {}
         self.sealed_day: int | None = None
         self._changed_days: set[int] = set()
         self._latest_span = (0, 0, 0)
@@ -106,10 +113,18 @@ class SiteMemory:
         self.streams[key].add(time, value)
         return True
 
+    def note_impossible(self, key: SeriesKey, time: float, value: float) -> None:
+        """Take note of a reading that was refused, so that a lasting cause can be named."""
+        of = Input("observed" if key.is_weather else "beside", key._replace(part="").name)
+        self._impossible = dict([*self._impossible.items()][-MOST_VARIABLES:]) | {of: (time, value)}
+
     def add_run(self, run: WeatherRun) -> WeatherRun | None:
         """The run as it is kept, or None if it is an outage or says nothing new."""
         usable = usable_run(run, self.kind.physics.clear_sky)
-        return None if usable is None or self.runs.repeats(usable) else self.runs.add(usable)
+        if not (usable.values or usable.impossible) or self.runs.repeats(usable):
+            return None
+        self.runs.check_room(usable)
+        return self.runs.add(usable)
 
     def add_provider_run(self, run: ProviderRun) -> ProviderRun | None:
         """The run as it is kept, or None if it is an outage or says nothing new."""
@@ -130,24 +145,36 @@ class SiteMemory:
             self._changed_days.remove(day)
             end, slots = self.timeline.day_start(day + 1), self.timeline.slots(day)
             means = self.streams.means(slots, end, learn=True)
-            record, old = self._record(day, means, end), self.library.days.get(day)
+            record, old = self._vetted(day, means, end).record, self.library.days.get(day)
             changes = old.record.changes if old else self._changes_with(record)
             record = record.replacing(changes=changes)
             # A message that the broker sent twice must not teach the day twice.
-            usable = (record.forecast or METER in means) and (
+            usable = (record.forecast or record.faults or METER in means) and (
                 old is None or old.record.model_dump_json() != record.model_dump_json()
             )
             facts = [
                 SlotMeans(name=name, times=slots.astype(float), values=means[name])
                 for name in means
             ]
+            closed += [(self.library.add(each), []) for each in self._misled_before(record)]
             closed.append((self.library.add(record) if usable else None, facts))
         return closed
+
+    def _misled_before(self, record: Day) -> list[Day]:
+        """The last days again, without the inputs whose faults have only now shown."""
+        revised = []
+        for past in self.library.before(record.day)[-len(LASTING_STRAINS) :]:
+            known = {fault.input for fault in past.record.faults}
+            faults = [f for f in record.faults if f.since <= past.day and f.input not in known]
+            revised += [reduce(with_fault, faults, past.record)] if faults else []
+        return revised
 
     def _changes_with(self, record: Day) -> tuple[Change, ...]:
         """Look for a step in the plant's strength as a new day closes, and follow one."""
         known, earlier = self.library.changes, self.library.before(record.day)
-        if self.kind.strengthened and len(earlier) == len(self.library.days):
+        # A later day without readings is no more than the trace of a wrong clock.
+        later = (past for day, past in self.library.days.items() if day >= record.day)
+        if self.kind.strengthened and not any(past.has_shape for past in later):
             days = [*earlier[-JUDGED_DAYS:], PastDay(record, self.kind)]
             if (changes := with_next_change([past.strength for past in days], known)) != known:
                 self.library.follow(changes)
@@ -196,45 +223,45 @@ class SiteMemory:
         days_ahead = days_ahead or timeline.days_ahead
         slots, times = timeline.slots(today), timeline.slots(today, days_ahead + 1)
         until = self._known_until(now)
-        means = self.streams.means(slots, until)
-        record = self._record(today, means, now)
+        ahead, impossible = self._forecasts(now, times), self._lately_impossible(now)
+        came = self._open_day(today, self.streams.means(slots, until), now)
+        day = came.without(came.judge(ahead, impossible, day_ahead=True)[0])
+        judge = partial(came.judge, impossible=impossible)
+        sound = ahead.sound(slice(len(slots)), judge, faults := judge(ahead))
         past, clear = self.library.before(today), self.kind.physics.clear(today)
         if clear.any() and until >= slots[clear > 0][-1] + timeline.step:
-            past.append(self.library.provisional(record))
-        measured = self._measured(times, record.power_kw / self.kind.capacity, now)
+            past.append(self.library.provisional(day.record))
+        # As the record has it, so that today is the same here and in the table.
+        power_kw = (day.cleaned.share * self.kind.capacity).astype(np.float32).astype(float)
+        measured = self._measured(times, power_kw / self.kind.capacity, now)
         judged = clear[np.isfinite(measured[: len(slots)])].sum() > _ENOUGH_OF_TODAY * clear.sum()
-        weather = self.runs.as_of(now, times)
-        next_day = (times + timeline.step > now) & (times < timeline.day_start(today + 2))
         return Situation(
             self.kind,
             now,
             today,
             measured,
-            mixed(weather, self._mixes),
+            mixed(weather := sound.named("forecast"), self._mixes),
             self.library.table(past),
-            snow_today=record.snow if judged else None,
-            observed=observed_in(means),
-            received=_received(weather, next_day),
+            snow_today=day.cleaned.snow if judged else None,
+            observed=observed_in(day.sound_means),
+            received=received(self.kind, weather, now),
             side_by_side=self._side_by_side,
             days_ahead=days_ahead,
-            weather_age_days=int(now - (self.runs.newest(now) or now)) // DAY,
-            providers={
-                name: power_kw / self.kind.capacity
-                for name, power_kw in self.providers.as_of(now, times).items()
-            },
+            weather_issued=driver_issues(self.kind, sound),
+            providers={n: kw / self.kind.capacity for n, kw in sound.named("provider").items()},
+            faults=tuple((day.faults | faults[0] | faults[1]).values()),
         )
 
     def with_readings(self, earlier: Situation, now: float) -> Situation:
         """An `earlier` situation of the same day, with what has been read since."""
         today, until = earlier.today, self._known_until(now)
         means = self.streams.means(earlier.times[earlier.targets[0].span], until)
-        forecast = earlier.derived(self._todays_forecast)
-        measured = self._measured(
-            earlier.times, self._cleaned(today, means, forecast, now).share, now
-        )
-        return earlier.later(now, measured, observed_in(means))
+        forecast, faults = earlier.derived(self._todays_forecast), earlier.faults
+        day = self._open_day(today, means, now, forecast).without({f.input: f for f in faults})
+        measured = self._measured(earlier.times, day.cleaned.share, now)
+        return earlier.later(now, measured, observed_in(day.sound_means))
 
-    def _todays_forecast(self, situation: Situation) -> Weather:
+    def _todays_forecast(self, situation: Situation) -> dict[Input, FloatArray]:
         return self._forecast_of(situation.today, situation.now)
 
     def _measured(self, times: IntArray, today: FloatArray, now: float) -> FloatArray:
@@ -260,21 +287,46 @@ class SiteMemory:
         """What cleaning makes of an open day's readings so far."""
         until = self._known_until(now)
         means = self.streams.means(self.timeline.slots(day), until)
-        return self._cleaned(day, means, self._forecast_of(day, now), until)
+        if day == self.timeline.day_of(now):
+            return self._vetted(day, means, until, now).cleaned
+        faults = self.library.days[day].record.faults if day in self.library.days else ()
+        came = self._open_day(day, means, until, self._forecast_of(day, now))
+        return came.without({fault.input: fault for fault in faults}).cleaned
 
-    def _record(self, day: int, means: Weather, until: float) -> Day:
-        forecast = self._forecast_of(day, until)
-        cleaned = self._cleaned(day, means, forecast, until)
-        return record_of(day, cleaned, means, forecast, self.kind.capacity)
+    def _vetted(self, day: int, means: Weather, until: float, now: float = np.inf) -> OpenDay:
+        moment = min(now, until, self.timeline.day_start(day + 1) - 1)
+        came = self._open_day(day, means, until, self._forecast_of(day, moment))
+        ahead = self._forecasts(moment, self.timeline.slots(day, 2))
+        return came.without(came.judge(ahead, self._lately_impossible(moment), day_ahead=True)[0])
 
-    def _forecast_of(self, day: int, until: float) -> Weather:
+    def _open_day(
+        self,
+        day: int,
+        means: Weather,
+        until: float,
+        forecast: dict[Input, FloatArray] | None = None,
+    ) -> OpenDay:
+        forecast = self._forecast_of(day, until) if forecast is None else forecast
+        parts = self._site, self._vetter, self.library, self._mixes
+        return OpenDay(*parts, day, until, means, forecast, {})
+
+    def _forecasts(self, moment: float, slots: IntArray) -> Forecasts:
+        return Forecasts.as_of(self.runs, self.providers, moment, slots)
+
+    def _forecast_of(self, day: int, until: float) -> dict[Input, FloatArray]:
         """Analogues should carry a day-ahead forecast's errors; fresher runs only fill holes."""
         slots, eve = self.timeline.slots(day), min(self.timeline.issue_moment(day - 1), until)
-        forecast = self.runs.as_of(min(until, self.timeline.day_start(day + 1) - 1), slots)
-        for name, values in self.runs.as_of(eve, slots).items():
-            forecast[name] = filled(values, forecast.get(name, np.nan))
-        return plain(mixed(forecast, self._mixes))
+        forecast = self._forecasts(min(until, self.timeline.day_start(day + 1) - 1), slots).columns
+        for of, values in self._forecasts(eve, slots).columns.items():
+            forecast[of] = filled(values, forecast.get(of, np.nan))
+        return forecast
 
-    def _cleaned(self, day: int, means: Weather, forecast: Weather, until: float) -> Cleaned:
-        before, finished = self.library.before(day), until >= self.timeline.day_start(day + 1)
-        return cleaned_day(self._site, self.kind, day, means, forecast, before, finished)
+    def _lately_impossible(self, now: float) -> dict[Input, float]:
+        """The inputs that have lately had only impossible readings, each with the last of them."""
+        found = {}
+        for of, (time, value) in self._impossible.items():
+            parts = (key for key in self.streams if key._replace(part="") == of.key)
+            sound_until = self.streams.newest(parts, now) or 0
+            if abs(now - time) < _IMPOSSIBLE_FOR < time - sound_until:
+                found[of] = value
+        return found

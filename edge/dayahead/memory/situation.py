@@ -8,13 +8,14 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from dayahead.basics.series import key_of
-from dayahead.basics.timeline import HOUR
+from dayahead.basics.timeline import DAY, HOUR
+from dayahead.facts.inputs import InputFault
 from dayahead.interfaces.features import GENERAL, Features
 from dayahead.interfaces.kind import Kind
+from dayahead.memory.coverage import covered, usual_drivers
 from dayahead.memory.library import DayTable, PastDay, in_parts
 from dayahead.memory.recent import Recent
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, columns
-from dayahead.quality.providers import is_out_of_scale
 from dayahead.slots.weather import Weather, plain
 
 T = TypeVar("T")
@@ -55,10 +56,14 @@ class Situation:
     # The single sources that the models see beside their mix.
     side_by_side: frozenset[str] = frozenset()
     days_ahead: int = 1
-    # Whole days since the newest weather run was issued.
+    # Whole days since the weather was issued, for the slots that `weather_issued` says nothing of.
     weather_age_days: int = 0
-    # Other people's forecasts, by provider, as they came.
+    # Other people's forecasts, by provider.
     providers: dict[str, FloatArray] = field(default_factory=dict)
+    # When the run was issued that gave each slot what drives the plant; NaN without one.
+    weather_issued: FloatArray | None = None
+    # The inputs that sit out. Nothing above has their values.
+    faults: tuple[InputFault, ...] = ()
 
     @cached_property
     def times(self) -> IntArray:
@@ -137,17 +142,29 @@ class Situation:
 
     @cached_property
     def has_weather(self) -> BoolArray:
-        """The slots for which there is a weather forecast.
+        """The slots for which the weather forecast has what drives the plant."""
+        return covered(self.kind, self.weather, self.usual_drivers, len(self.times))
 
-        A feed's variables may end on different days. After tomorrow, the minor ones don't count
-        once those that the physics needs have ended.
-        """
-        known = [np.isfinite(values) for values in self.weather.values()]
-        has_weather = np.any(known, axis=0) if known else np.zeros(len(self.times), bool)
-        if self.days_ahead == 1 or not known:
-            return has_weather
-        modelled = np.isfinite(self.modelled)
-        return has_weather & (modelled | (self.lead_days == 1) | ~modelled.any())
+    @property
+    def usual_drivers(self) -> frozenset[str]:
+        """The variables that drive the plant, and that the last days' forecasts had."""
+        return self.table.once("drivers", lambda: usual_drivers(self.kind, self.past))
+
+    def issue_behind(self, lead: int) -> int | None:
+        """When the weather of tomorrow or of a later day was issued. Failing that, today's."""
+        if self.weather_issued is None:
+            return None
+        for target in (self.targets[lead], self.targets[0]):
+            issues = self.weather_issued[target.span][target.clear > 0]
+            # The oldest, unless that has next to none of the slots.
+            if len(issues := np.sort(issues[issues == issues])):
+                return int(issues[len(issues) // 10])
+        return None
+
+    def age_days(self, lead: int) -> int:
+        """Whole days since the weather of that lead was issued."""
+        issued = self.issue_behind(lead)
+        return self.weather_age_days if issued is None else int(self.now - issued) // DAY
 
     @cached_property
     def modelled(self) -> FloatArray:
@@ -156,16 +173,6 @@ class Situation:
         return self.table.latest(
             ("modelled", self.days_ahead), self.weather_digest, lambda: np.concatenate([*days])
         )
-
-    @cached_property
-    def provided(self) -> dict[str, FloatArray]:
-        """The providers' forecasts, without the days on which one is out of all scale."""
-        curves = {name: curve.copy() for name, curve in self.providers.items()}
-        for curve in curves.values():
-            for target in self.targets:
-                if is_out_of_scale(curve[target.span], self.physical[target.span]):
-                    curve[target.span] = np.nan
-        return curves
 
     @property
     def past(self) -> list[PastDay]:

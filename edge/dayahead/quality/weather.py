@@ -6,6 +6,7 @@ from dayahead.basics.series import SeriesKey, key_of
 from dayahead.basics.timeline import DAY
 from dayahead.facts import WeatherRun
 from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.samples import sample_median
 from dayahead.slots.weather import ClearSky
 
 IRRADIANCE = ("ghi", "dni", "dhi", "direct_horizontal")
@@ -20,6 +21,8 @@ _RANGES = {
     "precipitation": (-1.0, 1000.0),
 }
 _ANY_OTHER = (-1e12, 1e12)
+# With more impossible values than this share, the others are in the wrong unit too.
+MOST_IMPOSSIBLE = 0.2
 
 
 def possible_range(name: str) -> tuple[float, float]:
@@ -37,13 +40,37 @@ def screened(name: str, values: FloatArray) -> FloatArray:
     return np.where((values >= low) & (values <= high), values, np.nan)
 
 
-def usable_run(run: WeatherRun, clear_sky: ClearSky) -> WeatherRun | None:
-    """The run without what can't be real, or None if it is really an outage of the feed.
+def typical_impossible(values: FloatArray, low: float, high: float) -> float | None:
+    """The median of the impossible values, if they are so many that the rest are wrong too.
+
+    One value again and again is a logger's mark for a gap, and says nothing against the rest.
+
+    >>> [typical_impossible(np.array(v), 0, 65) for v in ([60, 70.0, 80], [20, -99.0, -99])]
+    [75.0, None]
+    """
+    wrong = values[(values < low) | (values > high)]
+    given = np.count_nonzero(np.nan_to_num(values))
+    if len(wrong) <= MOST_IMPOSSIBLE * given or (len(wrong) < given and not np.ptp(wrong)):
+        return None
+    return float(np.clip(sample_median(wrong), -1e300, 1e300))
+
+
+def screened_run(run: WeatherRun) -> WeatherRun:
+    """The run without its impossible values, and without the columns that have many."""
+    found = {n: typical_impossible(v, *possible_range(n)) for n, v in run.values.items()}
+    impossible = {name: typical for name, typical in found.items() if typical is not None}
+    values = {n: screened(n, v) for n, v in run.values.items() if n not in impossible}
+    return run.replacing(values=values, impossible=run.impossible | impossible)
+
+
+def usable_run(run: WeatherRun, clear_sky: ClearSky) -> WeatherRun:
+    """The run without what can't be real. It has no values if it is an outage of the feed.
 
     No sky lets nothing through. Where `ghi` is zero under a high sun for a whole day, the feed
     has filled a gap with zeros, and its other values from then are not believed either.
     """
-    values = {name: screened(name, column) for name, column in run.values.items()}
+    run = screened_run(run)
+    values, impossible = run.values, run.impossible
     for name in (name for name in values if key_of(name).variable == "ghi"):
         clear = clear_sky(name, run.times.astype(np.int64))
         high = np.flatnonzero(np.isfinite(values[name]) & (False if clear is None else clear > 150))
@@ -53,11 +80,11 @@ def usable_run(run: WeatherRun, clear_sky: ClearSky) -> WeatherRun | None:
                 source = key_of(name).source
                 for other in (other for other in values if key_of(other).source == source):
                     values[other][blank] = np.nan
+                if not (values[name] > 0).any():
+                    impossible[name] = 0.0
     values = {name: column for name, column in values.items() if np.isfinite(column).any()}
     all_zero = not any(np.nan_to_num(column).any() for column in values.values())
     # A lone variable may well be zero throughout: no rain, or no cloud.
-    if not values or (
-        all_zero and (len(values) > 1 or any(key_of(n).variable == "ghi" for n in values))
-    ):
-        return None
-    return WeatherRun(issued=run.issued, times=run.times, values=values)
+    if all_zero and (len(values) > 1 or any(key_of(n).variable == "ghi" for n in values)):
+        values = {}
+    return WeatherRun(issued=run.issued, times=run.times, values=values, impossible=impossible)

@@ -30,13 +30,15 @@ from dayahead.facts import (
 )
 from dayahead.learning.learner import KEPT_LABELS, KEPT_OUTCOMES
 from dayahead.learning.self_training import KEPT_EXAMPLES
-from dayahead.memory.library import MOST_DAYS
+from dayahead.memory.library import MOST_DAYS, WARM_DAYS
 from dayahead.site import Site
-from dayahead.slots.providers import MOST_PROVIDERS
+from dayahead.slots.providers import MOST_PROVIDERS, ProviderBook
 from dayahead.slots.readings import CADENCE_GAPS
-from dayahead.slots.weather import MOST_RUNS
+from dayahead.slots.runs import MOST_RUNS, RunBook
 
 FORMAT_VERSION = 1
+# A week of one run a minute.
+MOST_LOADED_RUNS = 10_000
 SCHEMA = f"""
 BEGIN;
 CREATE TABLE site (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -106,11 +108,22 @@ class Store:
     def load(self, model: str) -> Learned:
         """What an engine running this model needs to carry on."""
         progress = self.progress()
-        horizon = self.site.timeline.day_start(progress.sealed_day) if progress.sealed_day else 0
-        stale = self.site.weather.max_age_hours * HOUR + DAY
+        timeline, max_age = self.site.timeline, self.site.weather.max_age_hours * HOUR
+        horizon = timeline.day_start(progress.sealed_day) if progress.sealed_day else 0
+        since = int(horizon - max_age - DAY)
+        # One at a time, and thinned as they were when they came, so that memory stays bounded.
+        weather, provided = (
+            RunBook(timeline, lambda *_: None, max_age),
+            ProviderBook(timeline, max_age),
+        )
+        for run in self.records(WeatherRun, newest=MOST_LOADED_RUNS, since=since):
+            weather.add(run)
+        for name in self.providers(since)[-MOST_PROVIDERS:]:
+            for theirs in self.records(ProviderRun, name, MOST_RUNS, since):
+                provided.add(theirs)
         return Learned(
-            days=list(self.records(Day, newest=MOST_DAYS)),
-            runs=list(self.records(WeatherRun, newest=MOST_RUNS, since=int(horizon - stale))),
+            days=self._library_days(),
+            runs=list(weather.runs.values()),
             issues=list(self.records(Issue, newest=KEPT_ISSUES)),
             outcomes=list(self.records(Outcome, model, KEPT_OUTCOMES)),
             labels=list(self.records(Label, model, KEPT_LABELS)),
@@ -118,15 +131,21 @@ class Store:
             schedule=next(self.records(Schedule), Schedule()),
             readings=list(self.readings()),
             progress=progress,
-            provider_runs=[
-                run
-                for name in self.providers(since=int(horizon - stale))[-MOST_PROVIDERS:]
-                for run in self.records(ProviderRun, name, MOST_RUNS, int(horizon - stale))
-            ],
+            provider_runs=provided.runs,
             examples=list(self.records(Example, newest=KEPT_EXAMPLES)),
             regressions=next(self.records(Regressions, model), None),
             physics=next(self.records(FittedPhysics, model), None),
         )
+
+    def _library_days(self) -> list[Day]:
+        """Only the last ones keep their single inputs, as in the library."""
+        days: list[Day] = []
+        for day in self.records(Day, newest=MOST_DAYS):
+            days.append(day)
+            aged = len(days) - WARM_DAYS - 2
+            if aged >= 0 and days[aged].inputs:
+                days[aged] = days[aged].replacing(inputs={})
+        return days
 
     def providers(self, since: int = 0) -> list[str]:
         """Those with a run from then on, the one heard from last at the end."""

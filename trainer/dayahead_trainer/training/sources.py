@@ -14,8 +14,9 @@ from dayahead.kinds import kind_of
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site import Site
 from dayahead.site.schema import SourceRule
+from dayahead.slots.runs import RunBook
 from dayahead.slots.sources import Mix, by_variable
-from dayahead.slots.weather import RunBook, Weather
+from dayahead.slots.weather import Weather
 from dayahead_trainer.history import History, Output
 from dayahead_trainer.learners.vanilla import Vanilla
 

@@ -14,6 +14,7 @@ from dayahead.engine.model import COLD_START
 from dayahead.facts import GRID, LOAD, THROTTLED
 from dayahead.facts.issued import Lack
 from dayahead.quality.impossible import Cause, cause_of_impossible
+from dayahead.vetting.causes import faults_text
 
 MOST_REJECTED = 0.5
 OVERDUE_SECONDS = MINUTE
@@ -89,6 +90,7 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
     found = {
         "meter": silence(engine, engine.now, started),
         "weather": forecast.weather_problem,
+        "input": faults_text(forecast.faults),
         "plant": loss(engine, forecast.today),
         "retrain": outgrown(engine, forecast.today),
     }

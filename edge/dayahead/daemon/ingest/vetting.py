@@ -75,6 +75,7 @@ class Vetting(NamedTuple):
 
     def add_beside(self, given: float | None, key: SeriesKey, value: float | None) -> None:
         if value is not None and (problem := beside_problem(key.variable, value)):
+            self.engine.memory.note_impossible(key, given or self.now or 0, value)
             raise MessageError(problem)
         # A device's retained state still holds.
         stamp = self._stamp(given, self.old and not (key.variable in STATES and key.part))
@@ -85,6 +86,8 @@ class Vetting(NamedTuple):
         stamp = self._stamp(given, self.old)
         # One failed sensor's -9999 is a missing value, and no reason to lose the others.
         real = {key: value for key, value in values.items() if is_possible(key, value)}
+        for key in values.keys() - real.keys():
+            self.engine.memory.note_impossible(key, stamp, values[key])
         if not real:
             raise MessageError("every value is impossible; check the units")
         if len({*self.engine.memory.streams.observed(), *real}) > MOST_VARIABLES:
@@ -101,15 +104,16 @@ class Vetting(NamedTuple):
 
     def add_run(self, run: WeatherRun) -> None:
         self._check_issued(run.issued)
-        if usable_run(run, self.engine.kind.physics.clear_sky) is None:
-            raise MessageError("every value is null, zero or impossible: an outage of the feed")
+        # The engine takes note even of one that is refused, so that an alarm can name the cause.
         self.engine.add_run(run)
+        if not usable_run(run, self.engine.kind.physics.clear_sky).values:
+            raise MessageError("every value is null, zero or impossible: an outage of the feed")
 
     def add_provider_run(self, run: ProviderRun) -> None:
         self._check_issued(run.issued)
+        self.engine.add_provider_run(run)
         if problem := provider_problem(run, *self.engine.kind.possible_kw):
             raise MessageError(problem)
-        self.engine.add_provider_run(run)
 
     def _check_issued(self, issued: int) -> None:
         # A service's reply is stamped by our own clock, and so is no witness for it.

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dayahead.basics.series import key_of
+from dayahead.basics.series import SeriesKey, key_of
 from dayahead.basics.timeline import DAY, GOLDEN_SECTION, HOUR, MOST_DAYS_AHEAD
 from dayahead.facts import Day
 from dayahead.interfaces.physics import Physics
@@ -163,6 +163,12 @@ class SolarPhysics(Physics):
         return (
             self.sky_over(slots).ghi.mean(axis=1) if key_of(name).variable in IRRADIANCE else None
         )
+
+    def sun_in_parts(self, day: int, parts: int) -> FloatArray:
+        return np.asarray(self.sky_in_parts(day, parts)[0])
+
+    def drives(self, key: SeriesKey) -> bool:
+        return key.variable in ("ghi", "cloud_cover", "temp_air_max")
 
     def sky_over(self, slots: IntArray) -> Sky:
         place = self.latitude, self.longitude, self.array.altitude_m

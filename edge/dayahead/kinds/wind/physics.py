@@ -75,6 +75,9 @@ class WindPhysics(Physics):
     def modelled(self, day: int, weather: Weather) -> FloatArray:
         return self.output(hub_speed(weather, len(self.clear(day))))
 
+    def modelled_by(self, variable: str, values: FloatArray) -> FloatArray:
+        return self.output(hub_speed({variable: values}, len(values)))
+
     def fitted(
         self, days: Sequence[Day], capacity: float, strength: float = 1.0
     ) -> PowerCurve | None:

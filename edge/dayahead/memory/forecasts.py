@@ -1,0 +1,106 @@
+"""What the weather feeds and the providers say as of a moment, and what of it is sound."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dayahead.basics.series import METER
+from dayahead.basics.timeline import HOUR
+from dayahead.facts.inputs import Input, Role
+from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
+from dayahead.slots.providers import ProviderBook
+from dayahead.slots.runs import RunBook
+from dayahead.slots.weather import Weather
+from dayahead.vetting.sheet import Faults
+
+# In the search for an input's last sound run, each try goes back at least this far.
+STEP_BACK = 6 * HOUR
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Each input's values on some slots, and the issues of the runs that gave them."""
+
+    runs: RunBook
+    providers: ProviderBook
+    moment: float
+    slots: IntArray
+    columns: dict[Input, FloatArray]
+    issues: dict[Input, list[tuple[int, BoolArray]]]
+
+    @classmethod
+    def as_of(
+        cls,
+        runs: RunBook,
+        providers: ProviderBook,
+        moment: float,
+        slots: IntArray,
+        before: Mapping[Input, float] | None = None,
+    ) -> Self:
+        """`before` chooses inputs, and takes each from the runs issued before some time."""
+        found = cls(runs, providers, moment, slots, {}, {})
+        names = before and {of.name: at for of, at in before.items() if of.role == "forecast"}
+        weather, issues = runs.with_issues(moment, slots, names)
+        for name, values in weather.items():
+            found.columns[of := Input("forecast", name)], found.issues[of] = values, issues[name]
+        for name in providers.names:
+            names = before and {METER: before.get(Input("provider", name), 0)}
+            weather, issues = providers.books[name].with_issues(moment, slots, names)
+            if weather:
+                found.columns[of := Input("provider", name)] = weather[METER]
+                found.issues[of] = issues[METER]
+        return found
+
+    @property
+    def impossible(self) -> dict[Input, float]:
+        """The inputs whose newest run was refused, each with a typical value."""
+        found = {Input("forecast", n): v for n, v in self.runs.impossible(self.moment).items()}
+        for name, book in self.providers.books.items():
+            found |= {Input("provider", name): v for v in book.impossible(self.moment).values()}
+        return found
+
+    def named(self, role: Role) -> Weather:
+        return {of.name: values for of, values in self.columns.items() if of.role == role}
+
+    def issued(self, of: Input) -> FloatArray:
+        """When each slot's value was issued."""
+        issued = np.full(len(self.slots), np.nan)
+        for stamp, slots in self.issues[of]:
+            issued[slots] = stamp
+        return issued + 0 * self.columns[of]
+
+    def sound(
+        self, today: slice, judge: Callable[[Self], list[Faults]], faults: list[Faults]
+    ) -> Self:
+        """Without what has these `faults`, today's and tomorrow's.
+
+        An input that fails for tomorrow goes back to its last sound runs, as if it had stopped.
+        """
+        found, before = self, dict[Input, float]()
+        while failed := [of for of in found.columns if _sits_out(faults[1], of)]:
+            for of in failed:
+                latest = np.fmax.reduce(found.issued(of)[today.stop :], initial=0)
+                before[of] = min(latest, before.get(of, np.inf) - STEP_BACK)
+            older = self.as_of(self.runs, self.providers, self.moment, self.slots, before)
+            columns = {
+                of: older.columns.get(of) if of in before else v for of, v in self.columns.items()
+            }
+            kept = {of: values for of, values in columns.items() if values is not None}
+            found = self._with(kept, self.issues | older.issues)
+            faults = judge(found)
+        columns = dict(found.columns)
+        for of in (of for of in found.columns if _sits_out(faults[0], of)):
+            columns[of] = np.concatenate([columns[of][today] * np.nan, columns[of][today.stop :]])
+        return self._with({of: v for of, v in columns.items() if (v == v).any()}, found.issues)
+
+    def _with(
+        self, columns: dict[Input, FloatArray], issues: dict[Input, list[tuple[int, BoolArray]]]
+    ) -> Self:
+        return type(self)(self.runs, self.providers, self.moment, self.slots, columns, issues)
+
+
+def _sits_out(faults: Faults, of: Input) -> bool:
+    """Impossible values were left out as they came, so what there is of such an input is older."""
+    return of in faults and not faults[of].is_impossible

@@ -1,0 +1,194 @@
+"""The checks of one input against physics, its own past and the meter.
+
+Each takes a day's profile and its sheet, and gives a strain: 0 is usual, 1 is more than a sound
+input shows on any day, and NaN says nothing. Its sign tells too high from too low.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from dayahead.facts import THROTTLED
+from dayahead.numerics.arrays import FloatArray, known_mean, ratio
+from dayahead.vetting.habit import FEWEST_DAYS
+from dayahead.vetting.sheet import HOURS, Sheet
+from dayahead.vetting.track import (
+    FEWEST_HOURS,
+    STEADY_SHARE,
+    WHOLE_HOURS,
+    Track,
+    common_means,
+    is_repeat,
+    is_still,
+    peak_of,
+)
+
+Check = Callable[[FloatArray, Sheet], float]
+
+# A sound input stays within so many spreads of its habit.
+MOST_SPREADS = 9.0
+# The most that a check gives if one day of it may be chance. Two such days are not.
+SUSPICIOUS = 0.9
+# No hour's irradiance passes the clear sky's by this factor and so many W/m².
+SKY_MARGIN, TWILIGHT_W_M2, FULL_SUN_W_M2 = 1.3, 15.0, 1000.0
+# The share of a day's sum that may lie where there is no sun for it: its least spread, and its
+# limit whatever the habit.
+MISPLACED_SPREAD, MOST_MISPLACED = 0.003, 0.15
+# The darkest sky passes more than this share of the light.
+DARKEST_INDEX, DARKEST_PROVIDED = 0.004, 0.015
+# A provider's day is never this many times above or below a steady meter's usual one.
+FARTHEST_RATIO = 20.0
+# A percentage is between 0 and 1 for less than this share of a day.
+MOST_FRACTIONS = 0.4
+# A strain of 1 is this factor between a forecast and the meter, and between a day and a good one.
+MOST_GAP, MOST_DEPARTURE = 3.0, 3.3
+# Added to an index before a ratio is taken, since a dull day's is mostly noise.
+DULL_INDEX = 0.03
+# A daily cycle is one that the days match with this correlation.
+CYCLE_CORRELATION = 0.7
+_LAGS = (np.arange(HOURS) - np.arange(HOURS)[:, None]) % HOURS
+
+
+class Checks(Track):
+    """An input's track, and the checks that suit it."""
+
+    @cached_property
+    def own(self) -> dict[str, Check]:
+        """By the names that `causes.py` explains. The first that fails is the one that is told."""
+        suited: dict[str, tuple[bool, Check]] = {
+            "still": (self.is_known or self.follows_sun, self._still),
+            "dark": (self.follows_sun and self.tells_of_output, self._dark),
+            "sun": (self.follows_sun, self._beyond_the_sun),
+            "size": (self.input.role == "provider" and not self.follows_sun, self._out_of_scale),
+            "fraction": (self.nature.whole == 100, self._fraction),
+            "level": (self.has_level, self._off_level),
+        }
+        return {name: check for name, (suits, check) in suited.items() if suits}
+
+    @cached_property
+    def has_cycle(self) -> bool:
+        """Whether most of its days have their highs and lows at the same hours."""
+        if not (self.nature.cyclic and self.is_known):
+            return False
+        return bool((self.matches(self.rows)[:, 0] > CYCLE_CORRELATION).sum() > self.days / 2)
+
+    def repeats(self, profile: FloatArray, eve: FloatArray) -> float:
+        return SUSPICIOUS * bool(is_repeat(profile, eve) and not self._was_ever_repeated)
+
+    def departure(self, profile: FloatArray, sheet: Sheet) -> float:
+        """How far the day is from a usual one. That alone is weather, and no fault."""
+        if not (self.follows_sun and self.nature.follows_sun):
+            return self.level_score(profile, sheet) / (MOST_SPREADS / 2)
+        peak = max(float(peak_of(self.index(profile, sheet))), 0)
+        share = (peak + DULL_INDEX) / (self.usual_peak + DULL_INDEX)
+        # A day is often far under a good one, and never far over.
+        return math.log(share) / math.log(MOST_DEPARTURE) * (3 if share > 1 else 1)
+
+    def gap(self, profile: FloatArray, sheet: Sheet) -> float:
+        """How much further than usual the input is from what the plant made."""
+        if not (self.tells_of_output and self.is_known):
+            return math.nan
+        habit = self.habit("gap", self._over_meter, 1.0)
+        usual = habit.level if habit.days >= FEWEST_DAYS else math.nan
+        return (float(self._over_meter(profile, sheet)) - usual) / math.log(MOST_GAP)
+
+    def _still(self, profile: FloatArray, sheet: Sheet) -> float:
+        """One value all day, where that is neither none nor all, nor has been seen before."""
+        if not is_still(profile):
+            return 0.0
+        value = float(np.fmax.reduce(profile))
+        if self.follows_sun:
+            return float(value != 0 and sheet.dark.any())
+        rests = value in (0, self.nature.whole) and not self.has_level
+        common = (np.abs(self.rows - value) < 1e-6 * abs(value)).sum() >= HOURS
+        if rests or common or (self.was_ever_still and not self.nature.whole):
+            return 0.0
+        # A calm day or a fog can look so in a coarse feed.
+        return SUSPICIOUS if self.has_level or self.was_ever_still else 1.0
+
+    @cached_property
+    def _was_ever_repeated(self) -> bool:
+        return bool(is_repeat(self.rows[1:], self.rows[:-1]).any())
+
+    def _dark(self, profile: FloatArray, sheet: Sheet) -> float:
+        """Darker than any sky."""
+        darkest = DARKEST_PROVIDED if self.input.role == "provider" else DARKEST_INDEX
+        return -float(peak_of(np.abs(self.index(profile, sheet))) < darkest)
+
+    def _out_of_scale(self, profile: FloatArray, _: Sheet) -> float:
+        """Against the meter's usual size, where no day is far under that."""
+        sizes = known_mean(np.abs(self.past.made), 1)
+        if not len(sizes := sizes[sizes == sizes]) or sizes.min() <= STEADY_SHARE * sizes.mean():
+            return math.nan
+        share = float(known_mean(np.abs(profile))) / sizes.mean()
+        return math.log(max(share, 1e-9)) / math.log(FARTHEST_RATIO)
+
+    def _beyond_the_sun(self, profile: FloatArray, sheet: Sheet) -> float:
+        if not (found := float(self._misplaced(profile, sheet))) > 0:
+            return found
+        habit = self.habit("sun", self._misplaced, MISPLACED_SPREAD)
+        if habit.days < FEWEST_DAYS:
+            return found / MOST_MISPLACED
+        return max(habit.score(found) / MOST_SPREADS, (found - habit.level) / MOST_MISPLACED, 0)
+
+    def _misplaced(self, profile: FloatArray, sheet: Sheet) -> FloatArray:
+        """The share of the day's sum that is more than the sun can give, or less than none."""
+        most, size = self._ceiling(sheet)
+        misplaced = np.fmax(np.maximum(profile - most, -profile - 0.05 * size), 0).sum(-1)
+        total = np.fmax(np.abs(profile), 0).sum(-1)
+        if self.variable == "ghi" and misplaced.any():
+            # A clock that moves light into one twilight takes it out of the other.
+            due = sheet.sun * (total / (sheet.sun.sum(-1) + 1))[..., None]
+            misplaced = misplaced + np.minimum((due * (profile < 0.01 * due)).sum(-1), misplaced)
+        return np.where((profile == profile).any(-1), misplaced / (total + size), np.nan)
+
+    def _ceiling(self, sheet: Sheet) -> tuple[FloatArray, float]:
+        """The most that each hour can have, and the size of a good hour."""
+        if not self.nature.follows_sun:
+            best = float(self.highest.max())
+            return np.where(sheet.dark, 0.1, 10) * best, best * (
+                5 if self.variable == THROTTLED else 1
+            )
+        if self.input.role == "provider":
+            ideal, size = np.maximum(sheet.clear, sheet.sun / FULL_SUN_W_M2), 1.0
+            ideal = ideal * max(self.usual_peak, 1)
+        else:
+            ideal, size = (
+                FULL_SUN_W_M2 * ~sheet.dark if self.variable == "dni" else sheet.sun,
+                FULL_SUN_W_M2,
+            )
+        if self.input.role != "forecast":
+            # Panels and sensors may face another way than is thought.
+            ideal = np.maximum(ideal, self.highest * ~sheet.dark)
+        return SKY_MARGIN * ideal + size * TWILIGHT_W_M2 / FULL_SUN_W_M2, size
+
+    def _fraction(self, profile: FloatArray, _: Sheet) -> float:
+        """A percentage that stays between 0 and 1, as a fraction of one does."""
+        known = profile[profile == profile]
+        if len(known) < FEWEST_HOURS or known.max() > 1.01 or 0 < self.highest.max() <= 1.01:
+            return 0.0
+        # A few hours may well have 1% each.
+        fractions = (known > 0) & ((known < 1) | (len(known) >= WHOLE_HOURS))
+        return -float(fractions.mean()) / MOST_FRACTIONS
+
+    def _off_level(self, profile: FloatArray, sheet: Sheet) -> float:
+        return self.level_score(profile, sheet) / MOST_SPREADS
+
+    def matches(self, profile: FloatArray) -> FloatArray:
+        """The correlation with the usual profile, had that come 0 to 23 hours later."""
+        known = profile == profile
+        swing = np.where(known, profile - known_mean(profile, -1)[..., None], 0)
+        size = np.sqrt((swing * swing).sum(-1)) * (known.sum(-1) >= WHOLE_HOURS)
+        return ratio(swing @ self._usual_swings.T, size[..., None])
+
+    @cached_property
+    def _usual_swings(self) -> FloatArray:
+        swing = np.nan_to_num(self.usual - known_mean(self.usual))
+        return ratio(swing, math.sqrt(swing @ swing))[_LAGS]
+
+    def _over_meter(self, profile: FloatArray, sheet: Sheet) -> FloatArray:
+        means = common_means(self.index(profile, sheet), ratio(sheet.made, sheet.clear), 1)
+        told, made = (np.maximum(each, 0) + DULL_INDEX for each in means)
+        return np.log(told / made)

@@ -1,0 +1,231 @@
+"""The checks of one input against the others. They give strains, as those of `checks.py` do."""
+
+import math
+from collections.abc import Callable, Container, Sequence
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from dayahead.facts import THROTTLED
+from dayahead.facts.inputs import Input
+from dayahead.interfaces.kind import Kind
+from dayahead.numerics.arrays import FloatArray, known_mean, known_quantile
+from dayahead.vetting.checks import (
+    CYCLE_CORRELATION,
+    MOST_SPREADS,
+    SKY_MARGIN,
+    SUSPICIOUS,
+    Check,
+    Checks,
+)
+from dayahead.vetting.habit import FEWEST_DAYS
+from dayahead.vetting.sheet import HOURS, Sheet
+from dayahead.vetting.track import FEWEST_HOURS, common_means, is_still
+
+Out = Container[Input]
+
+# The inputs that forecast the output are one group of peers. Any other variable is its own.
+OUTPUT = " output"
+# Peers stay within so many spreads of each other. That of the output's logarithm is at least this.
+PEER_SPREADS, OUTPUT_SPREAD = 7.0, 0.14
+# The meter bears out an input whose gap to it is under this.
+BORNE_OUT = 0.25
+# Added to a share before a ratio is taken. Forecasts of a dull day differ by large factors.
+DULL_SHARE = 0.1
+# As shares of the clear sky's light, the beam can't exceed the global irradiance by the first, nor
+# fall short of it by the second unless the sun gives less than the third, in W/m².
+MOST_BEAM, MOST_DIFFUSE, LOW_SUN_W_M2 = 0.04, 0.85, 400.0
+# A sky without cloud passes this share of the clear sky's light, give or take the second.
+CLOUDLESS_INDEX, CLOUDLESS_MARGIN = 0.5, 0.08
+# A cloudless day's index varies by less than this share.
+SMOOTH = 0.12
+# The meter and what it includes may miss what a plant can make by this share of capacity.
+IMBALANCE_SPREAD = 0.002
+# A day is bright at this index, and a flag was reliable if so many bright days had it.
+BRIGHT_INDEX, FLAGGED_SHARE = 0.75, 0.9
+
+
+class Panel:
+    """The inputs of a site, each with its checks, as known from the `past` days.
+
+    `included` are the series that the meter's reading includes.
+    """
+
+    def __init__(self, past: Sheet, kind: Kind, included: Sequence[Input]) -> None:
+        self._past, self._kind, self._physics, self.included = past, kind, kind.physics, included
+        # Those that the meter includes have an alarm of their own when they fall silent.
+        self.beside = [of for of in past.profiles if of.role == "beside" and of not in included]
+        self._checks: dict[Input, Checks] = {}
+        self._groups: dict[Input, str] = {}
+
+    def __getitem__(self, of: Input) -> Checks:
+        if of not in self._checks:
+            self._checks[of] = Checks(of, self._past, self._kind)
+        return self._checks[of]
+
+    def among_peers(self, of: Input, out: Out) -> dict[str, Check]:
+        """The checks that suit the input. Those that are `out` are nobody's peers."""
+        variable, sunny = of.key.variable, self._physics.has_nights
+        suited: dict[str, tuple[bool, Callable[..., float]]] = {
+            "peers": (bool(self._group(of)), self._disagreement),
+            "beam": (sunny and variable in ("ghi", "direct_horizontal"), self._beam),
+            "cloud": (sunny and variable in ("ghi", "cloud_cover"), self._cloud),
+            "cycle": (self[of].has_cycle and of.role == "forecast", self._out_of_phase),
+            "balance": (sunny and of in self.included, self._imbalance),
+            "flag": (sunny and variable == THROTTLED, self._unflagged),
+        }
+        return {name: partial(check, of, out) for name, (suits, check) in suited.items() if suits}
+
+    def is_overcast(self, of: Input, profile: FloatArray, sheet: Sheet) -> bool:
+        """Whether a dull forecast has the marks of cloud: an uneven index, or next to no beam."""
+        if not self._physics.has_nights:
+            return False
+        index = self[of].index(profile, sheet)
+        if (index == index).sum() >= 2 and _unevenness(index[index == index]) > 2.5 * SMOOTH:
+            return True
+        found = self._of_feed(of, (), profile, sheet, "ghi", "direct_horizontal")
+        return bool(found and found[1].sum() < 0.3 * found[0].sum())
+
+    def is_on_time(self, of: Input, sheet: Sheet) -> bool:
+        """Whether an input that is in shows that its feed's clock is right."""
+        checks, profile = self[of], sheet.profiles[of]
+        if checks.follows_sun:
+            return bool(np.nansum(profile) > 0)
+        return checks.has_cycle and bool(checks.matches(profile)[0] > CYCLE_CORRELATION)
+
+    def _group(self, of: Input) -> str:
+        if of not in self._groups:
+            track = self[of]
+            alike = track.variable if track.has_level and of.role != "beside" else ""
+            self._groups[of] = OUTPUT if track.tells_of_output and of.role != "observed" else alike
+        return self._groups[of]
+
+    def _tells(self, of: Input, profile: FloatArray, sheet: Sheet) -> FloatArray:
+        """The profile in the terms of its group, with the input's own bias taken out."""
+        track = self[of]
+        if self._group(of) == OUTPUT:
+            index = track.index(profile, sheet)
+            return index / (track.usual_peak if self._physics.has_nights else self._usual_output)
+        usual = float(known_mean(track.usual))
+        return profile - usual if track.nature.additive else profile / usual
+
+    @cached_property
+    def _usual_output(self) -> float:
+        return float(np.nan_to_num(known_mean(np.abs(self._past.made).ravel()))) or 1.0
+
+    def _peers(self, group: str, sheet: Sheet, of: Input, out: Out) -> list[Input]:
+        """Those of another feed, since one feed's inputs tend to fail together."""
+        peers = (each for each in sheet.profiles if self._group(each) == group)
+        return [each for each in peers if each.feed != of.feed and each not in out]
+
+    def _consensus(self, peers: Sequence[Input], sheet: Sheet) -> FloatArray:
+        told = np.array([self._tells(each, sheet.profile(each), sheet) for each in peers])
+        if len(told) == 1:
+            return told[0]
+        return known_quantile(told.reshape(len(told), -1), 0.5).reshape(told.shape[1:])
+
+    def _disagreement(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
+        if not (peers := self._peers(group := self._group(of), sheet, of, out)):
+            return math.nan
+        track = self[of]
+
+        def apart(ours: FloatArray, days: Sheet) -> FloatArray:
+            told = self._tells(of, ours, days), self._consensus(peers, days)
+            mean, theirs = common_means(*told, FEWEST_HOURS // 2)
+            if track.nature.additive:
+                return mean - theirs
+            return np.log((np.maximum(mean, 0) + DULL_SHARE) / (np.maximum(theirs, 0) + DULL_SHARE))
+
+        least = OUTPUT_SPREAD if group == OUTPUT else track.nature.least_spread
+        least *= 1.5 if "observed" in {each.role for each in (of, *peers)} else 1
+        habit, found = track.habit(f"peers {peers}", apart, least), float(apart(profile, sheet))
+        score = habit.score(found) if habit.days >= FEWEST_DAYS else found / least / 2
+        if group == OUTPUT and abs(score) > 1 and self._may_know_better(of, profile, sheet, score):
+            return 0.0
+        return score / PEER_SPREADS
+
+    def _may_know_better(self, of: Input, profile: FloatArray, sheet: Sheet, score: float) -> bool:
+        """Whether the meter bears the input out, or a provider may be allowing for snow."""
+        snow = (v for each, v in sheet.profiles.items() if each.key.is_snow)
+        if of.role == "provider" and score < 0 and any((values > 0).any() for values in snow):
+            return True
+        return abs(self[of].gap(profile, sheet)) < BORNE_OUT
+
+    def _out_of_phase(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
+        """A feed's daily cycles have all moved by the same hours. A front can do that for a day."""
+        feed = [each for each in sheet.profiles if each.feed == of.feed and each not in out]
+        if any(self[each].follows_sun and self.is_on_time(each, sheet) for each in feed):
+            return 0.0
+        cycles = [each for each in feed if self[each].has_cycle]
+        matches = np.array(
+            [self[each].matches(profile if each == of else sheet.profiles[each]) for each in cycles]
+        ).reshape(-1, HOURS)
+        if not (best := float(matches.min(axis=0, initial=1).max())) > CYCLE_CORRELATION:
+            return 0.0
+        gain = best - float(self[of].matches(profile)[0])
+        return min(gain, SUSPICIOUS) / (1 if len(cycles) > 1 or of in out else 1.5)
+
+    def _of_feed(
+        self, of: Input, out: Out, profile: FloatArray, sheet: Sheet, *variables: str
+    ) -> list[FloatArray]:
+        """These variables of the input's own source, and the sun, in the high hours of all."""
+        inputs = [_sibling(of, each) for each in variables]
+        if any(each in out or each not in sheet.profiles for each in inputs):
+            return []
+        found = [profile if each == of else sheet.profiles[each] for each in inputs]
+        hours = sheet.high & np.isfinite(sum(found))
+        return [each[hours] for each in (*found, sheet.sun)] if hours.sum() >= 2 else []
+
+    def _beam(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
+        """Global irradiance is the beam plus the diffuse light, which is never very much."""
+        if not (found := self._of_feed(of, out, profile, sheet, "ghi", "direct_horizontal")):
+            return math.nan
+        ghi, beam, sun = found
+        if (diffuse := float((ghi - beam).sum() / sun.sum())) < 0:
+            return -diffuse / MOST_BEAM
+        return SUSPICIOUS * (diffuse > MOST_DIFFUSE and sun.max() > LOW_SUN_W_M2)
+
+    def _cloud(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
+        """No cloud, and yet little light. If the light is even, it is the light that is wrong."""
+        if not (found := self._of_feed(of, out, profile, sheet, "ghi", "cloud_cover")):
+            return math.nan
+        ghi, cover, sun = found
+        lacking = float(((1 - cover / 100) * CLOUDLESS_INDEX - ghi / sun).mean())
+        if lacking <= 0 or (_unevenness(ghi / sun) < SMOOTH) != (of.key.variable == "ghi"):
+            return 0.0
+        return lacking / CLOUDLESS_MARGIN
+
+    def _imbalance(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
+        """With all that the meter includes, the plant makes nothing at night, and never less."""
+        others = [each for each in self.included if each != of]
+        if any(each in out for each in others) or (is_still(sheet.read) and not is_still(profile)):
+            return math.nan
+
+        def missed(ours: FloatArray, days: Sheet) -> FloatArray:
+            made = days.read + ours + sum(map(days.profile, others))
+            beyond = np.maximum(np.maximum(made - SKY_MARGIN * ~days.dark, -made), 0)
+            return common_means(beyond, made, FEWEST_HOURS // 2)[0]
+
+        habit = self[of].habit("balance", missed, IMBALANCE_SPREAD)
+        if habit.days < FEWEST_DAYS:
+            return math.nan
+        return max(habit.score(float(missed(profile, sheet))), 0) / MOST_SPREADS
+
+    def _unflagged(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
+        """No throttling on a bright day, in the hours in which bright days have always had it."""
+        if np.nansum(profile) > 0 or not (peers := self._peers(OUTPUT, sheet, of, out)):
+            return 0.0
+        today, past = (known_mean(self._consensus(peers, s), -1) for s in (sheet, self._past))
+        bright = self[of].rows[past > BRIGHT_INDEX][:, profile == profile]
+        flagged = np.nansum(bright[np.isfinite(bright).any(axis=1)], axis=1) >= 1
+        reliable = len(flagged) >= FEWEST_DAYS and flagged.mean() >= FLAGGED_SHARE
+        return SUSPICIOUS * bool(today > BRIGHT_INDEX and reliable)
+
+
+def _unevenness(index: FloatArray) -> float:
+    return float(index.std() / max(abs(index.mean()), 1e-9))
+
+
+@lru_cache(1024)
+def _sibling(of: Input, variable: str) -> Input:
+    return Input(of.role, of.key._replace(variable=variable).name)
