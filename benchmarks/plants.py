@@ -14,11 +14,20 @@ from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_later_days
 
 MOST_VALIDATION_DAYS = 120
+# These have no published scores to compare with, so only the checks of inputs use them.
+_UNLISTED = {
+    "kivanc": {"from": "2021-10-01", "to": "2022-05-31", "window": "24h"},
+    "jeju": {"from": "2024-06-01", "to": "2024-10-20", "window": "next-day"},
+}
 
 
 def listed(data):
     with (data / "solar-benchmark.csv").open(encoding="utf-8") as file:
         return {row["site"]: row for row in csv.DictReader(file)}
+
+
+def with_forecasts(data):
+    return listed(data) | _UNLISTED
 
 
 @dataclass(frozen=True)
@@ -30,7 +39,7 @@ class Plant:
 
     @classmethod
     def of(cls, data, name, **settings):
-        row = listed(data)[name]
+        row = with_forecasts(data)[name]
         site = load_site(data / name / "site.toml").replacing("forecast", **settings)
         test = Plan(date.fromisoformat(row["from"]), date.fromisoformat(row["to"]))
         return cls(site, load_history(site), test, row["window"])

@@ -33,7 +33,7 @@ def covered(kind: Kind, weather: Weather, usual: frozenset[str], count: int) -> 
     names = [name for name in weather if kind.physics.drives(key_of(name))]
     if not (names or usual):
         names = [name for name in weather if key_of(name).quantity not in _MINOR]
-    return np.isfinite([np.full(count, np.nan), *(weather[name] for name in names)]).any(axis=0)
+    return np.isfinite(np.fmax.reduce([np.full(count, np.nan), *(weather[n] for n in names)]))
 
 
 def received(kind: Kind, weather: Weather, now: float) -> frozenset[str]:

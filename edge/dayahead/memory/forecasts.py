@@ -1,7 +1,7 @@
 """What the weather feeds and the providers say as of a moment, and what of it is sound."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -41,16 +41,15 @@ class Forecasts:
     ) -> Self:
         """`before` chooses inputs, and takes each from the runs issued before some time."""
         found = cls(runs, providers, moment, slots, {}, {})
-        names = before and {of.name: at for of, at in before.items() if of.role == "forecast"}
-        weather, issues = runs.with_issues(moment, slots, names)
+        weather, issues = runs.with_issues(moment, slots, _cutoffs(before, "forecast"))
         for name, values in weather.items():
             found.columns[of := Input("forecast", name)], found.issues[of] = values, issues[name]
         for name in providers.names:
-            names = before and {METER: before.get(Input("provider", name), 0)}
-            weather, issues = providers.books[name].with_issues(moment, slots, names)
+            of = Input("provider", name)
+            cutoff = None if before is None else {METER: before.get(of, 0)}
+            weather, issues = providers.books[name].with_issues(moment, slots, cutoff)
             if weather:
-                found.columns[of := Input("provider", name)] = weather[METER]
-                found.issues[of] = issues[METER]
+                found.columns[of], found.issues[of] = weather[METER], issues[METER]
         return found
 
     @property
@@ -84,21 +83,18 @@ class Forecasts:
                 latest = np.fmax.reduce(found.issued(of)[today.stop :], initial=0)
                 before[of] = min(latest, before.get(of, np.inf) - STEP_BACK)
             older = self.as_of(self.runs, self.providers, self.moment, self.slots, before)
-            columns = {
-                of: older.columns.get(of) if of in before else v for of, v in self.columns.items()
-            }
-            kept = {of: values for of, values in columns.items() if values is not None}
-            found = self._with(kept, self.issues | older.issues)
+            others = {of: values for of, values in self.columns.items() if of not in before}
+            kept = {of: each[of] for of in self.columns for each in (others, older.columns) if of in each}
+            found = replace(self, columns=kept, issues=self.issues | older.issues)
             faults = judge(found)
         columns = dict(found.columns)
         for of in (of for of in found.columns if _sits_out(faults[0], of)):
             columns[of] = np.concatenate([columns[of][today] * np.nan, columns[of][today.stop :]])
-        return self._with({of: v for of, v in columns.items() if (v == v).any()}, found.issues)
+        return replace(found, columns={of: v for of, v in columns.items() if np.isfinite(v).any()})
 
-    def _with(
-        self, columns: dict[Input, FloatArray], issues: dict[Input, list[tuple[int, BoolArray]]]
-    ) -> Self:
-        return type(self)(self.runs, self.providers, self.moment, self.slots, columns, issues)
+
+def _cutoffs(before: Mapping[Input, float] | None, role: Role) -> dict[str, float] | None:
+    return None if before is None else {of.name: at for of, at in before.items() if of.role == role}
 
 
 def _sits_out(faults: Faults, of: Input) -> bool:

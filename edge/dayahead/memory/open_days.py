@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.series import METER, THROTTLED, key_of
-from dayahead.basics.timeline import HOUR
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.facts import Day
 from dayahead.facts.inputs import Input
 from dayahead.interfaces.quality import Cleaned
@@ -140,6 +140,8 @@ class OpenDay:
         if not (since := [f.since for of, f in self.faults.items() if of.role == "beside"]):
             return flagless & False
         earlier = self.library.before(min(since))[-PEAK_DAYS:]
-        held = sum(past.by_time_of_day(past.record.held.astype(float)) for past in earlier)
+        held = np.zeros(DAY // kind.timeline.step)
+        for past in earlier:
+            held += np.nan_to_num(past.by_time_of_day(past.record.held.astype(float)))
         places = kind.times_of_day(self.day, kind.timeline.slots(self.day))
-        return flagless & (held[places] > OFTEN_HELD * len(earlier) if earlier else False)
+        return flagless & (held[places] > OFTEN_HELD * len(earlier))

@@ -33,8 +33,8 @@ def hourly(columns: Columns) -> dict[Input, FloatArray]:
         return {}
     table = np.array([*columns.values()])
     table = regrouped(table, even_overlaps(table.shape[1], HOURS))
-    known = np.isfinite(table).any(axis=1)
-    return {of: row for of, row, kept in zip(columns, table, known, strict=True) if kept}
+    hours = np.isfinite(table).sum(axis=1).tolist()
+    return {of: row for of, row, known in zip(columns, table, hours, strict=True) if known}
 
 
 def inputs_to_keep(columns: Columns, faults: Faults) -> dict[Role, dict[str, FloatArray]]:

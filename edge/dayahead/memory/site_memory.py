@@ -140,7 +140,7 @@ class SiteMemory:
         if today - 1 not in self.library.days and today - 1 != self._looked_at:
             self._looked_at = today - 1
             self._changed_days.add(today - 1)
-        closed = []
+        closed: list[tuple[PastDay | None, list[SlotMeans]]] = []
         for day in sorted(day for day in self._changed_days if day < today):
             self._changed_days.remove(day)
             end, slots = self.timeline.day_start(day + 1), self.timeline.slots(day)

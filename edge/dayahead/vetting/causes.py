@@ -61,12 +61,13 @@ def cause_of_value(
     """For an input whose typical `value` lies outside the range that is possible."""
     if value == 0:
         return fault._replace(cause="frozen", shown_by="range")
-    # Nothing on earth is as cold as the range allows.
-    low = max(low, -40)
-    for each, _ in _candidates(fault, nature):
-        if each.cause in ("unit", "sign") and low < (value - each.offset) / each.factor < high:
-            return each
-    return fault
+    if value < 0 and -value < high:
+        return fault._replace(cause="sign", factor=-1.0)
+    for unit in nature.units:
+        # A value in the right unit is seldom at the very end of what is possible.
+        if low + 0.03 * (high - low) < (value - unit.offset) / unit.factor <= high:
+            return fault._replace(cause="unit", factor=unit.factor, offset=unit.offset)
+    return fault._replace(cause="scale") if value > high else fault
 
 
 def _candidates(fault: InputFault, nature: Nature) -> Iterator[tuple[InputFault, float]]:
@@ -75,7 +76,9 @@ def _candidates(fault: InputFault, nature: Nature) -> Iterator[tuple[InputFault,
 
     yield from ((changed("unit", unit.factor, unit.offset), 0) for unit in nature.units)
     yield from ((changed("sign", -1, whole), _OTHER_DOUBT) for whole in {0, nature.whole})
-    yield from ((changed("scale", factor), _SCALE_DOUBT) for factor in _FACTORS)
+    # A share that was too large would have been refused as it came.
+    factors = (factor for factor in _FACTORS if factor < 1 or not nature.whole)
+    yield from ((changed("scale", factor), _SCALE_DOUBT) for factor in factors)
     for hours in range(1 - HOURS // 2, HOURS // 2 + 1):
         yield fault._replace(cause="clock", hours_late=hours), _OTHER_DOUBT + abs(hours) / 1000
 
@@ -83,14 +86,14 @@ def _candidates(fault: InputFault, nature: Nature) -> Iterator[tuple[InputFault,
 def cause_text(fault: InputFault) -> str:
     """
     >>> cause_text(InputFault(Input("provider", "a"), 0, 0, "scale", "peers", 0.25))
-    'it is far from the other sources. Likely cause: a wrong scale, about 0.25 times the right one'
+    'it is far from the other sources. Likely cause: a wrong scale, 0.25 times the right one'
     """
     units = nature_of(fault.input, has_nights=True).units
     unit = next((u.name for u in units if u[1:] == (fault.factor, fault.offset)), "another unit")
     hours = f"{abs(fault.hours_late)} h {'late' if fault.hours_late > 0 else 'early'}"
     likely = {
         "unit": f"it is now in {unit}",
-        "scale": f"a wrong scale, about {fault.factor:.2g} times the right one",
+        "scale": "a wrong scale" + f", {fault.factor:.2g} times the right one" * (fault.factor != 1),
         "sign": "it is inverted" if fault.offset else "its sign has changed",
         "clock": f"a wrong clock or zone, about {hours}",
         "frozen": "it has frozen",

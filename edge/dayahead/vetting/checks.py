@@ -41,7 +41,7 @@ DARKEST_INDEX, DARKEST_PROVIDED = 0.004, 0.015
 # A provider's day is never this many times above or below a steady meter's usual one.
 FARTHEST_RATIO = 20.0
 # A percentage is between 0 and 1 for less than this share of a day.
-MOST_FRACTIONS = 0.4
+MOST_FRACTIONS = 0.5
 # A strain of 1 is this factor between a forecast and the meter, and between a day and a good one.
 MOST_GAP, MOST_DEPARTURE = 3.0, 3.3
 # Added to an index before a ratio is taken, since a dull day's is mostly noise.
@@ -74,8 +74,8 @@ class Checks(Track):
             return False
         return bool((self.matches(self.rows)[:, 0] > CYCLE_CORRELATION).sum() > self.days / 2)
 
-    def repeats(self, profile: FloatArray, eve: FloatArray) -> float:
-        return SUSPICIOUS * bool(is_repeat(profile, eve) and not self._was_ever_repeated)
+    def repeats(self, profile: FloatArray, eve: FloatArray) -> bool:
+        return self.is_known and bool(is_repeat(profile, eve)) and not self._was_ever_repeated
 
     def departure(self, profile: FloatArray, sheet: Sheet) -> float:
         """How far the day is from a usual one. That alone is weather, and no fault."""
@@ -128,7 +128,9 @@ class Checks(Track):
     def _beyond_the_sun(self, profile: FloatArray, sheet: Sheet) -> float:
         if not (found := float(self._misplaced(profile, sheet))) > 0:
             return found
-        habit = self.habit("sun", self._misplaced, MISPLACED_SPREAD)
+        # Only irradiance has a sharp ceiling.
+        least = MISPLACED_SPREAD * (1 if self.nature.follows_sun else 5)
+        habit = self.habit("sun", self._misplaced, least)
         if habit.days < FEWEST_DAYS:
             return found / MOST_MISPLACED
         return max(habit.score(found) / MOST_SPREADS, (found - habit.level) / MOST_MISPLACED, 0)
@@ -169,9 +171,9 @@ class Checks(Track):
         known = profile[profile == profile]
         if len(known) < FEWEST_HOURS or known.max() > 1.01 or 0 < self.highest.max() <= 1.01:
             return 0.0
-        # A few hours may well have 1% each.
-        fractions = (known > 0) & ((known < 1) | (len(known) >= WHOLE_HOURS))
-        return -float(fractions.mean()) / MOST_FRACTIONS
+        # A clear morning may well have 1% for hours.
+        share = (known > 0).sum() / (len(known) if self.input.role == "forecast" else HOURS)
+        return -float(share) / MOST_FRACTIONS
 
     def _off_level(self, profile: FloatArray, sheet: Sheet) -> float:
         return self.level_score(profile, sheet) / MOST_SPREADS

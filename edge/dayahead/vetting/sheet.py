@@ -52,8 +52,9 @@ class Sheet:
             of: rows([_ABSENT if of in sheet.faults else sheet.profile(of) for sheet in sheets])
             for of in inputs
         }
-        curves = ("made", "read", "clear", "sun")
-        return cls(0, profiles, **{n: rows([getattr(s, n) for s in sheets]) for n in curves})
+        made, read = rows([each.made for each in sheets]), rows([each.read for each in sheets])
+        clear, sun = rows([each.clear for each in sheets]), rows([each.sun for each in sheets])
+        return cls(0, profiles, made, read, clear, sun)
 
     def profile(self, of: Input) -> FloatArray:
         return self.profiles[of] if of in self.profiles else np.full(self.clear.shape, np.nan)

@@ -126,9 +126,9 @@ def peak_of(index: FloatArray) -> FloatArray:
     return np.sort(-index)[..., :2].sum(-1) / -2
 
 
-def is_still(profile: FloatArray) -> BoolArray:
+def is_still(profile: FloatArray, fewest_hours: int = WHOLE_HOURS) -> BoolArray:
     highest, lowest = np.fmax.reduce(profile, -1), np.fmin.reduce(profile, -1)
-    whole = (profile == profile).sum(-1) >= WHOLE_HOURS
+    whole = (profile == profile).sum(-1) >= fewest_hours
     return np.logical_and(whole, highest - lowest <= 1e-6 * np.abs(highest))
 
 

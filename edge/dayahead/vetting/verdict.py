@@ -13,7 +13,7 @@ from dayahead.vetting.causes import best_undone, cause_of_value, undone
 from dayahead.vetting.checks import SUSPICIOUS, Check
 from dayahead.vetting.peers import Panel
 from dayahead.vetting.sheet import Faults, Sheet
-from dayahead.vetting.track import is_repeat, is_still
+from dayahead.vetting.track import FEWEST_HOURS, is_repeat, is_still
 
 # The mean strain that puts an input out when it has lasted for one day, for two, and so on. Each
 # of those days must have at least half of it.
@@ -61,7 +61,7 @@ class _Hearing:
                 out[of] = self._diagnosed(of, *found)
         for of in self._in():
             if of in self._earlier and self._goes_on(self._earlier[of]):
-                out[of] = self._earlier[of]
+                out[of] = self._carried(self._earlier[of])
         self._spread()
         while failed := {
             of: found
@@ -85,7 +85,12 @@ class _Hearing:
 
         def repeats(profile: FloatArray, sheet: Sheet) -> float:
             eve = self._sheets.get(sheet.day - 1)
-            return checks.repeats(profile, eve.profile(of)) if eve else 0.0
+            if not (eve and checks.repeats(profile, eve.profile(of))):
+                return 0.0
+            # One minor variable of a coarse feed may do so by chance.
+            feed = (each for each in sheet.profiles if each.feed == of.feed and each != of)
+            others = (self._panel[e].repeats(sheet.profiles[e], eve.profile(e)) for e in feed)
+            return 1.0 if checks.tells_of_output or any(others) else SUSPICIOUS
 
         def unlike_meter(profile: FloatArray, sheet: Sheet) -> float:
             """Unusual, while the plant is not. Tomorrow is held against today's readings."""
@@ -149,6 +154,12 @@ class _Hearing:
         doubt = -BETTER_FIT / 10 if self._sheet.is_finished else BETTER_FIT
         return self._misfit_without(fault) < as_it_is + doubt
 
+    def _carried(self, fault: InputFault) -> InputFault:
+        """A fault's first day may have been half sound, which hides its cause."""
+        if fault.cause == "frozen" or self._misfit_without(fault) < 1:
+            return fault
+        return self._diagnosed(fault.input, fault.shown_by, fault.since)
+
     def _stands_still(self, of: Input) -> bool:
         """Whether what has come of the day is as on the day before."""
         if (eve := self._sheets.get(self._sheet.day - 1)) is None:
@@ -164,10 +175,14 @@ class _Hearing:
             rest = [of for of in self._in() if of.feed == fault.input.feed]
             self._out |= {of: fault._replace(input=of) for of in rest if self._shares(fault, of)}
             rest = [of for of in rest if of not in self._out]
-            if fault.cause == "clock" and not any(
-                self._panel.is_on_time(of, self._sheet) for of in rest
-            ):
+            if fault.cause == "clock" and self._whole_feed_is_late(fault.input, rest):
                 self._out |= {of: fault._replace(input=of, shown_by="feed") for of in rest}
+
+    def _whole_feed_is_late(self, leader: Input, rest: list[Input]) -> bool:
+        """Whether the driver or several inputs show a wrong clock, and none the right one."""
+        late = [f for of, f in self._out.items() if of.feed == leader.feed and f.cause == "clock"]
+        shown = len(late) > 1 or self._panel[leader].tells_of_output
+        return shown and not any(self._panel.is_on_time(of, self._sheet) for of in rest)
 
     def _shares(self, fault: InputFault, of: Input) -> bool:
         profile, checks = self._sheet.profiles[of], self._panel[of]
@@ -187,7 +202,7 @@ class _Hearing:
     def _diagnosed(self, of: Input, check: str, since: int) -> InputFault:
         """The fault whose undoing fits best. Yesterday's stands while it still explains the day."""
         profile, fault = self._sheet.profiles[of], self._new_fault(of, check, since)
-        if check in _FROZEN or (is_still(profile) and check != "fraction"):
+        if check in _FROZEN or (is_still(profile, FEWEST_HOURS) and check != "fraction"):
             return fault._replace(cause="frozen")
         enough = min(self._misfit(of, profile) / 2, 1)
         if (earlier := self._earlier.get(of)) and self._misfit_without(earlier) < enough:
