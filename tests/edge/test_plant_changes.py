@@ -156,15 +156,15 @@ def test_a_bundle_from_before_the_meter_was_told_of_is_named(bundle):
     assert "meter.includes" in input_alarms(engine, engine.forecast(), engine.now)["retrain"]
 
 
-def changes_from(heights, broken=()):
-    """Bright days at these heights. On the `broken` ones, cloud takes half of two parts."""
+def changes_from(heights, broken=(), dull=()):
+    """Days at these heights, bright unless `dull`. Cloud takes half of two parts if `broken`."""
     known = ()
     for today in range(len(heights)):
         gain, days = np.prod([change.gain for change in known]), []
         for at, height in enumerate(heights[: today + 1]):
             shape = np.roll([1, 0.5, 1, 0.5, 1], at) if at in broken else np.ones(5)
             factor = np.prod([change.factor for change in known if change.since > at])
-            days.append(Strength(at, height * shape * factor / gain, 1.0))
+            days.append(Strength(at, height * shape * factor / gain, 0.2 if at in dull else 1.0))
         known = with_next_change(days, known)
     return known
 
@@ -173,6 +173,18 @@ def changes_from(heights, broken=()):
 def test_a_large_loss_shows_with_no_clear_day_and_broken_cloud_alone_does_not(left, found):
     changes = changes_from([1.0] * 20 + [left] * 10, broken=range(20, 30))
     assert [(change.since, change.factor) for change in changes] == found
+
+
+@pytest.mark.parametrize("height", [0.15, 0.5, 2.0])
+@pytest.mark.parametrize(("days", "found"), [(1, []), (2, []), (3, [(25, 27)])])
+def test_bright_days_before_a_step_are_no_evidence_of_it(height, days, found):
+    changes = changes_from([1.0] * 25 + [height] * days, broken=range(20, 25))
+    assert [(change.since, change.seen) for change in changes] == found
+
+
+def test_dull_days_after_a_step_are_no_evidence_of_it():
+    heights = [1.0] * 25 + [0.15, 0.03, 0.03, 0.15]
+    assert changes_from(heights, broken=range(20, 25), dull=(26, 27)) == ()
 
 
 def test_a_repair_sizes_the_loss_again_by_all_its_days():

@@ -155,12 +155,8 @@ class _Heights:
                 continue
             usual, now = (float(sample_median(height[each])) for each in (before, after))
             size = max(now / usual, usual / now)
-            if not any(
-                size > least
-                and len(after) >= clear_days
-                and self._bright[last + 1 :].sum() >= bright
-                for least, clear_days, bright in STEPS
-            ):
+            needed = [bright for least, n, bright in STEPS if size > least and len(after) >= n]
+            if not needed:
                 continue
             # The step is here, and the lower side never came near the higher.
             lower, upper = (after, before[-3:]) if now < usual else (before, after)
@@ -174,7 +170,10 @@ class _Heights:
                 factor = _snapped(now / usual, short)
                 # A fit that was made after the step has taken in some of it already.
                 taken_in = not 1 / MISFIT < usual < MISFIT and (usual - 1) * (factor - 1) < 0
-                return self._change(last, first, usual, factor, now if taken_in else factor)
+                change = self._change(last, first, usual, factor, now if taken_in else factor)
+                # Bright days between the last clear one and the step are no evidence of it.
+                if self._bright[days >= change.since].sum() >= min(needed):
+                    return change
         return None
 
     def sunk(self) -> Change | None:
