@@ -21,6 +21,8 @@ class Example(Record):
     names: Names
     sizes: Small
     rows: Coarse
+    # The plant's limit at the time.
+    limit_kw: float | None = None
 
 
 class Regression(Record):
@@ -50,6 +52,7 @@ class Regressions(Record):
     fitted_on: int
     due_on: int
     members: dict[str, Regression] = {}
+    limit_kw: float | None = None
 
 
 class FittedPhysics(Record):

@@ -57,6 +57,8 @@ class Issue(Record):
     weather_issued: int | None = None
     lacks: tuple[Annotated[Lack | str, Field(union_mode="left_to_right")], ...] = ()
     weather_problem: str | None = None
+    # The plant's limit at the time.
+    limit_kw: float | None = None
 
     def at_lead(self, lead: int) -> "Issue | None":
         return next((issue for issue in (self, *self.later) if issue.lead == lead), None)
@@ -109,6 +111,8 @@ class Outcome(Record):
     later: dict[int, "Outcome"] = {}
     # The share of slots that fell within q10 to q90 as published. Here `any` means no weather.
     coverage: dict[Regime, float] = {}
+    # The plant's limit at the first of its issues.
+    limit_kw: float | None = None
 
     def without_curves(self) -> "Outcome":
         errors = self.errors_kw
