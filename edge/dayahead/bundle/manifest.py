@@ -99,6 +99,8 @@ class Manifest(ManifestSection):
     includes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     suspected: tuple[str, ...] = ()
+    # The plant's limit in training.
+    limit_kw: float | None = None
     sha256: dict[str, str] = {}
 
     @property

@@ -18,6 +18,7 @@ from dayahead.engine.payload import day_ahead_payload, rolling_payload
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Centroids, Issue, Schedule
 from dayahead.facts.issued import Lack
+from dayahead.learning.limit import limit_kw_of
 from dayahead.learning.pattern_odds import pattern_probabilities
 from dayahead.learning.patterns import pattern_names
 from dayahead.members.seasonal import SEASONAL
@@ -258,6 +259,7 @@ class Forecast:
             quantiles_kw=self.percentiles_kw[slots][:, LEVEL_COLUMNS],
             value_kw=self.value_kw[slots],
             patterns=self.patterns(1) if lead == 1 else {},
+            limit_kw=limit_kw_of(self.model.kind),
             **fields,
         )
 

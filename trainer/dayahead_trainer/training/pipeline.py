@@ -12,6 +12,7 @@ from dayahead.bundle import Bundle
 from dayahead.facts import Example
 from dayahead.kinds import kind_of
 from dayahead.learning.examples import example_of
+from dayahead.learning.limit import limit_kw_of
 from dayahead.learning.self_training import TRAINING_DAYS
 from dayahead.site import Site
 from dayahead_trainer.examples import Examples, collect_examples
@@ -95,6 +96,7 @@ def train(
             choices=found.choices,
             warnings=(*history.warnings, *map(str, found.suspected), *change_notes(examples.days)),
             suspected=tuple(each.cause.name for each in found.suspected),
+            limit_kw=limit_kw_of(kind_of(site)),
             simulated_forecast_noise=history.simulated_forecast_noise,
         )
 
