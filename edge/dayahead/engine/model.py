@@ -1,7 +1,7 @@
 """A set of members, ready to run: from a bundle, or the untrained ones."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -10,11 +10,12 @@ import numpy as np
 from dayahead.basics.errors import BundleError
 from dayahead.basics.names import CombineName, fallback_name
 from dayahead.bundle import Bundle
-from dayahead.bundle.manifest import Inputs
+from dayahead.bundle.manifest import Inputs, Manifest
 from dayahead.bundle.runtime import Graph
 from dayahead.combine.meta import META_GRAPH
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
+from dayahead.learning.limit import SAME_WITHIN, limit_changed, limit_kw_of
 from dayahead.members import UNTRAINED, AnyMember
 from dayahead.members.base import Member
 from dayahead.members.baselines import Physical
@@ -53,6 +54,8 @@ class Model:
     trained_shade: float = 1.0
     # The causes that its history showed, and that the site file didn't tell of.
     suspected: tuple[str, ...] = ()
+    # Whether a change of the limit has reshaped the clear-sky curve that it was trained on.
+    has_other_limit: bool = False
 
     @classmethod
     def untrained(cls, site: Site) -> Self:
@@ -103,6 +106,7 @@ class Model:
             manifest.includes,
             max(map(kind.physics.lost_to_shade, fortnightly), default=0.0),
             manifest.suspected,
+            _has_other_limit(site, kind, manifest, fortnightly),
         )
 
     @property
@@ -133,6 +137,9 @@ class Model:
     def members_for(self, situation: Situation, own: Mapping[str, Member]) -> dict[str, Member]:
         """With the controller's `own`, the providers, and last of all the season's usual."""
         members = dict[str, Member](self.members)
+        if self.has_other_limit and own:
+            # The trained members' features have changed their meaning, so they sit out.
+            members = {n: m for n, m in members.items() if m.type in self.kind.defaults.untrained}
         if self.corrected:
             members |= {**own, **provider_members(situation)}
         return members | ({SEASONAL: Seasonal()} if situation.days_ahead > 1 else {})
@@ -159,3 +166,12 @@ class Model:
                 log.exception("member %s failed, and sits out", name)
                 curves[name] = np.full((len(situation.times), member.width), np.nan)
         return curves
+
+
+def _has_other_limit(site: Site, kind: Kind, manifest: Manifest, days: Sequence[int]) -> bool:
+    """Whether any of these days' clear-sky energy differs from that under the bundle's limit."""
+    if not limit_changed(manifest.limit_kw, limit_kw_of(kind)):
+        return False
+    trained = kind_of(site.replacing("site", limit_kw=manifest.limit_kw), manifest.physics)
+    energies = (sorted(each.physics.clear(day).sum() for each in (trained, kind)) for day in days)
+    return any(more > SAME_WITHIN * less for less, more in energies)

@@ -10,6 +10,7 @@ from dayahead.facts import Issue, Learned
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
 from dayahead.learning.learner import Learner
+from dayahead.learning.limit import limit_kw_of
 from dayahead.learning.physics import PhysicsFitting
 from dayahead.learning.self_training import SelfTraining
 from dayahead.memory.site_memory import SiteMemory
@@ -26,7 +27,9 @@ class EngineState:
         self.learning = Learner(
             model.id, model.kind, site.forecast.error_days, [*sources], model.combine in REGRESSIONS
         )
-        self.self_training = SelfTraining(model.id, sources if self.trains_itself else ())
+        self.self_training = SelfTraining(
+            model.id, sources if self.trains_itself else (), limit_kw_of(model.kind)
+        )
         self.physics_fitting = PhysicsFitting(site, model.id, model.trained_days, sources)
         self.issues: dict[int, Issue] = {}
         if self.trains_itself:

@@ -9,6 +9,7 @@ import numpy as np
 from dayahead.basics.timeline import HOUR, staggered
 from dayahead.facts import Example
 from dayahead.interfaces.kind import Kind
+from dayahead.learning.limit import limit_changed, limit_kw_of
 from dayahead.members.self_trained_inputs import (
     feed_of,
     inputs_of,
@@ -24,7 +25,7 @@ from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
 MOST_ROWS_A_DAY, MOST_INPUTS = 20, 160
 
 
-def example_of(situation: Situation) -> Example | None:
+def example_of(situation: Situation, factor: float = 1.0) -> Example | None:
     """None if no slot of today or tomorrow is still open."""
     open_slots = situation.ahead & np.isnan(situation.measured) & (situation.clear > 0)
     slots = np.flatnonzero(open_slots & (situation.lead_days == 1))
@@ -43,12 +44,23 @@ def example_of(situation: Situation) -> Example | None:
     sizes = 2.0 ** np.ceil(np.log2(np.maximum(np.fmax.reduce(np.abs(rows)), 1e-6)))
     return Example(
         day=situation.today,
-        capacity=situation.kind.capacity,
+        # The day's readings are divided by this, which puts them on the features' scale.
+        capacity=situation.kind.capacity / factor,
         times=situation.times[slots],
         names=tuple(names),
         sizes=sizes,
         rows=rows / sizes,
+        limit_kw=limit_kw_of(situation.kind),
     )
+
+
+def is_outdated(example: Example, limit_kw: float | None) -> bool:
+    """Whether its features were shaped by another limit than this one."""
+    if not limit_changed(example.limit_kw, limit_kw):
+        return False
+    scale = (example.rows * example.sizes)[:, np.equal(example.names, _kept_as("scale"))]
+    peak_kw = filled(scale, 0).max(initial=0) * example.capacity
+    return limit_changed(example.limit_kw, limit_kw, peak_kw)
 
 
 def feed_in(example: Example, guess: str) -> frozenset[str]:

@@ -7,6 +7,7 @@ from dayahead.facts import Centroids, Issue, Label, Learned, NowcastStatistics, 
 from dayahead.interfaces.kind import Kind
 from dayahead.learning import patterns
 from dayahead.learning.by_lead import LeadLearner
+from dayahead.learning.limit import limit_changed, limit_kw_of
 from dayahead.learning.scoring import score_day
 from dayahead.memory.library import PastDay
 from dayahead.nowcast.regression import NowcastRegression
@@ -24,6 +25,7 @@ class Learner:
     ) -> None:
         self._model, self._error_days, self._regressing = model, error_days, regressing
         self._timeline, self._defaults = kind.timeline, kind.defaults
+        self._limit_kw = limit_kw_of(kind)
         self.outcomes = {o.day: self._kept(o) for source in sources for o in source.outcomes}
         self.labels = {label.day: label for source in sources for label in source.labels}
         self.centroids = patterns.starting_centroids(model, kind)
@@ -63,13 +65,23 @@ class Learner:
             self._passed_over = days
             self._rebuild()
 
-    def _counted(self) -> list[Outcome]:
-        return [outcome for day, outcome in self.outcomes.items() if day not in self._passed_over]
+    def counted(self) -> list[Outcome]:
+        """The outcomes that are learned from. The others are kept only for their scores."""
+        return [outcome for outcome in self.outcomes.values() if self._counts(outcome)]
+
+    def _counts(self, outcome: Outcome) -> bool:
+        return outcome.day not in self._passed_over and not self._is_outdated(outcome)
+
+    def _is_outdated(self, outcome: Outcome) -> bool:
+        """Whether its errors were shaped by another limit than the present one."""
+        return limit_changed(outcome.limit_kw, self._limit_kw) and limit_changed(
+            outcome.limit_kw, self._limit_kw, max(outcome.scale_kw.max(), outcome.actual_kw.max())
+        )
 
     def _add(self, outcome: Outcome) -> None:
         in_order = outcome.day > max(self.outcomes, default=0)
-        self.outcomes[outcome.day] = self._kept(outcome)
-        if not in_order or outcome.day in self._passed_over or self._oldest_still_counts():
+        self.outcomes[outcome.day] = outcome = self._kept(outcome)
+        if not in_order or not self._counts(outcome) or self._oldest_still_counts():
             self._rebuild()
             return
         for learner in self.by_lead.values():
@@ -84,8 +96,8 @@ class Learner:
         if len(self.outcomes) <= KEPT_OUTCOMES:
             return False
         oldest, *others = (
-            set() if day in self._passed_over else _scored_in(outcome)
-            for day, outcome in self.outcomes.items()
+            _scored_in(outcome) if self._counts(outcome) else set()
+            for outcome in self.outcomes.values()
         )
         return any(sum(key in keys for keys in others) < STEADY_DAYS for key in oldest)
 
@@ -100,7 +112,11 @@ class Learner:
         return label
 
     def _kept(self, outcome: Outcome) -> Outcome:
-        """The members' curves are most of an outcome, and only the regressions read them."""
+        # For some days after a change of limit, the later leads are still of earlier issues.
+        if any(map(self._is_outdated, outcome.later.values())):
+            later = {lead: o for lead, o in outcome.later.items() if not self._is_outdated(o)}
+            outcome = outcome.replacing(later=later)
+        # The members' curves are most of an outcome, and only the regressions read them.
         return outcome if self._regressing else outcome.without_curves()
 
     def _rebuild(self) -> None:
@@ -108,13 +124,13 @@ class Learner:
             shorter = self.by_lead.get(lead - 1)
             self.by_lead[lead] = LeadLearner(self._defaults, self._error_days, shorter)
         self._refit()
-        for outcome in self._counted():
+        for outcome in self.counted():
             for learner in self.by_lead.values():
                 learner.score(outcome)
 
     def _refit(self) -> None:
         self.outcomes = dict(sorted(self.outcomes.items())[-KEPT_OUTCOMES:])
-        outcomes = self._counted()
+        outcomes = self.counted()
         for learner in self.by_lead.values():
             learner.refit(outcomes)
         days = [outcome.nowcasts for outcome in outcomes if outcome.nowcasts]

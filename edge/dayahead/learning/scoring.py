@@ -120,6 +120,7 @@ def _score(past: PastDay, issues: Sequence[Issue]) -> Outcome | None:
         if ahead.stop
         else np.empty(0),
         coverage=_coverage(published[later], actual[later], has_weather[later] > 0, past.kind),
+        limit_kw=issues[0].limit_kw,
     )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from dayahead.basics.timeline import iso_day
 from dayahead.facts import Example, Learned, Record, Regression, Regressions
 from dayahead.interfaces.kind import Kind
-from dayahead.learning.examples import TrainingRows, example_of, feed_in, input_names
+from dayahead.learning.examples import TrainingRows, example_of, feed_in, input_names, is_outdated
+from dayahead.learning.limit import limit_changed
 from dayahead.learning.regression import FOLDS, MedianRegression
 from dayahead.members.self_trained import GUESSES, SelfTrained
 from dayahead.members.self_trained_inputs import PROVIDERS, STARTER, is_input_for
@@ -35,19 +36,19 @@ log = logging.getLogger(__name__)
 class SelfTraining:
     """Examples and fits are both stored, so a restart changes nothing."""
 
-    def __init__(self, model: str, sources: Sequence[Learned]) -> None:
-        self._model = model
+    def __init__(self, model: str, sources: Sequence[Learned], limit_kw: float | None) -> None:
+        self._model, self._limit_kw = model, limit_kw
         self.examples = {each.day: each for source in sources for each in source.examples}
         self.members: dict[str, SelfTrained] = {}
         self._fits: Regressions | None = None
         for source in sources:
-            if source.regressions:
-                self._use(source.regressions)
+            if (fits := source.regressions) and not limit_changed(fits.limit_kw, limit_kw):
+                self._use(fits)
 
-    def remember(self, situation: Situation) -> list[Record]:
-        """Keep the situation of an issue."""
+    def remember(self, situation: Situation, factor: float = 1.0) -> list[Record]:
+        """Keep an issue's situation. A recalled one shows the plant `factor` times as strong."""
         try:
-            example = example_of(situation)
+            example = example_of(situation, factor)
         except Exception:
             # The issue must go out all the same.
             log.exception("no example could be made of %s", iso_day(situation.today))
@@ -86,7 +87,13 @@ class SelfTraining:
         fed = [fit.days for fit in members.values() if fit.guess in examples[-1].names]
         young = more_to_recall or min(fed, default=0) < YOUNG_DAYS
         due_on = today + (1 if young else REFIT_EVERY_DAYS)
-        fits = Regressions(model=self._model, fitted_on=today, due_on=due_on, members=members)
+        fits = Regressions(
+            model=self._model,
+            fitted_on=today,
+            due_on=due_on,
+            members=members,
+            limit_kw=self._limit_kw,
+        )
         self._use(fits)
         return [*recalled, fits]
 
@@ -95,7 +102,8 @@ class SelfTraining:
         self.members = {name: SelfTrained(fit=fit) for name, fit in fits.members.items()}
 
     def _before(self, day: int) -> list[Example]:
-        return [self.examples[earlier] for earlier in sorted(self.examples) if earlier < day]
+        earlier = (self.examples[each] for each in sorted(self.examples) if each < day)
+        return [example for example in earlier if not is_outdated(example, self._limit_kw)]
 
     def _feed_changed(self, since: int, today: int) -> bool:
         def feeds(day: int) -> list[frozenset[str] | None]:
@@ -105,13 +113,15 @@ class SelfTraining:
         return feeds(since) != feeds(today)
 
     def _recall(self, today: int, library: DayLibrary, kind: Kind) -> tuple[list[Record], bool]:
-        """Make examples of the newest library days that lack one. True if more are left."""
-        days = [past for past in library.before(today) if past.has_shape]
-        kept = sorted({*(d for d in self.examples if d < today), *(past.day - 1 for past in days)})
-        lacking = [day for day in kept[-TRAINING_DAYS:] if day not in self.examples]
+        """Make examples of the newest library days with no usable one. True if more are left."""
+        usable = {example.day for example in self._before(today)}
+        kept = sorted(usable | {past.day - 1 for past in library.before(today) if past.has_shape})
+        lacking = [day for day in kept[-TRAINING_DAYS:] if day not in usable]
         recalled: list[Record] = []
         for day in lacking[-RECALLED_A_DAY:]:
-            recalled += self.remember(recalled_situation(kind, library, day))
+            recalled += self.remember(
+                recalled_situation(kind, library, day), library.days[day + 1].factor
+            )
         return recalled, len(lacking) > RECALLED_A_DAY
 
 

@@ -29,6 +29,8 @@ def outgrown(engine: Engine, today: int) -> str | None:
         return None
     if set(model.includes) != set(engine.site.meter.includes):
         return "retrain advised: the bundle was trained with another meter.includes"
+    if model.has_other_limit:
+        return "retrain advised: the bundle was trained with another limit_kw or capacity_kw"
     if _trained_held_down(engine):
         return (
             "retrain advised: the bundle took output that was held down for all that was "
