@@ -126,7 +126,7 @@ class Combiner:
         )
         if self.rule in REGRESSIONS and model.corrected:
             site, names = self.context.site, list(slots.curves)
-            outcomes = list(self.context.learner.outcomes.values())
+            outcomes = self.context.learner.counted()
             # The regressions are tuned for values near 1, which takes a capacity to be so.
             size = 1.0 if site.site.capacity_kw else float(slots.scale.max()) or 1.0
             for at, present, _ in presence_groups(slots.curves, live, has_weather):
@@ -176,7 +176,7 @@ class Combiner:
 
     def _predicted_errors(self, present: list[str], regime: Regime) -> FloatArray:
         model, coming = self.context.model, day_context(self.context.situation)
-        outcomes = list(self.context.learner.outcomes.values())
+        outcomes = self.context.learner.counted()
         errors = errors_on_similar_days(outcomes, coming, regime, present)
         if self.rule != "meta-nn" or META_GRAPH not in model.graphs:
             return errors
