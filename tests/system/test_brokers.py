@@ -5,12 +5,10 @@ import os
 import re
 import resource
 import signal
-import socket
 import ssl
 import subprocess
-import threading
 import time
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -23,7 +21,6 @@ from dayahead.daemon import loop
 from dayahead.daemon.mqtt import link
 from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
 from dayahead.daemon.mqtt.client import QuickClient
-from dayahead.daemon.mqtt.connection import Will
 from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError
 from dayahead.fetch.publish import publish_run
@@ -31,60 +28,13 @@ from dayahead.site import load_site
 from dayahead.site.wiring import MqttSection
 from dayahead_trainer.demo.broker import HOST, free_port
 from dayahead_trainer.demo.plant import ReplayedPlant
+from tests.support.brokers import connected, pump, relay, serving
 from tests.support.processes import Daemon, Mosquitto, eventually, online
 from tests.support.simulated import SimulatedSite
 from tests.support.sites import at, make_site, site_file
 from tests.support.wire import Listener
 
 OPEN, NOW = "allow_anonymous true\n", at("2024-06-01T10:00Z")
-
-
-def connected(port, inputs=("in",), **keys):
-    """A bus, once it is ready or has a problem."""
-    bus = Bus(MqttSection(host=HOST, port=port, **keys), inputs, "test")
-    bus.link.will = Will("out", "gone", retain=True)
-    pump(bus, lambda _: bus.ready or bus.problem)
-    return closing(bus)
-
-
-def pump(bus, done):
-    messages = []
-
-    def turn():
-        wait_for_traffic([bus], 0.02)
-        messages.extend(bus.receive())
-        return done(messages)
-
-    eventually(turn)
-    return messages
-
-
-@contextmanager
-def serving(handle):
-    """A loopback server that is no broker. `handle` is given each connection."""
-
-    def serve():
-        with suppress(OSError):
-            while True:
-                threading.Thread(target=handle, args=server.accept()[:1], daemon=True).start()
-
-    with socket.create_server((HOST, 0)) as server:
-        threading.Thread(target=serve, daemon=True).start()
-        yield server.getsockname()[1]
-        server.shutdown(socket.SHUT_RDWR)
-
-
-def relay(client, first, port, sent):
-    def copy(source, sink, kept):
-        with suppress(OSError):
-            while chunk := source.recv(65536):
-                kept += chunk
-                sink.sendall(chunk)
-
-    with client, socket.create_connection((HOST, port)) as upstream:
-        upstream.sendall(first)
-        threading.Thread(target=copy, args=(upstream, client, bytearray()), daemon=True).start()
-        copy(client, upstream, sent)
 
 
 @pytest.mark.parametrize("manner", ["says so", "hangs up", "says nothing"])

@@ -71,6 +71,7 @@ class MqttSection(Section):
     version: Annotated[Literal["5", "3.1.1"] | None, BeforeValidator(_as_text)] = None
     retain: StrictBool = True
     qos: Annotated[StrictInt, Field(ge=0, le=1)] = 1
+    session_hours: Annotated[StrictFloat, Field(ge=0, le=100_000)] = 24.0
     prefix: Topic | None = None
     topics: TopicsSection = TopicsSection()
 

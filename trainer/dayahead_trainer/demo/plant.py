@@ -1,6 +1,7 @@
 """Play a plant to a running daemon, and listen to what it publishes."""
 
 import json
+import secrets
 import socket
 import threading
 from collections import defaultdict
@@ -27,7 +28,7 @@ class ReplayedPlant:
         self.received: dict[str, list[Message]] = defaultdict(list)
         self._keys = {site.topics[key]: key for key in OUTPUTS}
         self._news = threading.Condition()
-        self._client = Client(CallbackAPIVersion.VERSION2)
+        self._client = Client(CallbackAPIVersion.VERSION2, f"dayahead-{secrets.token_hex(4)}")
         self._client.on_connect = self._connected
         self._client.on_message = self._hear
         try:

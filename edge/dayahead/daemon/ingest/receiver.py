@@ -19,6 +19,7 @@ class Receiver:
         self._subscriptions = Subscriptions(state, intake.topics)
         self.bus = Bus(site.mqtt, intake.topics, site.client_id)
         self.bus.optional, self.bus.retired = intake.optional_topics, self._subscriptions.retired
+        self.bus.had_session = self._subscriptions.known and bool(site.mqtt.qos)
         self.listener: Bus | None = None
         self._absence = AbsenceTimer(engine) if site.daemon.clock == "system" else None
         self._heard_through: object = None

@@ -31,6 +31,7 @@ class Bus:
     """A connection to the broker. With a `client_id`, its session outlasts it.
 
     The broker then holds messages while we are away, and each at QoS 1 until `acknowledge`.
+    With none, it connects under a random id, and leaves nothing behind.
     """
 
     def __init__(
@@ -52,6 +53,8 @@ class Bus:
         self.optional: Container[str] = ()
         # Filters that the session may still have from an earlier site file.
         self.retired: Sequence[str] = ()
+        # Whether the broker should have a session of ours.
+        self.had_session = False
         # A topic on which we publish, and can so tell whether the broker passes that on.
         self.echo: str | None = None
         self.on_ready: Callable[[], None] = lambda: None
@@ -184,6 +187,9 @@ class Bus:
         if session_present:
             self.expect_backlog()
             self.unsubscribe(self.retired)
+        elif self.had_session:
+            log.warning("the broker has not kept the session, so what was sent meanwhile is lost")
+        self.had_session = bool(self.link.terms.session_seconds and self.link.terms.qos)
         wanted = dict.fromkeys(self._inputs, min(self._qos, self.link.terms.qos))
         wanted |= {outbox.echo: 0} if outbox.echo else {}
         self._subscribing = {

@@ -37,6 +37,17 @@ class Terms:
     version: str
     retain: bool
     qos: int
+    client_id: str
+    # How long the session is to outlast the connection.
+    session_seconds: int
+
+
+def first_terms(settings: MqttSection, client_id: str) -> Terms:
+    """The terms to ask for first. With no `client_id`, they are for a clean session."""
+    # Some brokers refuse an empty id, and one that another client has would throw that one out.
+    name = client_id or f"{settings.client_id or 'dayahead'}-{os.urandom(4).hex()}"
+    session = FOR_EVER if client_id else 0
+    return Terms(settings.version or "5", settings.retain, settings.qos, name, session)
 
 
 class Dial:
@@ -45,14 +56,12 @@ class Dial:
     Nothing may touch `client` until it is `done`. `errors` are those that paho only logs.
     """
 
-    def __init__(
-        self, settings: MqttSection, terms: Terms, client_id: str, will: Will | None
-    ) -> None:
+    def __init__(self, settings: MqttSection, terms: Terms, will: Will | None) -> None:
         self._settings, self._modern = settings, terms.version == "5"
-        self._persistent = bool(client_id and terms.qos)
+        self._persistent = bool(terms.session_seconds and terms.qos)
         self.client = client = QuickClient(
             CallbackAPIVersion.VERSION2,
-            client_id,
+            terms.client_id,
             clean_session=None if self._modern else not self._persistent,
             protocol=MQTTProtocolVersion.MQTTv5 if self._modern else MQTTProtocolVersion.MQTTv311,
             transport=settings.transport,

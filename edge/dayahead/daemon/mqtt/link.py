@@ -10,8 +10,9 @@ from typing import Any
 from paho.mqtt import MQTTException
 from paho.mqtt.client import Client
 
+from dayahead.basics.timeline import HOUR
 from dayahead.daemon.mqtt.client import QuickClient
-from dayahead.daemon.mqtt.connection import Dial, Terms, Will, credentials
+from dayahead.daemon.mqtt.connection import Dial, Terms, Will, credentials, first_terms
 from dayahead.daemon.mqtt.refusals import unanswered, unreachable, with_advice
 from dayahead.site.wiring import MqttSection
 
@@ -34,9 +35,9 @@ class Link:
         on_lost: Callable[[], None],
     ) -> None:
         credentials(settings)  # unreadable ones are an error at once
-        self._settings, self._client_id = settings, client_id
+        self._settings = settings
         self._on_connected, self._on_lost = on_connected, on_lost
-        self.terms = self._wished = Terms(settings.version or "5", settings.retain, settings.qos)
+        self.terms = self._wished = first_terms(settings, client_id)
         self.client: Client | None = None
         self.will: Will | None = None
         self.problem: str | None = None
@@ -66,6 +67,15 @@ class Link:
             return (
                 "the broker has no QoS 1, so readings are lost while the daemon is away. If that "
                 "will do, set mqtt.qos = 0."
+            )
+        needed = min(int(self._settings.session_hours * HOUR), self._wished.session_seconds)
+        if self.terms.qos and self.terms.session_seconds < needed:
+            # Rounded down, so that the key's value does clear the alarm.
+            hours = 100 * self.terms.session_seconds // HOUR / 100
+            return (
+                f"the broker keeps the session for only {hours:g} h, so readings are lost if the "
+                "daemon is away for longer. Raise the broker's session expiry or, if that will "
+                f"do, set mqtt.session_hours = {hours:g}."
             )
         return None
 
@@ -112,7 +122,7 @@ class Link:
             if time.monotonic() >= self._retry_at:
                 self.before_connecting()
                 self._heard_at, self._dialled_at = time.perf_counter(), time.monotonic()
-                self._dial = Dial(self._settings, self.terms, self._client_id, self.will)
+                self._dial = Dial(self._settings, self.terms, self.will)
             return
         if not self._dial.done:
             # A look-up can't be cut short, so this is only told of.
@@ -135,13 +145,16 @@ class Link:
             self._try(replace(self.terms, retain=False))
         elif reason == "QoS not supported" and self.terms.qos:
             self._try(replace(self.terms, qos=0))
+        elif reason == "Client identifier not valid" and self._may_go_unnamed():
+            self._try(replace(self.terms, client_id=""))
         elif reason.is_failure:
             if not (reason == "Unsupported protocol version" and self._try_older()):
                 self._fail(f"the broker refused the connection: {with_advice(reason)}")
         else:
             retain = self.terms.retain and bool(getattr(limits, "RetainAvailable", True))
             qos = min(self.terms.qos, getattr(limits, "MaximumQoS", 1))
-            self.terms = replace(self.terms, retain=retain, qos=qos)
+            session = getattr(limits, "SessionExpiryInterval", self.terms.session_seconds)
+            self.terms = replace(self.terms, retain=retain, qos=qos, session_seconds=session)
             # paho would otherwise put every message into words.
             self._connected_at, client.on_log = time.monotonic(), None
             self._on_connected(client, flags.session_present, limits)
@@ -164,6 +177,10 @@ class Link:
     def _lasted(self) -> bool:
         since = self._connected_at
         return since is not None and time.monotonic() - since > STEADY_SECONDS
+
+    def _may_go_unnamed(self) -> bool:
+        """Whether to let the broker choose the id. It need take none of over 23 characters."""
+        return bool(self.terms.client_id) and not self._wished.session_seconds
 
     def _try_older(self) -> bool:
         """Fall back to MQTT 3.1.1. An old broker may refuse 5 in words, hang up, or say nothing."""

@@ -18,6 +18,7 @@ class Subscriptions:
         self._recorded: list[str] = []
         with suppress(OSError, ValueError, TypeError):
             self._recorded = [str(each) for each in json.loads(self._file.read_bytes()) if each]
+        self.known = bool(self._recorded)
         self.retired = [each for each in self._recorded if each not in wanted]
         self._record(self._wanted + self.retired)
 
