@@ -7,7 +7,8 @@ import pytest
 from dayahead.engine import Engine, Model
 from dayahead.facts import Checkpoint, Day, Issue, WeatherRun
 from dayahead.kinds import kind_of
-from dayahead.store import upkeep
+from dayahead.store import backups, upkeep
+from dayahead.store.connections import BACKUP_NAME
 from dayahead.store.database import Store
 from dayahead.store.opening import FILE_NAME, open_store
 from dayahead.store.resilient import ResilientStore
@@ -97,10 +98,10 @@ def spoil_a_record(path):
 def test_a_damaged_database_is_set_aside_for_its_backup(tmp_path, damage, backup):
     with open_store(tmp_path, SITE, write=True) as store:
         live(store, 4)
-        upkeep.back_up(store, tmp_path)
+        backups.back_up(store, tmp_path)
     damage(tmp_path / FILE_NAME)
     if backup != "sound":
-        overwrite(tmp_path / upkeep.BACKUP_NAME, 0, b"junk" * 50)
+        overwrite(tmp_path / BACKUP_NAME, 0, b"junk" * 50)
     with closing(ResilientStore(tmp_path, SITE)) as store:
         assert len(store.load("cold-start").days) == (3 if backup == "sound" else 0)
         assert store.save([Checkpoint(now=1e9)])
@@ -115,7 +116,7 @@ def test_a_backup_that_failed_on_a_full_disk_is_made_once_there_is_room(tmp_path
     with closing(ResilientStore(tmp_path, SITE)) as store:
         live(store, 2)
         with monkeypatch.context() as full:
-            full.setattr(upkeep, "back_up", refuse)
+            full.setattr(backups, "back_up", refuse)
             full.setattr(Store, "save", refuse)
             store.tidy()
             store.save([])

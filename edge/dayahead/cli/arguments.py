@@ -18,5 +18,13 @@ def state_of(site: Site, arguments: Namespace, shared: bool = False) -> Path:
     return state_folder(site, arguments.state, shared)
 
 
+def own_state_of(site: Site, arguments: Namespace) -> Path:
+    """The state folder, for a command that must not act on another site's."""
+    from dayahead.store.folders import check_owner
+
+    check_owner(state := state_of(site, arguments), site)
+    return state
+
+
 def paths_of(arguments: Namespace) -> list[Path]:
     return site_files(arguments.sites) if arguments.sites else installed_site_files()

@@ -4,10 +4,11 @@ import sys
 from argparse import Namespace
 from datetime import UTC, datetime
 from importlib.util import find_spec
+from pathlib import Path
 
 from dayahead.basics.errors import DayaheadError, StateError
 from dayahead.cli import on_workstation
-from dayahead.cli.arguments import paths_of, site_of, state_of
+from dayahead.cli.arguments import own_state_of, paths_of, site_of, state_of
 
 
 def check(arguments: Namespace) -> int:
@@ -89,7 +90,7 @@ def model(arguments: Namespace) -> None:
     from dayahead.cli import models
 
     site = site_of(arguments)
-    getattr(models, f"{arguments.action}_command")(site, state_of(site, arguments), arguments)
+    getattr(models, f"{arguments.action}_command")(site, own_state_of(site, arguments), arguments)
 
 
 def status(arguments: Namespace) -> int:
@@ -130,7 +131,37 @@ def reissue(arguments: Namespace) -> None:
     from dayahead.daemon.requests import REISSUE, ask
     from dayahead.store.opening import in_use
 
-    state = state_of(site_of(arguments), arguments)
+    state = own_state_of(site_of(arguments), arguments)
     if not in_use(state):
         raise StateError(f"No daemon is running on {state}. Start it, or check --state.")
     print(ask(state, REISSUE))
+
+
+def backup(arguments: Namespace) -> None:
+    from dayahead.store.archives import write_archive
+
+    site, given = site_of(arguments), arguments.file or arguments.out or "."
+    state, out = own_state_of(site, arguments), Path(given)
+    if out.is_dir() or given.endswith("/"):
+        out /= f"{site.site.id}-{datetime.now(UTC):%Y%m%d-%H%M%S}.zip"
+    if out.suffix != ".zip" and out.resolve().parent == state.resolve():
+        raise StateError(f"{out} could be taken for one of the daemon's own files. Name a .zip.")
+    print(*write_archive(site, arguments.site, state, out), sep="\n")
+
+
+def restore(arguments: Namespace) -> None:
+    from dayahead.daemon.requests import RESTORE, ask
+    from dayahead.store.archives import put_in_place, unpacked
+    from dayahead.store.connections import BACKUP_NAME
+    from dayahead.store.opening import in_use, locked
+
+    state = own_state_of(site := site_of(arguments), arguments)
+    source = arguments.file or arguments.source or state / BACKUP_NAME
+    with unpacked(source, site, state) as (name, said):
+        if in_use(state):
+            said.append(ask(state, RESTORE, name))
+        else:
+            with locked(state):
+                said += put_in_place(name, site, state)
+            said.append(f"No daemon is running on {state}. It will start from this state.")
+    print(*said, sep="\n")

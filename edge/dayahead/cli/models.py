@@ -8,8 +8,9 @@ from dayahead.bundle import read_bundle
 from dayahead.engine.vetting import vet_bundle
 from dayahead.facts import WeatherRun
 from dayahead.site import Site
+from dayahead.store.connections import FILE_NAME
 from dayahead.store.models import ModelRegistry
-from dayahead.store.opening import FILE_NAME, open_store
+from dayahead.store.opening import open_store
 
 _RECENT_RUNS = 10
 

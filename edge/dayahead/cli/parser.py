@@ -29,6 +29,13 @@ class _Command:
     def value(self, flag: str, metavar: str, text: str, read: Any = Path, **more: Any) -> None:
         self.parser.add_argument(flag, metavar=metavar, help=text, type=read, **more)
 
+    def file(self, text: str, flags: list[str], dest: str, read: Any = Path) -> None:
+        """A file that may be left out, and may be given with or without a flag."""
+        # With nargs="?", argparse would not find it behind another flag.
+        self.parser.add_argument("file", metavar="[FILE]", help=text, type=read).required = False
+        text = "the same, as a flag"
+        self.parser.add_argument(*flags, metavar="FILE", help=text, type=read, dest=dest)
+
     def switch(self, flag: str, text: str) -> None:
         self.parser.add_argument(flag, action="store_true", help=text)
 
@@ -167,6 +174,13 @@ def _controller_commands(commands: Any) -> None:
 
     reissue = _Command(commands, "reissue", "replace tomorrow's frozen day-ahead with a new one")
 
+    backup = _Command(commands, "backup", "write the state and its bundles into one file")
+    text = "the .zip to write, or a folder for it; <id>-<time>.zip here by default"
+    backup.file(text, ["--out", "--to"], "out", str)
+    restore = _Command(commands, "restore", "go on from a backup, and keep the state it replaces")
+    text = "a backup's .zip or .sqlite, or a state folder; the daemon's own backup by default"
+    restore.file(text, ["--from"], "source")
+
     model = _Command(commands, "model", "install, list or roll back bundles", site=False)
     actions = model.parser.add_subparsers(required=True, metavar="ACTION", dest="action")
     install = _Command(actions, "install", "check a bundle, and make it the one that runs")
@@ -174,7 +188,8 @@ def _controller_commands(commands: Any) -> None:
     listing = _Command(actions, "list", "show the installed bundles, newest first")
     rollback = _Command(actions, "rollback", "go back to the bundle before the current one")
 
-    for stateful in (run, export, status, reset, reissue, install, listing, rollback):
+    of_models = install, listing, rollback
+    for stateful in (run, export, status, reset, reissue, backup, restore, *of_models):
         stateful.value("--state", "DIR", "the daemon's state folder")
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from dayahead.basics.errors import DayaheadError, StateError
 from dayahead.basics.files import replacing
 
-RESET, REISSUE = "reset", "reissue"
+RESET, REISSUE, RESTORE = "reset", "reissue", "restore"
 PATIENCE_SECONDS = 30
 _DONE, _REFUSED = "done: ", "refused: "
 

@@ -20,7 +20,7 @@ from dayahead.daemon.mqtt.pacing import USUAL_WINDOW
 from dayahead.daemon.process.memory import TIDIER
 from dayahead.daemon.rate_limiter import RateLimiter
 from dayahead.daemon.reporter import FASTEST_STATUS_SECONDS, Reporter
-from dayahead.daemon.requests import REISSUE, RESET, answer_if_asked
+from dayahead.daemon.requests import REISSUE, RESET, RESTORE, answer_if_asked
 from dayahead.daemon.sinks.dispatcher import Dispatcher
 from dayahead.daemon.sinks.status_file import StatusFile
 from dayahead.daemon.snapshot import STATUS_SECONDS, Snapshot, offline_status
@@ -72,11 +72,9 @@ class Service:
         # What a daemon left when it was killed says nothing of the one that now starts.
         StatusFile(site, state).remove()
         self._registry = ModelRegistry(state)
-        loaded = first_model(site, self._registry, model_required, lazily=not self._alone)
-        self._registry_seen = self._registry.changed_at()
         # Those that are not found anew in each turn.
-        self.alarms = {"model": loaded.problem} if loaded.problem else {}
-        self._start_engine(loaded)
+        self.alarms: dict[str, str] = {}
+        self._start_engine(self._first_model(model_required))
         self._clock = SystemClock(self.engine) if site.daemon.clock == "system" else DataClock()
         intake = Intake(site, self._clock)
         self._receiver = Receiver(self.engine, state, intake)
@@ -91,6 +89,13 @@ class Service:
         self._look_at, self._unsaved = 0.0, 0
         # Issues that are made, and not yet published.
         self._issued: list[Forecast] = []
+
+    def _first_model(self, required: bool = False) -> LoadedModel:
+        loaded = first_model(self.site, self._registry, required, lazily=not self._alone)
+        self._registry_seen = self._registry.changed_at()
+        self.alarms.pop("model", None)
+        self.alarms |= {"model": loaded.problem} if loaded.problem else {}
+        return loaded
 
     def _start_engine(self, loaded: LoadedModel) -> None:
         log.info("model %s, state in %s", loaded.model.id, self.state)
@@ -211,7 +216,7 @@ class Service:
         self._committed_at = time.monotonic()
         if self._store.loaded_partly and (unsaved := self._store.reopen()) is not None:
             unsaved += self.engine.drain()
-            self._restart_engine(first_model(self.site, self._registry, required=False))
+            self._restart_engine(self._first_model())
             self.engine.take_over(unsaved)
         if self._store.save(self.engine.drain()):
             self._unsaved = 0
@@ -220,13 +225,14 @@ class Service:
             self._receiver.unsaved()
 
     def _follow_requests(self) -> None:
-        """Act on `dayahead model`, `reset` and `reissue`."""
+        """Act on `dayahead model`, `reset`, `reissue` and `restore`."""
         if (changed_at := self._registry.changed_at()) != self._registry_seen and self._all_saved():
             self._registry_seen = changed_at
             if loaded := self._newest_model():
                 self._restart_engine(loaded)
         answer_if_asked(self.state, RESET, self._reset)
         answer_if_asked(self.state, REISSUE, self._reissue)
+        answer_if_asked(self.state, RESTORE, self._restore)
 
     def _all_saved(self) -> bool:
         if not self._store.failing:
@@ -240,6 +246,20 @@ class Service:
         log.info("forgot what was learned from %d days since %s", count, since)
         self._restart_engine(self._newest_model() or running_model(self.engine, self._registry))
         return str(count)
+
+    def _restore(self, name: str) -> str:
+        if not self._all_saved():
+            raise StateError("Nothing was restored, since the state can't be saved.")
+        try:
+            said = self._store.restore(name)
+        finally:
+            # Also after a failure, since the engine must agree with whatever is in place.
+            self._restart_engine(self._first_model())
+            # As at a start, the retained weather gets to come before a missed issue is made up.
+            self._bus.link.reconnect()
+            self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
+        log.info("restored a backup")
+        return "\n".join([*said, "The daemon now forecasts from it."])
 
     def _reissue(self, _: str) -> str:
         if not (issued := self.engine.reissue()):

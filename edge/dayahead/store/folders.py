@@ -4,16 +4,17 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
+from dayahead.basics.errors import StateError
 from dayahead.site import Site
 from dayahead.site.schema import INSTALLED_STATE
-from dayahead.store.opening import FILE_NAME
+from dayahead.store.connections import BACKUP_NAME, FILE_NAME
 
 
 def state_folder(site: Site, flag: Path | None = None, shared: bool = False) -> Path:
     """A site alone has the folder itself, and one of several has one in it, named by its id.
 
-    A state that is already in the other of these stays in use. `shared` says that the flag's
-    folder is for several sites.
+    A state that is already in the other of these stays in use, and failing that, a backup.
+    `shared` says that the flag's folder is for several sites.
     """
     name = site.site.id
     usual = site.state_folder(flag / name if flag and shared else flag)
@@ -21,12 +22,29 @@ def state_folder(site: Site, flag: Path | None = None, shared: bool = False) -> 
     places = [root, root / name] if root else []
     if usual not in places:
         return usual
-    return next((each for each in (usual, *places) if _owner(each) == name), usual)
+    for file in (FILE_NAME, BACKUP_NAME):
+        for each in (usual, *places):
+            # A backup that has strayed into another site's folder doesn't make that ours.
+            if _owner(each / file) == name and _owner(each / FILE_NAME) in (name, None):
+                return each
+    return usual
 
 
-def _owner(folder: Path) -> str | None:
-    for mode in ("ro", "ro&immutable=1"):
-        uri = f"{(folder / FILE_NAME).absolute().as_uri()}?mode={mode}"
+def check_owner(folder: Path, site: Site) -> None:
+    """Raise StateError if the folder holds another site's state."""
+    name = site.site.id
+    if (owner := _owner(folder / FILE_NAME)) not in (name, None):
+        raise StateError(
+            f"{folder} holds the state of the site {owner}, and this is {name}. Give each site a "
+            f"folder of its own, such as {folder / name}, with --state or daemon.state. If you "
+            "have changed site.id, put it back."
+        )
+
+
+def _owner(path: Path) -> str | None:
+    # A backup has no log, and must not be given one.
+    for mode in ("ro",) * (path.name == FILE_NAME) + ("ro&immutable=1",):
+        uri = f"{path.absolute().as_uri()}?mode={mode}"
         with suppress(sqlite3.Error, TypeError), closing(sqlite3.connect(uri, uri=True)) as db:
             return db.execute("SELECT value FROM site WHERE key = 'id'").fetchone()[0]
     return None

@@ -14,7 +14,7 @@ from dayahead.basics.files import make_folder, replacing
 from dayahead.basics.timeline import iso_time
 from dayahead.bundle import Bundle, read_bundle
 
-KEPT_MODELS = 10
+KEPT_MODELS, MODELS_FOLDER = 10, "models"
 
 
 class Installed(BaseModel):
@@ -37,7 +37,7 @@ class RegistryIndex(BaseModel):
 
 class ModelRegistry:
     def __init__(self, state: Path) -> None:
-        self._folder = state / "models"
+        self._folder = state / MODELS_FOLDER
         self._record = self._folder / "history.json"
 
     def changed_at(self) -> tuple[int, int] | None:
@@ -58,19 +58,19 @@ class ModelRegistry:
             ) from None
 
     def read(self, model_id: str) -> Bundle:
-        return read_bundle(self._path(model_id))
+        return read_bundle(self.path(model_id))
 
     def install(self, bundle: Bundle, content: bytes, named: bool = False) -> None:
         """Make a vetted bundle the one to run. A crash at any point leaves the old or the new."""
         with self._editing() as record:
-            with replacing(self._path(bundle.id)) as draft:
+            with replacing(self.path(bundle.id)) as draft:
                 draft.write_bytes(content)
             others = [model for model in record.models if model.id != bundle.id]
             new = Installed(id=bundle.id, installed=iso_time(time.time()))
             record.models = [*others, new][-KEPT_MODELS:]
             record.named = bundle.id if named else record.named
         for model in others[: 1 - KEPT_MODELS]:
-            self._path(model.id).unlink(missing_ok=True)
+            self.path(model.id).unlink(missing_ok=True)
 
     def rollback(self) -> str:
         """Go back to the bundle before the current one, and return its id."""
@@ -82,7 +82,7 @@ class ModelRegistry:
             current.rolled_back = True
         return earlier.id
 
-    def _path(self, model_id: str) -> Path:
+    def path(self, model_id: str) -> Path:
         return self._folder / f"{model_id}.bundle"
 
     @contextmanager

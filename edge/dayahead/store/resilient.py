@@ -3,38 +3,40 @@
 import logging
 import sqlite3
 import time
-import zlib
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from pydantic import ValidationError
-
+from dayahead.basics.errors import StateError
 from dayahead.facts import Checkpoint, Day, Learned, Record
 from dayahead.site import Site
-from dayahead.store import upkeep
+from dayahead.store import backups, upkeep
+from dayahead.store.connections import (
+    BACKUP_NAME,
+    FILE_NAME,
+    TROUBLE,
+    WrongState,
+    check_sound,
+    connect,
+    connect_alone,
+    connect_to_copy,
+    connect_to_read,
+    is_damage,
+)
 from dayahead.store.database import Store
-from dayahead.store.opening import FILE_NAME, connect, connect_alone, connect_to_read, locked
+from dayahead.store.opening import locked
 
 RETRY_SECONDS, BACKUP_RETRY_SECONDS = 5.0, 3600.0
 # Backups are spaced so that they write no more than this to the flash in a day.
 BACKUP_BYTES_A_DAY = 10_000_000
 
-_TROUBLE = (OSError, sqlite3.Error, zlib.error, ValidationError)
-
 log = logging.getLogger(__name__)
-
-
-def _is_damage(error: Exception) -> bool:
-    """A disk that refuses gives OperationalError, which is no fault of the file's."""
-    if isinstance(error, sqlite3.OperationalError):
-        return "no such" in str(error) or "unsupported file format" in str(error)
-    return not isinstance(error, OSError)
 
 
 class ResilientStore:
     """A `Store` that retries, restores a backup, and keeps facts in memory while it can't save.
 
-    `alarms` has `disk` while facts can't be saved, and `database` once a backup was used.
+    `alarms` has `disk` while facts can't be saved, `database` once a backup was used, and
+    `backup` while none can be made.
     """
 
     def __init__(self, folder: Path, site: Site) -> None:
@@ -45,6 +47,8 @@ class ResilientStore:
         self._pending: list[Record] = []
         self._retry_at = self._backup_at = 0.0
         self._days_since_backup = 0
+        # The backup's file, as it was when it was last compared with the state.
+        self._backup_seen: object = None
         # Whether `load` may have missed something. Nothing is then saved over what it missed.
         self.loaded_partly = False
 
@@ -66,16 +70,21 @@ class ResilientStore:
         self.loaded_partly = False
         for attempt in range(3):
             try:
-                return self._opened().load(model)
-            except _TROUBLE as error:
+                return self._opened(to_load=True).load(model)
+            except TROUBLE as error:
                 self._failed(error, use_backup=attempt == 0)
-                if not _is_damage(error):
+                if not is_damage(error):
                     break
         self.loaded_partly = True
-        for connect_anyhow in (connect_alone,) * bool(self._lock) + (connect_to_read,):
+        ways = [(connect_alone, FILE_NAME)] * bool(self._lock)
+        for connect_anyhow, name in [
+            *ways,
+            (connect_to_read, FILE_NAME),
+            (connect_to_copy, BACKUP_NAME),
+        ]:
             with (
-                suppress(*_TROUBLE),
-                closing((store := connect_anyhow(self.folder, self._site)).db),
+                suppress(*TROUBLE),
+                closing((store := connect_anyhow(self.folder / name, self._site)).db),
             ):
                 return store.load(model)
         return Learned()
@@ -83,8 +92,9 @@ class ResilientStore:
     def reopen(self) -> list[Record] | None:
         """Open a state that was `loaded_partly` for writing. Gives the unsaved facts, or None."""
         try:
-            self._opened().save([self._opened().progress()])
-        except _TROUBLE as error:
+            store = self._opened(to_load=True)
+            store.save([store.progress()])
+        except TROUBLE as error:
             self._failed(error)
             return None
         unsaved, self._pending = self._pending, []
@@ -97,7 +107,7 @@ class ResilientStore:
             return False
         try:
             self._opened().save(self._pending)
-        except _TROUBLE as error:
+        except TROUBLE as error:
             self._failed(error)
             return False
         self._days_since_backup += sum(isinstance(fact, Day) for fact in self._pending)
@@ -110,19 +120,20 @@ class ResilientStore:
     def tidy(self, stopping: bool = False) -> None:
         """Once a day has closed, apply the retention and make a backup."""
         started = time.monotonic()
-        if self._store is None or not (
-            stopping or (self._days_since_backup and started >= self._backup_at)
-        ):
+        if self._store is None:
             return
         try:
+            self._watch_backup(self._store)
+            if not (stopping or (self._days_since_backup and started >= self._backup_at)):
+                return
             size = (self.folder / FILE_NAME).stat().st_size
             if stopping or self._days_since_backup * BACKUP_BYTES_A_DAY >= size:
                 upkeep.apply_retention(self._store)
-                upkeep.back_up(self._store, self.folder)
+                backups.back_up(self._store, self.folder)
                 self._days_since_backup = 0
                 self.alarms.pop("backup", None)
-        except _TROUBLE as error:
-            if _is_damage(error):
+        except (StateError, *TROUBLE) as error:
+            if is_damage(error):
                 self._failed(error)
             self.alarms["backup"] = f"can't back up the state: {error}"
             self._backup_at = time.monotonic() + BACKUP_RETRY_SECONDS
@@ -132,6 +143,15 @@ class ResilientStore:
 
     def forget_since(self, day: int) -> int:
         return upkeep.forget_since(self._opened(), day)
+
+    def restore(self, name: str) -> list[str]:
+        """Go on from a backup that `dayahead restore` has unpacked, and report. `load` is next."""
+        from dayahead.store.archives import put_in_place
+
+        self._disconnect()
+        said = put_in_place(name, self._site, self.folder)
+        self.alarms.clear()
+        return said
 
     def close(self) -> None:
         self._disconnect()
@@ -145,18 +165,31 @@ class ResilientStore:
             lock.enter_context(locked(self.folder))
             self._lock = lock
 
-    def _opened(self) -> Store:
+    def _watch_backup(self, store: Store) -> None:
+        """Raise the alarm as soon as there is a backup that must stay, and clear it after."""
+        seen = None
+        with suppress(OSError):
+            found = (self.folder / BACKUP_NAME).stat()
+            seen = found.st_ino, found.st_size, found.st_ctime_ns
+        if seen != self._backup_seen:
+            self._backup_seen = seen
+            if reason := backups.reason_to_keep(store, self.folder):
+                self.alarms["backup"] = f"can't back up the state: {reason}"
+            elif self.alarms.pop("backup", None):
+                self._backup_at = 0.0
+
+    def _opened(self, to_load: bool = False) -> Store:
+        """The connection. Only `to_load` from it may the backup take a new database's place."""
         if self._store is None:
             self._take_lock()
             path = self.folder / FILE_NAME
-            if (
-                path.exists()
-                and not path.stat().st_size
-                and (self.folder / upkeep.BACKUP_NAME).exists()
-            ):
+            if path.exists() and not path.stat().st_size and (self.folder / BACKUP_NAME).exists():
                 raise sqlite3.DatabaseError("the file is empty")
-            self._store = connect(self.folder, self._site, "rwc")
-            upkeep.check_sound(self._store.db)
+            may_restore = to_load or not path.exists()
+            if may_restore and (restored := backups.restore_if_lost(self.folder, self._site)):
+                self._raise_database_alarm(restored)
+            self._store = connect(path, self._site, "rwc")
+            check_sound(self._store.db)
         return self._store
 
     def _disconnect(self) -> None:
@@ -167,22 +200,33 @@ class ResilientStore:
 
     def _failed(self, error: Exception, use_backup: bool = True) -> None:
         self._disconnect()
-        if _is_damage(error):
+        if is_damage(error):
             try:
                 self._recover(error, use_backup)
                 return
-            except OSError as refusal:
+            except TROUBLE as refusal:
                 error = refusal
         self.alarms["disk"] = f"can't save the state in {self.folder}: {error}"
         self._retry_at = time.monotonic() + RETRY_SECONDS
         log.error("%s. Forecasts go on from memory.", self.alarms["disk"])
 
     def _recover(self, error: Exception, use_backup: bool) -> None:
-        kept = upkeep.set_aside(self.folder)
-        restored = use_backup and upkeep.restore_backup(self.folder)
-        outcome = "the last backup is in use" if restored else "there was no sound backup"
+        """Set a damaged database aside. Without `use_backup`, it was the backup's copy."""
+        path, backup = self.folder / FILE_NAME, self.folder / BACKUP_NAME
+        kept = backups.set_aside(path, "corrupt")
+        if not use_backup and backup.exists():
+            backups.set_aside(backup, "corrupt")
+        try:
+            outcome = backups.restore_backup(self.folder, self._site)
+        except WrongState:
+            # A site that has been running goes on, where one with only this backup is refused.
+            connect(path, self._site, "rwc").db.close()
+            outcome = "the backup doesn't suit this site"
         cause = str(error).splitlines()[0]
-        self.alarms["database"] = (
+        self._raise_database_alarm(
             f"the database was damaged ({cause}) and is now {kept.name}; {outcome}"
         )
-        log.error("%s", self.alarms["database"])
+
+    def _raise_database_alarm(self, text: str) -> None:
+        self.alarms["database"] = text
+        log.error("%s", text)

@@ -1,23 +1,16 @@
-"""Keep the database bounded and recoverable, and forget learning on request."""
+"""Keep the database bounded, and forget learning on request."""
 
-import shutil
-import sqlite3
 from bisect import bisect_left
-from contextlib import closing
-from itertools import count, pairwise
-from pathlib import Path
+from itertools import pairwise
 
 import numpy as np
 
 from dayahead.basics.errors import StateError
-from dayahead.basics.files import replacing
 from dayahead.basics.timeline import HOUR, iso_day
 from dayahead.facts import Day, ProviderRun, Record, WeatherRun
 from dayahead.learning.self_training import KEPT_EXAMPLES
 from dayahead.store.database import Store
-from dayahead.store.opening import FILE_NAME
 
-BACKUP_NAME = "state.backup.sqlite"
 # Forecasts and their scores are bulky, and serve only reports once they are this old.
 DETAIL_DAYS = 400
 EVERY_RUN_DAYS = 30
@@ -75,39 +68,6 @@ def _thin_runs(store: Store, day: int) -> None:
                 if bisect_left(moments, run.issued) == bisect_left(moments, later.issued)
             ],
         )
-
-
-def check_sound(db: sqlite3.Connection) -> None:
-    if (found := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-        raise sqlite3.DatabaseError(f"malformed: {found}")
-
-
-def back_up(store: Store, folder: Path) -> None:
-    """A damaged database never replaces a sound backup."""
-    check_sound(store.db)
-    with replacing(folder / BACKUP_NAME) as draft, closing(sqlite3.connect(draft)) as copy:
-        copy.execute("PRAGMA journal_mode = OFF")
-        copy.execute("PRAGMA cache_size = -512")
-        store.db.backup(copy)
-
-
-def set_aside(folder: Path) -> Path:
-    """Move the database out of the way, under a new name. Nothing is deleted."""
-    kept = next(
-        path for n in count(1) if not (path := folder / f"state.corrupt-{n}.sqlite").exists()
-    )
-    for suffix in ("-wal", "-shm", ""):
-        if (part := folder / f"{FILE_NAME}{suffix}").exists():
-            part.rename(f"{kept}{suffix}")
-    return kept
-
-
-def restore_backup(folder: Path) -> bool:
-    if not (folder / BACKUP_NAME).is_file():
-        return False
-    with replacing(folder / FILE_NAME) as draft:
-        shutil.copyfile(folder / BACKUP_NAME, draft)
-    return True
 
 
 def forget_since(store: Store, since: int) -> int:

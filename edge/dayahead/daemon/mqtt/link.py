@@ -117,6 +117,11 @@ class Link:
         self._dial = None
         self._drop()
 
+    def reconnect(self) -> None:
+        """Leave and come back, upon which the broker sends its retained messages again."""
+        self.close()
+        self._try(self._wished)
+
     def _connect(self) -> None:
         if self._dial is None:
             if time.monotonic() >= self._retry_at:
