@@ -42,6 +42,8 @@ def status_in(site: Site, state: Path) -> Status:
     with suppress(OSError, ValueError):
         written = (state / STATUS_FILE).stat().st_mtime
         status, age = json.loads((state / STATUS_FILE).read_bytes()), abs(time.time() - written)
+    if status["site"] != site.site.id:
+        return _of_another_site(site, status, state)
     if not in_use(state):
         return status if status["state"] == "offline" else offline_status(site)
     # On a read-only disk, the daemon can't even remove a status that has become untrue.
@@ -71,6 +73,8 @@ def _from_bus(site: Site) -> Status:
 
 def _unless_stale(site: Site, status: Status) -> Status:
     """A broker keeps the last status for good, if it never saw the daemon die."""
+    if status["site"] != site.site.id:
+        return _of_another_site(site, status, site.topics["status"])
     if status["state"] != "online":
         return status
     # Release 0.1.0 gave only the engine's time.
@@ -78,6 +82,10 @@ def _unless_stale(site: Site, status: Status) -> Status:
     if sent and abs(time.time() - datetime.fromisoformat(sent).timestamp()) < STALE_SECONDS:
         return status
     return _unknown(site, f"its last status is from {sent}. It is down, or a clock is wrong")
+
+
+def _of_another_site(site: Site, status: Status, place: object) -> Status:
+    return _unknown(site, f"the status in {place} is that of {status['site']}. Each needs its own")
 
 
 def _unknown(site: Site, reason: str | None) -> Status:

@@ -13,8 +13,10 @@ from dayahead.daemon.service import Service
 from dayahead.daemon.sinks.metrics import MetricsFile
 from dayahead.daemon.sinks.status_file import StatusFile
 from dayahead.daemon.snapshot import Snapshot, offline_status
+from dayahead.outputs.places import shared_topics
 from dayahead.site import Site
-from dayahead.store.opening import InUse
+from dayahead.store.folders import check_owner, other_owner
+from dayahead.store.opening import InUse, in_use
 
 # A site that can't start is tried this often. One whose loop has failed for longer starts afresh.
 RETRY_SECONDS, FAILING_SECONDS = 60.0, 150.0
@@ -47,10 +49,10 @@ class Runner:
         self._retry_at = time.monotonic() + RETRY_SECONDS
         try:
             site, state = self._read(self.path)
-            self._refuse_a_double(site)
+            self._refuse_a_double(site, "site.id", lambda each: each.site.id)
             self._name = site.site.id
             with about_site(self._name):
-                self.service = _started(site, state, self._model_required, len(self._fleet) == 1)
+                self.service = self._started(site, state)
         except Exception as error:
             if str(error) != str(self.failure) and len(self._fleet) > 1:
                 unforeseen = not isinstance(error, DayaheadError | OSError)
@@ -61,6 +63,7 @@ class Runner:
             self.failure = error
             return
         self.failure, self._worked_at = None, time.monotonic()
+        self._compare_topics()
 
     def turn(self) -> bool:
         if self.service is None:
@@ -88,31 +91,41 @@ class Runner:
     def _peers(self) -> list[Snapshot]:
         return [each.service.snapshot for each in self._fleet if each.service and each is not self]
 
-    def _refuse_a_double(self, site: Site) -> None:
+    def _started(self, site: Site, state: Path) -> Service:
+        try:
+            self._refuse_a_double(site, "mqtt.prefix", lambda each: each.prefix)
+            self._refuse_a_double(site, "mqtt.client_id", lambda each: each.client_id)
+            check_owner(state, site)
+            return Service(site, state, self._model_required, len(self._fleet) == 1)
+        except InUse:
+            raise
+        except Exception as error:
+            _record_failure(site, state, error)
+            raise
+
+    def _refuse_a_double(self, site: Site, key: str, value_of: Callable[[Site], str]) -> None:
         for other in self._fleet:
-            if other.service and (key := _shared_key(site, other.service.site)):
+            if other.service and value_of(other.service.site) == value_of(site):
                 raise SiteError(
                     f"{other.path} and {self.path} have the same {key}; each needs its own."
                 )
 
+    def _compare_topics(self) -> None:
+        """Raise an alarm at each site that shares a topic which it needs for itself."""
+        services = [each.service for each in self._fleet if each.service]
+        shared = shared_topics([each.site for each in services])
+        for service in services:
+            service.alarms.pop("shared_topic", None)
+            if problem := shared.get(service.site.site.id):
+                service.alarms["shared_topic"] = problem
 
-def _shared_key(site: Site, other: Site) -> str | None:
-    pairs = {
-        "site.id": (site.site.id, other.site.id),
-        "mqtt.prefix": (site.prefix, other.prefix),
-        "mqtt.client_id": (site.client_id, other.client_id),
-    }
-    return next((key for key, (ours, theirs) in pairs.items() if ours == theirs), None)
 
-
-def _started(site: Site, state: Path, model_required: bool, alone: bool) -> Service:
-    try:
-        return Service(site, state, model_required, alone)
-    except InUse:
-        raise
-    except Exception as error:
-        failed = Snapshot(site, status=offline_status(site, reason=str(error)))
-        for file in (StatusFile, MetricsFile):
-            with suppress(DayaheadError):
-                file(site, state).deliver(failed, Snapshot(site))
-        raise
+def _record_failure(site: Site, state: Path, error: Exception) -> None:
+    """Say why a site didn't start, except in files that belong to another."""
+    failed = Snapshot(site, status=offline_status(site, reason=str(error)))
+    with suppress(DayaheadError, OSError):
+        if not in_use(state):
+            StatusFile(site, state).deliver(failed, Snapshot(site))
+    with suppress(DayaheadError):
+        if site.daemon.metrics_file or not other_owner(state, site):
+            MetricsFile(site, state).deliver(failed, Snapshot(site))

@@ -1,28 +1,52 @@
 """The status in Prometheus' text format."""
 
+import re
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 ALARMS = (
     "backlog", "backup", "broker", "clock", "database", "day_ahead", "disk", "fault", "meter",
-    "model", "plant", "retrain", "setup", "weather",
+    "model", "plant", "retrain", "setup", "shared_topic", "weather",
 )  # fmt: skip
 
 # A name, its help, and its samples: labels and a value.
 Family = tuple[str, str, list[tuple[dict[str, str], float | None]]]
 
+_VALUE = r'"(?:[^"\\\n]|\\[\\"n])*"'
+# A sample as it is written here: its series, which has its family's name and its site's label.
+_SAMPLE = re.compile(
+    rf"^((dayahead_\w+)\{{(site={_VALUE})(?:,\w+={_VALUE})*\}}) -?\d+(?:\.\d+)?(?:e[-+]\d+)?$", re.M
+)
+_HELP = re.compile(r"^# HELP (dayahead_\w+) ([ -\[\]-~]+)$", re.M)
 
-def prometheus_text(status: Mapping[str, Any], more_alarms: Iterable[str] = ()) -> str:
-    """The text, with a sample for each of `ALARMS` and `more_alarms`, raised or not."""
-    lines = []
-    for name, text, samples in _families(status, {*ALARMS, *more_alarms}):
-        kind = "counter" if name.endswith("_total") else "gauge"
-        lines += [f"# HELP dayahead_{name} {text}", f"# TYPE dayahead_{name} {kind}"]
+
+def prometheus_text(
+    status: Mapping[str, Any], more_alarms: Iterable[str] = (), beside: str = ""
+) -> str:
+    """The text, with a sample for each of `ALARMS` and `more_alarms`, raised or not.
+
+    Other sites' samples in the text `beside` are kept. The format wants each family in one piece.
+    """
+    site, helps = _label(("site", status["site"])), dict(_HELP.findall(beside))
+    families: dict[str, dict[str, str]] = {name: {} for name in helps}
+    for found in _SAMPLE.finditer(beside):
+        if found[2] in families and found[3] != site:
+            families[found[2]][found[1]] = found[0]
+    for short_name, text, samples in _families(status, {*ALARMS, *more_alarms}):
+        name = f"dayahead_{short_name}"
+        helps[name], family = text, families.setdefault(name, {})
         for labels, value in samples:
-            pairs = ({"site": status["site"]} | labels).items()
+            series = f"{name}{{{','.join([site, *map(_label, labels.items())])}}}"
             if value is not None:
-                lines.append(f"dayahead_{name}{{{','.join(map(_label, pairs))}}} {float(value)!r}")
+                family[series] = f"{series} {float(value)!r}"
+    lines = []
+    for name, family in families.items():
+        kind = "counter" if name.endswith("_total") else "gauge"
+        if family:
+            lines += [f"# HELP {name} {helps[name]}", f"# TYPE {name} {kind}"]
+            # In one order whoever writes, since a routine change is written in place.
+            lines += sorted(family.values())
     return "\n".join(lines) + "\n"
 
 
@@ -33,7 +57,11 @@ def _label(pair: tuple[str, str]) -> str:
 
 def _families(status: Mapping[str, Any], alarms: set[str]) -> Iterator[Family]:
     yield "up", "1 while the daemon runs.", [({}, status["state"] == "online")]
-    yield "written_timestamp_seconds", "When this file was written.", [({}, round(time.time()))]
+    yield (
+        "written_timestamp_seconds",
+        "When this site's samples were written.",
+        [({}, round(time.time()))],
+    )
     if status["state"] != "online":
         return
     about = {key: str(status[key]) for key in ("version", "model", "mode")}

@@ -25,15 +25,19 @@ def state_folder(site: Site, flag: Path | None = None, shared: bool = False) -> 
     for file in (FILE_NAME, BACKUP_NAME):
         for each in (usual, *places):
             # A backup that has strayed into another site's folder doesn't make that ours.
-            if _owner(each / file) == name and _owner(each / FILE_NAME) in (name, None):
+            if _owner(each / file) == name and not other_owner(each, site):
                 return each
     return usual
 
 
+def other_owner(folder: Path, site: Site) -> str | None:
+    """The id of another site, if the folder holds that one's state."""
+    return owner if (owner := _owner(folder / FILE_NAME)) != site.site.id else None
+
+
 def check_owner(folder: Path, site: Site) -> None:
-    """Raise StateError if the folder holds another site's state."""
     name = site.site.id
-    if (owner := _owner(folder / FILE_NAME)) not in (name, None):
+    if owner := other_owner(folder, site):
         raise StateError(
             f"{folder} holds the state of the site {owner}, and this is {name}. Give each site a "
             f"folder of its own, such as {folder / name}, with --state or daemon.state. If you "

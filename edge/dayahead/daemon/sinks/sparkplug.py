@@ -15,6 +15,7 @@ from dayahead.daemon.rate_limiter import RateLimiter
 from dayahead.daemon.sinks.base import Sink
 from dayahead.daemon.snapshot import Snapshot
 from dayahead.decode.sparkplug_schema import NAMESPACE, REBIRTH, DataType, Payload
+from dayahead.outputs.places import place_of
 from dayahead.outputs.sparkplug import add_metric, death_payload, forecast_payload
 from dayahead.site import Site
 
@@ -27,9 +28,7 @@ class EdgeNode(Sink):
 
     def __init__(self, site: Site, state: Path) -> None:
         super().__init__(site, state)
-        place = site.outputs.sparkplug
-        names = place.split("/") if isinstance(place, str) else ["dayahead", site.site.id]
-        self._group, self._node = names
+        self._group, self._node = place_of(site, "sparkplug").split("/")
         self._file, self._session, self._sequence = state / SESSION_FILE, -1, 0
         with suppress(OSError, ValueError):
             self._session = int(self._file.read_text(encoding="ascii"))

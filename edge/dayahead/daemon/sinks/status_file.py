@@ -26,8 +26,8 @@ class StatusFile(Sink):
     def path(self) -> Path:
         return self.state / STATUS_FILE
 
-    def text(self, status: Status) -> str:
-        return json.dumps(status, default=dict)
+    def write(self, status: Status, routine: bool) -> None:
+        self._put(json.dumps(status, default=dict), routine)
 
     def is_due(self, new: Snapshot, old: Snapshot) -> bool:
         if not new.status or new.status is old.status:
@@ -38,20 +38,23 @@ class StatusFile(Sink):
         return urgent or time.monotonic() - self._written_at >= wait
 
     def deliver(self, new: Snapshot, old: Snapshot) -> tuple[()]:
-        self._written_at, path, text = time.monotonic(), self.path, self.text(new.status)
+        self._written_at = time.monotonic()
         try:
-            if not (_is_routine(new, old) and overwritten(path, text)):
-                with replacing(path, durable=False) as draft:
-                    draft.write_text(text, encoding="utf-8")
-                    draft.chmod(0o644)
+            self.write(new.status, _is_routine(new, old))
         except OSError as error:
             self.remove()
-            raise StateError(f"can't write {path}: {error.strerror}") from None
+            raise StateError(f"can't write {self.path}: {error.strerror}") from None
         return ()
 
     def remove(self) -> None:
         with suppress(OSError):
             self.path.unlink()
+
+    def _put(self, text: str, routine: bool) -> None:
+        if not (routine and overwritten(self.path, text)):
+            with replacing(self.path, durable=False) as draft:
+                draft.write_text(text, encoding="utf-8")
+                draft.chmod(0o644)
 
 
 def _is_routine(new: Snapshot, old: Snapshot) -> bool:
