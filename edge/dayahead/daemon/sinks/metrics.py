@@ -21,12 +21,15 @@ class MetricsFile(StatusFile):
     def path(self) -> Path:
         return self.site.daemon.metrics_file or self.state / METRICS_FILE
 
+    def text(self, status: Status) -> str:
+        old = ""
+        with suppress(FileNotFoundError):
+            old = self.path.read_text(encoding="utf-8", errors="replace")
+        return prometheus_text(status, SINKS, beside=old)
+
     def write(self, status: Status, routine: bool) -> None:
         with _locked(self.path):
-            old = ""
-            with suppress(FileNotFoundError):
-                old = self.path.read_text(encoding="utf-8", errors="replace")
-            self._put(prometheus_text(status, SINKS, beside=old), routine)
+            super().write(status, routine)
 
 
 @contextmanager

@@ -26,8 +26,8 @@ class StatusFile(Sink):
     def path(self) -> Path:
         return self.state / STATUS_FILE
 
-    def write(self, status: Status, routine: bool) -> None:
-        self._put(json.dumps(status, default=dict), routine)
+    def text(self, status: Status) -> str:
+        return json.dumps(status, default=dict)
 
     def is_due(self, new: Snapshot, old: Snapshot) -> bool:
         if not new.status or new.status is old.status:
@@ -50,7 +50,8 @@ class StatusFile(Sink):
         with suppress(OSError):
             self.path.unlink()
 
-    def _put(self, text: str, routine: bool) -> None:
+    def write(self, status: Status, routine: bool) -> None:
+        text = self.text(status)
         if not (routine and overwritten(self.path, text)):
             with replacing(self.path, durable=False) as draft:
                 draft.write_text(text, encoding="utf-8")
