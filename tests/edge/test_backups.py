@@ -288,7 +288,7 @@ def test_bundles_travel_in_the_zip_and_one_that_is_missing_is_named(tmp_path, st
     assert ModelRegistry(new / "state.replaced-1").read(bundle.id)
 
 
-def test_what_is_no_backup_changes_nothing(rich, state, command):
+def test_what_is_no_backup_changes_nothing(rich, state, command, capsys):
     assert "dayahead restore" in command("backup", "--state", state, fails=True)
     command("backup", "--state", rich, "b.zip")
     write(state, 7)
@@ -298,6 +298,8 @@ def test_what_is_no_backup_changes_nothing(rich, state, command):
     for source in ("cut.zip", "cut.sqlite", "empty", "site.toml", MODELS / "format-2.bundle"):
         said = command("restore", source, "--state", state, fails=True)
         assert f"{source} is damaged, or is no backup" in said
+    assert main(["restore", "b.zip"]) == 1
+    assert "Name the site file first" in capsys.readouterr().err
     assert "There is no typo" in command("restore", "typo", "--state", state, fails=True)
     assert "holds neither" in command("restore", ".", "--state", state, fails=True)
     assert "own files" in command("backup", "--state", state, state / FILE_NAME, fails=True)

@@ -3,13 +3,18 @@
 from argparse import Namespace
 from pathlib import Path
 
+from dayahead.basics.errors import SiteError
 from dayahead.site import Site, load_site
 from dayahead.site.loading import installed_site_files, site_files
 
 
 def site_of(arguments: Namespace, path: Path | None = None) -> Site:
+    if (path := path or arguments.site).suffix in (".zip", ".sqlite"):
+        raise SiteError(
+            f"{path} is no site file. Name the site file first, and the backup after it."
+        )
     host, port = getattr(arguments, "broker", None) or (None, None)
-    return load_site(path or arguments.site).replacing("mqtt", host=host, port=port)
+    return load_site(path).replacing("mqtt", host=host, port=port)
 
 
 def state_of(site: Site, arguments: Namespace, shared: bool = False) -> Path:

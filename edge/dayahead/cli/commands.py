@@ -140,7 +140,7 @@ def reissue(arguments: Namespace) -> None:
 def backup(arguments: Namespace) -> None:
     from dayahead.store.archives import write_archive
 
-    site, given = site_of(arguments), arguments.file or arguments.out or "."
+    site, given = site_of(arguments), arguments.file or "."
     state, out = own_state_of(site, arguments), Path(given)
     if out.is_dir() or given.endswith("/"):
         out /= f"{site.site.id}-{datetime.now(UTC):%Y%m%d-%H%M%S}.zip"
@@ -156,7 +156,7 @@ def restore(arguments: Namespace) -> None:
     from dayahead.store.opening import in_use, locked
 
     state = own_state_of(site := site_of(arguments), arguments)
-    source = arguments.file or arguments.source or state / BACKUP_NAME
+    source = arguments.file or state / BACKUP_NAME
     with unpacked(source, site, state) as (name, said):
         if in_use(state):
             said.append(ask(state, RESTORE, name))

@@ -29,12 +29,12 @@ class _Command:
     def value(self, flag: str, metavar: str, text: str, read: Any = Path, **more: Any) -> None:
         self.parser.add_argument(flag, metavar=metavar, help=text, type=read, **more)
 
-    def file(self, text: str, flags: list[str], dest: str, read: Any = Path) -> None:
+    def file(self, text: str, *flags: str, read: Any = Path) -> None:
         """A file that may be left out, and may be given with or without a flag."""
         # With nargs="?", argparse would not find it behind another flag.
         self.parser.add_argument("file", metavar="[FILE]", help=text, type=read).required = False
         text = "the same, as a flag"
-        self.parser.add_argument(*flags, metavar="FILE", help=text, type=read, dest=dest)
+        self.parser.add_argument(*flags, metavar="FILE", help=text, type=read, dest="file")
 
     def switch(self, flag: str, text: str) -> None:
         self.parser.add_argument(flag, action="store_true", help=text)
@@ -176,10 +176,10 @@ def _controller_commands(commands: Any) -> None:
 
     backup = _Command(commands, "backup", "write the state and its bundles into one file")
     text = "the .zip to write, or a folder for it; <id>-<time>.zip here by default"
-    backup.file(text, ["--out", "--to"], "out", str)
+    backup.file(text, "--out", "--to", read=str)
     restore = _Command(commands, "restore", "go on from a backup, and keep the state it replaces")
     text = "a backup's .zip or .sqlite, or a state folder; the daemon's own backup by default"
-    restore.file(text, ["--from"], "source")
+    restore.file(text, "--from")
 
     model = _Command(commands, "model", "install, list or roll back bundles", site=False)
     actions = model.parser.add_subparsers(required=True, metavar="ACTION", dest="action")
