@@ -83,7 +83,9 @@ def set_up(site, history, setup, seed):
 
 
 def _noisy(values, random, error):
-    return values * np.minimum(random.lognormal(0, error) * random.lognormal(0, error, len(values)), 1.1)
+    return values * np.minimum(
+        random.lognormal(0, error) * random.lognormal(0, error, len(values)), 1.1
+    )
 
 
 def _provided(site, history, random):
@@ -160,5 +162,3 @@ class _Change:
             parts = [(history.series[of.name].times, history.series[of.name].values)]
         known = Series.of(*map(np.concatenate, zip(*parts, (times, values), strict=True)))
         return known.values[(np.searchsorted(known.times, moments, "right") - 1).clip(0)]
-
-

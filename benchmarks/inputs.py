@@ -106,11 +106,14 @@ def unguarded():
 
 
 def first_alarm(forecasts, target):
-    """How many day-aheads it took until the input was named, and the cause that was given."""
-    for count, forecast in enumerate(forecasts, 1):
-        if found := [fault for fault in forecast.faults if target.takes(fault.input)]:
-            return count, found[0].cause
-    return np.inf, ""
+    """How many day-aheads it took until the input was named, and the cause that was last given."""
+    named = [
+        (count, fault.cause)
+        for count, forecast in enumerate(forecasts, 1)
+        for fault in forecast.faults[::-1]
+        if target.takes(fault.input)
+    ]
+    return (named[0][0], named[-1][1]) if named else (np.inf, "")
 
 
 def weeks_of(data, name, trained, validating):
@@ -119,7 +122,9 @@ def weeks_of(data, name, trained, validating):
     first = first_day(plant, name, validating)
     if trained:
         until = first - LEARNING_DAYS
-        bundle = train(plant.site, plant.between(until - TRAINING_DAYS, until), date.fromordinal(until))
+        bundle = train(
+            plant.site, plant.between(until - TRAINING_DAYS, until), date.fromordinal(until)
+        )
     for target in targets(plant.history):
         if target.setup not in weeks:
             weeks[target.setup] = Week(plant, bundle, target.setup, first)
@@ -136,7 +141,9 @@ def results_of(data, job, validating=False):
             guarded, faulty = week.error(forecasts), any(each.faults for each in forecasts)
             with unguarded():
                 bent = week.error(week.forecasts(history, WEEK)) if faulty else guarded
-            others = {f.input for each in forecasts for f in each.faults if not target.takes(f.input)}
+            others = {
+                f.input for each in forecasts for f in each.faults if not target.takes(f.input)
+            }
             errors, alarm = (sound, bent, guarded, absent), first_alarm(forecasts[:WEEK], target)
             back = not forecasts[-1].faults
             results.append(Result(*job, target.label, way, *errors, *alarm, len(others), back))

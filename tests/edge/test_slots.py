@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from dayahead.basics.series import key_of
 from dayahead.facts import WeatherRun
 from dayahead.kinds import kind_of
-from dayahead.slots.streams import Streams
 from dayahead.slots.runs import RunBook
+from dayahead.slots.streams import Streams
 from tests.support.sites import day, make_site
 
 nan = np.nan

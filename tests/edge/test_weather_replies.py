@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from dayahead.basics.errors import MessageError
 from dayahead.decode.payloads import decode_run
-from dayahead.slots.sources import member_weathers
 from dayahead.slots.runs import RunBook
+from dayahead.slots.sources import member_weathers
 from tests.support.ingest import IntakeOf
 from tests.support.sites import at, day, make_engine, make_site
 

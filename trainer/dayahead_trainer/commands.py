@@ -9,6 +9,7 @@ import numpy as np
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.names import SHORT_TERM
 from dayahead.bundle import read_bundle, write_bundle
+from dayahead.facts import Day
 from dayahead.kinds import kind_of
 from dayahead.site import Site, load_site
 from dayahead.site.loading import site_files
@@ -28,6 +29,7 @@ from dayahead_trainer.score_tables import (
     score_rows,
 )
 from dayahead_trainer.scores import Window
+from dayahead_trainer.survey import input_faults
 
 
 def init(arguments: Namespace) -> None:
@@ -107,6 +109,7 @@ def backtest(arguments: Namespace) -> None:
     comparison = evidence.comparison
     _announce(site, history, plan, window)
     _warn(result.bundle.manifest.warnings if result.bundle else ())
+    _warn([note for note, _ in input_faults(f for f in result.facts if isinstance(f, Day))])
     if result.output.held.any():
         print(
             "Slots in which output was held down are not scored: what was available is unknown.\n"

@@ -152,7 +152,9 @@ def collect_examples(
         feed.deliver(memory, timeline.day_start(day))
         for past, slots in memory.close_days(day):
             if past:
-                days[past.day], closed[past.day] = past, memory.recent(past, slots)
+                days[past.day] = past
+                if slots or past.day not in closed:
+                    closed[past.day] = memory.recent(past, slots)
         memory.seal(day)
         times, issue = timeline.slots(day), timeline.issue_moment(day)
         others = times[(staggered(day, MOMENTS_A_DAY) * len(times)).astype(int)].tolist()
@@ -161,6 +163,12 @@ def collect_examples(
             situation = memory.situation(moment, days_ahead=1)
             (situations if moment == issue else between_issues).append(situation)
     days = dict(sorted(days.items()))
+    # These were made before an input's fault showed.
+    misled = {day for day, past in days.items() if any(f.misled(day) for f in past.record.faults)}
+    situations, between_issues = (
+        [each for each in made if each.faults or misled.isdisjoint((each.today, each.today + 1))]
+        for made in (situations, between_issues)
+    )
     examples = Examples(site, kind, end, situations, days, [], mixes or {}, closed, between_issues)
     return examples.before(end, history)
 

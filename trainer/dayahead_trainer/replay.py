@@ -31,7 +31,7 @@ class Replay:
                 timeline.slots(day).tolist() if intraday else [timeline.issue_moment(day)]
             ):
                 issued = self._advance(moment)
-                yield self.engine.forecast() if intraday else issued[-1]
+                yield issued[-1] if issued and not intraday else self.engine.forecast()
             self._advance(timeline.day_start(day + 1) - 1)
 
     def finish(self) -> None:

@@ -1,19 +1,22 @@
 """What a history shows of the site, by the rules with which the daemon raises its alarms."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dayahead.basics.text import and_more
 from dayahead.basics.timeline import iso_day
-from dayahead.facts import Change
+from dayahead.facts import Change, Day, WeatherRun
+from dayahead.facts.inputs import Input, InputFault
 from dayahead.interfaces.kind import Kind
+from dayahead.kinds import kind_of
 from dayahead.memory.library import PastDay
 from dayahead.memory.site_memory import SiteMemory
 from dayahead.numerics.arrays import IntArray
 from dayahead.quality.impossible import Cause, cause_of_impossible
 from dayahead.site import Site
+from dayahead.vetting.causes import cause_text, names_text
 from dayahead_trainer.history import History, Series
 from dayahead_trainer.history.feed import Feed
 
@@ -70,6 +73,44 @@ def change_notes(days: Mapping[int, PastDay]) -> list[str]:
         f"From {iso_day(change.since)}, the plant makes {change.factor:.0%} of what it did before."
         for change in changes_in(days)
     ]
+
+
+def input_faults(records: Iterable[Day]) -> list[tuple[str, list[int]]]:
+    """What sat out and why, in words, with its days. Inputs that failed together are one entry."""
+    days, last = dict[Input, list[int]](), dict[Input, InputFault]()
+    for record in {record.day: record for record in records}.values():
+        for fault in record.faults:
+            days.setdefault(fault.input, []).append(record.day)
+            last[fault.input] = fault
+    together: dict[tuple[object, ...], list[Input]] = {}
+    for of in days:
+        together.setdefault((of.feed, last[of].cause, *days[of]), []).append(of)
+    return [
+        (
+            f"Left out {names_text(inputs)} on {spans(days[inputs[0]])}: "
+            f"{cause_text(last[inputs[0]])}.",
+            days[inputs[0]],
+        )
+        for inputs in together.values()
+    ]
+
+
+def with_sound_weather(site: Site, history: History) -> History:
+    """Without the forecasts of the days on which they sat out, for fits that read the runs."""
+    out: dict[str, list[int]] = {}
+    for day, past in closed_days(site, kind_of(site), history).items():
+        for of in (fault.input for fault in past.record.faults if fault.input.role == "forecast"):
+            out.setdefault(of.name, []).extend(map(site.timeline.day_start, (day, day + 1)))
+
+    def sound(run: WeatherRun) -> WeatherRun:
+        # A time lies in one of the days if an odd number of their starts and ends precede it.
+        faulty = {
+            n: np.searchsorted(out[n], run.times, "right") % 2 for n in out if n in run.values
+        }
+        blanked = {name: np.where(at, np.nan, run.values[name]) for name, at in faulty.items()}
+        return run.replacing(values=run.values | blanked)
+
+    return replace(history, runs=[*map(sound, history.runs)]) if out else history
 
 
 def runs_of(days: Iterable[int]) -> list[IntArray]:

@@ -123,6 +123,11 @@ def describe(status: Status) -> str:
             for name, counts in status["inputs"].items()
             if counts["age_seconds"] is not None
         ),
+        "Sources": ", ".join(
+            f"{name} {_age(source['age_seconds'])} old"
+            for name, source in status.get("weather_sources", {}).items()
+            if len(status["weather_sources"]) > 1
+        ),
         "Set aside": _set_aside(status["set_aside"]) if "set_aside" in status else "",
         "Dropped": f"{status['rejected']}, last {status['last_rejection']}"
         if status["rejected"]

@@ -47,11 +47,12 @@ class Reporter:
         """Make a new forecast if the inputs have changed."""
         if engine.version == self._version:
             return
-        if engine.now is None:
-            self._next(epoch=self._epoch)
-        else:
+        forecast = None if engine.now is None else engine.forecast(lean=True)
+        if forecast and forecast.has_basis:
             frozen = engine.issues[max(engine.issues)].day_ahead if engine.issues else None
-            self._report(engine, engine.forecast(lean=True), frozen)
+            self._report(engine, forecast, frozen)
+        else:
+            self._next(epoch=self._epoch)
         self._version, self._news = engine.version, None
 
     def report_status(self, engine: Engine, alarms: dict[str, str]) -> None:

@@ -39,7 +39,7 @@ def finish_days(closing: Closing, state: EngineState) -> None:
 
 
 def excuse_changes(closing: Closing, state: EngineState) -> None:
-    """Stop counting the errors of the days on which the plant had changed unseen."""
+    """Stop counting the errors of the days on which the plant or an input had changed unseen."""
     state.learning.pass_over(state.memory.library.misjudged)
 
 
@@ -55,6 +55,7 @@ def score_days(closing: Closing, state: EngineState) -> None:
             if issue.model == model.id and issue.day <= past.day and issue.issued <= known_at
         ]
         scored = model.nowcasts and any(issue.day >= past.day - 1 for issue in issues)
+        scored &= bool(slots)
         nowcasts = _hindcast(state, state.memory.recent(past, slots)) if scored else None
         closing.facts += state.learning.close_day(past, issues, nowcasts)
 

@@ -148,12 +148,17 @@ class Engine(EngineState):
         self._close_days(Closing(today, today != before, today != self._closed_on))
 
     def issue_if_due(self) -> list[Forecast]:
-        """Issue today's day-ahead forecast, if its time has come and it isn't out yet."""
+        """Issue today's day-ahead forecast, if its time has come and it isn't out yet.
+
+        A load or a price waits for its first reading.
+        """
         assert self.now is not None
         today = self.timeline.day_of(self.now)
         if today in self.issues or self.now < self.timeline.issue_moment(today):
             return []
         context = self.context(self.now)
+        if not context.situation.has_basis:
+            return []
         return [self._issue(self._finished(STAGES, context), context)]
 
     @property

@@ -73,6 +73,9 @@ class Forecast:
     pattern_names: Sequence[str] = ()
     # The inputs that sat out.
     faults: tuple[InputFault, ...] = ()
+    # Whether it rests on anything at all; and on a whole day, or else a nameplate.
+    has_basis: bool = True
+    knows_a_day: bool = True
 
     @classmethod
     def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
@@ -103,6 +106,8 @@ class Forecast:
             percentiles_kw=table.quantiles[ahead] * capacity,
             missing_weather=tuple(name for name in expected if name not in situation.received),
             faults=situation.faults,
+            has_basis=situation.has_basis,
+            knows_a_day=model.kind.role == "generation" or bool(len(situation.table)),
             later=tuple(later),
             unfaded_kw=table.unfaded[ahead] * capacity,
             centroids=(centroids := context.learner.centroids),
@@ -177,13 +182,18 @@ class Forecast:
             Lack.WEATHER: coverage == 0,
             Lack.WHOLE_WEATHER: coverage < WHOLE_COVERAGE,
             Lack.FRESH_WEATHER: self.issued - (self.weather_issued or 0) > FRESH_WEATHER,
+            Lack.READINGS: not self.knows_a_day,
             Lack.PROVIDERS: not any(
                 np.isfinite(self.members_kw[n][lit]).any() for n in self.providers
             ),
         }
         # A weather variable may be called `model`, and must not pass for the bundle.
         columns = (SeriesKey(n, MAIN).name if n in lacking else n for n in self.missing_weather)
-        return *(lack for lack, lacked in lacking.items() if lacked), *columns
+        return *(lack for lack, lacked in lacking.items() if lacked), *columns, *self.sat_out
+
+    @property
+    def sat_out(self) -> tuple[str, ...]:
+        return tuple(str(fault.input) for fault in self.faults)
 
     def patterns(self, ahead: int = 1) -> dict[str, float]:
         """How likely each pattern is, by name, for the day so many days after today."""

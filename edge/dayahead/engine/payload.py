@@ -52,6 +52,8 @@ def _payload(forecast: "Forecast", slots: BoolArray, **extra: Any) -> str:
         extra["weather_issued"] = iso_time(forecast.weather_issued)
     if forecast.missing_weather:
         extra["missing_weather"] = forecast.missing_weather
+    if forecast.faults:
+        extra["sat_out"] = forecast.sat_out
     if forecast.model.simulated_forecast_noise is not None:
         extra["trained_on_simulated_weather"] = True
     payload = {

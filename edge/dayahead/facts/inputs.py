@@ -51,6 +51,13 @@ class InputFault(NamedTuple):
     factor: float = 1.0
     offset: float = 0.0
     hours_late: int = 0
+    # Finished days in a row that spoke neither for the fault nor against it.
+    quiet_days: int = 0
+
+    @property
+    def error(self) -> tuple[FaultCause, float, float, int]:
+        """What inputs with the same fault have alike."""
+        return self.cause, self.factor, self.offset, self.hours_late
 
     def misled(self, day: int) -> bool:
         """Whether the day-ahead for this day may have been made with the faulty values."""

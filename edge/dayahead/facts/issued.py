@@ -18,6 +18,7 @@ class Lack(StrEnum):
     WHOLE_WEATHER = "all of the weather"
     FRESH_WEATHER = "fresh weather"
     PROVIDERS = "providers"
+    READINGS = "a day of readings"
 
 
 class Issue(Record):
@@ -52,8 +53,8 @@ class Issue(Record):
     # Whether it was made after its time, and how many it has replaced.
     late: bool = False
     revision: int = 0
-    # Its newest weather run's stamp; the inputs that it lacked, and then the columns of weather
-    # by name; and what of that is a fault.
+    # When its weather was issued; the inputs that it lacked, and then by name the columns of
+    # weather and the inputs that sat out; and what of that is a fault.
     weather_issued: int | None = None
     lacks: tuple[Annotated[Lack | str, Field(union_mode="left_to_right")], ...] = ()
     weather_problem: str | None = None

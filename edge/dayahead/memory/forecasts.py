@@ -70,6 +70,12 @@ class Forecasts:
             issued[slots] = stamp
         return issued + 0 * self.columns[of]
 
+    def shares_a_run(self, of: Input, today: FloatArray) -> bool:
+        """Whether any of these values of the first day came from a run that goes on after it."""
+        same = (today == self.columns[of][: len(today)]) & (today != 0)
+        runs = (slots for _, slots in self.issues[of] if slots[len(today) :].any())
+        return any((slots[: len(today)] & same).any() for slots in runs)
+
     def sound(
         self, today: slice, judge: Callable[[Self], list[Faults]], faults: list[Faults]
     ) -> Self:
@@ -78,13 +84,23 @@ class Forecasts:
         An input that fails for tomorrow goes back to its last sound runs, as if it had stopped.
         """
         found, before = self, dict[Input, float]()
-        while failed := [of for of in found.columns if _sits_out(faults[1], of)]:
+        # An older run may reach only a little way into tomorrow, so it must pass for today too.
+        while failed := [
+            of
+            for of in found.columns
+            if _sits_out(faults[1], of) or (of in before and _sits_out(faults[0], of))
+        ]:
             for of in failed:
-                latest = np.fmax.reduce(found.issued(of)[today.stop :], initial=0)
+                latest = np.fmax.reduce(found.issued(of), initial=0)
                 before[of] = min(latest, before.get(of, np.inf) - STEP_BACK)
             older = self.as_of(self.runs, self.providers, self.moment, self.slots, before)
             others = {of: values for of, values in self.columns.items() if of not in before}
-            kept = {of: each[of] for of in self.columns for each in (others, older.columns) if of in each}
+            kept = {
+                of: each[of]
+                for of in self.columns
+                for each in (others, older.columns)
+                if of in each
+            }
             found = replace(self, columns=kept, issues=self.issues | older.issues)
             faults = judge(found)
         columns = dict(found.columns)

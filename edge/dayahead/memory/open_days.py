@@ -92,7 +92,15 @@ class OpenDay:
             return [{}, {}]
         profiles = {**self.vetter.sheet(self.day, today).profiles, **self._readings.profiles}
         sheet = replace(self._readings, profiles=profiles, impossible=impossible)
-        return self.vetter.faults(sheet, self.vetter.sheet(self.day + 1, tomorrow))
+        faults = self.vetter.faults(sheet, next_sheet := self.vetter.sheet(self.day + 1, tomorrow))
+        # Half a day from a faulty run is hard to tell by itself, and would mislead as a peer.
+        shared = {
+            of: fault._replace(since=self.day)
+            for of, fault in faults[1].items()
+            if of in today and of in tomorrow and of not in faults[0] and not fault.is_impossible
+            if ahead.shares_a_run(of, today[of])
+        }
+        return self.vetter.faults(replace(sheet, faults=shared), next_sheet) if shared else faults
 
     @cached_property
     def _readings(self) -> Sheet:

@@ -128,7 +128,7 @@ class SiteMemory:
 
     def add_provider_run(self, run: ProviderRun) -> ProviderRun | None:
         """The run as it is kept, or None if it is an outage or says nothing new."""
-        usable = usable_provider_run(run, *self.kind.possible_kw)
+        usable = usable_provider_run(run, *self.kind.possible_kw, self.kind.physics.clear_sky)
         return usable and self.providers.add(usable)
 
     def close_days(self, today: int) -> list[tuple[PastDay | None, list[SlotMeans]]]:

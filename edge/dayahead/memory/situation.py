@@ -146,6 +146,14 @@ class Situation:
         return covered(self.kind, self.weather, self.usual_drivers, len(self.times))
 
     @property
+    def has_basis(self) -> bool:
+        """Whether there is anything to forecast from. Only a plant has a nameplate to go by."""
+        if self.kind.role == "generation" or len(self.table) or self.providers:
+            return True
+        readings = (self.measured, *(past.power for past in self.past))
+        return any(np.isfinite(each).any() for each in readings)
+
+    @property
     def usual_drivers(self) -> frozenset[str]:
         """The variables that drive the plant, and that the last days' forecasts had."""
         return self.table.once("drivers", lambda: usual_drivers(self.kind, self.past))

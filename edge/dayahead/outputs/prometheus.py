@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 ALARMS = (
-    "backlog", "backup", "broker", "clock", "database", "day_ahead", "disk", "fault", "meter",
-    "model", "plant", "retrain", "setup", "shared_topic", "weather",
+    "backlog", "backup", "broker", "clock", "database", "day_ahead", "disk", "fault", "input",
+    "meter", "model", "plant", "retrain", "setup", "shared_topic", "weather",
 )  # fmt: skip
 
 # A name, its help, and its samples: labels and a value.

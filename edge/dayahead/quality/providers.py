@@ -3,7 +3,8 @@
 import numpy as np
 
 from dayahead.facts import ProviderRun
-from dayahead.quality.weather import typical_impossible
+from dayahead.quality.weather import HIGH_SUN_W_M2, typical_impossible
+from dayahead.slots.weather import ClearSky
 
 
 def provider_problem(run: ProviderRun, lowest_kw: float, highest_kw: float) -> str | None:
@@ -20,11 +21,14 @@ def provider_problem(run: ProviderRun, lowest_kw: float, highest_kw: float) -> s
 
 
 def usable_provider_run(
-    run: ProviderRun, lowest_kw: float, highest_kw: float
+    run: ProviderRun, lowest_kw: float, highest_kw: float, clear_sky: ClearSky
 ) -> ProviderRun | None:
     """The run with its impossible values made missing, or None if it is an outage."""
     if not np.nan_to_num(run.power_kw).any():
-        return None
+        sun = clear_sky("ghi", run.times.astype(np.int64))
+        # Nothing at all under a high sun is worth an alarm. A calm is not.
+        frozen = sun is not None and (sun[run.power_kw == 0] > HIGH_SUN_W_M2).sum() >= 2
+        return run.replacing(power_kw=run.power_kw * np.nan, impossible_kw=0.0) if frozen else None
     if (typical := typical_impossible(run.power_kw, lowest_kw, highest_kw)) is not None:
         return run.replacing(power_kw=run.power_kw * np.nan, impossible_kw=typical)
     possible = (run.power_kw >= lowest_kw) & (run.power_kw <= highest_kw)

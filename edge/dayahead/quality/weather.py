@@ -23,6 +23,8 @@ _RANGES = {
 _ANY_OTHER = (-1e12, 1e12)
 # With more impossible values than this share, the others are in the wrong unit too.
 MOST_IMPOSSIBLE = 0.2
+# Under a clear sky that gives this much, every sky gives something.
+HIGH_SUN_W_M2 = 150.0
 
 
 def possible_range(name: str) -> tuple[float, float]:
@@ -73,7 +75,9 @@ def usable_run(run: WeatherRun, clear_sky: ClearSky) -> WeatherRun:
     values, impossible = run.values, run.impossible
     for name in (name for name in values if key_of(name).variable == "ghi"):
         clear = clear_sky(name, run.times.astype(np.int64))
-        high = np.flatnonzero(np.isfinite(values[name]) & (False if clear is None else clear > 150))
+        high = np.flatnonzero(
+            np.isfinite(values[name]) & (False if clear is None else clear > HIGH_SUN_W_M2)
+        )
         for day in np.split(high, np.flatnonzero(np.diff(run.times[high]) > DAY / 4) + 1):
             if len(day) >= 2 and (values[name][day] <= 0).all():
                 blank = np.abs(run.times - run.times[day].mean()) <= DAY / 2

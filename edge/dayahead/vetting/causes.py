@@ -22,6 +22,7 @@ _SHOWN_BY = {
     "repeats": "it repeats the day before",
     "dark": "it is next to nothing under a high sun",
     "sun": "it shows more than the sun can give at that hour",
+    "timing": "its dawn and dusk come at the wrong hours",
     "size": "it is out of all scale with the meter",
     "fraction": "it stays between 0 and 1",
     "level": "it is far from its own past",
@@ -31,6 +32,7 @@ _SHOWN_BY = {
     "peers": "it is far from the other sources",
     "beam": "the direct and the global irradiance don't fit together",
     "cloud": "the cloud cover and the irradiance don't fit together",
+    "rain": "rain falls from a sky with little cloud",
     "balance": "with it, the meter adds up to what no plant can make",
     "flag": "it stays off on bright days",
     "silence": "the readings go on without it",
@@ -93,7 +95,8 @@ def cause_text(fault: InputFault) -> str:
     hours = f"{abs(fault.hours_late)} h {'late' if fault.hours_late > 0 else 'early'}"
     likely = {
         "unit": f"it is now in {unit}",
-        "scale": "a wrong scale" + f", {fault.factor:.2g} times the right one" * (fault.factor != 1),
+        "scale": "a wrong scale"
+        + f", {fault.factor:.2g} times the right one" * (fault.factor != 1),
         "sign": "it is inverted" if fault.offset else "its sign has changed",
         "clock": f"a wrong clock or zone, about {hours}",
         "frozen": "it has frozen",
@@ -112,8 +115,7 @@ def faults_text(faults: Iterable[InputFault]) -> str:
     """For an alarm. Inputs with one cause are told together."""
     alike: dict[tuple[object, ...], list[InputFault]] = {}
     for fault in faults:
-        cause = fault.cause, fault.factor, fault.offset, fault.hours_late
-        alike.setdefault((fault.input.feed, *cause), []).append(fault)
+        alike.setdefault((fault.input.feed, fault.error), []).append(fault)
     told = [
         f"{names_text(each.input for each in same)} {'sit' if same[1:] else 'sits'} out from "
         f"{iso_day(min(each.since for each in same))}: {cause_text(same[0])}"

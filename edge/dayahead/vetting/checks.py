@@ -40,6 +40,9 @@ MISPLACED_SPREAD, MOST_MISPLACED = 0.003, 0.15
 DARKEST_INDEX, DARKEST_PROVIDED = 0.004, 0.015
 # A provider's day is never this many times above or below a steady meter's usual one.
 FARTHEST_RATIO = 20.0
+# The least spread of the middle between dawn and dusk, in hours. Those are where the light passes
+# this share of the day's best.
+TIMING_SPREAD, DAWN_SHARE = 0.22, 0.05
 # A percentage is between 0 and 1 for less than this share of a day.
 MOST_FRACTIONS = 0.5
 # A strain of 1 is this factor between a forecast and the meter, and between a day and a good one.
@@ -49,6 +52,7 @@ DULL_INDEX = 0.03
 # A daily cycle is one that the days match with this correlation.
 CYCLE_CORRELATION = 0.7
 _LAGS = (np.arange(HOURS) - np.arange(HOURS)[:, None]) % HOURS
+_HANDS = np.exp(2j * np.pi * np.arange(HOURS) / HOURS)
 
 
 class Checks(Track):
@@ -61,6 +65,7 @@ class Checks(Track):
             "still": (self.is_known or self.follows_sun, self._still),
             "dark": (self.follows_sun and self.tells_of_output, self._dark),
             "sun": (self.follows_sun, self._beyond_the_sun),
+            "timing": (self.follows_sun and self.tells_of_output, self._off_noon),
             "size": (self.input.role == "provider" and not self.follows_sun, self._out_of_scale),
             "fraction": (self.nature.whole == 100, self._fraction),
             "level": (self.has_level, self._off_level),
@@ -74,8 +79,9 @@ class Checks(Track):
             return False
         return bool((self.matches(self.rows)[:, 0] > CYCLE_CORRELATION).sum() > self.days / 2)
 
-    def repeats(self, profile: FloatArray, eve: FloatArray) -> bool:
-        return self.is_known and bool(is_repeat(profile, eve)) and not self._was_ever_repeated
+    def repeats(self, profile: FloatArray, sheet: Sheet) -> bool:
+        repeated = self.is_known and sheet.eve and is_repeat(profile, sheet.eve.profile(self.input))
+        return bool(repeated) and not self._was_ever_repeated
 
     def departure(self, profile: FloatArray, sheet: Sheet) -> float:
         """How far the day is from a usual one. That alone is weather, and no fault."""
@@ -88,7 +94,7 @@ class Checks(Track):
 
     def gap(self, profile: FloatArray, sheet: Sheet) -> float:
         """How much further than usual the input is from what the plant made."""
-        if not (self.tells_of_output and self.is_known):
+        if not ((self.tells_of_output or self.tells_of_cloud) and self.is_known):
             return math.nan
         habit = self.habit("gap", self._over_meter, 1.0)
         usual = habit.level if habit.days >= FEWEST_DAYS else math.nan
@@ -149,7 +155,7 @@ class Checks(Track):
     def _ceiling(self, sheet: Sheet) -> tuple[FloatArray, float]:
         """The most that each hour can have, and the size of a good hour."""
         if not self.nature.follows_sun:
-            best = float(self.highest.max())
+            best = max(float(self.highest.max()), self.nature.whole)
             return np.where(sheet.dark, 0.1, 10) * best, best * (
                 5 if self.variable == THROTTLED else 1
             )
@@ -165,6 +171,12 @@ class Checks(Track):
             # Panels and sensors may face another way than is thought.
             ideal = np.maximum(ideal, self.highest * ~sheet.dark)
         return SKY_MARGIN * ideal + size * TWILIGHT_W_M2 / FULL_SUN_W_M2, size
+
+    def _off_noon(self, profile: FloatArray, sheet: Sheet) -> float:
+        """A dull day never passes the clear sky, but its dawn and dusk still show the clock."""
+        habit = self.habit("timing", _hours_after_noon, TIMING_SPREAD)
+        score = habit.score(float(_hours_after_noon(profile, sheet))) / MOST_SPREADS
+        return float(np.clip(score, -SUSPICIOUS, SUSPICIOUS))
 
     def _fraction(self, profile: FloatArray, _: Sheet) -> float:
         """A percentage that stays between 0 and 1, as a fraction of one does."""
@@ -194,3 +206,15 @@ class Checks(Track):
         means = common_means(self.index(profile, sheet), ratio(sheet.made, sheet.clear), 1)
         told, made = (np.maximum(each, 0) + DULL_INDEX for each in means)
         return np.log(told / made)
+
+
+def _hours_after_noon(profile: FloatArray, sheet: Sheet) -> FloatArray:
+    """How long after the sun's the middle of the light comes; NaN unless the day is whole."""
+
+    def middle(light: FloatArray) -> FloatArray:
+        best = np.fmax.reduce(light, -1, keepdims=True)
+        return np.fmin(np.fmax(ratio(light, DAWN_SHARE * best), 0), 1) @ _HANDS
+
+    whole = (np.isfinite(profile) | (sheet.sun <= 0)).all(-1) & sheet.dark.any(-1)
+    turn = middle(profile) * np.conj(middle(sheet.sun))
+    return np.where(whole & (np.abs(turn) > 1), np.angle(turn) * HOURS / (2 * np.pi), np.nan)

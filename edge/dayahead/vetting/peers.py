@@ -37,8 +37,15 @@ DULL_SHARE = 0.1
 MOST_BEAM, MOST_DIFFUSE, LOW_SUN_W_M2 = 0.04, 0.85, 400.0
 # A sky without cloud passes this share of the clear sky's light, give or take the second.
 CLOUDLESS_INDEX, CLOUDLESS_MARGIN = 0.5, 0.08
-# A cloudless day's index varies by less than this share.
-SMOOTH = 0.12
+# A cloudless day's index varies by less than this share, and a cloudy one's often by the second.
+SMOOTH, UNEVEN = 0.12, 0.3
+# Under cloud, less than this share of the light is direct.
+CLOUDY_BEAM = 0.3
+# It rains above so many mm a slot, or so many percent; and under this little cloud, in percent,
+# for fewer hours than a shower's.
+RAINY, LITTLE_CLOUD, SHOWER_HOURS = {"precipitation": 0.2, "precipitation_probability": 45}, 35, 4
+# A strain of 1 is this gain in correlation from moving a feed's cycles, which must then match well.
+MOST_GAIN, GOOD_MATCH = 0.6, 0.8
 # The meter and what it includes may miss what a plant can make by this share of capacity.
 IMBALANCE_SPREAD = 0.002
 # A day is bright at this index, and a flag was reliable if so many bright days had it.
@@ -63,6 +70,18 @@ class Panel:
             self._checks[of] = Checks(of, self._past, self._kind)
         return self._checks[of]
 
+    def by_itself(self, of: Input) -> dict[str, Check]:
+        """The checks that can fail the input whatever its peers say."""
+        # The balance judges these. A load may do anything, so long as it is measured right.
+        if of in self.included and self._physics.has_nights:
+            return {}
+        checks = self[of].own | {"repeats": partial(self._repeats, of)}
+        return (
+            checks | {"meter": partial(self._unlike_meter, of)}
+            if self[of].tells_of_output
+            else checks
+        )
+
     def among_peers(self, of: Input, out: Out) -> dict[str, Check]:
         """The checks that suit the input. Those that are `out` are nobody's peers."""
         variable, sunny = of.key.variable, self._physics.has_nights
@@ -70,21 +89,21 @@ class Panel:
             "peers": (bool(self._group(of)), self._disagreement),
             "beam": (sunny and variable in ("ghi", "direct_horizontal"), self._beam),
             "cloud": (sunny and variable in ("ghi", "cloud_cover"), self._cloud),
+            "rain": (variable == "cloud_cover", self._rain),
             "cycle": (self[of].has_cycle and of.role == "forecast", self._out_of_phase),
             "balance": (sunny and of in self.included, self._imbalance),
             "flag": (sunny and variable == THROTTLED, self._unflagged),
         }
         return {name: partial(check, of, out) for name, (suits, check) in suited.items() if suits}
 
-    def is_overcast(self, of: Input, profile: FloatArray, sheet: Sheet) -> bool:
+    def _is_overcast(self, of: Input, profile: FloatArray, sheet: Sheet) -> bool:
         """Whether a dull forecast has the marks of cloud: an uneven index, or next to no beam."""
         if not self._physics.has_nights:
             return False
-        index = self[of].index(profile, sheet)
-        if (index == index).sum() >= 2 and _unevenness(index[index == index]) > 2.5 * SMOOTH:
+        if self[of].unevenness(profile, sheet) > UNEVEN:
             return True
         found = self._of_feed(of, (), profile, sheet, "ghi", "direct_horizontal")
-        return bool(found and found[1].sum() < 0.3 * found[0].sum())
+        return bool(found and found[1].sum() < CLOUDY_BEAM * found[0].sum())
 
     def is_on_time(self, of: Input, sheet: Sheet) -> bool:
         """Whether an input that is in shows that its feed's clock is right."""
@@ -93,11 +112,34 @@ class Panel:
             return bool(np.nansum(profile) > 0)
         return checks.has_cycle and bool(checks.matches(profile)[0] > CYCLE_CORRELATION)
 
+    def _repeats(self, of: Input, profile: FloatArray, sheet: Sheet) -> float:
+        """The day before again. One minor variable of a coarse feed may be so by chance."""
+        if not self[of].repeats(profile, sheet):
+            return 0.0
+        feed = (each for each in sheet.profiles if each.feed == of.feed and each != of)
+        others = any(self[each].repeats(sheet.profiles[each], sheet) for each in feed)
+        return 1.0 if others or self._group(of) == OUTPUT else SUSPICIOUS
+
+    def _unlike_meter(self, of: Input, profile: FloatArray, sheet: Sheet) -> float:
+        """Unusual, while the plant is not. A day with no readings yet goes by its eve's."""
+        checks, eve = self[of], sheet.eve
+        if not abs(departure := checks.departure(profile, sheet)) > BORNE_OUT:
+            return 0.0
+        if math.isnan(gap := checks.gap(profile, sheet)) and eve and not sheet.is_finished:
+            profile, sheet = eve.profile(of), eve
+            gap = checks.gap(profile, sheet)
+        if not gap * departure > 0:
+            return 0.0
+        strain = math.copysign(min(abs(gap), abs(departure), SUSPICIOUS), gap)
+        return strain / 2 if gap < 0 and self._is_overcast(of, profile, sheet) else strain
+
     def _group(self, of: Input) -> str:
         if of not in self._groups:
             track = self[of]
             alike = track.variable if track.has_level and of.role != "beside" else ""
-            self._groups[of] = OUTPUT if track.tells_of_output and of.role != "observed" else alike
+            drives = track.tells_of_cloud and _sibling(of, "ghi") not in self._past.profiles
+            output = (track.tells_of_output or drives) and of.role != "observed"
+            self._groups[of] = OUTPUT if output else alike
         return self._groups[of]
 
     def _tells(self, of: Input, profile: FloatArray, sheet: Sheet) -> FloatArray:
@@ -139,31 +181,44 @@ class Panel:
         least = OUTPUT_SPREAD if group == OUTPUT else track.nature.least_spread
         least *= 1.5 if "observed" in {each.role for each in (of, *peers)} else 1
         habit, found = track.habit(f"peers {peers}", apart, least), float(apart(profile, sheet))
+        # A fault that began today shows only in the hours of the newer runs.
+        if of.role != "observed" and not sheet.is_finished and (read := sheet.made > 0).any():
+            ahead = np.where(np.arange(HOURS) > np.flatnonzero(read)[-1], profile, np.nan)
+            found = max(found, float(apart(ahead, sheet)), key=abs)
         score = habit.score(found) if habit.days >= FEWEST_DAYS else found / least / 2
+        # It is dull days that widen the spread. Where the peers see no cloud, they are sure.
+        if group == OUTPUT and score < -1 and self._is_bright(peers, sheet):
+            score = score if self._is_overcast(of, profile, sheet) else min(score, found / least)
         if group == OUTPUT and abs(score) > 1 and self._may_know_better(of, profile, sheet, score):
             return 0.0
         return score / PEER_SPREADS
+
+    def _is_bright(self, peers: Sequence[Input], sheet: Sheet) -> bool:
+        bright = known_mean(self._consensus(peers, sheet)) > BRIGHT_INDEX
+        return self._physics.has_nights and bool(bright)
 
     def _may_know_better(self, of: Input, profile: FloatArray, sheet: Sheet, score: float) -> bool:
         """Whether the meter bears the input out, or a provider may be allowing for snow."""
         snow = (v for each, v in sheet.profiles.items() if each.key.is_snow)
         if of.role == "provider" and score < 0 and any((values > 0).any() for values in snow):
             return True
-        return abs(self[of].gap(profile, sheet)) < BORNE_OUT
+        measured = (np.isfinite(sheet.made) & sheet.high).sum() > sheet.high.sum() / 2
+        return bool(measured) and abs(self[of].gap(profile, sheet)) < BORNE_OUT
 
     def _out_of_phase(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
-        """A feed's daily cycles have all moved by the same hours. A front can do that for a day."""
-        feed = [each for each in sheet.profiles if each.feed == of.feed and each not in out]
-        if any(self[each].follows_sun and self.is_on_time(each, sheet) for each in feed):
+        """A feed's daily cycles have moved by the same hours on two days. A front lasts one."""
+        feed, eve = [each for each in sheet.profiles if each.feed == of.feed], sheet.eve
+        sunny = (each for each in feed if self[each].follows_sun and each not in out)
+        if eve is None or any(self.is_on_time(each, sheet) for each in sunny):
             return 0.0
         cycles = [each for each in feed if self[each].has_cycle]
-        matches = np.array(
-            [self[each].matches(profile if each == of else sheet.profiles[each]) for each in cycles]
-        ).reshape(-1, HOURS)
-        if not (best := float(matches.min(axis=0, initial=1).max())) > CYCLE_CORRELATION:
-            return 0.0
-        gain = best - float(self[of].matches(profile)[0])
-        return min(gain, SUSPICIOUS) / (1 if len(cycles) > 1 or of in out else 1.5)
+        days = [[profile if e == of else sheet.profiles[e], eve.profile(e)] for e in cycles]
+        matches = [
+            self[each].matches(np.array(both)) for each, both in zip(cycles, days, strict=True)
+        ]
+        mean = np.mean(matches, axis=(0, 1))
+        gain = mean.max() - mean[0] - 2 * max(GOOD_MATCH - mean.max(), 0)
+        return max(float(gain), 0) / MOST_GAIN / (1 if len(cycles) > 1 else 1.5)
 
     def _of_feed(
         self, of: Input, out: Out, profile: FloatArray, sheet: Sheet, *variables: str
@@ -191,9 +246,20 @@ class Panel:
             return math.nan
         ghi, cover, sun = found
         lacking = float(((1 - cover / 100) * CLOUDLESS_INDEX - ghi / sun).mean())
-        if lacking <= 0 or (_unevenness(ghi / sun) < SMOOTH) != (of.key.variable == "ghi"):
+        if lacking <= 0 or ((ghi / sun).std() < SMOOTH * (ghi / sun).mean()) != (
+            of.key.variable == "ghi"
+        ):
             return 0.0
         return lacking / CLOUDLESS_MARGIN
+
+    def _rain(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
+        """Rain, all of it from a sky with little cloud."""
+        rainy = np.zeros(HOURS, bool)
+        for variable, least in RAINY.items():
+            if (rain := _sibling(of, variable)) in sheet.profiles and rain not in out:
+                rainy |= sheet.profiles[rain] > least
+        cloudless = profile[rainy] < LITTLE_CLOUD
+        return float(cloudless.sum() / SHOWER_HOURS) if cloudless.all() else 0.0
 
     def _imbalance(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
         """With all that the meter includes, the plant makes nothing at night, and never less."""
@@ -215,15 +281,11 @@ class Panel:
         """No throttling on a bright day, in the hours in which bright days have always had it."""
         if np.nansum(profile) > 0 or not (peers := self._peers(OUTPUT, sheet, of, out)):
             return 0.0
-        today, past = (known_mean(self._consensus(peers, s), -1) for s in (sheet, self._past))
+        past = known_mean(self._consensus(peers, self._past), -1)
         bright = self[of].rows[past > BRIGHT_INDEX][:, profile == profile]
         flagged = np.nansum(bright[np.isfinite(bright).any(axis=1)], axis=1) >= 1
         reliable = len(flagged) >= FEWEST_DAYS and flagged.mean() >= FLAGGED_SHARE
-        return SUSPICIOUS * bool(today > BRIGHT_INDEX and reliable)
-
-
-def _unevenness(index: FloatArray) -> float:
-    return float(index.std() / max(abs(index.mean()), 1e-9))
+        return SUSPICIOUS * bool(reliable and self._is_bright(peers, sheet))
 
 
 @lru_cache(1024)

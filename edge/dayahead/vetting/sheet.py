@@ -37,8 +37,10 @@ class Sheet:
     sun: FloatArray
     # The inputs that were refused as impossible, each with a typical value.
     impossible: Mapping[Input, float] = field(default_factory=dict)
+    # Those of a finished day. Of an open one, those that are known beforehand.
     faults: Faults = field(default_factory=dict)
     is_finished: bool = False
+    eve: "Sheet | None" = None
 
     @classmethod
     def of_days(cls, sheets: Sequence[Self]) -> Self:
@@ -74,7 +76,7 @@ class Sheet:
     def digest(self) -> int:
         profiles = ((of, values.tobytes()) for of, values in self.profiles.items())
         meter = self.made.tobytes(), self.read.tobytes(), self.is_finished
-        return hash((*meter, *profiles, *self.impossible.items()))
+        return hash((*meter, *profiles, *self.impossible.items(), *self.faults.values()))
 
 
 _ABSENT = np.full(HOURS, np.nan)

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dayahead.facts import THROTTLED
 from dayahead.facts.inputs import Input
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import BoolArray, FloatArray, known_mean, known_quantile, ratio
@@ -28,6 +29,8 @@ STEADY_SHARE = 0.3
 SMALL_RATIO = 0.15
 # What follows the sun has less than this share of its sum in the dark.
 DARK_SHARE = 0.01
+# Full cloud cover takes about this share of the light.
+OVERCAST_LOSS = 0.7
 
 
 class Track:
@@ -41,6 +44,7 @@ class Track:
         self.days = int(np.isfinite(self.rows).any(axis=1).sum())
         self.is_known = self.days >= FEWEST_DAYS
         self.tells_of_output = of.role == "provider" or of.key.quantity == kind.physics.driver
+        self.tells_of_cloud = self.variable == "cloud_cover" and kind.physics.has_nights
         self._habits: dict[str, Habit] = {}
 
     def habit(self, name: str, figure: Figure, least_spread: float) -> Habit:
@@ -65,8 +69,9 @@ class Track:
         sizes, dark = np.abs(np.nan_to_num(self.rows)), self.past.dark
         # A few showers may all have come by day.
         daily = sizes.any(axis=1).sum() >= max(FEWEST_DAYS, self.days / 2)
+        daily |= self.variable == THROTTLED
         nightly = np.isfinite(self.rows[dark]).any()
-        return bool(daily and nightly and sizes[dark].sum() < DARK_SHARE * sizes.sum())
+        return bool(daily and nightly and sizes[dark].sum() <= DARK_SHARE * sizes.sum())
 
     @cached_property
     def was_ever_still(self) -> bool:
@@ -100,9 +105,23 @@ class Track:
         """The share of the ideal that the input stands for, in the hours that can tell."""
         if self.input.role == "provider":
             return profile / np.where(sheet.high, sheet.clear, np.nan)
+        if self.tells_of_cloud:
+            return np.where(sheet.high, 1 - OVERCAST_LOSS * profile / 100, np.nan)
         if self.physics.has_nights:
             return profile / np.where(sheet.high, sheet.sun, np.nan)
         return self.physics.modelled_by(self.variable, profile.ravel()).reshape(profile.shape)
+
+    def unevenness(self, profile: FloatArray, sheet: Sheet) -> float:
+        """How much the index varies through the day, against its usual shape. Cloud is uneven."""
+        index = self.index(profile, sheet) / self._usual_shape
+        if len(index := index[index == index]) < 2:
+            return np.nan
+        return float(index.std() / max(abs(index.mean()), 1e-9))
+
+    @cached_property
+    def _usual_shape(self) -> FloatArray | float:
+        usual = known_mean(self.index(self.rows, self.past))
+        return np.where(usual > 0, usual, np.nan) if self.is_known else 1.0
 
     @cached_property
     def usual_peak(self) -> float:

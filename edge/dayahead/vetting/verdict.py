@@ -10,7 +10,7 @@ from dayahead.facts.inputs import Input, InputFault
 from dayahead.numerics.arrays import FloatArray
 from dayahead.quality.weather import possible_range
 from dayahead.vetting.causes import best_undone, cause_of_value, undone
-from dayahead.vetting.checks import SUSPICIOUS, Check
+from dayahead.vetting.checks import Check
 from dayahead.vetting.peers import Panel
 from dayahead.vetting.sheet import Faults, Sheet
 from dayahead.vetting.track import FEWEST_HOURS, is_repeat, is_still
@@ -19,7 +19,10 @@ from dayahead.vetting.track import FEWEST_HOURS, is_repeat, is_still
 # of those days must have at least half of it.
 LASTING_STRAINS = (1.0, 0.75, 0.65, 0.55, 0.5)
 # Until its day is over, an input that is out must fit this much better as it is than undone.
-BETTER_FIT = 0.02
+BETTER_FIT = 0.25
+# After that, this much tells either way. A clear day, say, tells nothing of cloud cover's scale,
+# and after so many such days the input is given another chance.
+TELLING_FIT, MOST_QUIET_DAYS = 0.02, 4
 # An input shares the fault of another in its feed if undoing that takes away this much misfit.
 SHARED_FIT = 0.15
 # A series beside the meter has stopped after so many hours of high sun without it, if it had those
@@ -33,35 +36,36 @@ def judged(panel: Panel, lately: Sequence[Sheet], days: Sequence[Sheet]) -> list
 
     A fault that shows only with a later day is also that of the earlier ones since it began.
     """
-    sheets = [*lately]
-    for sheet in days:
-        sheets.append(replace(sheet, faults=_Hearing(panel, sheets, sheet).faults()))
-    last = sheets[-1].faults
+    eve, found = None, []
+    for sheet in (*lately, *days):
+        eve = replace(sheet, eve=eve if eve and eve.day == sheet.day - 1 else None)
+        if sheet.day >= days[0].day:
+            found.append(_Hearing(panel, eve).faults())
+            eve = replace(eve, faults=found[-1])
     return [
-        {of: fault for of, fault in last.items() if fault.since <= sheet.day} | sheet.faults
-        for sheet in sheets[len(lately) :]
+        {of: fault for of, fault in found[-1].items() if fault.since <= sheet.day} | faults
+        for sheet, faults in zip(days, found, strict=True)
     ]
 
 
 class _Hearing:
     """One day's inputs before the panel."""
 
-    def __init__(self, panel: Panel, before: Sequence[Sheet], sheet: Sheet) -> None:
+    def __init__(self, panel: Panel, sheet: Sheet) -> None:
         self._panel, self._sheet = panel, sheet
-        self._sheets = {each.day: each for each in before}
-        self._earlier = eve.faults if (eve := self._sheets.get(sheet.day - 1)) else {}
-        self._out: Faults = {}
+        self._earlier = sheet.eve.faults if sheet.eve else {}
+        self._out = dict(sheet.faults)
 
     def faults(self) -> Faults:
         sheet, out = self._sheet, self._out
-        out |= self._silent()
+        out |= self._silent() | out
         # What an input shows by itself comes first, so that it misleads nobody as a peer.
         for of in self._in():
-            if found := self._failed(of, self._own_checks(of)):
+            if found := self._failed(of, self._panel.by_itself(of)):
                 out[of] = self._diagnosed(of, *found)
         for of in self._in():
-            if of in self._earlier and self._goes_on(self._earlier[of]):
-                out[of] = self._carried(self._earlier[of])
+            if of in self._earlier and (fault := self._lasting(self._earlier[of])):
+                out[of] = fault
         self._spread()
         while failed := {
             of: found
@@ -77,50 +81,20 @@ class _Hearing:
     def _in(self) -> list[Input]:
         return [of for of in self._sheet.profiles if of not in self._out]
 
-    def _own_checks(self, of: Input) -> dict[str, Check]:
-        checks = self._panel[of]
-        # The balance judges these. A load may do anything, so long as it is measured right.
-        if of in self._panel.included and checks.physics.has_nights:
-            return {}
-
-        def repeats(profile: FloatArray, sheet: Sheet) -> float:
-            eve = self._sheets.get(sheet.day - 1)
-            if not (eve and checks.repeats(profile, eve.profile(of))):
-                return 0.0
-            # One minor variable of a coarse feed may do so by chance.
-            feed = (each for each in sheet.profiles if each.feed == of.feed and each != of)
-            others = (self._panel[e].repeats(sheet.profiles[e], eve.profile(e)) for e in feed)
-            return 1.0 if checks.tells_of_output or any(others) else SUSPICIOUS
-
-        def unlike_meter(profile: FloatArray, sheet: Sheet) -> float:
-            """Unusual, while the plant is not. Tomorrow is held against today's readings."""
-            if not abs(departure := checks.departure(profile, sheet)) >= LASTING_STRAINS[-1] / 2:
-                return 0.0
-            gap, eve = checks.gap(profile, sheet), self._sheets.get(sheet.day - 1)
-            if math.isnan(gap) and eve and sheet is self._sheet:
-                gap = checks.gap(eve.profile(of), eve)
-            if not gap * departure > 0:
-                return 0.0
-            strain = math.copysign(min(abs(gap), abs(departure), SUSPICIOUS), gap)
-            return strain / (2 if gap < 0 and self._panel.is_overcast(of, profile, sheet) else 1)
-
-        own = checks.own | {"repeats": repeats}
-        return own | {"meter": unlike_meter} if checks.tells_of_output else own
-
     def _failed(self, of: Input, checks: dict[str, Check]) -> tuple[str, int] | None:
         """The first check that the input fails, and the day from which it has."""
         for name, check in checks.items():
-            strains: list[float] = []
-            for ago, needed in enumerate(LASTING_STRAINS):
-                sheet = self._sheets.get(self._sheet.day - ago) if ago else self._sheet
-                if sheet is None or of not in sheet.profiles:
-                    break
+            sheet, strains = self._sheet, []
+            for needed in LASTING_STRAINS:
                 strains.append(check(sheet.profiles[of], sheet))
                 signed = [math.copysign(1, strains[0]) * strain for strain in strains]
                 if not signed[-1] >= LASTING_STRAINS[-1] / 2:
                     break
                 if sum(signed) >= needed * len(signed) and min(signed) >= needed / 2:
                     return name, sheet.day
+                if not (sheet.eve and of in sheet.eve.profiles):
+                    break
+                sheet = sheet.eve
         return None
 
     def _misfit(self, of: Input, profile: FloatArray) -> float:
@@ -139,39 +113,37 @@ class _Hearing:
     def _misfit_without(self, fault: InputFault) -> float:
         return self._misfit(fault.input, undone(fault, self._sheet.profiles[fault.input]))
 
-    def _goes_on(self, fault: InputFault) -> bool:
-        """Whether an input that was out stays out, though it fails no check of its own."""
+    def _lasting(self, fault: InputFault) -> InputFault | None:
+        """Yesterday's fault, if it goes on though the input fails no check of its own."""
         if fault.shown_by in ("feed", "silence", "range"):
-            return False
+            return None
         if fault.cause == "frozen":
-            return self._stands_still(fault.input)
+            return fault if self._stands_still(fault.input) else None
         as_it_is = self._misfit(fault.input, self._sheet.profiles[fault.input])
+        if (without := self._misfit_without(fault)) >= 1 and as_it_is >= 1:
+            # The fault's first day may have been half sound, which hides its cause.
+            return self._diagnosed(fault.input, fault.shown_by, fault.since)
         if fault.cause == "unknown":
-            return as_it_is > LASTING_STRAINS[-1] ** 2
-        # With no past left, there is nothing to come back to.
-        if not self._panel[fault.input].is_known:
-            return self._misfit_without(fault) < as_it_is - SHARED_FIT
-        doubt = -BETTER_FIT / 10 if self._sheet.is_finished else BETTER_FIT
-        return self._misfit_without(fault) < as_it_is + doubt
-
-    def _carried(self, fault: InputFault) -> InputFault:
-        """A fault's first day may have been half sound, which hides its cause."""
-        if fault.cause == "frozen" or self._misfit_without(fault) < 1:
-            return fault
-        return self._diagnosed(fault.input, fault.shown_by, fault.since)
+            return fault if as_it_is > BETTER_FIT else None
+        if as_it_is > without + TELLING_FIT:
+            return fault._replace(quiet_days=0)
+        if not self._sheet.is_finished:
+            return fault if without < as_it_is + BETTER_FIT else None
+        quiet = without < as_it_is + TELLING_FIT and fault.quiet_days < MOST_QUIET_DAYS
+        return fault._replace(quiet_days=fault.quiet_days + 1) if quiet else None
 
     def _stands_still(self, of: Input) -> bool:
         """Whether what has come of the day is as on the day before."""
-        if (eve := self._sheets.get(self._sheet.day - 1)) is None:
+        if self._sheet.eve is None:
             return False
-        profile, before = self._sheet.profiles[of], eve.profile(of)
+        profile, before = self._sheet.profiles[of], self._sheet.eve.profile(of)
         both = np.isfinite(profile + before)
         same = both.any() and np.allclose(profile[both], before[both])
         return bool(same or is_repeat(profile, before))
 
     def _spread(self) -> None:
         """Put out the inputs that share the fault of another in their feed."""
-        for fault in {(f.input.feed, *f[3:]): f for f in self._out.values()}.values():
+        for fault in {(f.input.feed, f.error): f for f in self._out.values()}.values():
             rest = [of for of in self._in() if of.feed == fault.input.feed]
             self._out |= {of: fault._replace(input=of) for of in rest if self._shares(fault, of)}
             rest = [of for of in rest if of not in self._out]
@@ -206,7 +178,7 @@ class _Hearing:
             return fault._replace(cause="frozen")
         enough = min(self._misfit(of, profile) / 2, 1)
         if (earlier := self._earlier.get(of)) and self._misfit_without(earlier) < enough:
-            return earlier
+            return earlier._replace(quiet_days=0)
         best, misfit = best_undone(fault, self._panel[of].nature, self._misfit_without)
         return best if misfit < enough + SHARED_FIT else fault
 

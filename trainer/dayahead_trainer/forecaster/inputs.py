@@ -9,14 +9,14 @@ import pandas as pd
 
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.series import key_of
-from dayahead.basics.text import did_you_mean
-from dayahead.basics.timeline import DAY
+from dayahead.basics.text import and_more, did_you_mean
+from dayahead.basics.timeline import DAY, iso_time
 from dayahead.decode.values import EARLIEST, LATEST, is_variable_name
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
-from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.quality.impossible import advice_on, beside_problem
-from dayahead.quality.weather import possible_range, screened
+from dayahead.quality.weather import possible_range, screened, screened_run
 from dayahead.site import Site
 from dayahead.slots.behind_meter import readable_kw
 from dayahead_trainer.history import History, Output, Series
@@ -37,13 +37,27 @@ def history_of(
     series = {METER: Series(np.empty(0), np.empty(0))}
     if meter is not None:
         series |= _meter(site, kind, meter)
+    read, real = series[METER], _is_possible(site, kind, series[METER].values)
+    series[METER] = read.where(real)
     if observed is not None:
         rows = _with_columns(observed, "observed", ("time",))
         times = _seconds(rows.pop("time"), "observed: time")
-        series |= {name: Series.of(times, v) for name, v in _weather(rows, "observed").items()}
+        weather = _weather(rows, "observed")
+        series |= {name: Series.of(times, screened(name, v)) for name, v in weather.items()}
     provided = [] if providers is None else _provider_runs(kind, providers)
     runs = [] if forecast is None else _runs(forecast)
-    return without_old_days(site, History(series, runs, provider_runs=provided))
+    history = History(series, runs, provider_runs=provided, impossible=read.where(~real))
+    return without_old_days(site, history)
+
+
+def left_out(site: Site, kind: Kind, history: History) -> Iterator[str]:
+    """What `history_of` passed over as a spike. One reading at a time, a wrong unit looks so."""
+    if count := len((impossible := history.impossible).times):
+        yield (
+            f"meter: {impossible.values[0]:g} at {iso_time(impossible.times[0])} is impossible "
+            f"with capacity_kw = {kind.capacity:g}, and is left out{and_more(count - 1)}. "
+            f"Give kW; {advice_on(site, impossible.values[0])}."
+        )
 
 
 def suspect_units(site: Site, kind: Kind, history: History) -> Iterator[str]:
@@ -94,8 +108,7 @@ def _meter(site: Site, kind: Kind, meter: Any) -> dict[str, Series]:
         for extreme in series[name].values.max(initial=0), series[name].values.min(initial=0):
             if problem := beside_problem(name, extreme):
                 raise HistoryError(f"meter: {problem}.")
-    values, (lowest, highest) = series[METER].values, readable_kw(site, *kind.possible_kw)
-    real = (values >= lowest) & (values <= highest)
+    real = _is_possible(site, kind, values := series[METER].values)
     # A spike is left out. So many of them are a wrong unit or sign.
     if (~real).sum() > max(0.2 * (values != 0).sum(), MOST_SPIKES):
         low, high = series[METER].values.min(), series[METER].values.max()
@@ -103,12 +116,18 @@ def _meter(site: Site, kind: Kind, meter: Any) -> dict[str, Series]:
             f"meter: values run from {low:g} to {high:g}, but capacity_kw is {kind.capacity:g}. "
             f"Give kW; {advice_on(site, float(np.median(values[~real])))}."
         )
-    return series | {METER: series[METER].where(real)}
+    return series
+
+
+def _is_possible(site: Site, kind: Kind, values: FloatArray) -> BoolArray:
+    lowest, highest = readable_kw(site, *kind.possible_kw)
+    return (values >= lowest) & (values <= highest)
 
 
 def _runs(forecast: Any) -> list[WeatherRun]:
     rows, index = _by_issue(forecast, "forecast")
-    return runs_of({name: pd.Series(v, index) for name, v in _weather(rows, "forecast").items()})
+    columns = {name: pd.Series(v, index) for name, v in _weather(rows, "forecast").items()}
+    return [*map(screened_run, runs_of(columns))]
 
 
 def _provider_runs(kind: Kind, providers: Any) -> list[ProviderRun]:
@@ -151,9 +170,8 @@ def _weather(rows: pd.DataFrame, what: str) -> dict[str, FloatArray]:
     for name in rows:
         if not isinstance(name, str) or not is_variable_name(name):
             raise HistoryError(f"{what}: {name!r} can't be a weather variable's name.")
-        values = _numbers(rows[name], what)
-        weather[name] = screened(name, values)
-        if np.isfinite(weather[name]).sum() < np.isfinite(values).sum() / 2:
+        values = weather[name] = _numbers(rows[name], what)
+        if np.isfinite(screened(name, values)).sum() < np.isfinite(values).sum() / 2:
             low, high = possible_range(name)
             raise HistoryError(
                 f"{what}: {name} is mostly outside {low:g} to {high:g}. Check its unit."

@@ -15,9 +15,17 @@ from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.bundle import Bundle
 from dayahead.site import Site, load_site
 from dayahead.site.loading import site_of
+from dayahead.vetting.causes import faults_text
 from dayahead_trainer.backtest import Plan, backtest
 from dayahead_trainer.forecaster import saving
-from dayahead_trainer.forecaster.inputs import Moment, day_of, history_of, moment_of, suspect_units
+from dayahead_trainer.forecaster.inputs import (
+    Moment,
+    day_of,
+    history_of,
+    left_out,
+    moment_of,
+    suspect_units,
+)
 from dayahead_trainer.forecaster.outputs import backtest_frame, curve_frame, stage_columns
 from dayahead_trainer.forecaster.playback import Playback
 from dayahead_trainer.history import History, load_history
@@ -81,11 +89,11 @@ class Forecaster:
         """Take new readings and weather runs, and learn from them as the controller would.
 
         Rows that it has already do no harm. Readings of days that `fit` took are passed over.
+        One that can't be real is left out, with a warning.
         """
-        news = history_of(
-            self.site, self._playback.model.kind, meter, forecast, observed, providers
-        )
-        for message in suspect_units(self.site, self._playback.model.kind, news):
+        kind = self._playback.model.kind
+        news = history_of(self.site, kind, meter, forecast, observed, providers)
+        for message in (*left_out(self.site, kind, news), *suspect_units(self.site, kind, news)):
             warnings.warn(message, stacklevel=2)
         self._playback.add(news)
         return self
@@ -95,7 +103,7 @@ class Forecaster:
 
         It is indexed by time in UTC, and has `value` and the site's quantiles. With `stages`, it
         also has each slot's `lead` in days, the median after each stage, and each member's.
-        Where the controller would raise its `weather` alarm, this warns.
+        Where the controller would raise its `weather` or `input` alarm, this warns.
         """
         playback = self._playback
         if at is not None:
@@ -114,8 +122,11 @@ class Forecaster:
         if stages:
             curve = curve.assign(**stage_columns(engine.stages(), engine.model.kind.capacity))
         curve.attrs = {"mode": forecast.mode, "missing_weather": forecast.missing_weather}
-        if forecast.weather_problem:
-            warnings.warn(f"at {iso_time(moment)}: {forecast.weather_problem}", stacklevel=2)
+        curve.attrs["sat_out"] = forecast.sat_out
+        baseless = not forecast.has_basis and "there is no reading to forecast from"
+        for problem in (faults_text(forecast.faults), forecast.weather_problem, baseless):
+            if problem:
+                warnings.warn(f"at {iso_time(moment)}: {problem}", stacklevel=2)
         return curve
 
     def backtest(

@@ -58,7 +58,9 @@ def check_history(site: Site, page: Path | None) -> bool:
     found += [*size, findings.gap_finding(site, grid)]
     # A meter that stands still does so whatever its unit or clock.
     found += [
-        f for f in meter_findings(site, days, causes) if f.topic == "frozen" or not unreadable
+        finding
+        for finding in meter_findings(site, days, causes)
+        if finding.topic in ("frozen", "inputs") or not unreadable
     ]
 
     found = [Finding("files", warning, True) for warning in history.warnings] + found

@@ -1,4 +1,4 @@
-"""What the cleaned days say of the meter: what else is in it, and when it froze or died."""
+"""What the cleaned days say of the meter and the other inputs, and when one of them failed."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -8,7 +8,7 @@ from dayahead.basics.timeline import HOUR
 from dayahead.memory.library import PastDay
 from dayahead.site import Site
 from dayahead_trainer.onboarding.findings import Finding
-from dayahead_trainer.survey import Suspicion, change_notes, spans
+from dayahead_trainer.survey import Suspicion, change_notes, input_faults, spans
 
 # Shorter spells are not listed. They are set aside all the same.
 LISTED_SECONDS = 2 * HOUR
@@ -29,9 +29,8 @@ def meter_findings(
         least = LISTED_SECONDS / site.timeline.step
         faulty = [d for d, past in days.items() if past.record.set_aside.get(reason, 0) >= least]
         if faulty:
-            serious = len(faulty) > MOST_FAULTY * len(days) or faulty[-2:] == list(days)[-2:]
             said = f"The meter {what} on {len(faulty)} of {len(days)} days: {spans(faulty)}."
-            yield Finding(topic, f"{said} Those hours are set aside.", serious)
+            yield Finding(topic, f"{said} Those hours are set aside.", _is_serious(faulty, days))
     if site.site.kind in ("pv", "wind") and (copies := list(_copied_days(days))):
         said = f"The day before is repeated exactly on {spans(copies)}, as when a gap is filled in."
         serious = len(copies) > max(MOST_FAULTY * len(days), MOST_COPIES)
@@ -41,8 +40,14 @@ def meter_findings(
         yield Finding(
             "held", f"Output was held down {share:.0%} of the time, and is estimated there."
         )
+    for note, faulty in input_faults(past.record for past in days.values()):
+        yield Finding("inputs", note, _is_serious(faulty, days))
     for note in change_notes(days):
         yield Finding("change", f"{note} Training allows for that.")
+
+
+def _is_serious(faulty: list[int], days: Mapping[int, PastDay]) -> bool:
+    return len(faulty) > MOST_FAULTY * len(days) or faulty[-2:] == list(days)[-2:]
 
 
 def _copied_days(days: Mapping[int, PastDay]) -> Iterator[int]:

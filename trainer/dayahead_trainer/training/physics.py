@@ -15,6 +15,7 @@ from dayahead.quality.change import strengths
 from dayahead.site import Site
 from dayahead.slots.sources import mixed
 from dayahead_trainer.history import History, Output, Series
+from dayahead_trainer.survey import with_sound_weather
 
 LONGEST_DAYS = 730
 MOST_SLOTS = 4000
@@ -27,7 +28,7 @@ def fit_physics(
 ) -> Array | PowerCurve | None:
     """To the plant as it was before these `changes`."""
     if site.site.kind == "wind":
-        return fit_power_curve(site, history)
+        return fit_power_curve(site, with_sound_weather(site, history))
     if site.site.kind != "pv":
         return None
     output = Output.of(site, history)

@@ -22,7 +22,7 @@ from dayahead_trainer.methods.rows import slot_rows
 from dayahead_trainer.methods.slot_models import quick_error
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.progress import SILENT, Progress
-from dayahead_trainer.survey import change_notes, suspicions
+from dayahead_trainer.survey import change_notes, input_faults, suspicions
 from dayahead_trainer.training.ensemble import MIN_DAYS, fit_ensemble
 from dayahead_trainer.training.meta import meta_graph
 from dayahead_trainer.training.packing import (
@@ -94,7 +94,12 @@ def train(
             with_examples(within(learned, room), made, room),
             validation=found.validation,
             choices=found.choices,
-            warnings=(*history.warnings, *map(str, found.suspected), *change_notes(examples.days)),
+            warnings=(
+                *history.warnings,
+                *map(str, found.suspected),
+                *change_notes(examples.days),
+                *(note for note, _ in input_faults(p.record for p in examples.days.values())),
+            ),
             suspected=tuple(each.cause.name for each in found.suspected),
             limit_kw=limit_kw_of(kind_of(site)),
             simulated_forecast_noise=history.simulated_forecast_noise,

@@ -19,6 +19,7 @@ from dayahead.slots.sources import Mix, by_variable
 from dayahead.slots.weather import Weather
 from dayahead_trainer.history import History, Output
 from dayahead_trainer.learners.vanilla import Vanilla
+from dayahead_trainer.survey import with_sound_weather
 
 MOST_DAYS = 1096
 # Two years to fit and one to validate, or the same shares of less.
@@ -177,7 +178,7 @@ def source_studies(site: Site, history: History) -> list[SourceStudy]:
     }
     if not several:
         return []
-    slots, weather = _as_forecast(site, history, several)
+    slots, weather = _as_forecast(site, with_sound_weather(site, history), several)
     local = pd.to_datetime(slots, unit="s", utc=True).tz_convert(site.site.timezone)
     is_load = site.site.kind == "load"
     # Only load has weekdays and a trend. The others get one class for all seasons, as their

@@ -11,10 +11,11 @@ from dayahead.daemon.health.plant_changes import loss, outgrown
 from dayahead.daemon.ingest.meter_log import MeterLog
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.model import COLD_START
-from dayahead.facts import GRID, LOAD, THROTTLED
+from dayahead.facts import GRID, LOAD, THROTTLED, Issue
+from dayahead.facts.inputs import Input
 from dayahead.facts.issued import Lack
 from dayahead.quality.impossible import Cause, cause_of_impossible
-from dayahead.vetting.causes import faults_text
+from dayahead.vetting.causes import faults_text, names_text
 
 MOST_REJECTED = 0.5
 OVERDUE_SECONDS = MINUTE
@@ -85,8 +86,11 @@ class Watch:
 
 def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> dict[str, str]:
     """The alarms that take no work to find. `started` is when the daemon began to listen."""
-    if engine.now is None or forecast is None:
+    if engine.now is None:
         return {}
+    if forecast is None:
+        waits = not engine.memory.situation(engine.now).has_basis
+        return {"meter": "no reading yet, so there is nothing to forecast from"} if waits else {}
     found = {
         "meter": silence(engine, engine.now, started),
         "weather": forecast.weather_problem,
@@ -110,6 +114,10 @@ def _day_ahead_flaw(engine: Engine, latest: Forecast | None, running_seconds: fl
     age = issue.issued - (issue.weather_issued or issue.issued)
     if issue.weather_problem:
         flaw = f"is degraded: {issue.weather_problem}"
+    elif misled := _found_faulty_since(issue, latest):
+        flaw = f"was made with {names_text(misled)}, since found faulty"
+    elif Lack.READINGS in issue.lacks:
+        flaw = "was made from less than a day of readings"
     elif Lack.WEATHER in issue.lacks and latest and Lack.WEATHER not in latest.lacks:
         flaw = "was made before the weather came"
     elif Lack.MODEL in issue.lacks and engine.model.id != COLD_START:
@@ -123,6 +131,12 @@ def _day_ahead_flaw(engine: Engine, latest: Forecast | None, running_seconds: fl
     if issue.late and engine.site.daemon.clock == "system":
         return f"{named} {flaw}. It is replaced when better inputs come"
     return f"{named} {flaw}. It stays frozen, unless you run: dayahead reissue"
+
+
+def _found_faulty_since(issue: Issue, latest: Forecast | None) -> list[Input]:
+    """The inputs whose faults took days to show, and that the issue still used."""
+    slow = (f for f in (latest.faults if latest else ()) if f.shown_by == "meter")
+    return [fault.input for fault in slow if str(fault.input) not in issue.lacks]
 
 
 def _impossible(engine: Engine, log: MeterLog) -> list[Cause]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dayahead import __version__
-from dayahead.basics.series import SeriesKey, key_of
+from dayahead.basics.series import MAIN, SeriesKey, key_of
 from dayahead.basics.timeline import iso_day, iso_time
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.snapshot import offline_status
@@ -66,6 +66,11 @@ def online_status(
         "set_aside": _set_aside(engine),
         "inputs": _inputs(engine, intake),
         "missing_weather": list(forecast.missing_weather) if forecast else [],
+        "weather_sources": _weather_sources(engine),
+        "sat_out": [
+            {"input": str(fault.input), "since": iso_day(fault.since), "cause": fault.cause}
+            for fault in (forecast.faults if forecast else ())
+        ],
         "rejected": intake.rejected.total(),
         "last_rejection": intake.last_rejection,
     }
@@ -92,6 +97,15 @@ def _set_aside(engine: Engine) -> dict[str, Any]:
         "estimated": round(sum(int(past.record.held.sum()) for past in days) / slots, 3),
         "snow_days": sum(past.record.snow for past in days),
     }
+
+
+def _weather_sources(engine: Engine) -> dict[str, dict[str, int]]:
+    """The age of each source's newest run. An ensemble's members count as their feed."""
+    now, newest = engine.now or 0, dict[str, int]()
+    for name, issued in engine.memory.runs.newest_by_name(now).items():
+        source = MAIN if (key := key_of(name)).is_ensemble_member else key.source or MAIN
+        newest[source] = max(newest.get(source, 0), issued)
+    return {source: {"age_seconds": round(now - newest[source])} for source in sorted(newest)}
 
 
 def _providers(engine: Engine, weights: dict[str, float]) -> dict[str, dict[str, float | None]]:

@@ -35,7 +35,10 @@ _AS_OURS = {"precipitation": ("mm/h", "kg/m2", "l/m2"), "wind_direction": ("°n"
 
 
 class Read(NamedTuple):
-    """`place` is where in its interval a stamp is, if the variable's name shows that."""
+    """A column in the variable's unit, with any impossible values still in it.
+
+    `place` is where in its interval a stamp is, if the variable's name shows that.
+    """
 
     name: str
     column: Column
@@ -59,7 +62,7 @@ def variables_of(tables: Sequence[list[Column]], notes: Notes) -> Iterator[Read]
                 )
             factor, offset = _conversion(name, column, theirs.get(column), notes)
             raw = column.values * factor + offset
-            if np.isfinite(values := screened(name, raw)).sum() < np.isfinite(raw).sum() / 2:
+            if np.isfinite(screened(name, raw)).sum() < np.isfinite(raw).sum() / 2:
                 low, high = possible_range(name)
                 raise HistoryError(
                     f"{column.path}: {name} is mostly outside {low:g} to {high:g}. Put its unit "
@@ -68,7 +71,7 @@ def variables_of(tables: Sequence[list[Column]], notes: Notes) -> Iterator[Read]
             place = None
             if theirs and not column.keys.stamps:
                 place = "end" if column in theirs and theirs[column].preceding else "start"
-            yield Read(name, column, values, place)
+            yield Read(name, column, raw, place)
 
 
 def _open_meteos(columns: list[Column]) -> dict[Column, Variable]:

@@ -8,6 +8,7 @@ import pandas as pd
 from dayahead.basics.errors import HistoryError
 from dayahead.facts import WeatherRun
 from dayahead.numerics.arrays import FloatArray
+from dayahead.quality.weather import screened, screened_run
 from dayahead.slots.weather import LONGEST_INTERVAL
 from dayahead_trainer.history.reading.columns import Column
 from dayahead_trainer.history.reading.notes import Notes
@@ -20,7 +21,7 @@ def observed_series(tables: Sequence[list[Column]], notes: Notes) -> dict[str, S
     parts: dict[str, list[Series]] = {}
     for name, column, values, place in variables_of(tables, notes):
         times = column.times - column.cadence * SHARES[place or stamp_place(column, notes)]
-        parts.setdefault(name, []).append(Series.of(times, values))
+        parts.setdefault(name, []).append(Series.of(times, screened(name, values)))
     return {name: Series.joined(each) for name, each in parts.items()}
 
 
@@ -30,7 +31,7 @@ def weather_runs(tables: Sequence[list[Column]], notes: Notes) -> list[WeatherRu
         advice = " `dayahead weather history` downloads forecasts that have one."
         rows = by_issue(column, values, place or stated_place(column, notes), advice)
         parts.setdefault(name, []).append(rows)
-    return runs_of({name: pd.concat(each) for name, each in parts.items()})
+    return [*map(screened_run, runs_of({name: pd.concat(each) for name, each in parts.items()}))]
 
 
 def by_issue(column: Column, values: FloatArray, place: str | None, advice: str = "") -> pd.Series:
