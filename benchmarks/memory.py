@@ -1,5 +1,7 @@
 """Print the tables of memory. The decade part needs OPENSTEF_PYTHON."""
 
+import json
+import sys
 import time
 from datetime import date
 
@@ -8,14 +10,20 @@ from dayahead_trainer.onboarding.init import WEATHER_MODELS
 from common import parse, table  # isort: skip
 
 import numpy as np
-from rig import START, YEAR, Rival, moved, pvod, pvod_week, running, scratch
+from rig import START, YEAR, Rival, moved, pvod, pvod_week, reading, running, scratch
 
-from dayahead.basics.timeline import DAY, HOUR
+from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.bundle import write_bundle
+from dayahead.decode.payloads import encode_run
+from dayahead.decode.providers import encode_provider_run
+from dayahead.facts import ProviderRun, WeatherRun
+from dayahead.kinds import kind_of
 from dayahead.site import load_site
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.training import train
+
+CAP_MB, FLOODED_DAYS = 300, 8
 
 
 def decade(data):
@@ -159,7 +167,61 @@ def four(data):
         )
 
 
-PARTS = {"crowded": crowded, "four": four, "decade": decade}
+def _flood(site, hour, random, models, variables, row_minutes, providers, observed):
+    """One hour's messages. Each model sends a week, and each provider too."""
+    times = hour + 60 * row_minutes * np.arange(7 * 24 * 60 // row_minutes)
+    sun = kind_of(site).physics.clear_sky("ghi", times)
+
+    def column(size):
+        return (size * random.uniform(0.5, 1, len(times))).round()
+
+    for model in range(models):
+        values = {f"x{n}.m{model}": column(9) for n in range(variables - 1)}
+        run = WeatherRun(
+            issued=hour + model, times=times, values=values | {f"ghi.m{model}": column(sun)}
+        )
+        yield site.topics["weather_forecast"], encode_run(run)
+    for name in (f"p{n}" for n in range(providers)):
+        run = ProviderRun(provider=name, issued=hour, times=times, power_kw=column(15 * sun))
+        yield f"{site.topics['provider']}/{name}", encode_provider_run(run)
+    for moment in range(hour, hour + HOUR, 60):
+        if observed:
+            values = {f"y{n}": int(random.integers(1, 9)) for n in range(observed)}
+            yield site.topics["weather_observed"], json.dumps({"time": iso_time(moment), **values})
+        yield site.topics["meter"], reading(moment, 15 * sun[0] * random.uniform(0.5, 1))
+
+
+def limits(data):
+    """The kernel holds the daemon to the unit's cap. It counts all memory that could be written."""
+    path, rows = scratch() / "site.toml", []
+    text = (data / "pvod-01/site.toml").read_text()
+    path.write_text(text.replace("step_minutes = 15", "step_minutes = 5\ndays_ahead = 7"))
+    site, random = load_site(path), np.random.default_rng(0)
+    start = site.timeline.day_start(START.toordinal())
+    capped = ["prlimit", f"--data={CAP_MB * 2**20}", sys.executable, "-m", "dayahead"]
+    cases = {
+        "8 models of 16 variables, each hour": (1, (8, 16, 60, 0, 0)),
+        "every limit reached, every 6 hours": (6, (4, 128, 5, 32, 128)),
+    }
+    for label, (every, sizes) in cases.items():
+        rows.append([label])
+        with running([path], "--clock", "data", launcher=capped) as rig:
+            for hours in range(FLOODED_DAYS * 24):
+                hour = start + hours * HOUR
+                now = sizes if hours % every == 0 else (0, 0, 60, 0, sizes[-1])
+                rig.send(_flood(site, hour, random, *now), qos=1)
+                reached = iso_time(hour + HOUR - 300)
+                rig.plants[0].wait_for("status", lambda s, t=reached: (s["time"] or "") >= t, 300)
+                if hours % 48 == 47:
+                    rows[-1].append(f"{rig.peak_mb:.0f}")
+            status = rig.plants[0].received["status"][-1]
+            assert not status["rejected"], status["last_rejection"]
+            assert "MemoryError" not in rig.daemon.log
+    days = [f"{days} days" for days in range(2, FLOODED_DAYS + 1, 2)]
+    table(f"Peak resident MB, under a cap of {CAP_MB}", ["sent", *days], rows)
+
+
+PARTS = {"limits": limits, "crowded": crowded, "four": four, "decade": decade}
 
 if __name__ == "__main__":
     folder, chosen = parse(__doc__, PARTS)

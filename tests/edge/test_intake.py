@@ -46,7 +46,7 @@ def reading(time, power):
         ("limit", "-5", "0 or more"),
         ("availability", "80", "from 0 to 1"),
         ("schedule", '{"periods": [{"start": "2024-06-01T10:00Z"}]}', "end"),
-        ("weather_forecast", f'{{{RUN}, "ghi": [0, 0], "temp_air": [9, 9]}}', "outage"),
+        ("weather_forecast", f'{{{RUN}, "cloud_cover": [0, 0], "temp_air": [0, 0]}}', "outage"),
         ("weather_observed", "[1]", "object"),
         ("weather_observed", f'{{{LATER}, "ghi": -9999}}', "impossible"),
         ("weather_observed", f'{{{LATER}, "ghi": 1, "power_kw": 2}}', "name"),

@@ -102,7 +102,7 @@ def test_the_correction_is_learned_against_the_curve_that_it_corrects(
     history = make_history(SITE, "2024-05-01", 25)
     runs = []
     for run in history.runs:
-        dull = {name: values * (0.5 if name == "ghi" else 1) for name, values in run.values.items()}
+        dull = {name: values * (0.8 if name == "ghi" else 1) for name, values in run.values.items()}
         runs += [
             run.model_copy(update={"values": dull}),
             run.model_copy(update={"issued": run.issued + 86400 + 5400}),

@@ -133,7 +133,7 @@ def test_a_bad_message_is_dropped_with_its_cause(name, message, said):
     intake = IntakeOf(engine)
     intake.send(f"dayahead/test/provider/{name}", json.dumps(message).encode())
     assert said in intake.last_rejection
-    assert not engine.memory.providers.names
+    assert not engine.memory.situation(NOW).providers
 
 
 def test_made_up_names_and_eager_senders_are_bounded():

@@ -33,9 +33,6 @@ from dayahead.site import Site
 # After a gap in a replay, forecasts are issued for at most this many of the days in it.
 CATCH_UP_DAYS = 40
 KEPT_ISSUES = LONGEST_OPEN_DAYS + MOST_DAYS_AHEAD + 1
-# The plant's own series keep one reading a second; weather and single inverters one in this
-# many. That bounds memory.
-COARSE_RESOLUTION = 10
 
 
 class Engine(EngineState):
@@ -81,7 +78,7 @@ class Engine(EngineState):
     def add_reading(self, name: SeriesKey | str, time: float, value: float) -> bool:
         """Take a possible reading of a series, by its key or name. False if it is too old."""
         key = key_of(name) if isinstance(name, str) else name
-        time -= time % (COARSE_RESOLUTION if key.part or key.is_weather else 1)
+        time -= time % self.memory.streams.resolution(key)
         if taken := self.memory.add_reading(key, time, value):
             self._new_readings[key].extend((time, value))
             self._curves.note_reading(key, time)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -51,7 +52,7 @@ class Kind:
     def timeline(self) -> Timeline:
         return self.physics.timeline
 
-    @property
+    @cached_property
     def possible_kw(self) -> tuple[float, float]:
         return self.possible[0] * self.capacity, self.possible[1] * self.capacity
 

@@ -66,8 +66,8 @@ class Physics:
         return None
 
     def drives(self, key: SeriesKey) -> bool:
-        """Whether this weather is enough to forecast the output from."""
-        return key.quantity == self.driver
+        """Whether this weather is enough to forecast from. With no driver, temperature is."""
+        return key.quantity == self.driver if self.driver else key.is_temperature
 
     def clear_sky(self, name: str, slots: IntArray) -> FloatArray | None:
         """A weather variable's clear-sky values, if it follows the sun."""

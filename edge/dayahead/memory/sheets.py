@@ -96,7 +96,7 @@ def _past_sheet(past: PastDay) -> Sheet:
         for name, values in named.items()
         if not (named is record.forecast and name in mixed)
     }
-    sheet = _sheet(past.kind, past.day, profiles, record.made_kw)
+    sheet = _sheet(past.kind, past.day, profiles, None if record.snow else record.made_kw)
     return replace(sheet, faults={fault.input: fault for fault in record.faults})
 
 

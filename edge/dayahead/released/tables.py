@@ -101,6 +101,7 @@ ATTRIBUTES = {
     "dayahead.memory.situation.Situation.apart": "side_by_side",
     "dayahead.memory.situation.Situation.informed": "has_weather",
     "dayahead.memory.situation.Situation.lead_hours": "hours_ahead",
+    "dayahead.memory.situation.Situation.provided": "providers",
     "dayahead_trainer.examples.Examples.apart": "side_by_side",
     "dayahead_trainer.scores.Comparison.by_lead": "by_hours_ahead",
     "dayahead_trainer.scores.Comparison.informed": "has_weather",

@@ -53,7 +53,7 @@ class _Held:
             own_start, own_end = self.spans.get(name, (np.inf, 0))
             if own_start > max(start, since) or own_end < end:
                 return False
-            within = mine.values[name][(mine.times >= max(start, since)) & (mine.times < end)]
+            within = mine.values[name][(mine.times >= start) & (mine.times < end)]
             if np.isnan(within).sum() > np.isnan(theirs.values[name][theirs.times < end]).sum():
                 return False
         said = mine.values.keys() | mine.impossible.keys()
@@ -201,7 +201,7 @@ class RunBook:
                 self._clear_slots(self._held.values())
             self._numbers_on_slots += len(found) - len(held.on_slots.get(name, (0, ()))[1])
             start, values = held.on_slots[name] = int(every[0]), found
-        return values[(slots - start) // self._step]
+        return values[(slots - start).astype(int) // self._step]
 
     def _clear_slots(self, runs: Iterable[_Held]) -> None:
         for held in runs:

@@ -18,6 +18,8 @@ from dayahead.slots.readings import CADENCE_GAPS, LONGEST_UNCHANGED, interval_me
 
 # A counter that rises faster than this many times the capacity has glitched.
 FASTEST_RISE = 1.5
+# In seconds, for weather and single inverters: the first for up to so many series, then the others.
+RESOLUTIONS, FINEST_STREAMS = (10, 20, 30, 60, 150, 300), 24
 QUIET_PART = HOUR // 2
 # Unlike the sun, a battery or a machine can hold one power for hours.
 STEADY_BESIDE = 6 * HOUR
@@ -87,6 +89,14 @@ class Streams(dict[SeriesKey, Stream]):
 
     def __missing__(self, key: SeriesKey) -> Stream:
         return self.setdefault(key, Stream())
+
+    def resolution(self, key: SeriesKey) -> int:
+        """A series keeps one reading in so many seconds. That bounds memory."""
+        if not (key.part or key.is_weather):
+            return 1
+        # A counter's stamps go into its power.
+        needed = 0 if key.is_counter else len(self) * RESOLUTIONS[0] / FINEST_STREAMS
+        return next((each for each in RESOLUTIONS if each >= needed), RESOLUTIONS[-1])
 
     def newest(self, keys: Iterable[SeriesKey], until: float = np.inf) -> float | None:
         times = (self[key].newest(until) for key in keys if key in self)

@@ -10,19 +10,19 @@ from functools import cached_property
 
 import numpy as np
 
-from dayahead.facts import THROTTLED
 from dayahead.numerics.arrays import FloatArray, known_mean, ratio
 from dayahead.vetting.habit import FEWEST_DAYS
 from dayahead.vetting.sheet import HOURS, Sheet
-from dayahead.vetting.track import (
+from dayahead.vetting.past import (
     FEWEST_HOURS,
     STEADY_SHARE,
     WHOLE_HOURS,
-    Track,
+    InputPast,
     common_means,
     is_repeat,
     is_still,
     peak_of,
+    usual_peak_of,
 )
 
 Check = Callable[[FloatArray, Sheet], float]
@@ -33,6 +33,8 @@ MOST_SPREADS = 9.0
 SUSPICIOUS = 0.9
 # No hour's irradiance passes the clear sky's by this factor and so many W/m².
 SKY_MARGIN, TWILIGHT_W_M2, FULL_SUN_W_M2 = 1.3, 15.0, 1000.0
+# That factor suits an input whose good days have up to this index.
+USUAL_PEAK = 1.15
 # The share of a day's sum that may lie where there is no sun for it: its least spread, and its
 # limit whatever the habit.
 MISPLACED_SPREAD, MOST_MISPLACED = 0.003, 0.15
@@ -47,6 +49,8 @@ TIMING_SPREAD, DAWN_SHARE = 0.22, 0.05
 MOST_FRACTIONS = 0.5
 # A strain of 1 is this factor between a forecast and the meter, and between a day and a good one.
 MOST_GAP, MOST_DEPARTURE = 3.0, 3.3
+# The least spread of the logarithm of the first factor.
+GAP_SPREAD = 0.3
 # Added to an index before a ratio is taken, since a dull day's is mostly noise.
 DULL_INDEX = 0.03
 # A daily cycle is one that the days match with this correlation.
@@ -55,8 +59,8 @@ _LAGS = (np.arange(HOURS) - np.arange(HOURS)[:, None]) % HOURS
 _HANDS = np.exp(2j * np.pi * np.arange(HOURS) / HOURS)
 
 
-class Checks(Track):
-    """An input's track, and the checks that suit it."""
+class Checks(InputPast):
+    """An input's past, and the checks that suit it."""
 
     @cached_property
     def own(self) -> dict[str, Check]:
@@ -96,9 +100,19 @@ class Checks(Track):
         """How much further than usual the input is from what the plant made."""
         if not ((self.tells_of_output or self.tells_of_cloud) and self.is_known):
             return math.nan
-        habit = self.habit("gap", self._over_meter, 1.0)
-        usual = habit.level if habit.days >= FEWEST_DAYS else math.nan
-        return (float(self._over_meter(profile, sheet)) - usual) / math.log(MOST_GAP)
+        if (habit := self.habit("gap", self._over_meter, GAP_SPREAD)).days < FEWEST_DAYS:
+            return math.nan
+        # A spell of outages moves the usual gap, but not the one between the best days.
+        usual = sorted((habit.level, self._gap_of_peaks))
+        found = float(self._over_meter(profile, sheet))
+        return (found - float(np.clip(found, *usual))) / math.log(MOST_GAP)
+
+    @cached_property
+    def _gap_of_peaks(self) -> float:
+        made = usual_peak_of(
+            np.where(self.past.high, ratio(self.past.made, self.past.clear), np.nan)
+        )
+        return math.log(self.usual_peak / made)
 
     def _still(self, profile: FloatArray, sheet: Sheet) -> float:
         """One value all day, where that is neither none nor all, nor has been seen before."""
@@ -156,17 +170,14 @@ class Checks(Track):
         """The most that each hour can have, and the size of a good hour."""
         if not self.nature.follows_sun:
             best = max(float(self.highest.max()), self.nature.whole)
-            return np.where(sheet.dark, 0.1, 10) * best, best * (
-                5 if self.variable == THROTTLED else 1
-            )
+            return np.where(sheet.dark, 0.1, 10) * best, best
+        ideal, size = sheet.sun, FULL_SUN_W_M2
         if self.input.role == "provider":
-            ideal, size = np.maximum(sheet.clear, sheet.sun / FULL_SUN_W_M2), 1.0
-            ideal = ideal * max(self.usual_peak, 1)
-        else:
-            ideal, size = (
-                FULL_SUN_W_M2 * ~sheet.dark if self.variable == "dni" else sheet.sun,
-                FULL_SUN_W_M2,
-            )
+            ideal, size = np.maximum(sheet.clear, sheet.sun / size), 1.0
+        # High places, and noisy feeds, pass the model of the clear sky on any good day.
+        ideal = ideal * max(self.usual_peak / USUAL_PEAK, 1)
+        if self.variable == "dni":
+            ideal = size * ~sheet.dark
         if self.input.role != "forecast":
             # Panels and sensors may face another way than is thought.
             ideal = np.maximum(ideal, self.highest * ~sheet.dark)

@@ -17,7 +17,7 @@ class Habit:
 
     >>> habit = Habit([10.0, 11, 9, float("nan"), 10, 11, 9, 10], least_spread=2)
     >>> round(habit.score(20))
-    4
+    5
     """
 
     def __init__(self, values: Iterable[float], least_spread: float) -> None:
@@ -28,7 +28,7 @@ class Habit:
         self.days = len(known)
         first = sorted(known[:FEWEST_DAYS]) or [0.0]
         self._level.update(first[len(first) // 2])
-        self._squares.update(2 * least_spread**2)
+        self._squares.update(least_spread**2)
         for value in known:
             reach = MOST_COUNTED * self.spread
             step = min(max(value - self.level, -reach), reach)

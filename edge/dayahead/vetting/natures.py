@@ -6,7 +6,7 @@ from dayahead.basics.series import BATTERY_SOC, NEIGHBOUR, THROTTLED
 from dayahead.facts.inputs import Input
 
 
-class Unit(NamedTuple):
+class OtherUnit(NamedTuple):
     """A value in this unit is `factor` times the right one, plus `offset`."""
 
     name: str
@@ -24,7 +24,7 @@ class Nature(NamedTuple):
     least_spread: float = 0.0
     additive: bool = False
     whole: float = 0.0
-    units: tuple[Unit, ...] = ()
+    units: tuple[OtherUnit, ...] = ()
     follows_sun: bool = False
     # Whether most days have their highs and lows at the same hours.
     cyclic: bool = False
@@ -32,20 +32,24 @@ class Nature(NamedTuple):
 
 _IRRADIANCE = Nature(
     follows_sun=True,
-    units=(Unit("kW/m²", 1e-3), Unit("MJ/m² an hour", 3.6e-3), Unit("J/m² an hour", 3600)),
+    units=(
+        OtherUnit("kW/m²", 1e-3),
+        OtherUnit("MJ/m² an hour", 3.6e-3),
+        OtherUnit("J/m² an hour", 3600),
+    ),
 )
-_POWER_UNITS = Unit("MW", 1e-3), Unit("W", 1e3)
-_FRACTION = (Unit("fractions of one", 0.01),)
+_POWER_UNITS = OtherUnit("MW", 1e-3), OtherUnit("W", 1e3)
+_FRACTION = (OtherUnit("fractions of one", 0.01),)
 _TEMPERATURE = Nature(
-    3.0, True, units=(Unit("°F", 1.8, 32), Unit("kelvin", 1, 273.15)), cyclic=True
+    3.0, True, units=(OtherUnit("°F", 1.8, 32), OtherUnit("kelvin", 1, 273.15)), cyclic=True
 )
 _NATURES = {
     **dict.fromkeys(("ghi", "dni", "dhi", "direct_horizontal"), _IRRADIANCE),
     "dew_point": _TEMPERATURE._replace(cyclic=False),
-    "pressure": Nature(5.0, True, units=(Unit("Pa", 100), Unit("kPa", 0.1))),
+    "pressure": Nature(5.0, True, units=(OtherUnit("Pa", 100), OtherUnit("kPa", 0.1))),
     "relative_humidity": Nature(13.0, True, 100, _FRACTION, cyclic=True),
-    "cloud_cover": Nature(whole=100, units=(*_FRACTION, Unit("oktas", 0.08))),
-    "wind_speed": Nature(0.25, units=(Unit("km/h", 3.6),)),
+    "cloud_cover": Nature(whole=100, units=(*_FRACTION, OtherUnit("oktas", 0.08))),
+    "wind_speed": Nature(0.25, units=(OtherUnit("km/h", 3.6),)),
     "precipitation": Nature(),
     BATTERY_SOC: Nature(whole=100, units=_FRACTION),
     THROTTLED: Nature(whole=1),

@@ -9,7 +9,7 @@ import numpy as np
 from dayahead.facts import THROTTLED
 from dayahead.facts.inputs import Input
 from dayahead.interfaces.kind import Kind
-from dayahead.numerics.arrays import FloatArray, known_mean, known_quantile
+from dayahead.numerics.arrays import BoolArray, FloatArray, known_mean, known_quantile
 from dayahead.vetting.checks import (
     CYCLE_CORRELATION,
     MOST_SPREADS,
@@ -20,7 +20,7 @@ from dayahead.vetting.checks import (
 )
 from dayahead.vetting.habit import FEWEST_DAYS
 from dayahead.vetting.sheet import HOURS, Sheet
-from dayahead.vetting.track import FEWEST_HOURS, common_means, is_still
+from dayahead.vetting.past import FEWEST_HOURS, common_means, is_still
 
 Out = Container[Input]
 
@@ -135,21 +135,21 @@ class Panel:
 
     def _group(self, of: Input) -> str:
         if of not in self._groups:
-            track = self[of]
-            alike = track.variable if track.has_level and of.role != "beside" else ""
-            drives = track.tells_of_cloud and _sibling(of, "ghi") not in self._past.profiles
-            output = (track.tells_of_output or drives) and of.role != "observed"
+            past = self[of]
+            alike = past.variable if past.has_level and of.role != "beside" else ""
+            drives = past.tells_of_cloud and _sibling(of, "ghi") not in self._past.profiles
+            output = (past.tells_of_output or drives) and of.role != "observed"
             self._groups[of] = OUTPUT if output else alike
         return self._groups[of]
 
     def _tells(self, of: Input, profile: FloatArray, sheet: Sheet) -> FloatArray:
         """The profile in the terms of its group, with the input's own bias taken out."""
-        track = self[of]
+        past = self[of]
         if self._group(of) == OUTPUT:
-            index = track.index(profile, sheet)
-            return index / (track.usual_peak if self._physics.has_nights else self._usual_output)
-        usual = float(known_mean(track.usual))
-        return profile - usual if track.nature.additive else profile / usual
+            index = past.index(profile, sheet)
+            return index / (past.usual_peak if self._physics.has_nights else self._usual_output)
+        usual = float(known_mean(past.usual))
+        return profile - usual if past.nature.additive else profile / usual
 
     @cached_property
     def _usual_output(self) -> float:
@@ -169,33 +169,39 @@ class Panel:
     def _disagreement(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
         if not (peers := self._peers(group := self._group(of), sheet, of, out)):
             return math.nan
-        track = self[of]
+        past = self[of]
 
         def apart(ours: FloatArray, days: Sheet) -> FloatArray:
             told = self._tells(of, ours, days), self._consensus(peers, days)
             mean, theirs = common_means(*told, FEWEST_HOURS // 2)
-            if track.nature.additive:
+            if past.nature.additive:
                 return mean - theirs
             return np.log((np.maximum(mean, 0) + DULL_SHARE) / (np.maximum(theirs, 0) + DULL_SHARE))
 
-        least = OUTPUT_SPREAD if group == OUTPUT else track.nature.least_spread
+        least = OUTPUT_SPREAD if group == OUTPUT else past.nature.least_spread
         least *= 1.5 if "observed" in {each.role for each in (of, *peers)} else 1
-        habit, found = track.habit(f"peers {peers}", apart, least), float(apart(profile, sheet))
+        habit, found = past.habit(f"peers {peers}", apart, least), float(apart(profile, sheet))
         # A fault that began today shows only in the hours of the newer runs.
         if of.role != "observed" and not sheet.is_finished and (read := sheet.made > 0).any():
             ahead = np.where(np.arange(HOURS) > np.flatnonzero(read)[-1], profile, np.nan)
             found = max(found, float(apart(ahead, sheet)), key=abs)
         score = habit.score(found) if habit.days >= FEWEST_DAYS else found / least / 2
-        # It is dull days that widen the spread. Where the peers see no cloud, they are sure.
+        # It is dull days that widen the spread. Where the peers see no cloud, they are surer.
         if group == OUTPUT and score < -1 and self._is_bright(peers, sheet):
-            score = score if self._is_overcast(of, profile, sheet) else min(score, found / least)
+
+            def when_bright(ours: FloatArray, days: Sheet) -> FloatArray:
+                return np.where(self._is_bright(peers, days), apart(ours, days), np.nan)
+
+            habit = past.habit(f"bright {peers}", when_bright, least)
+            if habit.days >= FEWEST_DAYS and not self._is_overcast(of, profile, sheet):
+                score = min(score, habit.score(found))
         if group == OUTPUT and abs(score) > 1 and self._may_know_better(of, profile, sheet, score):
             return 0.0
         return score / PEER_SPREADS
 
-    def _is_bright(self, peers: Sequence[Input], sheet: Sheet) -> bool:
-        bright = known_mean(self._consensus(peers, sheet)) > BRIGHT_INDEX
-        return self._physics.has_nights and bool(bright)
+    def _is_bright(self, peers: Sequence[Input], sheet: Sheet) -> BoolArray:
+        bright = known_mean(self._consensus(peers, sheet), -1) > BRIGHT_INDEX
+        return bright & self._physics.has_nights
 
     def _may_know_better(self, of: Input, profile: FloatArray, sheet: Sheet, score: float) -> bool:
         """Whether the meter bears the input out, or a provider may be allowing for snow."""
@@ -281,8 +287,7 @@ class Panel:
         """No throttling on a bright day, in the hours in which bright days have always had it."""
         if np.nansum(profile) > 0 or not (peers := self._peers(OUTPUT, sheet, of, out)):
             return 0.0
-        past = known_mean(self._consensus(peers, self._past), -1)
-        bright = self[of].rows[past > BRIGHT_INDEX][:, profile == profile]
+        bright = self[of].rows[self._is_bright(peers, self._past)][:, profile == profile]
         flagged = np.nansum(bright[np.isfinite(bright).any(axis=1)], axis=1) >= 1
         reliable = len(flagged) >= FEWEST_DAYS and flagged.mean() >= FLAGGED_SHARE
         return SUSPICIOUS * bool(reliable and self._is_bright(peers, sheet))

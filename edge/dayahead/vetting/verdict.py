@@ -13,7 +13,7 @@ from dayahead.vetting.causes import best_undone, cause_of_value, undone
 from dayahead.vetting.checks import Check
 from dayahead.vetting.peers import Panel
 from dayahead.vetting.sheet import Faults, Sheet
-from dayahead.vetting.track import FEWEST_HOURS, is_repeat, is_still
+from dayahead.vetting.past import FEWEST_HOURS, is_repeat, is_still
 
 # The mean strain that puts an input out when it has lasted for one day, for two, and so on. Each
 # of those days must have at least half of it.

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from dayahead.basics.series import SeriesKey
 from dayahead.interfaces.defaults import Defaults
 from dayahead.interfaces.features import FeatureSet
 from dayahead.interfaces.kind import Kind
@@ -36,7 +35,7 @@ DEFAULTS = Defaults(
 def load_kind(site: Site) -> Kind:
     calendar, capacity = Calendar(site), site.site.capacity_kw or 1.0
     return Kind(
-        physics=LoadPhysics(site.timeline),
+        physics=Physics(site.timeline),
         clean=partial(clean_day, site.timeline.step, capacity),
         features=FeatureSet(
             partial(load_features, calendar), COMMON_FEATURES, (), LEADING_FEATURES, YEARLY_FEATURES
@@ -50,11 +49,6 @@ def load_kind(site: Site) -> Kind:
         limit=(site.site.limit_kw or np.inf) / capacity,
         possible=(-HIGHEST_KW, HIGHEST_KW),
     )
-
-
-class LoadPhysics(Physics):
-    def drives(self, key: SeriesKey) -> bool:
-        return key.is_temperature
 
 
 class LoadTarget(Target):

@@ -33,7 +33,7 @@ DARK_SHARE = 0.01
 OVERCAST_LOSS = 0.7
 
 
-class Track:
+class InputPast:
     """What the input did on the `past` days."""
 
     def __init__(self, of: Input, past: Sheet, kind: Kind) -> None:
@@ -64,7 +64,11 @@ class Track:
 
     @cached_property
     def follows_sun(self) -> bool:
-        if self.nature.follows_sun or not (self.physics.has_nights and self.is_known):
+        if (
+            self.nature.follows_sun
+            or self.nature.additive
+            or not (self.physics.has_nights and self.is_known)
+        ):
             return self.nature.follows_sun and self.physics.has_nights
         sizes, dark = np.abs(np.nan_to_num(self.rows)), self.past.dark
         # A few showers may all have come by day.
@@ -125,11 +129,15 @@ class Track:
 
     @cached_property
     def usual_peak(self) -> float:
-        """The index of a good day's best hours. Until that is known, it is the physical one."""
-        peaks = peak_of(self.index(self.rows, self.past))
-        if (peaks > 0).sum() < FEWEST_DAYS:
-            return 1.0
-        return float(known_quantile(peaks[peaks > 0, None], PEAK_LEVEL)[0])
+        return usual_peak_of(self.index(self.rows, self.past))
+
+
+def usual_peak_of(indices: FloatArray) -> float:
+    """The index of a good day's best hours. Until that is known, it is the physical one."""
+    peaks = peak_of(indices)
+    if (peaks > 0).sum() < FEWEST_DAYS:
+        return 1.0
+    return float(known_quantile(peaks[peaks > 0, None], PEAK_LEVEL)[0])
 
 
 def common_means(one: FloatArray, other: FloatArray, fewest: int) -> tuple[FloatArray, FloatArray]:
