@@ -160,7 +160,11 @@ class Forecast:
                 np.isfinite(self.members_kw[n][self._counted]).any() for n in self.providers
             )
             rest = "the meter and the providers" if provided else "the meter alone"
-            if self.model.inputs.forecast or SELF_TRAINED in self.members_kw:
+            if (
+                self.missing_weather
+                or self.model.inputs.forecast
+                or SELF_TRAINED in self.members_kw
+            ):
                 return f"no usable weather forecast, so the forecast is from {rest}"
             if SELF_TRAINED_PROVIDERS in self.members_kw and not provided:
                 return f"no usable forecast from any provider, so the forecast is from {rest}"

@@ -24,14 +24,18 @@ def usual_drivers(kind: Kind, past: Sequence[PastDay]) -> frozenset[str]:
     return frozenset(name for name in names if kind.physics.drives(key_of(name)))
 
 
-def covered(kind: Kind, weather: Weather, usual: frozenset[str], count: int) -> BoolArray:
+def ever_had_driver(kind: Kind, past: Sequence[PastDay]) -> bool:
+    return any(kind.physics.drives(key_of(n)) for day in past[::-1] for n in day.record.forecast)
+
+
+def covered(kind: Kind, weather: Weather, had_driver: bool, count: int) -> BoolArray:
     """The slots that have a driver.
 
-    A feed may hold its drivers under names of its own, which the members learn to read. So where
-    none is known, now or as a rule, any variable counts that is not known to be minor.
+    A feed may hold its drivers under names of its own, which the members learn to read. So at a
+    site that has never had a known one, any variable counts that is not known to be minor.
     """
     names = [name for name in weather if kind.physics.drives(key_of(name))]
-    if not (names or usual):
+    if not (names or had_driver):
         names = [name for name in weather if key_of(name).quantity not in _MINOR]
     return np.isfinite(np.fmax.reduce([np.full(count, np.nan), *(weather[n] for n in names)]))
 

@@ -87,7 +87,8 @@ class OpenDay:
             for span in (slice(end), slice(end, next_end))
         )
         today = self._vetted(self.forecast) if day_ahead else today
-        impossible = ahead.impossible | impossible
+        capacity, impossible = self.library.kind.capacity, ahead.impossible | impossible
+        impossible = {of: v / capacity if of.is_power else v for of, v in impossible.items()}
         if not (today or tomorrow or impossible or self._measured):
             return [{}, {}]
         profiles = {**self.vetter.sheet(self.day, today).profiles, **self._readings.profiles}

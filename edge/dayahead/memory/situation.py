@@ -12,7 +12,7 @@ from dayahead.basics.timeline import DAY, HOUR
 from dayahead.facts.inputs import InputFault
 from dayahead.interfaces.features import GENERAL, Features
 from dayahead.interfaces.kind import Kind
-from dayahead.memory.coverage import covered, usual_drivers
+from dayahead.memory.coverage import covered, ever_had_driver, usual_drivers
 from dayahead.memory.library import DayTable, PastDay, in_parts
 from dayahead.memory.recent import Recent
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, columns
@@ -143,7 +143,10 @@ class Situation:
     @cached_property
     def has_weather(self) -> BoolArray:
         """The slots for which the weather forecast has what drives the plant."""
-        return covered(self.kind, self.weather, self.usual_drivers, len(self.times))
+        out = (fault.input for fault in self.faults if fault.input.role == "forecast")
+        had = self.table.once("had driver", lambda: ever_had_driver(self.kind, self.past))
+        had = had or any(self.kind.physics.drives(of.key) for of in out)
+        return covered(self.kind, self.weather, had, len(self.times))
 
     @property
     def has_basis(self) -> bool:

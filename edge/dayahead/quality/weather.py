@@ -85,7 +85,7 @@ def usable_run(run: WeatherRun, clear_sky: ClearSky) -> WeatherRun:
                 for other in (other for other in values if key_of(other).source == source):
                     values[other][blank] = np.nan
                 if not (values[name] > 0).any():
-                    impossible[name] = 0.0
+                    values[name][:], impossible[name] = np.nan, 0.0
     values = {name: column for name, column in values.items() if np.isfinite(column).any()}
     all_zero = not any(np.nan_to_num(column).any() for column in values.values())
     # A lone variable may well be zero throughout: no rain, or no cloud.

@@ -12,7 +12,6 @@ import numpy as np
 
 from dayahead.numerics.arrays import FloatArray, known_mean, ratio
 from dayahead.vetting.habit import FEWEST_DAYS
-from dayahead.vetting.sheet import HOURS, Sheet
 from dayahead.vetting.past import (
     FEWEST_HOURS,
     STEADY_SHARE,
@@ -24,6 +23,7 @@ from dayahead.vetting.past import (
     peak_of,
     usual_peak_of,
 )
+from dayahead.vetting.sheet import HOURS, Sheet
 
 Check = Callable[[FloatArray, Sheet], float]
 

@@ -39,7 +39,9 @@ class InputPast:
     def __init__(self, of: Input, past: Sheet, kind: Kind) -> None:
         self.past, self.physics, self.variable = past, kind.physics, of.key.variable
         self.input, self.nature = of, nature_of(of, kind.physics.has_nights)
-        self.possible = kind.possible_kw if of.role == "provider" else possible_range(self.variable)
+        self.possible = kind.possible if of.role == "provider" else possible_range(self.variable)
+        if whole := self.nature.whole:
+            self.possible = -0.05 * whole, 1.2 * whole
         self.rows = past.profile(of)
         self.days = int(np.isfinite(self.rows).any(axis=1).sum())
         self.is_known = self.days >= FEWEST_DAYS

@@ -19,8 +19,8 @@ from dayahead.vetting.checks import (
     Checks,
 )
 from dayahead.vetting.habit import FEWEST_DAYS
-from dayahead.vetting.sheet import HOURS, Sheet
 from dayahead.vetting.past import FEWEST_HOURS, common_means, is_still
+from dayahead.vetting.sheet import HOURS, Sheet
 
 Out = Container[Input]
 
@@ -126,6 +126,8 @@ class Panel:
         if not abs(departure := checks.departure(profile, sheet)) > BORNE_OUT:
             return 0.0
         if math.isnan(gap := checks.gap(profile, sheet)) and eve and not sheet.is_finished:
+            if of in eve.faults:
+                return 0.0
             profile, sheet = eve.profile(of), eve
             gap = checks.gap(profile, sheet)
         if not gap * departure > 0:
@@ -167,8 +169,20 @@ class Panel:
         return known_quantile(told.reshape(len(told), -1), 0.5).reshape(told.shape[1:])
 
     def _disagreement(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
-        if not (peers := self._peers(group := self._group(of), sheet, of, out)):
+        peers = self._peers(self._group(of), sheet, of, out)
+        strain = self._apart_from(peers, of, profile, sheet)
+        # A provider may know of an outage, or of snow, so weather is never too bright for one.
+        if strain > 0 and of.role != "provider" and any(each.role == "provider" for each in peers):
+            weather = [each for each in peers if each.role != "provider"]
+            return self._apart_from(weather, of, profile, sheet)
+        return strain
+
+    def _apart_from(
+        self, peers: list[Input], of: Input, profile: FloatArray, sheet: Sheet
+    ) -> float:
+        if not peers:
             return math.nan
+        group = self._group(of)
         past = self[of]
 
         def apart(ours: FloatArray, days: Sheet) -> FloatArray:

@@ -8,12 +8,11 @@ import numpy as np
 
 from dayahead.facts.inputs import Input, InputFault
 from dayahead.numerics.arrays import FloatArray
-from dayahead.quality.weather import possible_range
 from dayahead.vetting.causes import best_undone, cause_of_value, undone
 from dayahead.vetting.checks import Check
+from dayahead.vetting.past import FEWEST_HOURS, is_repeat, is_still
 from dayahead.vetting.peers import Panel
 from dayahead.vetting.sheet import Faults, Sheet
-from dayahead.vetting.past import FEWEST_HOURS, is_repeat, is_still
 
 # The mean strain that puts an input out when it has lasted for one day, for two, and so on. Each
 # of those days must have at least half of it.
@@ -92,22 +91,23 @@ class _Hearing:
                     break
                 if sum(signed) >= needed * len(signed) and min(signed) >= needed / 2:
                     return name, sheet.day
-                if not (sheet.eve and of in sheet.eve.profiles):
+                # A day with a known fault is no evidence against the next.
+                if not sheet.eve or of not in sheet.eve.profiles or of in sheet.eve.faults:
                     break
                 sheet = sheet.eve
         return None
 
     def _misfit(self, of: Input, profile: FloatArray) -> float:
         """The sum of the squared strains, with those that alone are only weather."""
-        checks = self._panel[of]
-        every = (
-            *(check for name, check in checks.own.items() if name != "still"),
-            *self._panel.among_peers(of, self._out).values(),
-            checks.gap,
-        )
-        strains = [check(profile, self._sheet) for check in every]
-        strains.append(checks.departure(profile, self._sheet) / 2)
-        low, high = possible_range(of.key.variable)
+        checks, sheet = self._panel[of], self._sheet
+        every = checks.own | self._panel.among_peers(of, self._out)
+        # These don't tell one cause from another.
+        strains = [
+            check(profile, sheet) for n, check in every.items() if n not in ("still", "cycle")
+        ]
+        strains += [checks.gap(profile, sheet), checks.departure(profile, sheet) / 2]
+        strains += [math.sqrt(abs(1 - checks.matches(profile)[0]))] if checks.has_cycle else []
+        low, high = checks.possible
         return float(np.nansum(np.square(strains)) + ((profile < low) | (profile > high)).sum())
 
     def _misfit_without(self, fault: InputFault) -> float:
@@ -174,18 +174,17 @@ class _Hearing:
     def _diagnosed(self, of: Input, check: str, since: int) -> InputFault:
         """The fault whose undoing fits best. Yesterday's stands while it still explains the day."""
         profile, fault = self._sheet.profiles[of], self._new_fault(of, check, since)
-        if check in _FROZEN or (is_still(profile, FEWEST_HOURS) and check != "fraction"):
-            return fault._replace(cause="frozen")
         enough = min(self._misfit(of, profile) / 2, 1)
         if (earlier := self._earlier.get(of)) and self._misfit_without(earlier) < enough:
             return earlier._replace(quiet_days=0)
+        if check in _FROZEN or (is_still(profile, FEWEST_HOURS) and check != "fraction"):
+            return fault._replace(cause="frozen")
         best, misfit = best_undone(fault, self._panel[of].nature, self._misfit_without)
         return best if misfit < enough + SHARED_FIT else fault
 
     def _impossible(self, of: Input) -> InputFault:
         fault, checks = self._new_fault(of, "range", self._sheet.day), self._panel[of]
-        possible = (0, checks.nature.whole * 1.1) if checks.nature.whole else checks.possible
-        return cause_of_value(fault, checks.nature, self._sheet.impossible[of], *possible)
+        return cause_of_value(fault, checks.nature, self._sheet.impossible[of], *checks.possible)
 
     def _silent(self) -> Faults:
         """The measured inputs that say nothing: those beside the meter may have stopped."""

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from dayahead.basics.timeline import MINUTE
 from dayahead.decode.equipment import GONE, Mapper, Sample
 from dayahead.engine import Engine
-from dayahead.engine.core import COARSE_RESOLUTION
 from dayahead.facts import BESIDE_METER
 from dayahead.slots.readings import LONGEST_UNCHANGED
+from dayahead.slots.streams import RESOLUTIONS
 
 # Well within the shortest slot, so that the repeats leave no gap.
 REPEAT_SECONDS = 2 * MINUTE
@@ -103,8 +103,9 @@ class AbsenceTimer:
         # Or else it is only the clock that was set.
         away = time.perf_counter() - self._listened_at > BRIEF_ABSENCE
         if since is not None and lasted and away:
-            end = (since // COARSE_RESOLUTION + 1) * COARSE_RESOLUTION
             for key in streams.held():
+                step = max(streams.resolution(key), RESOLUTIONS[0])
+                end = (since // step + 1) * step
                 if streams.newest([key], end) != end:
                     engine.add_reading(key, end, math.nan)
             self._since = None
