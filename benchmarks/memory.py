@@ -23,7 +23,7 @@ from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.training import train
 
-CAP_MB, FLOODED_DAYS = 300, 8
+CAP_MB, FLOODED_DAYS = 300, 6
 
 
 def decade(data):
@@ -201,7 +201,7 @@ def limits(data):
     capped = ["prlimit", f"--data={CAP_MB * 2**20}", sys.executable, "-m", "dayahead"]
     cases = {
         "8 models of 16 variables, each hour": (1, (8, 16, 60, 0, 0)),
-        "every limit reached, every 6 hours": (6, (4, 128, 5, 32, 128)),
+        "every limit reached, every 6 hours": (6, (4, 128, 10, 32, 128)),
     }
     for label, (every, sizes) in cases.items():
         rows.append([label])

@@ -69,7 +69,7 @@ def late(hours):
         (PROVIDER, lambda v: -v, "sign", "sign has changed", 1),
         (PROVIDER, lambda v: 0 * v, "frozen", "has frozen", 1),
         (PROVIDER, late(8), "clock", "8 h late", 1),
-        (SENSOR, lambda v: v / 1000, "unit", "now in kW/m²", 1),
+        (SENSOR, lambda v: v / 1000, "unit", "now in kW/m²", 2),
         (SENSOR, late(-5), "clock", "5 h early", 2),
     ],
 )
@@ -242,8 +242,8 @@ def test_without_a_sound_word_of_throttling_the_hours_that_often_had_it_teach_no
     history = with_series(PLAIN, **{name: FLOWS[name] for name in (METER, *told)})
     of = Input("beside", series)
     memory, found = situations(spoilt(history, of, change, days=10), ONSET + 13)
-    assert causes(found[ONSET + 2]) == causes(found[ONSET + 9]) == {of: cause}
-    power = memory.library.days[ONSET + 2].power
+    assert causes(found[ONSET + 3]) == causes(found[ONSET + 9]) == {of: cause}
+    power = memory.library.days[ONSET + 3].power
     assert np.isnan(power[12:17]).all()
     assert np.isfinite(power[:8]).all()
     assert not found[ONSET + 13].faults

@@ -45,16 +45,18 @@ FARTHEST_RATIO = 20.0
 # The least spread of the middle between dawn and dusk, in hours. Those are where the light passes
 # this share of the day's best.
 TIMING_SPREAD, DAWN_SHARE = 0.22, 0.05
+WHOLE_DAYLIGHT = 0.85
 # A percentage is between 0 and 1 for less than this share of a day.
 MOST_FRACTIONS = 0.5
 # A strain of 1 is this factor between a forecast and the meter, and between a day and a good one.
-MOST_GAP, MOST_DEPARTURE = 3.0, 3.3
+MOST_GAP, MOST_DEPARTURE = 3.4, 3.3
 # The least spread of the logarithm of the first factor.
 GAP_SPREAD = 0.3
 # Added to an index before a ratio is taken, since a dull day's is mostly noise.
 DULL_INDEX = 0.03
 # A daily cycle is one that the days match with this correlation.
 CYCLE_CORRELATION = 0.7
+KEPT_STRAINS = 8
 _LAGS = (np.arange(HOURS) - np.arange(HOURS)[:, None]) % HOURS
 _HANDS = np.exp(2j * np.pi * np.arange(HOURS) / HOURS)
 
@@ -74,7 +76,7 @@ class Checks(InputPast):
             "fraction": (self.nature.whole == 100, self._fraction),
             "level": (self.has_level, self._off_level),
         }
-        return {name: check for name, (suits, check) in suited.items() if suits}
+        return {name: _remembering(check) for name, (suits, check) in suited.items() if suits}
 
     @cached_property
     def has_cycle(self) -> bool:
@@ -134,6 +136,8 @@ class Checks(InputPast):
 
     def _dark(self, profile: FloatArray, sheet: Sheet) -> float:
         """Darker than any sky."""
+        if self.input.role == "observed" and not sheet.is_finished:
+            return math.nan  # frost may cover a sensor for a morning
         darkest = DARKEST_PROVIDED if self.input.role == "provider" else DARKEST_INDEX
         return -float(peak_of(np.abs(self.index(profile, sheet))) < darkest)
 
@@ -194,9 +198,7 @@ class Checks(InputPast):
         known = profile[profile == profile]
         if len(known) < FEWEST_HOURS or known.max() > 1.01 or 0 < self.highest.max() <= 1.01:
             return 0.0
-        # A clear morning may well have 1% for hours.
-        share = (known > 0).sum() / (len(known) if self.input.role == "forecast" else HOURS)
-        return -float(share) / MOST_FRACTIONS
+        return -float((known > 0).sum()) / HOURS / MOST_FRACTIONS
 
     def _off_level(self, profile: FloatArray, sheet: Sheet) -> float:
         return self.level_score(profile, sheet) / MOST_SPREADS
@@ -222,10 +224,25 @@ class Checks(InputPast):
 def _hours_after_noon(profile: FloatArray, sheet: Sheet) -> FloatArray:
     """How long after the sun's the middle of the light comes; NaN unless the day is whole."""
 
-    def middle(light: FloatArray) -> FloatArray:
-        best = np.fmax.reduce(light, -1, keepdims=True)
-        return np.fmin(np.fmax(ratio(light, DAWN_SHARE * best), 0), 1) @ _HANDS
-
+    light = np.array([profile, sheet.sun])
+    best = np.fmax.reduce(light, -1, keepdims=True)
+    ours, suns = np.fmin(np.fmax(ratio(light, DAWN_SHARE * best), 0), 1)
     whole = (np.isfinite(profile) | (sheet.sun <= 0)).all(-1) & sheet.dark.any(-1)
-    turn = middle(profile) * np.conj(middle(sheet.sun))
+    # A storm shortens the day at one end, where a clock moves both.
+    whole &= ours.sum(-1) > WHOLE_DAYLIGHT * suns.sum(-1)
+    turn = (ours @ _HANDS) * np.conj(suns @ _HANDS)
     return np.where(whole & (np.abs(turn) > 1), np.angle(turn) * HOURS / (2 * np.pi), np.nan)
+
+
+def _remembering(check: Check) -> Check:
+    """For a check that reads no other input. A forecast is judged each hour, and seldom changes."""
+    strains: dict[int, float] = {}
+
+    def remembered(profile: FloatArray, sheet: Sheet) -> float:
+        if (key := hash((sheet.day, sheet.is_finished, profile.tobytes()))) not in strains:
+            if len(strains) >= KEPT_STRAINS:
+                strains.clear()
+            strains[key] = check(profile, sheet)
+        return strains[key]
+
+    return remembered

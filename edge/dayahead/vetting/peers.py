@@ -38,18 +38,22 @@ MOST_BEAM, MOST_DIFFUSE, LOW_SUN_W_M2 = 0.04, 0.85, 400.0
 # A sky without cloud passes this share of the clear sky's light, give or take the second.
 CLOUDLESS_INDEX, CLOUDLESS_MARGIN = 0.5, 0.08
 # A cloudless day's index varies by less than this share, and a cloudy one's often by the second.
-SMOOTH, UNEVEN = 0.12, 0.3
+SMOOTH, UNEVEN = 0.12, 0.18
 # Under cloud, less than this share of the light is direct.
 CLOUDY_BEAM = 0.3
 # It rains above so many mm a slot, or so many percent; and under this little cloud, in percent,
 # for fewer hours than a shower's.
-RAINY, LITTLE_CLOUD, SHOWER_HOURS = {"precipitation": 0.2, "precipitation_probability": 45}, 35, 4
+RAINY, LITTLE_CLOUD, SHOWER_HOURS = {"precipitation": 0.2, "precipitation_probability": 45}, 35, 6
 # A strain of 1 is this gain in correlation from moving a feed's cycles, which must then match well.
 MOST_GAIN, GOOD_MATCH = 0.6, 0.8
 # The meter and what it includes may miss what a plant can make by this share of capacity.
 IMBALANCE_SPREAD = 0.002
+# A meter that has stood still for these last hours is the one to blame for that.
+STUCK_HOURS = 3
 # A day is bright at this index, and a flag was reliable if so many bright days had it.
 BRIGHT_INDEX, FLAGGED_SHARE = 0.75, 0.9
+# Haze can keep a flag off for two bright days, so this strain takes a third.
+UNFLAGGED = 0.7
 
 
 class Panel:
@@ -96,14 +100,14 @@ class Panel:
         }
         return {name: partial(check, of, out) for name, (suits, check) in suited.items() if suits}
 
-    def _is_overcast(self, of: Input, profile: FloatArray, sheet: Sheet) -> bool:
-        """Whether a dull forecast has the marks of cloud: an uneven index, or next to no beam."""
+    def _cloudiness(self, of: Input, profile: FloatArray, sheet: Sheet) -> float:
+        """From 1 to 2, for a dull forecast's marks of cloud: an uneven index, and little beam."""
         if not self._physics.has_nights:
-            return False
-        if self[of].unevenness(profile, sheet) > UNEVEN:
-            return True
+            return 1.0
         found = self._of_feed(of, (), profile, sheet, "ghi", "direct_horizontal")
-        return bool(found and found[1].sum() < CLOUDY_BEAM * found[0].sum())
+        if self[of].tells_of_cloud or (found and found[1].sum() < CLOUDY_BEAM * found[0].sum()):
+            return 2.0
+        return min(max(1.0, self[of].unevenness(profile, sheet) / UNEVEN), 2.0)
 
     def is_on_time(self, of: Input, sheet: Sheet) -> bool:
         """Whether an input that is in shows that its feed's clock is right."""
@@ -133,12 +137,14 @@ class Panel:
         if not gap * departure > 0:
             return 0.0
         strain = math.copysign(min(abs(gap), abs(departure), SUSPICIOUS), gap)
-        return strain / 2 if gap < 0 and self._is_overcast(of, profile, sheet) else strain
+        return strain / self._cloudiness(of, profile, sheet) if gap < 0 else strain
 
     def _group(self, of: Input) -> str:
         if of not in self._groups:
             past = self[of]
-            alike = past.variable if past.has_level and of.role != "beside" else ""
+            # A sensor's wind is the site's own, and may be nothing like the forecast's.
+            comparable = past.nature.additive if of.role == "observed" else of.role != "beside"
+            alike = past.variable if past.has_level and comparable else ""
             drives = past.tells_of_cloud and _sibling(of, "ghi") not in self._past.profiles
             output = (past.tells_of_output or drives) and of.role != "observed"
             self._groups[of] = OUTPUT if output else alike
@@ -157,13 +163,25 @@ class Panel:
     def _usual_output(self) -> float:
         return float(np.nan_to_num(known_mean(np.abs(self._past.made).ravel()))) or 1.0
 
+    def _told(self, group: str, sheet: Sheet) -> dict[Input, FloatArray]:
+        if group not in sheet.told:
+            inputs = [each for each in sheet.profiles if self._group(each) == group]
+            sheet.told[group] = {e: self._tells(e, sheet.profiles[e], sheet) for e in inputs}
+        return sheet.told[group]
+
     def _peers(self, group: str, sheet: Sheet, of: Input, out: Out) -> list[Input]:
-        """Those of another feed, since one feed's inputs tend to fail together."""
-        peers = (each for each in sheet.profiles if self._group(each) == group)
-        return [each for each in peers if each.feed != of.feed and each not in out]
+        """Those of another feed, since one feed's inputs tend to fail together.
+
+        A sensor fails more often than a forecast is far out, so it is no forecast's peer.
+        """
+        others = (
+            each for each in self._told(group, sheet) if each not in out and each.feed != of.feed
+        )
+        return [each for each in others if of.role == "observed" or each.role != "observed"]
 
     def _consensus(self, peers: Sequence[Input], sheet: Sheet) -> FloatArray:
-        told = np.array([self._tells(each, sheet.profile(each), sheet) for each in peers])
+        by_input, absent = self._told(self._group(peers[0]), sheet), sheet.clear * np.nan
+        told = np.array([by_input.get(each, absent) for each in peers])
         if len(told) == 1:
             return told[0]
         return known_quantile(told.reshape(len(told), -1), 0.5).reshape(told.shape[1:])
@@ -193,7 +211,7 @@ class Panel:
             return np.log((np.maximum(mean, 0) + DULL_SHARE) / (np.maximum(theirs, 0) + DULL_SHARE))
 
         least = OUTPUT_SPREAD if group == OUTPUT else past.nature.least_spread
-        least *= 1.5 if "observed" in {each.role for each in (of, *peers)} else 1
+        least *= 1.5 if of.role == "observed" else 1
         habit, found = past.habit(f"peers {peers}", apart, least), float(apart(profile, sheet))
         # A fault that began today shows only in the hours of the newer runs.
         if of.role != "observed" and not sheet.is_finished and (read := sheet.made > 0).any():
@@ -207,8 +225,8 @@ class Panel:
                 return np.where(self._is_bright(peers, days), apart(ours, days), np.nan)
 
             habit = past.habit(f"bright {peers}", when_bright, least)
-            if habit.days >= FEWEST_DAYS and not self._is_overcast(of, profile, sheet):
-                score = min(score, habit.score(found))
+            if habit.days >= FEWEST_DAYS:
+                score = min(score, habit.score(found) / self._cloudiness(of, profile, sheet))
         if group == OUTPUT and abs(score) > 1 and self._may_know_better(of, profile, sheet, score):
             return 0.0
         return score / PEER_SPREADS
@@ -284,7 +302,9 @@ class Panel:
     def _imbalance(self, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
         """With all that the meter includes, the plant makes nothing at night, and never less."""
         others = [each for each in self.included if each != of]
-        if any(each in out for each in others) or (is_still(sheet.read) and not is_still(profile)):
+        last = sheet.read[sheet.read == sheet.read][-STUCK_HOURS:]
+        # But a battery may well hold it at zero.
+        if any(each in out for each in others) or (last.any() and is_still(last, STUCK_HOURS)):
             return math.nan
 
         def missed(ours: FloatArray, days: Sheet) -> FloatArray:
@@ -304,7 +324,7 @@ class Panel:
         bright = self[of].rows[self._is_bright(peers, self._past)][:, profile == profile]
         flagged = np.nansum(bright[np.isfinite(bright).any(axis=1)], axis=1) >= 1
         reliable = len(flagged) >= FEWEST_DAYS and flagged.mean() >= FLAGGED_SHARE
-        return SUSPICIOUS * bool(reliable and self._is_bright(peers, sheet))
+        return UNFLAGGED * bool(reliable and self._is_bright(peers, sheet))
 
 
 @lru_cache(1024)

@@ -73,6 +73,11 @@ class Sheet:
         return self.sun + np.roll(self.sun, 1, -1) + np.roll(self.sun, -1, -1) <= 0
 
     @cached_property
+    def told(self) -> dict[str, dict[Input, FloatArray]]:
+        """Where the panel keeps each group of peers' profiles, in the group's terms."""
+        return {}
+
+    @cached_property
     def digest(self) -> int:
         profiles = ((of, values.tobytes()) for of, values in self.profiles.items())
         meter = self.made.tobytes(), self.read.tobytes(), self.is_finished
