@@ -146,6 +146,12 @@ def test_cloud_cover_in_fractions_or_oktas_or_inverted(change):
     ]
 
 
+def test_cloud_cover_in_classes_keeps_to_its_bounds():
+    classes = with_columns(cloud_only(), cloud_cover=lambda w: np.clip(w["cloud_cover"], 30, 80))
+    found = situations(spoilt(classes, cloud := Input("forecast", "cloud_cover"), lambda v: 2 * v))
+    assert [causes(found[1][ONSET + later]).keys() for later in (-1, 0)] == [set(), {cloud}]
+
+
 def test_a_feed_with_no_irradiance_shows_its_clock_in_its_daily_cycles():
     found = situations(spoilt(cloud_only(), Input("forecast", ""), late(8)))[1]
     assert causes(found[ONSET + 1])[Input("forecast", "cloud_cover")] == "clock"

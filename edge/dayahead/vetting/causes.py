@@ -25,6 +25,7 @@ _SHOWN_BY = {
     "timing": "its dawn and dusk come at the wrong hours",
     "size": "it is out of all scale with the meter",
     "fraction": "it stays between 0 and 1",
+    "bounds": "it leaves the range that it has always kept to",
     "level": "it is far from its own past",
     "cycle": "the daily highs and lows come at other hours",
     "feed": "the rest of its feed has a wrong clock",

@@ -48,6 +48,8 @@ TIMING_SPREAD, DAWN_SHARE = 0.22, 0.05
 WHOLE_DAYLIGHT = 0.85
 # A percentage is between 0 and 1 for less than this share of a day.
 MOST_FRACTIONS = 0.5
+# A value is a bound if so many days reached it exactly, and none went further.
+RESTING_DAYS = 5
 # A strain of 1 is this factor between a forecast and the meter, and between a day and a good one.
 MOST_GAP, MOST_DEPARTURE = 3.4, 3.3
 # The least spread of the logarithm of the first factor.
@@ -74,6 +76,7 @@ class Checks(InputPast):
             "timing": (self.follows_sun and self.tells_of_output, self._off_noon),
             "size": (self.input.role == "provider" and not self.follows_sun, self._out_of_scale),
             "fraction": (self.nature.whole == 100, self._fraction),
+            "bounds": (self.tells_of_cloud and self.is_known, self._out_of_bounds),
             "level": (self.has_level, self._off_level),
         }
         return {name: _remembering(check) for name, (suits, check) in suited.items() if suits}
@@ -84,6 +87,13 @@ class Checks(InputPast):
         if not (self.nature.cyclic and self.is_known):
             return False
         return bool((self.matches(self.rows)[:, 0] > CYCLE_CORRELATION).sum() > self.days / 2)
+
+    def is_on_time(self, sheet: Sheet) -> bool:
+        """Whether the input, which has passed its checks, shows that its feed's clock is right."""
+        profile = sheet.profiles[self.input]
+        if self.follows_sun:
+            return bool(np.nansum(profile) > 0)
+        return self.has_cycle and bool(self.matches(profile)[0] > CYCLE_CORRELATION)
 
     def repeats(self, profile: FloatArray, sheet: Sheet) -> bool:
         repeated = self.is_known and sheet.eve and is_repeat(profile, sheet.eve.profile(self.input))
@@ -190,6 +200,8 @@ class Checks(InputPast):
     def _off_noon(self, profile: FloatArray, sheet: Sheet) -> float:
         """A dull day never passes the clear sky, but its dawn and dusk still show the clock."""
         habit = self.habit("timing", _hours_after_noon, TIMING_SPREAD)
+        if habit.days < FEWEST_DAYS:
+            return math.nan
         score = habit.score(float(_hours_after_noon(profile, sheet))) / MOST_SPREADS
         return float(np.clip(score, -SUSPICIOUS, SUSPICIOUS))
 
@@ -199,6 +211,13 @@ class Checks(InputPast):
         if len(known) < FEWEST_HOURS or known.max() > 1.01 or 0 < self.highest.max() <= 1.01:
             return 0.0
         return -float((known > 0).sum()) / HOURS / MOST_FRACTIONS
+
+    def _out_of_bounds(self, profile: FloatArray, _: Sheet) -> float:
+        """A feed of a few classes of sky rests at its lowest and highest, and never passes them."""
+        lowest, highest = np.fmin.reduce(self.rows, None), self.highest.max()
+        rests = [(self.rows == end).any(axis=1).sum() >= RESTING_DAYS for end in (lowest, highest)]
+        beyond = (profile < lowest - 1) & rests[0] | (profile > highest + 1) & rests[1]
+        return float(beyond.sum()) / FEWEST_HOURS
 
     def _off_level(self, profile: FloatArray, sheet: Sheet) -> float:
         return self.level_score(profile, sheet) / MOST_SPREADS

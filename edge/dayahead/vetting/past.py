@@ -3,7 +3,7 @@
 A figure takes a profile and its sheet, of one day or of several.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 
 import numpy as np
@@ -47,9 +47,9 @@ class InputPast:
         self.is_known = self.days >= FEWEST_DAYS
         self.tells_of_output = of.role == "provider" or of.key.quantity == kind.physics.driver
         self.tells_of_cloud = self.variable == "cloud_cover" and kind.physics.has_nights
-        self._habits: dict[str, Habit] = {}
+        self._habits: dict[Hashable, Habit] = {}
 
-    def habit(self, name: str, figure: Figure, least_spread: float) -> Habit:
+    def habit(self, name: Hashable, figure: Figure, least_spread: float) -> Habit:
         if name not in self._habits:
             self._habits[name] = Habit(figure(self.rows, self.past).tolist(), least_spread)
         return self._habits[name]

@@ -12,6 +12,7 @@ from dayahead.vetting.causes import best_undone, cause_of_value, undone
 from dayahead.vetting.checks import Check
 from dayahead.vetting.past import FEWEST_HOURS, is_repeat, is_still
 from dayahead.vetting.peers import Panel
+from dayahead.vetting.relations import among_peers, by_itself
 from dayahead.vetting.sheet import Faults, Sheet
 
 # The mean strain that puts an input out when it has lasted for one day, for two, and so on. Each
@@ -28,6 +29,8 @@ SHARED_FIT = 0.15
 # hours on so many days, and on this share of its days.
 SILENT_HOURS, FEWEST_HEARD, HEARD_SHARE = 2, 3, 0.8
 _FROZEN = ("still", "repeats", "flag")
+# A share in the wrong unit may well rest at one value too.
+_OF_SHARES = ("fraction", "bounds", "rain")
 
 
 def judged(panel: Panel, lately: Sequence[Sheet], days: Sequence[Sheet]) -> list[Faults]:
@@ -60,7 +63,7 @@ class _Hearing:
         out |= self._silent() | out
         # What an input shows by itself comes first, so that it misleads nobody as a peer.
         for of in self._in():
-            if found := self._failed(of, self._panel.by_itself(of)):
+            if found := self._failed(of, by_itself(self._panel, of)):
                 out[of] = self._diagnosed(of, *found)
         for of in self._in():
             if of in self._earlier and (fault := self._lasting(self._earlier[of])):
@@ -69,7 +72,7 @@ class _Hearing:
         while failed := {
             of: found
             for of in self._in()
-            if (found := self._failed(of, self._panel.among_peers(of, out)))
+            if (found := self._failed(of, among_peers(self._panel, of, out)))
         }:
             worst = max(failed, key=lambda of: self._misfit(of, sheet.profiles[of]))
             out[worst] = self._diagnosed(worst, *failed[worst])
@@ -100,7 +103,7 @@ class _Hearing:
     def _misfit(self, of: Input, profile: FloatArray) -> float:
         """The sum of the squared strains, with those that alone are only weather."""
         checks, sheet = self._panel[of], self._sheet
-        every = checks.own | self._panel.among_peers(of, self._out)
+        every = checks.own | among_peers(self._panel, of, self._out)
         # These don't tell one cause from another.
         strains = [
             check(profile, sheet) for n, check in every.items() if n not in ("still", "cycle")
@@ -154,13 +157,13 @@ class _Hearing:
         """Whether the driver or several inputs show a wrong clock, and none the right one."""
         late = [f for of, f in self._out.items() if of.feed == leader.feed and f.cause == "clock"]
         shown = len(late) > 1 or self._panel[leader].tells_of_output
-        return shown and not any(self._panel.is_on_time(of, self._sheet) for of in rest)
+        return shown and not any(self._panel[of].is_on_time(self._sheet) for of in rest)
 
     def _shares(self, fault: InputFault, of: Input) -> bool:
         profile, checks = self._sheet.profiles[of], self._panel[of]
         if fault.cause == "frozen":
             varied = checks.is_known and not checks.was_ever_still
-            return self._stands_still(of) and (varied or not is_still(profile))
+            return self._stands_still(of) and (varied or not is_still(profile, FEWEST_HOURS))
         if fault.cause != "clock" and checks.nature != self._panel[fault.input].nature:
             return False
         shared = self._misfit_without(fault._replace(input=of))
@@ -177,7 +180,7 @@ class _Hearing:
         enough = min(self._misfit(of, profile) / 2, 1)
         if (earlier := self._earlier.get(of)) and self._misfit_without(earlier) < enough:
             return earlier._replace(quiet_days=0)
-        if check in _FROZEN or (is_still(profile, FEWEST_HOURS) and check != "fraction"):
+        if check in _FROZEN or (is_still(profile, FEWEST_HOURS) and check not in _OF_SHARES):
             return fault._replace(cause="frozen")
         best, misfit = best_undone(fault, self._panel[of].nature, self._misfit_without)
         return best if misfit < enough + SHARED_FIT else fault
@@ -194,8 +197,10 @@ class _Hearing:
             waits = of.role in ("observed", "beside") and not sheet.is_finished
             if of not in sheet.profiles and (waits or fault.cause == "stopped"):
                 silent[of] = fault
-        for of in self._panel.beside if len(read) == SILENT_HOURS else ():
-            if of not in silent and np.isnan(sheet.profile(of)[read[0] :]).all():
+        for of in self._panel.past.profiles if len(read) == SILENT_HOURS else ():
+            # Those that the meter includes have an alarm of their own when they fall silent.
+            watched = of.role == "beside" and of not in self._panel.included and of not in silent
+            if watched and np.isnan(sheet.profile(of)[read[0] :]).all():
                 checks = self._panel[of]
                 heard = np.isfinite(checks.rows[:, read]).all(axis=1).sum()
                 if heard >= max(FEWEST_HEARD, HEARD_SHARE * checks.days):
