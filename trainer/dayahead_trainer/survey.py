@@ -83,7 +83,7 @@ def input_faults(records: Iterable[Day]) -> list[tuple[str, list[int]]]:
             days.setdefault(fault.input, []).append(record.day)
             last[fault.input] = fault
     together: dict[tuple[object, ...], list[Input]] = {}
-    for of in days:
+    for of in sorted(days, key=lambda each: last[each].shown_by == "feed"):
         together.setdefault((of.feed, last[of].cause, *days[of]), []).append(of)
     return [
         (

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -79,8 +80,14 @@ class Vetter:
             self._sheets = {each: self._sheets.get(each) or _past_sheet(each) for each in past}
             settled = max(len(past) - PROBATION_DAYS, FEWEST_DAYS)
             sheets: Sequence[Sheet] = [*self._sheets.values()][:settled]
-            self._panel, self._verdicts = Panel(Sheet.of_days(sheets), kind, self._included), {}
+            together = replace(Sheet.of_days(sheets), older=partial(self._older, today - WARM_DAYS))
+            self._panel, self._verdicts = Panel(together, kind, self._included), {}
         return self._panel
+
+    def _older(self, day: int, of: Input) -> list[FloatArray]:
+        """Of days so old, only the mix of a variable's sources is left."""
+        forecasts = (past.record.forecast for past in self._library.before(day))
+        return [each[of.key.variable] for each in forecasts if of.key.variable in each]
 
 
 def _past_sheet(past: PastDay) -> Sheet:

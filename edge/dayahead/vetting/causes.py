@@ -28,7 +28,7 @@ _SHOWN_BY = {
     "bounds": "it leaves the range that it has always kept to",
     "level": "it is far from its own past",
     "cycle": "the daily highs and lows come at other hours",
-    "feed": "the rest of its feed has a wrong clock",
+    "feed": "it fails along with others of its feed",
     "meter": "it has left its own past, and the meter has not",
     "peers": "it is far from the other sources",
     "beam": "the direct and the global irradiance don't fit together",
@@ -115,7 +115,7 @@ def names_text(inputs: Iterable[Input]) -> str:
 def faults_text(faults: Iterable[InputFault]) -> str:
     """For an alarm. Inputs with one cause are told together."""
     alike: dict[tuple[object, ...], list[InputFault]] = {}
-    for fault in faults:
+    for fault in sorted(faults, key=lambda each: each.shown_by == "feed"):
         alike.setdefault((fault.input.feed, fault.error), []).append(fault)
     told = [
         f"{names_text(each.input for each in same)} {'sit' if same[1:] else 'sits'} out from "

@@ -115,9 +115,9 @@ class Checks(InputPast):
         if (habit := self.habit("gap", self._over_meter, GAP_SPREAD)).days < FEWEST_DAYS:
             return math.nan
         # A spell of outages moves the usual gap, but not the one between the best days.
-        usual = sorted((habit.level, self._gap_of_peaks))
+        low, high = sorted((habit.level, self._gap_of_peaks))
         found = float(self._over_meter(profile, sheet))
-        return (found - float(np.clip(found, *usual))) / math.log(MOST_GAP)
+        return (found - min(max(found, low), high)) / math.log(MOST_GAP)
 
     @cached_property
     def _gap_of_peaks(self) -> float:
@@ -191,7 +191,7 @@ class Checks(InputPast):
         # High places, and noisy feeds, pass the model of the clear sky on any good day.
         ideal = ideal * max(self.usual_peak / USUAL_PEAK, 1)
         if self.variable == "dni":
-            ideal = size * ~sheet.dark
+            ideal = np.where(sheet.dark, 0.0, size)
         if self.input.role != "forecast":
             # Panels and sensors may face another way than is thought.
             ideal = np.maximum(ideal, self.highest * ~sheet.dark)
@@ -217,7 +217,15 @@ class Checks(InputPast):
         lowest, highest = np.fmin.reduce(self.rows, None), self.highest.max()
         rests = [(self.rows == end).any(axis=1).sum() >= RESTING_DAYS for end in (lowest, highest)]
         beyond = (profile < lowest - 1) & rests[0] | (profile > highest + 1) & rests[1]
+        if beyond.any():
+            # A month may lack a class that an earlier one had.
+            beyond &= (profile < self._extremes[0] - 1) | (profile > self._extremes[1] + 1)
         return float(beyond.sum()) / FEWEST_HOURS
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        older = np.concatenate([[np.nan], *self.past.older(self.input)])
+        return np.fmin.reduce(older, initial=np.inf), np.fmax.reduce(older, initial=-np.inf)
 
     def _off_level(self, profile: FloatArray, sheet: Sheet) -> float:
         return self.level_score(profile, sheet) / MOST_SPREADS

@@ -1,6 +1,6 @@
 """A day's inputs side by side, as they came."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -41,6 +41,8 @@ class Sheet:
     faults: Faults = field(default_factory=dict)
     is_finished: bool = False
     eve: "Sheet | None" = None
+    # For a sheet of several days: an input's sound profiles from all the days before them.
+    older: Callable[[Input], Iterable[FloatArray]] = lambda _: ()
 
     @classmethod
     def of_days(cls, sheets: Sequence[Self]) -> Self:

@@ -132,7 +132,8 @@ class _Hearing:
             return fault._replace(quiet_days=0)
         if not self._sheet.is_finished:
             return fault if without < as_it_is + BETTER_FIT else None
-        quiet = without < as_it_is + TELLING_FIT and fault.quiet_days < MOST_QUIET_DAYS
+        patient = fault.cause != "clock" and fault.quiet_days < MOST_QUIET_DAYS
+        quiet = patient and without < as_it_is + TELLING_FIT
         return fault._replace(quiet_days=fault.quiet_days + 1) if quiet else None
 
     def _stands_still(self, of: Input) -> bool:
@@ -145,19 +146,21 @@ class _Hearing:
         return bool(same or is_repeat(profile, before))
 
     def _spread(self) -> None:
-        """Put out the inputs that share the fault of another in their feed."""
-        for fault in {(f.input.feed, f.error): f for f in self._out.values()}.values():
+        """Put out the inputs that share the fault of another in their feed, for as long as that."""
+        leaders = {(f.input.feed, f.error): f for f in self._out.values() if f.shown_by != "feed"}
+        for fault in leaders.values():
             rest = [of for of in self._in() if of.feed == fault.input.feed]
-            self._out |= {of: fault._replace(input=of) for of in rest if self._shares(fault, of)}
-            rest = [of for of in rest if of not in self._out]
-            if fault.cause == "clock" and self._whole_feed_is_late(fault.input, rest):
-                self._out |= {of: fault._replace(input=of, shown_by="feed") for of in rest}
+            sharing = [of for of in rest if self._shares(fault, of)]
+            if fault.cause == "clock" and self._whole_feed_is_late(fault.input, rest, sharing):
+                sharing = rest
+            self._out |= {of: fault._replace(input=of, shown_by="feed") for of in sharing}
 
-    def _whole_feed_is_late(self, leader: Input, rest: list[Input]) -> bool:
+    def _whole_feed_is_late(self, leader: Input, rest: list[Input], sharing: list[Input]) -> bool:
         """Whether the driver or several inputs show a wrong clock, and none the right one."""
-        late = [f for of, f in self._out.items() if of.feed == leader.feed and f.cause == "clock"]
-        shown = len(late) > 1 or self._panel[leader].tells_of_output
-        return shown and not any(self._panel[of].is_on_time(self._sheet) for of in rest)
+        late = [of for of, f in self._out.items() if of.feed == leader.feed and f.cause == "clock"]
+        shown = len(late + sharing) > 1 or self._panel[leader].tells_of_output
+        others = (self._panel[of] for of in rest if of not in sharing)
+        return shown and not any(checks.is_on_time(self._sheet) for checks in others)
 
     def _shares(self, fault: InputFault, of: Input) -> bool:
         profile, checks = self._sheet.profiles[of], self._panel[of]
