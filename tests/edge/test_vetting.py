@@ -224,6 +224,46 @@ def test_what_the_meter_includes_must_add_up(what, series, change, cause):
     )
 
 
+@pytest.mark.parametrize("alone", [True, False])
+def test_an_ensembles_members_sit_out_together(alone):
+    members = {f"ghi.member0{n}": lambda w, n=n: w["ghi"] * (0.9 + n / 30) for n in range(3)}
+    history = with_columns(PLAIN, **members)
+    names = [*members, *["ghi"] * (not alone)]
+    runs = [run.replacing(values={n: run.values[n] for n in names}) for run in history.runs]
+    history = spoilt(replace(history, runs=runs), Input("forecast", ""), lambda v: v / 1000)
+    found = situations(history)[1][ONSET + 1]
+    assert causes(found)[Input("forecast", "ghi.member*")] == "unit"
+    assert not found.weather
+
+
+def test_weak_days_after_a_dull_month_are_the_plants():
+    skies = dict.fromkeys(range(FIRST, ONSET), 0.35) | dict.fromkeys(range(ONSET, ONSET + 9), 1.0)
+    history = spoilt(weathered(brightness=skies), Input("beside", METER), lambda v: 0.3 * v, 2)
+    assert not any(each.faults for each in situations(history, ONSET + 5)[1].values())
+
+
+@pytest.mark.parametrize("flag", [0, np.nan])
+def test_a_limit_that_is_lifted_for_good_does_not_stop_the_learning_for_good(flag, monkeypatch):
+    monkeypatch.setattr("dayahead.memory.sheets.WARM_DAYS", 14)
+    later = PLAIN.meter.times >= SITE.timeline.day_start(ONSET)
+    made, flags = np.where(later, PLAIN.meter.values, FLOWS[METER]), FLOWS[THROTTLED]
+    history = with_series(PLAIN, **{METER: made, THROTTLED: flags})
+    history = spoilt(history, Input("beside", THROTTLED), lambda v: 0 * v + flag, days=99)
+    memory, found = situations(history, ONSET + 15)
+    assert bool(found[ONSET + 2].faults) == (flag != 0)
+    assert not found[ONSET + 15].faults
+    assert np.isfinite(memory.library.days[ONSET + 14].power).all()
+
+
+def test_a_providers_long_rows_may_reach_into_the_dark():
+    runs = [
+        run.replacing(times=run.times[::8], power_kw=run.power_kw.reshape(3, 8).mean(axis=1))
+        for run in PROVIDED.provider_runs
+    ]
+    found = situations(replace(PROVIDED, provider_runs=runs), ONSET + 9)[1]
+    assert not any(each.faults for each in found.values())
+
+
 def test_a_load_that_really_changes_is_no_fault():
     load = FLOWS[LOAD] * np.where(np.arange(len(FLOWS[LOAD])) < 18 * 24, 1, 0.02)
     history = with_series(PLAIN, **{METER: PLAIN.meter.values - load, LOAD: load})
@@ -304,7 +344,8 @@ def test_a_reading_that_stays_impossible_is_named():
 
 
 def test_a_loggers_mark_for_a_gap_is_only_a_gap():
-    history = spoilt(PLAIN, TEMPERATURE, lambda v: np.where(np.arange(24) < 9, -999, v))
+    history = with_columns(PLAIN, precipitation=lambda _: np.where(np.arange(24) < 1, -999, 0.0))
+    history = spoilt(history, TEMPERATURE, lambda v: np.where(np.arange(24) < 9, -999, v))
     found = situations(history)[1]
     assert not any(each.faults for each in found.values())
     assert np.isfinite(found[ONSET + 2].weather["temp_air"]).sum() == 2 * 15

@@ -48,6 +48,10 @@ def _column(name, model, times, run):
     values = np.full(len(times), float(usual.get(variable, 5)))
     if variable == "shortwave_radiation":
         values = 100 * int(lead or 9 * bool(run)) + times.hour.to_numpy() + 1.0
+    if not (run or lead):
+        # The daemon vets a live reply, so its light keeps to the hours around Europe's noon.
+        values = values * (abs(times.hour - 11) <= 2 if "radiation" in variable else 1)
+        values = values + 90 * (variable == "cloud_cover")
     if not lead:
         short = run and times[0].hour % 12
         values[min(REACH[model], 120 if short else 999) + 1 :] = np.nan

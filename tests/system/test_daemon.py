@@ -48,7 +48,7 @@ def test_cold_start_on_the_system_clock(path, broker, bus, tmp_path):
         run = {
             "issued": iso_time(time.time()),
             "time": first["time"],
-            "ghi": [1] * len(first["time"]),
+            "cloud_cover": [100] * len(first["time"]),
         }
         bus.publish(topics["weather_forecast"], json.dumps(run))
         darker = bus.wait_for("forecast", lambda message: message["weather_coverage"] == 1)

@@ -182,7 +182,9 @@ def test_bad_data_is_refused_with_the_cause_and_changes_nothing(model, data, mes
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_it_warns_where_the_controller_would_raise_an_alarm(model):
-    assert model.update(METER[:1] * 0 + 1e6).update(METER, RUNS).predict(AT).attrs["mode"] == "full"
+    with pytest.warns(UserWarning, match="is impossible"):
+        model.update(METER[:1] * 0 + 1e6)
+    assert model.update(METER, RUNS).predict(AT).attrs["mode"] == "full"
     with pytest.warns(UserWarning, match="no usable weather forecast"):
         assert model.predict(AT + pd.Timedelta(days=20)).attrs["mode"] == "no-weather"
     with pytest.warns(UserWarning, match="Give kW"):

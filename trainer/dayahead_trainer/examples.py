@@ -163,14 +163,19 @@ def collect_examples(
             situation = memory.situation(moment, days_ahead=1)
             (situations if moment == issue else between_issues).append(situation)
     days = dict(sorted(days.items()))
-    # These were made before an input's fault showed.
-    misled = {day for day, past in days.items() if any(f.misled(day) for f in past.record.faults)}
     situations, between_issues = (
-        [each for each in made if each.faults or misled.isdisjoint((each.today, each.today + 1))]
+        [each for each in made if not _was_misled(each, days)]
         for made in (situations, between_issues)
     )
     examples = Examples(site, kind, end, situations, days, [], mixes or {}, closed, between_issues)
     return examples.before(end, history)
+
+
+def _was_misled(situation: Situation, days: dict[int, PastDay]) -> bool:
+    """Whether it has the values of an input whose fault showed only later."""
+    known = {fault.input for fault in situation.faults}
+    targets = (days[target.day] for target in situation.targets if target.day in days)
+    return any(f.misled(p.day) and f.input not in known for p in targets for f in p.record.faults)
 
 
 def _runs_in_force(history: History, moment: int, since: int) -> list[WeatherRun]:

@@ -7,6 +7,9 @@ from dayahead.basics.series import STATES, SeriesKey, column_of, key_of
 Role = Literal["forecast", "observed", "provider", "beside"]
 FaultCause = Literal["unit", "scale", "sign", "clock", "frozen", "stopped", "unknown"]
 
+# No real source can have this name.
+ALL_MEMBERS = "member*"
+
 
 class Input(NamedTuple):
     """One source's weather variable, a provider, or a series beside the meter."""
@@ -23,6 +26,13 @@ class Input(NamedTuple):
     def feed(self) -> tuple[Role, str]:
         """The inputs of one feed have one sender, and so tend to fail together."""
         return self.role, self.name if self.role == "beside" else self.key.source
+
+    @property
+    def judged_as(self) -> "Input":
+        """An ensemble's members differ on purpose, so their mean is judged for them all."""
+        if self.role == "forecast" and self.key.is_ensemble_member:
+            return Input(self.role, SeriesKey(self.key.variable, ALL_MEMBERS).name)
+        return self
 
     @property
     def is_power(self) -> bool:

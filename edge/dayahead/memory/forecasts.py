@@ -94,13 +94,8 @@ class Forecasts:
                 latest = np.fmax.reduce(found.issued(of), initial=0)
                 before[of] = min(latest, before.get(of, np.inf) - STEP_BACK)
             older = self.as_of(self.runs, self.providers, self.moment, self.slots, before)
-            others = {of: values for of, values in self.columns.items() if of not in before}
-            kept = {
-                of: each[of]
-                for of in self.columns
-                for each in (others, older.columns)
-                if of in each
-            }
+            both = self.columns | older.columns
+            kept = {of: v for of, v in both.items() if of in older.columns or of not in before}
             found = replace(self, columns=kept, issues=self.issues | older.issues)
             faults = judge(found)
         columns = dict(found.columns)
@@ -115,4 +110,4 @@ def _cutoffs(before: Mapping[Input, float] | None, role: Role) -> dict[str, floa
 
 def _sits_out(faults: Faults, of: Input) -> bool:
     """Impossible values were left out as they came, so what there is of such an input is older."""
-    return of in faults and not faults[of].is_impossible
+    return (fault := faults.get(of.judged_as)) is not None and not fault.is_impossible

@@ -15,7 +15,7 @@ from dayahead.interfaces.quality import Cleaned
 from dayahead.memory.forecasts import Forecasts
 from dayahead.memory.library import DayLibrary
 from dayahead.memory.recording import PEAK_DAYS, cleaned_day, record_of
-from dayahead.memory.sheets import Vetter, inputs_to_keep
+from dayahead.memory.sheets import Vetter, inputs_to_keep, to_judge
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 from dayahead.site import Site
 from dayahead.slots.sources import Mix, mixed
@@ -53,7 +53,8 @@ class OpenDay:
 
     @cached_property
     def weather(self) -> Weather:
-        sound = (of for of in self.forecast if of.role == "forecast" and of not in self.faults)
+        weather = (of for of in self.forecast if of.role == "forecast")
+        sound = (of for of in weather if of.judged_as not in self.faults)
         return plain(mixed({of.name: self.forecast[of] for of in sound}, self.mixes))
 
     @cached_property
@@ -66,7 +67,7 @@ class OpenDay:
     @cached_property
     def record(self) -> Day:
         capacity = self.library.kind.capacity
-        inputs = inputs_to_keep(self._vetted(self.forecast | self._measured), self.faults)
+        inputs = inputs_to_keep(to_judge(self.forecast | self._measured), self.faults)
         record = record_of(self.day, self.cleaned, self.sound_means, self.weather, capacity, inputs)
         return record.replacing(faults=tuple(self.faults[of] for of in sorted(self.faults)))
 
@@ -83,10 +84,10 @@ class OpenDay:
         end = len(self.library.kind.physics.clear(self.day))
         next_end = end + len(self.library.kind.physics.clear(self.day + 1))
         today, tomorrow = (
-            {of: values[span] for of, values in self._vetted(ahead.columns).items()}
+            {of: values[span] for of, values in to_judge(ahead.columns).items()}
             for span in (slice(end), slice(end, next_end))
         )
-        today = self._vetted(self.forecast) if day_ahead else today
+        today = to_judge(self.forecast) if day_ahead else today
         capacity, impossible = self.library.kind.capacity, ahead.impossible | impossible
         impossible = {of: v / capacity if of.is_power else v for of, v in impossible.items()}
         if not (today or tomorrow or impossible or self._measured):
@@ -98,7 +99,10 @@ class OpenDay:
         shared = {
             of: fault._replace(since=self.day)
             for of, fault in faults[1].items()
-            if of in today and of in tomorrow and of not in faults[0] and not fault.is_impossible
+            if of in today
+            and of in ahead.columns
+            and of not in faults[0]
+            and not fault.is_impossible
             if ahead.shares_a_run(of, today[of])
         }
         return self.vetter.faults(replace(sheet, faults=shared), next_sheet) if shared else faults
@@ -110,7 +114,7 @@ class OpenDay:
         ends = kind.timeline.slots(self.day) + kind.timeline.step
         whole = np.where(self._is_finished | (ends <= self.until // HOUR * HOUR), 1, np.nan)
         made = cleaned.share if cleaned.held is None else filled(cleaned.held, cleaned.share)
-        measured = {of: values * whole for of, values in self._vetted(self._measured).items()}
+        measured = {of: values * whole for of, values in to_judge(self._measured).items()}
         sheet = self.vetter.sheet(self.day, measured, made * whole * kind.capacity)
         return replace(sheet, is_finished=self._is_finished)
 
@@ -132,15 +136,6 @@ class OpenDay:
         if METER in self.means and (beside or had):
             beside[Input("beside", METER)] = self.means[METER]
         return observed | beside
-
-    @staticmethod
-    def _vetted(columns: dict[Input, FloatArray]) -> dict[Input, FloatArray]:
-        """An ensemble's members differ on purpose, and an angle has no mean or scale."""
-        return {
-            of: values
-            for of, values in columns.items()
-            if of.role == "provider" or not (of.key.is_ensemble_member or of.key.is_angle)
-        }
 
     def _may_be_held(self, means: Weather) -> BoolArray:
         """The slots that often were, while what tells of throttling sits out."""

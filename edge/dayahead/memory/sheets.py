@@ -11,7 +11,7 @@ from dayahead.facts import Day
 from dayahead.facts.inputs import Input, Role
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import WARM_DAYS, DayLibrary, PastDay
-from dayahead.numerics.arrays import FloatArray, even_overlaps, regrouped
+from dayahead.numerics.arrays import FloatArray, even_overlaps, known_mean, regrouped
 from dayahead.site import Site
 from dayahead.slots.behind_meter import INCLUDED
 from dayahead.vetting.habit import FEWEST_DAYS
@@ -26,6 +26,15 @@ Columns = Mapping[Input, FloatArray]
 PROBATION_DAYS = 3
 KEPT_VERDICTS = 8
 _READ = Input("beside", METER)
+
+
+def to_judge(columns: Columns) -> dict[Input, FloatArray]:
+    """With each ensemble's mean for its members, and without angles, which have no mean or scale."""
+    groups: dict[Input, list[FloatArray]] = {}
+    for of, values in columns.items():
+        if not of.key.is_angle:
+            groups.setdefault(of.judged_as, []).append(values)
+    return {of: known_mean(np.array(g)) if g[1:] else g[0] for of, g in groups.items()}
 
 
 def hourly(columns: Columns) -> dict[Input, FloatArray]:

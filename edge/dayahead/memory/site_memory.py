@@ -145,7 +145,7 @@ class SiteMemory:
             self._changed_days.remove(day)
             end, slots = self.timeline.day_start(day + 1), self.timeline.slots(day)
             means = self.streams.means(slots, end, learn=True)
-            record, old = self._vetted(day, means, end).record, self.library.days.get(day)
+            record, old = self._sound_day(day, means, end).record, self.library.days.get(day)
             changes = old.record.changes if old else self._changes_with(record)
             record = record.replacing(changes=changes)
             # A message that the broker sent twice must not teach the day twice.
@@ -288,12 +288,12 @@ class SiteMemory:
         until = self._known_until(now)
         means = self.streams.means(self.timeline.slots(day), until)
         if day == self.timeline.day_of(now):
-            return self._vetted(day, means, until, now).cleaned
+            return self._sound_day(day, means, until, now).cleaned
         faults = self.library.days[day].record.faults if day in self.library.days else ()
         came = self._open_day(day, means, until, self._forecast_of(day, now))
         return came.without({fault.input: fault for fault in faults}).cleaned
 
-    def _vetted(self, day: int, means: Weather, until: float, now: float = np.inf) -> OpenDay:
+    def _sound_day(self, day: int, means: Weather, until: float, now: float = np.inf) -> OpenDay:
         moment = min(now, until, self.timeline.day_start(day + 1) - 1)
         came = self._open_day(day, means, until, self._forecast_of(day, moment))
         ahead = self._forecasts(moment, self.timeline.slots(day, 2))

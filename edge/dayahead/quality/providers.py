@@ -12,7 +12,7 @@ def provider_problem(run: ProviderRun, lowest_kw: float, highest_kw: float) -> s
     given = run.power_kw[np.nan_to_num(run.power_kw) != 0]
     if not len(given):
         return "every value is null or zero: an outage of the provider"
-    if typical_impossible(given, lowest_kw, highest_kw) is not None:
+    if typical_impossible(run.power_kw, lowest_kw, highest_kw) is not None:
         return (
             f"values run from {given.min():g} to {given.max():g}, which the plant can't make. "
             "Give kW, with generation positive"

@@ -21,8 +21,8 @@ _RANGES = {
     "precipitation": (-1.0, 1000.0),
 }
 _ANY_OTHER = (-1e12, 1e12)
-# With more impossible values than this share, the others are in the wrong unit too.
-MOST_IMPOSSIBLE = 0.2
+# With more impossible values than this share and count, the others are in the wrong unit too.
+MOST_IMPOSSIBLE, MOST_SPIKES = 0.2, 2
 # Under a clear sky that gives this much, every sky gives something.
 HIGH_SUN_W_M2 = 150.0
 
@@ -47,12 +47,13 @@ def typical_impossible(values: FloatArray, low: float, high: float) -> float | N
 
     One value again and again is a logger's mark for a gap, and says nothing against the rest.
 
-    >>> [typical_impossible(np.array(v), 0, 65) for v in ([60, 70.0, 80], [20, -99.0, -99])]
+    >>> [typical_impossible(np.array(v), 0, 65) for v in ([60, 70.0, 75, 80], [20, -99.0, -99])]
     [75.0, None]
     """
     wrong = values[(values < low) | (values > high)]
-    given = np.count_nonzero(np.nan_to_num(values))
-    if len(wrong) <= MOST_IMPOSSIBLE * given or (len(wrong) < given and not np.ptp(wrong)):
+    if len(wrong) <= MOST_IMPOSSIBLE * np.count_nonzero(np.nan_to_num(values)):
+        return None
+    if len(wrong) < np.isfinite(values).sum() and (len(wrong) <= MOST_SPIKES or not np.ptp(wrong)):
         return None
     return float(np.clip(sample_median(wrong), -1e300, 1e300))
 

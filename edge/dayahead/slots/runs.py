@@ -38,7 +38,7 @@ class _Held:
 
     def __init__(self, run: WeatherRun, step: int) -> None:
         self.run, ends = run, interval_ends(run, step)
-        self.size = (len(run.times) + _COLUMN_COST) * (len(run.values) + 1)
+        self.size = (len(run.times) + _COLUMN_COST) * (len(run.values) + len(run.impossible) + 1)
         known = {name: np.flatnonzero(values == values) for name, values in run.values.items()}
         self.spans = {n: (run.times[at[0]], ends[at[-1]]) for n, at in known.items() if len(at)}
         self.on_slots: dict[str, tuple[int, FloatArray]] = {}
@@ -83,8 +83,8 @@ class RunBook:
     def check_room(self, run: WeatherRun) -> None:
         """Refuse a run whose new columns would be too many."""
         near = (h for i, h in self._held.items() if abs(i - run.issued) <= self._max_age)
-        known = set[str]().union(*(held.spans for held in near))
-        if run.values.keys() - known and len(known | run.values.keys()) > MOST_COLUMNS:
+        known = set[str]().union(*({*held.spans, *held.run.impossible} for held in near))
+        if (new := {*run.values, *run.impossible} - known) and len(known | new) > MOST_COLUMNS:
             raise MessageError(
                 f"a site can have at most {MOST_COLUMNS} columns of weather, over all its sources"
             )

@@ -52,6 +52,8 @@ MOST_FRACTIONS = 0.5
 RESTING_DAYS = 5
 # A strain of 1 is this factor between a forecast and the meter, and between a day and a good one.
 MOST_GAP, MOST_DEPARTURE = 3.4, 3.3
+# The same without the sun, where a day's departure is counted in spreads.
+MOST_SUNLESS_GAP, DRIVER_SPREADS = 2.6, 2.6
 # The least spread of the logarithm of the first factor.
 GAP_SPREAD = 0.3
 # Added to an index before a ratio is taken, since a dull day's is mostly noise.
@@ -102,11 +104,14 @@ class Checks(InputPast):
     def departure(self, profile: FloatArray, sheet: Sheet) -> float:
         """How far the day is from a usual one. That alone is weather, and no fault."""
         if not (self.follows_sun and self.nature.follows_sun):
-            return self.level_score(profile, sheet) / (MOST_SPREADS / 2)
+            spreads = DRIVER_SPREADS if self.tells_of_output else MOST_SPREADS / 2
+            return self.level_score(profile, sheet) / spreads
         peak = max(float(peak_of(self.index(profile, sheet))), 0)
         share = (peak + DULL_INDEX) / (self.usual_peak + DULL_INDEX)
-        # A day is often far under a good one, and never far over.
-        return math.log(share) / math.log(MOST_DEPARTURE) * (3 if share > 1 else 1)
+        if share > 1:
+            # A day is never far over a good one, unless the month had none.
+            share = max(peak / max(self.usual_peak, 1), 1) ** 3
+        return math.log(share) / math.log(MOST_DEPARTURE)
 
     def gap(self, profile: FloatArray, sheet: Sheet) -> float:
         """How much further than usual the input is from what the plant made."""
@@ -117,7 +122,8 @@ class Checks(InputPast):
         # A spell of outages moves the usual gap, but not the one between the best days.
         low, high = sorted((habit.level, self._gap_of_peaks))
         found = float(self._over_meter(profile, sheet))
-        return (found - min(max(found, low), high)) / math.log(MOST_GAP)
+        most = MOST_GAP if self.physics.has_nights else MOST_SUNLESS_GAP
+        return (found - min(max(found, low), high)) / math.log(most)
 
     @cached_property
     def _gap_of_peaks(self) -> float:
@@ -166,7 +172,8 @@ class Checks(InputPast):
         least = MISPLACED_SPREAD * (1 if self.nature.follows_sun else 5)
         habit = self.habit("sun", self._misplaced, least)
         if habit.days < FEWEST_DAYS:
-            return found / MOST_MISPLACED
+            # A provider's long rows may reach well into the dark.
+            return found / MOST_MISPLACED / (2 if self.input.role == "provider" else 1)
         return max(habit.score(found) / MOST_SPREADS, (found - habit.level) / MOST_MISPLACED, 0)
 
     def _misplaced(self, profile: FloatArray, sheet: Sheet) -> FloatArray:

@@ -39,6 +39,7 @@ _IRRADIANCE = Nature(
     ),
 )
 _POWER_UNITS = OtherUnit("MW", 1e-3), OtherUnit("W", 1e3)
+_SPEEDS = OtherUnit("km/h", 3.6), OtherUnit("knots", 1.944), OtherUnit("mph", 2.237)
 _FRACTION = (OtherUnit("fractions of one", 0.01),)
 _TEMPERATURE = Nature(
     3.0, True, units=(OtherUnit("°F", 1.8, 32), OtherUnit("kelvin", 1, 273.15)), cyclic=True
@@ -49,7 +50,7 @@ _NATURES = {
     "pressure": Nature(5.0, True, units=(OtherUnit("Pa", 100), OtherUnit("kPa", 0.1))),
     "relative_humidity": Nature(13.0, True, 100, _FRACTION, cyclic=True),
     "cloud_cover": Nature(whole=100, units=(*_FRACTION, OtherUnit("oktas", 0.08))),
-    "wind_speed": Nature(0.25, units=(OtherUnit("km/h", 3.6),)),
+    "wind_speed": Nature(0.25, units=_SPEEDS),
     "precipitation": Nature(),
     BATTERY_SOC: Nature(whole=100, units=_FRACTION),
     THROTTLED: Nature(whole=1),

@@ -155,7 +155,9 @@ def _imbalance(panel: Panel, of: Input, out: Out, profile: FloatArray, sheet: Sh
 
 def _unflagged(panel: Panel, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:
     """No throttling on a bright day, in the hours in which bright days have always had it."""
-    if np.nansum(profile) > 0 or not (peers := panel.peers(of, OUTPUT, out, sheet)):
+    if np.nansum(profile) > 0 or sheet.runs_free:
+        return 0.0
+    if not (peers := panel.peers(of, OUTPUT, out, sheet)):
         return 0.0
     bright = panel[of].rows[panel.is_bright(peers, panel.past)][:, profile == profile]
     flagged = np.nansum(bright[np.isfinite(bright).any(axis=1)], axis=1) >= 1

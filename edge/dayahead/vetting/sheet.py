@@ -17,6 +17,8 @@ HOURS = 24
 HIGH_SUN = 0.3
 # A sun that gives less, in W/m², tells nothing at all.
 LEAST_SUN = 60.0
+# Output above this clear-sky index is not being held down by much.
+FREE_INDEX = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,12 @@ class Sheet:
     def dark(self) -> BoolArray:
         """The hours with no sun, less those next to one that has some."""
         return self.sun + np.roll(self.sun, 1, -1) + np.roll(self.sun, -1, -1) <= 0
+
+    @property
+    def runs_free(self) -> bool:
+        """Whether the plant has made nearly its best in all the high hours that are known."""
+        index = (self.made / np.where(self.high, self.clear, np.nan))[self.made == self.made]
+        return bool(np.fmin.reduce(index, initial=np.nan) > FREE_INDEX)
 
     @cached_property
     def told(self) -> dict[str, dict[Input, FloatArray]]:

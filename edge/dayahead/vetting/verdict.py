@@ -11,7 +11,7 @@ from dayahead.numerics.arrays import FloatArray
 from dayahead.vetting.causes import best_undone, cause_of_value, undone
 from dayahead.vetting.checks import Check
 from dayahead.vetting.past import FEWEST_HOURS, is_repeat, is_still
-from dayahead.vetting.peers import Panel
+from dayahead.vetting.peers import BORNE_OUT, Panel
 from dayahead.vetting.relations import among_peers, by_itself
 from dayahead.vetting.sheet import Faults, Sheet
 
@@ -60,7 +60,7 @@ class _Hearing:
 
     def faults(self) -> Faults:
         sheet, out = self._sheet, self._out
-        out |= self._silent() | out
+        out |= self._silent()
         # What an input shows by itself comes first, so that it misleads nobody as a peer.
         for of in self._in():
             if found := self._failed(of, by_itself(self._panel, of)):
@@ -118,7 +118,7 @@ class _Hearing:
 
     def _lasting(self, fault: InputFault) -> InputFault | None:
         """Yesterday's fault, if it goes on though the input fails no check of its own."""
-        if fault.shown_by in ("feed", "silence", "range"):
+        if fault.shown_by in ("feed", "silence", "range") or self._is_disproved(fault):
             return None
         if fault.cause == "frozen":
             return fault if self._stands_still(fault.input) else None
@@ -135,6 +135,17 @@ class _Hearing:
         patient = fault.cause != "clock" and fault.quiet_days < MOST_QUIET_DAYS
         quiet = patient and without < as_it_is + TELLING_FIT
         return fault._replace(quiet_days=fault.quiet_days + 1) if quiet else None
+
+    def _is_disproved(self, fault: InputFault) -> bool:
+        """Whether a whole day's readings speak against the check that put the input out."""
+        of, sheet = fault.input, self._sheet
+        if not sheet.is_finished:
+            return False
+        if fault.shown_by == "meter":
+            return abs(self._panel[of].gap(sheet.profiles[of], sheet)) < BORNE_OUT
+        # The limit on export may have been lifted, and the series with it.
+        gone = fault.cause == "stopped" and not self._panel[of].is_known
+        return (gone or fault.shown_by == "flag") and sheet.runs_free
 
     def _stands_still(self, of: Input) -> bool:
         """Whether what has come of the day is as on the day before."""
@@ -198,7 +209,8 @@ class _Hearing:
         read = np.flatnonzero(sheet.high & np.isfinite(sheet.read))[-SILENT_HOURS:]
         for of, fault in self._earlier.items():
             waits = of.role in ("observed", "beside") and not sheet.is_finished
-            if of not in sheet.profiles and (waits or fault.cause == "stopped"):
+            stopped = fault.cause == "stopped" and not self._is_disproved(fault)
+            if of not in sheet.profiles and (waits or stopped):
                 silent[of] = fault
         for of in self._panel.past.profiles if len(read) == SILENT_HOURS else ():
             # Those that the meter includes have an alarm of their own when they fall silent.
