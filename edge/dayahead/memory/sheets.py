@@ -29,7 +29,7 @@ _READ = Input("beside", METER)
 
 
 def to_judge(columns: Columns) -> dict[Input, FloatArray]:
-    """With each ensemble's mean for its members, and without angles, which have no mean or scale."""
+    """With each ensemble's mean for its members. Angles have no scale, and are left out."""
     groups: dict[Input, list[FloatArray]] = {}
     for of, values in columns.items():
         if not of.key.is_angle:

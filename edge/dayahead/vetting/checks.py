@@ -53,7 +53,7 @@ RESTING_DAYS = 5
 # A strain of 1 is this factor between a forecast and the meter, and between a day and a good one.
 MOST_GAP, MOST_DEPARTURE = 3.4, 3.3
 # The same without the sun, where a day's departure is counted in spreads.
-MOST_SUNLESS_GAP, DRIVER_SPREADS = 2.6, 2.6
+MOST_SUNLESS_GAP, DRIVER_SPREADS = 2.6, 3.2
 # The least spread of the logarithm of the first factor.
 GAP_SPREAD = 0.3
 # Added to an index before a ratio is taken, since a dull day's is mostly noise.

@@ -62,9 +62,9 @@ class _Hearing:
         sheet, out = self._sheet, self._out
         out |= self._silent()
         # What an input shows by itself comes first, so that it misleads nobody as a peer.
-        for of in self._in():
-            if found := self._failed(of, by_itself(self._panel, of)):
-                out[of] = self._diagnosed(of, *found)
+        failed = {of: f for of in self._in() if (f := self._failed(of, by_itself(self._panel, of)))}
+        out |= {of: self._new_fault(of, *found) for of, found in failed.items()}
+        out |= {of: self._diagnosed(of, *found) for of, found in failed.items()}
         for of in self._in():
             if of in self._earlier and (fault := self._lasting(self._earlier[of])):
                 out[of] = fault
@@ -103,7 +103,7 @@ class _Hearing:
     def _misfit(self, of: Input, profile: FloatArray) -> float:
         """The sum of the squared strains, with those that alone are only weather."""
         checks, sheet = self._panel[of], self._sheet
-        every = checks.own | among_peers(self._panel, of, self._out)
+        every = checks.own | among_peers(self._panel, of, self._out.keys() - {of})
         # These don't tell one cause from another.
         strains = [
             check(profile, sheet) for n, check in every.items() if n not in ("still", "cycle")
