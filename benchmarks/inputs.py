@@ -13,7 +13,7 @@ from common import parse, table  # isort: skip
 
 import numpy as np
 from backtests import train
-from input_faults import CAUSES, WAYS, set_up, spoilt, targets
+from input_faults import CAUSES, PROVIDER, WAYS, set_up, spoilt, targets
 from plants import Plant, with_forecasts
 from starters import starters
 
@@ -116,7 +116,7 @@ def first_alarm(forecasts, target):
     return (named[0][0], named[-1][1]) if named else (np.inf, "")
 
 
-def weeks_of(data, name, trained, validating):
+def weeks_of(data, name, trained, validating, only=None):
     """Each target with the week in which it is spoilt."""
     plant, bundle, weeks = Plant.of(data, name), None, {}
     first = first_day(plant, name, validating)
@@ -125,7 +125,7 @@ def weeks_of(data, name, trained, validating):
         bundle = train(
             plant.site, plant.between(until - TRAINING_DAYS, until), date.fromordinal(until)
         )
-    for target in targets(plant.history):
+    for target in (t for t in targets(plant.history) if not only or t.input.name in only):
         if target.setup not in weeks:
             weeks[target.setup] = Week(plant, bundle, target.setup, first)
         yield target, weeks[target.setup]
@@ -176,6 +176,9 @@ def report(results):
         labels = dict.fromkeys(getattr(each, field) for each in results)
         rows = [summary(k, [r for r in results if getattr(r, field) == k]) for k in labels]
         table(f"By {title}", [title, *columns], rows)
+    for each in results:
+        if each.unguarded >= HARMFUL * each.sound and each.alarmed > 2:
+            print(f"Missed: {each}")
     alarmed = [each for each in results if each.alarmed <= WEEK]
     shares = (
         [each.cause == CAUSES[each.way] for each in alarmed],
@@ -231,8 +234,8 @@ def _strained(factor):
 
 def _found_by_strictness(data, factors, name):
     found = []
-    for target, week in weeks_of(data, name, False, True):
-        for way in WAYS if target.input.name in ("ghi", "cloud_cover", "best") else ():
+    for target, week in weeks_of(data, name, False, True, ("ghi", "cloud_cover", PROVIDER)):
+        for way in WAYS if target.input.role != "observed" else ():
             found.append([])
             for factor in factors:
                 with _strained(factor):

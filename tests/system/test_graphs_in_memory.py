@@ -52,9 +52,7 @@ def test_no_graph_that_fails_to_load_stops_a_forecast_or_loses_a_day(plant, bund
 
 
 @pytest.mark.parametrize("sites", [1, 2])
-def test_only_several_sites_reload_and_a_failure_to_is_an_alarm(
-    sites, plant, bundle_path, broker, tmp_path, monkeypatch
-):
+def test_a_failure_to_reload_is_an_alarm(sites, plant, bundle_path, broker, tmp_path, monkeypatch):
     def read(path):
         site = load_site(path).replacing("mqtt", host=broker.host, port=broker.port)
         model = bundle_path if path == plant.path else None
@@ -83,6 +81,6 @@ def test_only_several_sites_reload_and_a_failure_to_is_an_alarm(
             patched.setattr(runtime, "_session_of", out_of_memory)
             alarm = alarm_at(start + 2 * HOUR)
             assert_sound(runner.service.snapshot.forecast)
-        assert "bad_alloc" in alarm if sites > 1 else alarm is None
+        assert "bad_alloc" in alarm
         assert alarm_at(start + 3 * HOUR) == alarm
         assert alarm_at(start + 26 * HOUR) is None

@@ -50,8 +50,9 @@ class Graph:
             self.problem = f"{self._name}: onnxruntime can't load this graph: {error}"
             raise BundleError(self.problem) from None
 
-    def unload(self) -> None:
-        self._session = None
+    def unload(self) -> bool:
+        was_loaded, self._session = self._session is not None, None
+        return was_loaded
 
     def __call__(self, rows: FloatArray) -> FloatArray:
         self.load()

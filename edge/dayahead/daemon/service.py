@@ -52,8 +52,8 @@ log = logging.getLogger(__name__)
 class Service:
     """One running site, and the owner of its engine. The other parts are lent it, call by call.
 
-    A site runs its graphs only now and then. So unless it is `alone` in its process, it unloads
-    them after each turn, and all the sites' graphs use the same memory.
+    A site runs its graphs only now and then, so it unloads them after each turn. Unless it is
+    `alone` in its process, it doesn't try them at the start either.
     """
 
     def __init__(
@@ -139,8 +139,8 @@ class Service:
             self._commit()
 
     def _make_room(self) -> None:
-        if not self._alone:
-            self.engine.model.unload_graphs()
+        if self.engine.model.unload_graphs():
+            TIDIER.ask()
 
     def _on_ready(self) -> None:
         self._reporter.resend()
@@ -170,7 +170,6 @@ class Service:
         while self._issued:
             reporter.report_issue(engine, issued := self._issued.pop(0))
             engine.memory.library.cool(issued.today)
-            engine.model.unload_graphs()  # the fallbacks' are seldom run before the next issue
             TIDIER.ask()
         rushed = bus.behind and not issued and reporter.status_age < FASTEST_STATUS_SECONDS
         # While a forecast would be overtaken at once, it is held back.

@@ -130,9 +130,9 @@ class Model:
             graph.problem = None
         return problems[0] if problems else None
 
-    def unload_graphs(self) -> None:
-        for graph in self.graphs.values():
-            graph.unload()
+    def unload_graphs(self) -> bool:
+        """True if any was loaded."""
+        return sum(graph.unload() for graph in self.graphs.values()) > 0
 
     def members_for(self, situation: Situation, own: Mapping[str, Member]) -> dict[str, Member]:
         """With the controller's `own`, the providers, and last of all the season's usual."""

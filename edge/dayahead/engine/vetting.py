@@ -1,6 +1,7 @@
 """Try a bundle before the plant depends on it."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from dayahead.engine.model import Model
 from dayahead.facts import Learned, WeatherRun
 from dayahead.memory.library import WEATHER_PARTS
 from dayahead.site import Site
+from dayahead.slots.sources import mixed
 
 
 def vet_bundle(site: Site, bundle: Bundle, arriving: Collection[str] = ()) -> list[str]:
@@ -58,6 +60,9 @@ def trial_forecast(site: Site, model: Model, learned: Learned) -> None:
             engine.add_run(WeatherRun(issued=timeline.day_start(today), times=times, values=values))
         engine.jump(timeline.issue_moment(today))
         situation = engine.memory.situation(timeline.issue_moment(today))
+        # As it was sent, since one day again and again would be taken for a frozen feed.
+        weather = mixed(engine.memory.runs.as_of(situation.now, situation.times), model.mixes)
+        situation = replace(situation, weather=weather)
         for name, member in model.members.items():
             if np.isinf(member.predict(situation, model.graphs)).any():
                 raise ValueError(f"{name} gave infinite values")

@@ -1,6 +1,6 @@
 """From what a site's memory holds to the sheets that vetting reads, and its verdicts on them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -65,7 +65,9 @@ class Vetter:
         self._library = library
         self._included = [Input("beside", INCLUDED[what]) for what in {*site.meter.includes}]
         self._included.sort()
-        self._sheets: dict[PastDay, Sheet] = {}
+        # The days that the panel was made from, and the sheets of the last few.
+        self._past: list[PastDay] = []
+        self._lately: list[Sheet] = []
         self._panel: Panel | None = None
         self._verdicts: dict[tuple[int, ...], list[Faults]] = {}
 
@@ -77,18 +79,17 @@ class Vetter:
         """Those of each of the two days."""
         panel = self._panel_for(today.day)
         if (key := (today.day, today.digest, tomorrow.digest)) not in self._verdicts:
-            lately = [*self._sheets.values()][-len(LASTING_STRAINS) :]
             self._verdicts = dict([*self._verdicts.items()][-KEPT_VERDICTS:])
-            self._verdicts[key] = judged(panel, lately, [today, tomorrow])
+            self._verdicts[key] = judged(panel, self._lately, [today, tomorrow])
         return self._verdicts[key]
 
     def _panel_for(self, today: int) -> Panel:
         days, kind = self._library.days, self._library.kind
         past = [days[day] for day in range(today - WARM_DAYS, today) if day in days]
-        if self._panel is None or past != [*self._sheets]:
-            self._sheets = {each: self._sheets.get(each) or _past_sheet(each) for each in past}
-            settled = max(len(past) - PROBATION_DAYS, FEWEST_DAYS)
-            sheets: Sequence[Sheet] = [*self._sheets.values()][:settled]
+        if self._panel is None or past != self._past:
+            sheets = [*map(_past_sheet, past)]
+            self._past, self._lately = past, sheets[-len(LASTING_STRAINS) :]
+            sheets = sheets[: max(len(past) - PROBATION_DAYS, FEWEST_DAYS)]
             together = replace(Sheet.of_days(sheets), older=partial(self._older, today - WARM_DAYS))
             self._panel, self._verdicts = Panel(together, kind, self._included), {}
         return self._panel

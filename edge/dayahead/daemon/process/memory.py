@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_M_MXFAST, _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = 1, -1, -3, -8
 # The most of its time that the daemon spends on tidying.
 _TIDY_SHARE = 0.05
 
@@ -17,6 +17,8 @@ def tune_allocator() -> None:
     with suppress(AttributeError, OSError):
         for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
             ctypes.CDLL(None).mallopt(option, 256 * 1024)
+        # Or small freed blocks would stay apart, and keep their pages.
+        ctypes.CDLL(None).mallopt(_M_MXFAST, 0)
         # Or each thread that connects would get a heap of its own.
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
@@ -52,5 +54,6 @@ def importing() -> Iterator[None]:
     try:
         yield
     finally:
+        gc.collect()  # or the imports' own garbage would stay too
         gc.freeze()
         gc.enable()
