@@ -99,13 +99,16 @@ def test_a_change_for_good_is_taken_as_new_once_its_past_has_gone_and_calls_for_
     assert "forecast temp_air sat out for weeks" in outgrown(engine, FIRST + 60)
 
 
-def test_a_loss_is_still_noticed_after_a_midnight_with_the_date_a_year_ahead():
+@pytest.mark.parametrize("hours", [0, 24])
+def test_a_loss_is_still_noticed_after_a_midnight_with_the_date_a_year_ahead(hours):
     bright = weathered(brightness=dict.fromkeys(range(FIRST + 8, FIRST + 34), 1.0))
     history, engine = spoilt(bright, Input("beside", METER), lambda v: v / 2, 99), make_engine(SITE)
     replay = Replay(engine, history, FIRST)
     list(replay.run(range(FIRST, FIRST + 10)))
     now, ahead = engine.now, history.runs[0]
     engine.add_run(ahead.replacing(issued=ahead.issued + 374 * DAY, times=ahead.times + 374 * DAY))
+    for time, value in list(zip(bright.meter.times, bright.meter.values, strict=True))[:hours]:
+        engine.add_reading(METER, time + 374 * DAY, value)
     for moment in (now + 365 * DAY, now + 365 * DAY + 2, now):
         engine.jump(moment)
     assert max(engine.memory.library.days) > FIRST + 365

@@ -343,6 +343,11 @@ def test_a_reading_that_stays_impossible_is_named():
     assert not memory.situation(now).faults
 
 
+def test_a_pyranometers_offset_is_no_fault():
+    found = situations(spoilt(PLAIN, SENSOR, lambda v: v + 35))[1]
+    assert not any(each.faults for each in found.values())
+
+
 def test_a_loggers_mark_for_a_gap_is_only_a_gap():
     history = with_columns(PLAIN, precipitation=lambda _: np.where(np.arange(24) < 1, -999, 0.0))
     history = spoilt(history, TEMPERATURE, lambda v: np.where(np.arange(24) < 9, -999, v))

@@ -78,7 +78,9 @@ class SiteMemory:
         for record in learned.days:
             self.library.add(record)
         days = [past.record for _, past in sorted(self.library.days.items())]
-        changes = next((day.changes for day in reversed(days) if day.changes), ())
+        # The last to be seen, since the last day may be one that a wrong clock left.
+        known = (day.changes for day in reversed(days) if day.changes)
+        changes = max(known, key=lambda each: each[-1].seen, default=())
         if changes != self.library.changes:
             self.library.follow(changes)
         for run in learned.runs:
@@ -172,9 +174,9 @@ class SiteMemory:
     def _changes_with(self, record: Day) -> tuple[Change, ...]:
         """Look for a step in the plant's strength as a new day closes, and follow one."""
         known, earlier = self.library.changes, self.library.before(record.day)
-        # A later day without readings is no more than the trace of a wrong clock.
-        later = (past for day, past in self.library.days.items() if day >= record.day)
-        if self.kind.strengthened and not any(past.has_shape for past in later):
+        # A later day that is far off, or has no readings, is only the trace of a wrong clock.
+        later = map(self.library.days.get, range(record.day, record.day + LONGEST_OPEN_DAYS))
+        if self.kind.strengthened and not any(past and past.has_shape for past in later):
             days = [*earlier[-JUDGED_DAYS:], PastDay(record, self.kind)]
             if (changes := with_next_change([past.strength for past in days], known)) != known:
                 self.library.follow(changes)

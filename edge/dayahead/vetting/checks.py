@@ -33,6 +33,8 @@ MOST_SPREADS = 9.0
 SUSPICIOUS = 0.9
 # No hour's irradiance passes the clear sky's by this factor and so many W/m².
 SKY_MARGIN, TWILIGHT_W_M2, FULL_SUN_W_M2 = 1.3, 15.0, 1000.0
+# A pyranometer may be this far off in the dark.
+SENSOR_OFFSET_W_M2 = 50.0
 # That factor suits an input whose good days have up to this index.
 USUAL_PEAK = 1.15
 # The share of a day's sum that may lie where there is no sun for it: its least spread, and its
@@ -45,6 +47,7 @@ FARTHEST_RATIO = 20.0
 # The least spread of the middle between dawn and dusk, in hours. Those are where the light passes
 # this share of the day's best.
 TIMING_SPREAD, DAWN_SHARE = 0.22, 0.05
+# A day whose light lasts less than this share of the sun's says nothing of its clock.
 WHOLE_DAYLIGHT = 0.85
 # A percentage is between 0 and 1 for less than this share of a day.
 MOST_FRACTIONS = 0.5
@@ -76,7 +79,7 @@ class Checks(InputPast):
             "dark": (self.follows_sun and self.tells_of_output, self._dark),
             "sun": (self.follows_sun, self._beyond_the_sun),
             "timing": (self.follows_sun and self.tells_of_output, self._off_noon),
-            "size": (self.input.role == "provider" and not self.follows_sun, self._out_of_scale),
+            "size": (self.input.role == "provider" and not self.physics.driver, self._out_of_scale),
             "fraction": (self.nature.whole == 100, self._fraction),
             "bounds": (self.tells_of_cloud and self.is_known, self._out_of_bounds),
             "level": (self.has_level, self._off_level),
@@ -202,7 +205,8 @@ class Checks(InputPast):
         if self.input.role != "forecast":
             # Panels and sensors may face another way than is thought.
             ideal = np.maximum(ideal, self.highest * ~sheet.dark)
-        return SKY_MARGIN * ideal + size * TWILIGHT_W_M2 / FULL_SUN_W_M2, size
+        slack = SENSOR_OFFSET_W_M2 if self.input.role == "observed" else TWILIGHT_W_M2
+        return SKY_MARGIN * ideal + size * slack / FULL_SUN_W_M2, size
 
     def _off_noon(self, profile: FloatArray, sheet: Sheet) -> float:
         """A dull day never passes the clear sky, but its dawn and dusk still show the clock."""
@@ -257,7 +261,6 @@ class Checks(InputPast):
 
 def _hours_after_noon(profile: FloatArray, sheet: Sheet) -> FloatArray:
     """How long after the sun's the middle of the light comes; NaN unless the day is whole."""
-
     light = np.array([profile, sheet.sun])
     best = np.fmax.reduce(light, -1, keepdims=True)
     ours, suns = np.fmin(np.fmax(ratio(light, DAWN_SHARE * best), 0), 1)
