@@ -59,6 +59,7 @@ def late(hours):
         (GHI, lambda v: np.cumsum(v) / 5, "unknown", "more than the sun", 1),
         (TEMPERATURE, lambda v: v * 1.8 + 32, "unit", "now in °F", 1),
         (TEMPERATURE, lambda v: v + 273.15, "unit", "now in kelvin", 1),
+        (Input("forecast", "relative_humidity"), lambda v: v / 4, "scale", "within an hour", 1),
         (TEMPERATURE, lambda v: 0 * v + 13, "frozen", "one value", 2),
         (Input("forecast", "relative_humidity"), lambda v: v / 100, "unit", "fractions", 1),
         (Input("forecast", "pressure"), lambda v: v * 100, "unit", "now in Pa", 1),
@@ -165,6 +166,28 @@ def test_a_feed_that_repeats_its_last_day_under_new_stamps_has_frozen():
     ]
     found = situations(replace(PLAIN, runs=runs))[1]
     assert causes(found[ONSET]) == {Input("forecast", name): "frozen" for name in last}
+
+
+def test_so_has_irradiance_that_is_resent_from_two_days_before():
+    old = PLAIN.runs[ONSET - FIRST - 1].values["ghi"]
+    assert causes(situations(spoilt(PLAIN, GHI, lambda _: old))[1][ONSET]) == {GHI: "frozen"}
+
+
+@pytest.mark.parametrize(("hours", "found"), [(1, {TEMPERATURE}), (12, set())])
+def test_a_cold_front_takes_hours_and_a_fault_does_not(hours, found):
+    falls = iter(np.minimum(np.arange(1, 24 * 7 + 1) / hours, 1).reshape(7, 24))
+    history = spoilt(PLAIN, TEMPERATURE, lambda v: v - 13 * next(falls))
+    assert causes(situations(history)[1][ONSET + 1]).keys() == found
+
+
+@pytest.mark.parametrize(("made", "found"), [(1, {PROVIDER: "scale"}), (0.25, {})])
+def test_on_dull_days_the_meter_settles_it_between_a_provider_and_the_weather(made, found):
+    dull = weathered(brightness=dict.fromkeys(range(ONSET, ONSET + 5), 0.1))
+    history = spoilt(with_provider(dull, SITE, "a", 0.08), PROVIDER, lambda v: v / 4)
+    history = spoilt(history, Input("beside", METER), lambda v: made * v)
+    by_day = situations(history)[1]
+    assert not by_day[ONSET].faults
+    assert causes(by_day[ONSET + 1]) == found
 
 
 def test_the_last_sound_run_serves_until_it_is_stale():

@@ -19,7 +19,7 @@ MOST_TOLD = 4
 _SHOWN_BY = {
     "range": "its values are impossible",
     "still": "it holds one value all day",
-    "repeats": "it repeats the day before",
+    "repeats": "it repeats an earlier day",
     "dark": "it is next to nothing under a high sun",
     "sun": "it shows more than the sun can give at that hour",
     "timing": "its dawn and dusk come at the wrong hours",
@@ -27,6 +27,7 @@ _SHOWN_BY = {
     "fraction": "it stays between 0 and 1",
     "bounds": "it leaves the range that it has always kept to",
     "level": "it is far from its own past",
+    "leap": "it leapt away from its own past within an hour",
     "cycle": "the daily highs and lows come at other hours",
     "feed": "it fails along with others of its feed",
     "meter": "it has left its own past, and the meter has not",

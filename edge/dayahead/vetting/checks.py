@@ -29,6 +29,8 @@ Check = Callable[[FloatArray, Sheet], float]
 
 # A sound input stays within so many spreads of its habit.
 MOST_SPREADS = 9.0
+# After a step of this many times its past's largest, it stays within so many.
+MOST_LEAP, LEAP_SPREADS = 2.4, 3.5
 # The most that a check gives if one day of it may be chance. Two such days are not.
 SUSPICIOUS = 0.9
 # No hour's irradiance passes the clear sky's by this factor and so many W/m².
@@ -101,8 +103,32 @@ class Checks(InputPast):
         return self.has_cycle and bool(self.matches(profile)[0] > CYCLE_CORRELATION)
 
     def repeats(self, profile: FloatArray, sheet: Sheet) -> bool:
-        repeated = self.is_known and sheet.eve and is_repeat(profile, sheet.eve.profile(self.input))
-        return bool(repeated) and not self._was_ever_repeated
+        """Whether each hour is as on one of the two days before, as when an old run is resent."""
+        if not (self.is_known and (eve := sheet.eve)):
+            return False
+        # Coarse variables would match so by chance.
+        second = eve.eve if eve.eve and self.tells_of_output else eve
+        before, earlier = eve.profile(self.input), second.profile(self.input)
+        nearer = np.where(np.abs(profile - earlier) < np.abs(profile - before), earlier, before)
+        return bool(is_repeat(profile, nearer)) and not self._was_ever_repeated
+
+    def leap(self, profile: FloatArray, sheet: Sheet) -> float:
+        """A level that weather could reach, but not from one hour to the next."""
+        if not abs(self.level_score(profile, sheet)) > 1:
+            return 0.0
+        eve = sheet.eve.profile(self.input) if sheet.eve else profile * np.nan
+        steps = np.nan_to_num(np.diff(np.append(eve, profile)))
+        hour = int(np.abs(steps).argmax())
+        score = self.level_score(np.where(np.arange(HOURS) > hour - HOURS, profile, np.nan), sheet)
+        if not score * steps[hour] > 0:
+            return 0.0
+        strain = min(abs(steps[hour]) / self._largest_step / MOST_LEAP, abs(score) / LEAP_SPREADS)
+        return math.copysign(strain, score)
+
+    @cached_property
+    def _largest_step(self) -> float:
+        steps = np.abs(np.diff(self.rows.ravel()))
+        return float(np.fmax.reduce(steps, initial=self.nature.least_spread))
 
     def departure(self, profile: FloatArray, sheet: Sheet) -> float:
         """How far the day is from a usual one. That alone is weather, and no fault."""
@@ -127,6 +153,18 @@ class Checks(InputPast):
         found = float(self._over_meter(profile, sheet))
         most = MOST_GAP if self.physics.has_nights else MOST_SUNLESS_GAP
         return (found - min(max(found, low), high)) / math.log(most)
+
+    def outdone(self, profile: FloatArray, sheet: Sheet) -> float:
+        """How far the plant made more than it was told, in multiples of the past's worst day."""
+        usual, worst = self._usual_and_worst_gap
+        return (usual - float(self._over_meter(profile, sheet))) / max(usual - worst, GAP_SPREAD)
+
+    @cached_property
+    def _usual_and_worst_gap(self) -> tuple[float, float]:
+        gaps = np.sort(self._over_meter(self.rows, self.past))
+        if (days := int(np.isfinite(gaps).sum())) < 2 * FEWEST_DAYS:
+            return math.nan, math.nan
+        return gaps[days // 2], gaps[0]
 
     @cached_property
     def _gap_of_peaks(self) -> float:

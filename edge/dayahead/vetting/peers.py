@@ -9,7 +9,7 @@ import numpy as np
 from dayahead.facts.inputs import Input
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import BoolArray, FloatArray, known_mean, known_quantile
-from dayahead.vetting.checks import Checks
+from dayahead.vetting.checks import SUSPICIOUS, Checks
 from dayahead.vetting.habit import FEWEST_DAYS
 from dayahead.vetting.past import FEWEST_HOURS, common_means
 from dayahead.vetting.sheet import HOURS, Sheet
@@ -25,6 +25,9 @@ PEER_SPREADS, OUTPUT_SPREAD = 7.0, 0.14
 SENSOR_FACTOR = 1.5
 # The meter bears out an input whose gap to it is under this strain.
 BORNE_OUT = 0.25
+# A miss of this many times the input's worst doubles the peers' strain. One such day may be a bad
+# forecast, so it fails by itself only if it was within the second of failing anyway.
+CONFIRMING, CONFIRMED_MARGIN = 2.0, 0.2
 # Added to a share before a ratio is taken. Forecasts of a dull day differ by large factors.
 DULL_SHARE = 0.1
 BRIGHT_INDEX = 0.75
@@ -89,13 +92,15 @@ class Panel:
         # A provider may know of an outage, or of snow, so weather is never too bright for one.
         if score > 0 and of.role != "provider" and any(each.role == "provider" for each in peers):
             score = self._score([e for e in peers if e.role != "provider"], of, profile, sheet)
-        if (
-            self.group(of) == OUTPUT
-            and abs(score) > 1
-            and self._knows_better(of, profile, sheet, score)
-        ):
+        if self.group(of) != OUTPUT or not abs(score) > 1:
+            return score / PEER_SPREADS
+        if self._knows_better(of, profile, sheet, score):
             return 0.0
-        return score / PEER_SPREADS
+        strain = score / PEER_SPREADS
+        # A plant often makes less than it is told, so only making more confirms the peers.
+        if strain < 0 and self[of].outdone(*last_metered(of, profile, sheet)) > CONFIRMING:
+            return max(2 * strain, min(-SUSPICIOUS, strain - CONFIRMED_MARGIN))
+        return strain
 
     def _score(self, peers: list[Input], of: Input, profile: FloatArray, sheet: Sheet) -> float:
         """How many of its usual spreads the input lies above these peers."""
@@ -162,6 +167,14 @@ class Panel:
         if len(told) == 1:
             return told[0]
         return known_quantile(told.reshape(len(told), -1), 0.5).reshape(told.shape[1:])
+
+
+def last_metered(of: Input, profile: FloatArray, sheet: Sheet) -> tuple[FloatArray, Sheet]:
+    """A day with no readings yet goes by its eve, unless the input sat that out."""
+    waits = not (sheet.is_finished or (sheet.high & np.isfinite(sheet.made + profile)).any())
+    if waits and sheet.eve and of not in sheet.eve.faults:
+        return sheet.eve.profile(of), sheet.eve
+    return profile, sheet
 
 
 def in_high_sun(

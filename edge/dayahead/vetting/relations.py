@@ -15,7 +15,7 @@ from dayahead.numerics.arrays import FloatArray
 from dayahead.vetting.checks import MOST_SPREADS, SKY_MARGIN, SUSPICIOUS, Check
 from dayahead.vetting.habit import FEWEST_DAYS
 from dayahead.vetting.past import FEWEST_HOURS, common_means, is_still
-from dayahead.vetting.peers import BORNE_OUT, OUTPUT, Out, Panel, in_high_sun, sibling
+from dayahead.vetting.peers import BORNE_OUT, OUTPUT, Out, Panel, in_high_sun, last_metered, sibling
 from dayahead.vetting.sheet import HOURS, Sheet
 
 # As shares of the clear sky's light, the beam can't exceed the global irradiance by the first, nor
@@ -44,6 +44,8 @@ def by_itself(panel: Panel, of: Input) -> dict[str, Check]:
     if of in panel.included and panel.has_nights:
         return {}
     checks = panel[of].own | {"repeats": partial(_repeats, panel, of)}
+    if of.role == "forecast" and panel[of].has_level and panel[of].nature.additive:
+        checks["leap"] = panel[of].leap
     if panel[of].tells_of_output:
         checks["meter"] = partial(_unlike_meter, panel, of)
     return checks
@@ -74,15 +76,12 @@ def _repeats(panel: Panel, of: Input, profile: FloatArray, sheet: Sheet) -> floa
 
 
 def _unlike_meter(panel: Panel, of: Input, profile: FloatArray, sheet: Sheet) -> float:
-    """Unusual, while the plant is not. A day with no readings yet goes by its eve's."""
-    checks, eve = panel[of], sheet.eve
+    """Unusual, while the plant is not."""
+    checks = panel[of]
     if not abs(departure := checks.departure(profile, sheet)) > BORNE_OUT:
         return 0.0
-    gap = checks.gap(profile, sheet)
-    if math.isnan(gap) and eve and of not in eve.faults and not sheet.is_finished:
-        profile, sheet = eve.profile(of), eve
-        gap = checks.gap(profile, sheet)
-    if not gap * departure > 0:
+    profile, sheet = last_metered(of, profile, sheet)
+    if not (gap := checks.gap(profile, sheet)) * departure > 0:
         return 0.0
     strain = math.copysign(min(abs(gap), abs(departure), SUSPICIOUS), gap)
     return strain / panel.cloudiness(of, profile, sheet) if gap < 0 else strain
