@@ -62,7 +62,9 @@ def test_a_backlog_is_over_when_it_is_drained_and_not_before(started, keys):
     site.publish("weather_forecast", weather_run(site.now))
     site.start(prepare=slowly)
     site.until(lambda: "backlog" in site.alarms(), most_seconds=100)
-    (issued,) = site.until(lambda: site.day_aheads, most_seconds=300)
+    # On a busy machine the draining uses up its time, and the daemon needs a little more to settle.
+    site.until(lambda: "alarm backlog has cleared" in site.log, most_seconds=300)
+    (issued,) = site.until(lambda: site.day_aheads, most_seconds=100)
     assert (issued["weather_coverage"], issued["revision"]) == (1, 0)
     site.publish("meter", "5")
     assert site.until(lambda: raw_readings(site)) == [5]
