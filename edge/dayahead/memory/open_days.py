@@ -83,11 +83,9 @@ class OpenDay:
         """
         end = len(self.library.kind.physics.clear(self.day))
         next_end = end + len(self.library.kind.physics.clear(self.day + 1))
-        today, tomorrow = (
-            {of: values[span] for of, values in to_judge(ahead.columns).items()}
-            for span in (slice(end), slice(end, next_end))
-        )
-        today = to_judge(self.forecast) if day_ahead else today
+        columns = to_judge(ahead.columns)
+        today = to_judge(self.forecast) if day_ahead else {of: v[:end] for of, v in columns.items()}
+        tomorrow = {of: values[end:next_end] for of, values in columns.items()}
         capacity, impossible = self.library.kind.capacity, ahead.impossible | impossible
         impossible = {of: v / capacity if of.is_power else v for of, v in impossible.items()}
         if not (today or tomorrow or impossible or self._measured):
