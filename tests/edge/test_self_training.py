@@ -13,6 +13,8 @@ from dayahead.kinds import kind_of
 from dayahead.kinds.pv.starter import STARTER_FILE, shipped_starter
 from dayahead.kinds.wind.physics import PowerCurve
 from dayahead.learning.regression import MedianRegression
+from dayahead.members.self_trained import SelfTrained
+from dayahead.members.self_trained_inputs import UNAIDED_GUESS
 from dayahead.numerics.quantiles import median_of
 from dayahead.store.opening import open_store
 from dayahead.store.upkeep import forget_since
@@ -220,6 +222,19 @@ def test_the_regression_finds_the_median_and_its_spread_among_outliers():
     fit = regression.fit("guess", zeros, target, 4000, 1.0)
     assert_allclose(fit.knots[[1, 2, 3]], [-0.135, 0, 0.135], atol=0.02)
     assert_allclose(fit.band[2, [2, 10]], [-0.128, 0.128], atol=0.03)
+
+
+def test_with_no_input_that_varies_the_member_corrects_its_guess_by_a_constant():
+    flat, engine = np.zeros(400), make_engine(SITE)
+    regression = MedianRegression(
+        ("a",), np.ones((400, 1)), flat + 1, flat, np.arange(400) % 4, (), {}
+    )
+    situation = engine.memory.situation(SITE.timeline.issue_moment(FIRST))
+    medians = []
+    for offset in (0.0, -0.1):
+        fit = regression.fit(UNAIDED_GUESS, flat, flat + offset, 400, 1.0)
+        medians.append(np.nansum(median_of(SelfTrained(fit=fit).predict(situation, {}))))
+    assert medians[0] > medians[1] > 0
 
 
 def test_the_starter_is_small_and_credits_its_data():

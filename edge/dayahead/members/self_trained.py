@@ -83,8 +83,8 @@ class SelfTrained(QuantileMember):
     def predict(self, situation: Situation, graphs: Graphs) -> FloatArray:
         fit, target, inputs = self.fit, situation.kind.target, inputs_of(situation)
         absent = np.full(len(situation.times), np.nan)
-        rows = columns(inputs, fit.names, len(absent))
-        guess, feed = inputs.get(fit.guess, absent), rows[:, [*map(is_feed_input, fit.names)]]
+        rows, of_feed = columns(inputs, fit.names, len(absent)), [*map(is_feed_input, fit.names)]
+        guess, feed = inputs.get(fit.guess, absent), rows[:, np.flatnonzero(of_feed)]
         fed = np.isfinite(feed).sum(axis=1) >= LEAST_OF_FEED * feed.shape[1]
         slots = np.flatnonzero(situation.wanted & (situation.clear > 0) & np.isfinite(guess) & fed)
 

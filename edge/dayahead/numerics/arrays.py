@@ -20,7 +20,8 @@ def clipped(values: ArrayLike, lowest: ArrayLike, highest: ArrayLike) -> FloatAr
 def columns(named: Mapping[str, FloatArray], names: Sequence[str], rows: int) -> FloatArray:
     """The named series side by side, with NaN for one that isn't there."""
     absent = np.full(rows, np.nan)
-    return np.ascontiguousarray(np.array([named.get(name, absent) for name in names]).T)
+    table = np.array([named.get(name, absent) for name in names]).reshape(len(names), rows)
+    return np.ascontiguousarray(table.T)
 
 
 def windows(values: NDArray[Any], width: int) -> NDArray[Any]:
