@@ -145,8 +145,12 @@ def test_made_up_names_and_eager_senders_are_bounded():
             message = OURS | {"issued": f"2024-06-01T05:0{minute}Z", "power_kw": [40, 41 + minute]}
             intake.send(f"dayahead/test/provider/p{number}", json.dumps(message).encode())
     assert f"at most {MOST_PROVIDERS}" in intake.last_rejection
-    assert engine.memory.providers.as_of(NOW, np.array([at("2024-06-02T11:00Z")]))["p0"] == 43
-    assert not engine.memory.providers.as_of(NOW - HOUR, np.array([at("2024-06-02T11:00Z")]))
+    assert (
+        engine.memory.providers.with_issues(NOW, np.array([at("2024-06-02T11:00Z")]))[0]["p0"] == 43
+    )
+    assert not engine.memory.providers.with_issues(NOW - HOUR, np.array([at("2024-06-02T11:00Z")]))[
+        0
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -210,7 +214,10 @@ def test_days_that_are_sent_one_by_one_are_all_kept(tmp_path):
     ]
     history = replace(make_history(SITE, "2024-06-01", 1), provider_runs=runs)
     book = live(tmp_path, SITE, history, [[NOW], [NOW + 1]])[1].memory.providers
-    assert book.as_of(NOW, SITE.timeline.slots(FIRST, 2))["a"].tolist() == [10] * 24 + [20] * 24
+    assert (
+        book.with_issues(NOW, SITE.timeline.slots(FIRST, 2))[0]["a"].tolist()
+        == [10] * 24 + [20] * 24
+    )
 
 
 def test_a_bundles_silent_providers_make_room_at_a_start():

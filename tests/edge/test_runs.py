@@ -96,7 +96,7 @@ def test_a_providers_days_may_come_in_any_order(order):
     for place in order:
         times, power = TIMELINE.slots(TODAY + place), np.full(24, place + 1.0)
         providers.add(ProviderRun(provider="a", issued=DUE + place, times=times, power_kw=power))
-    found = providers.as_of(DUE + 9, TIMELINE.slots(TODAY, 3))["a"]
+    found = providers.with_issues(DUE + 9, TIMELINE.slots(TODAY, 3))[0]["a"]
     assert_array_equal(found, np.repeat([1, 2, 3], 24))
 
 
@@ -105,7 +105,7 @@ def test_of_a_providers_swapped_runs_the_later_issued_speaks():
     for issued in (DUE + 5, DUE):
         power = np.full(24, issued - DUE + 1.0)
         providers.add(ProviderRun(provider="a", issued=issued, times=TOMORROW, power_kw=power))
-    assert_array_equal(providers.as_of(DUE + 9, TOMORROW)["a"], 6)
+    assert_array_equal(providers.with_issues(DUE + 9, TOMORROW)[0]["a"], 6)
 
 
 def by_day_only(values):

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.basics.series import METER
 from dayahead.basics.timeline import HOUR
 from dayahead.facts.inputs import Input, Role
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -41,24 +40,24 @@ class Forecasts:
     ) -> Self:
         """`before` chooses inputs, and takes each from the runs issued before some time."""
         found = cls(runs, providers, moment, slots, {}, {})
-        weather, issues = runs.with_issues(moment, slots, _cutoffs(before, "forecast"))
-        for name, values in weather.items():
-            found.columns[of := Input("forecast", name)], found.issues[of] = values, issues[name]
-        for name in providers.names:
-            of = Input("provider", name)
-            cutoff = None if before is None else {METER: before.get(of, 0)}
-            weather, issues = providers.books[name].with_issues(moment, slots, cutoff)
-            if weather:
-                found.columns[of], found.issues[of] = weather[METER], issues[METER]
+        for role, book in found._books:
+            named, issues = book.with_issues(moment, slots, _cutoffs(before, role))
+            for name, values in named.items():
+                found.columns[of := Input(role, name)], found.issues[of] = values, issues[name]
         return found
+
+    @property
+    def _books(self) -> list[tuple[Role, RunBook | ProviderBook]]:
+        return [("forecast", self.runs), ("provider", self.providers)]
 
     @property
     def impossible(self) -> dict[Input, float]:
         """The inputs whose newest run was refused, each with a typical value."""
-        found = {Input("forecast", n): v for n, v in self.runs.impossible(self.moment).items()}
-        for name, book in self.providers.books.items():
-            found |= {Input("provider", name): v for v in book.impossible(self.moment).values()}
-        return found
+        return {
+            Input(role, name): value
+            for role, book in self._books
+            for name, value in book.impossible(self.moment).items()
+        }
 
     def named(self, role: Role) -> Weather:
         return {of.name: values for of, values in self.columns.items() if of.role == role}

@@ -1,13 +1,15 @@
 """Other people's forecasts of the plant, brought onto slots."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from dayahead.basics.errors import MessageError
 from dayahead.basics.timeline import DAY, HOUR, MOST_DAYS_AHEAD, Timeline
 from dayahead.facts import METER, ProviderRun, WeatherRun
-from dayahead.numerics.arrays import FloatArray, IntArray
-from dayahead.slots.runs import RunBook
-from dayahead.slots.weather import interval_ends
+from dayahead.numerics.arrays import IntArray
+from dayahead.slots.runs import Issues, RunBook
+from dayahead.slots.weather import Weather, interval_ends
 
 # It bounds memory against a sender that makes up a new name each time.
 MOST_PROVIDERS = 32
@@ -59,10 +61,21 @@ class ProviderBook:
     def newest_of_all(self, now: float) -> int | None:
         return max((book.newest(now) or 0 for book in self.books.values()), default=0) or None
 
-    def as_of(self, moment: float, slots: IntArray) -> dict[str, FloatArray]:
-        """In kW, for each provider that has a value for any of these slots."""
-        found = {name: self.books[name].as_of(moment, slots) for name in self.names}
-        return {name: series[METER] for name, series in found.items() if series}
+    def with_issues(
+        self, moment: float, slots: IntArray, before: Mapping[str, float] | None = None
+    ) -> tuple[Weather, Issues]:
+        """As `RunBook.with_issues`, in kW and by the providers' names."""
+        power_kw, issues = Weather(), Issues()
+        for name in self.names:
+            cutoff = None if before is None else {METER: before.get(name, 0)}
+            values, runs = self.books[name].with_issues(moment, slots, cutoff)
+            if values:
+                power_kw[name], issues[name] = values[METER], runs[METER]
+        return power_kw, issues
+
+    def impossible(self, moment: float) -> dict[str, float]:
+        books = self.books.items()
+        return {name: kw for name, book in books for kw in book.impossible(moment).values()}
 
     def forget_before(self, moment: float) -> None:
         for book in self.books.values():

@@ -17,6 +17,9 @@ MOST_RUNS, MOST_VALUES, MOST_ON_SLOTS, MOST_COLUMNS = 1000, 2_000_000, 1_000_000
 # What Python spends on a column besides its numbers, counted in numbers.
 _COLUMN_COST = 40
 
+# For each column: when each run that gave values was issued, and the slots that it gave.
+Issues = dict[str, list[tuple[int, BoolArray]]]
+
 
 def merged(old: WeatherRun, new: WeatherRun) -> WeatherRun:
     """One run from two messages with the same issue time; the later wins where both speak."""
@@ -142,13 +145,13 @@ class RunBook:
 
     def with_issues(
         self, moment: float, slots: IntArray, before: Mapping[str, float] | None = None
-    ) -> tuple[Weather, dict[str, list[tuple[int, BoolArray]]]]:
+    ) -> tuple[Weather, Issues]:
         """The same, and each column's issues with their slots.
 
         `before` chooses columns, and takes each from the runs that were issued before some time.
         """
         weather: Weather = {}
-        issues: dict[str, list[tuple[int, BoolArray]]] = {}
+        issues: Issues = {}
         for held, name, span in self._overlapping(moment, slots):
             if before is not None and held.run.issued >= before.get(name, 0):
                 continue
