@@ -15,7 +15,10 @@ from rig import START, ReplayedPlant, Rival, online, pvod, pvod_week, reading, r
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import read_bundle
 from dayahead.engine import Engine, Model
-from dayahead.site import load_site
+from dayahead.facts import Period, Schedule
+from dayahead.net import Part, net_payload
+from dayahead.site import Site, load_site
+from dayahead_trainer.history import load_history
 from dayahead_trainer.history.feed import Feed
 from tests.support.processes import eventually
 
@@ -167,7 +170,39 @@ def steady(data):
     )
 
 
-PARTS = {"rival": rival, "ingest": ingest, "steady": steady}
+def net_seconds(data, periods):
+    """For each slot of a day: the plant's forecast for a week, and a load's net of it."""
+    site = load_site(data / "pvod-01/site.toml").replacing("forecast", days_ahead=7)
+    history, timeline, seconds = load_history(site), site.timeline, 0.0
+    tables = {"site": {"id": "load", "kind": "load", "timezone": site.site.timezone}}
+    tables |= {"forecast": {"days_ahead": 7}, "net": {"generation": site.site.id}}
+    engines = [Engine(each, Model.untrained(each)) for each in (Site.model_validate(tables), site)]
+    week = timeline.slots(START.toordinal(), 7).tolist()
+    limits = (Period(start=t, end=t + timeline.step, limit_kw=9000 + t % 7001) for t in week)
+    engines[1].set_schedule(Schedule(periods=[*limits][:periods]))
+    feeds = [Feed(history, engine.kind, week[0] - 3 * DAY) for engine in engines]
+    for moment in week[: DAY // timeline.step]:
+        for engine, feed in zip(engines, feeds, strict=True):
+            feed.deliver(engine, moment)
+            engine.advance(moment)
+        began = time.process_time()
+        ready = [engine.forecast(lean=True) for engine in engines]
+        for forecast in ready:
+            forecast.rolling_payload()
+        net_payload([Part(f.site, f.as_issue(), f.mode, {}, f.schedule) for f in ready], 0)
+        seconds += time.process_time() - began
+    return seconds * timeline.step / DAY
+
+
+def calendar(data):
+    none, full = net_seconds(data, 0), net_seconds(data, 672)
+    row = [f"{none:.2f}", f"{full:.2f}", f"**{full / none:.2f}**"]
+    table(
+        "CPU seconds a slot for a week's net load", ["no calendar", "672 periods", "ratio"], [row]
+    )
+
+
+PARTS = {"rival": rival, "ingest": ingest, "steady": steady, "calendar": calendar}
 
 if __name__ == "__main__":
     folder, chosen = parse(__doc__, PARTS)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from dayahead.basics.errors import SiteError
 from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import iso_time
-from dayahead.decode.payloads import decode_schedule
+from dayahead.decode.plant_state import decode_schedule
 from dayahead.facts import BATTERY, BATTERY_SOC, GRID, LOAD, METER, THROTTLED
 from dayahead.kinds import kind_of
 from dayahead.quality.lower_bounds import FORECAST, estimated, score_for

@@ -52,7 +52,12 @@ class Wired:
 
     def means(self, name=METER, start=TEN):
         slots = np.arange(start, self.now, 900).astype(int)
-        return self.engine.memory.streams.means(slots, self.now).get(name, slots * np.nan)
+        day = self.engine.timeline.day_of(start)
+        means, of_day = (
+            self.engine.memory.plant_day(day, self.now).means,
+            self.engine.timeline.slots(day),
+        )
+        return means[name][np.isin(of_day, slots)] if name in means else slots * np.nan
 
     def values(self):
         streams = self.engine.memory.streams

@@ -65,7 +65,9 @@ def test_a_malformed_message_is_counted_and_touches_nothing(topic, payload, said
     intake.send(TOPICS[topic], payload.encode(errors="surrogateescape"))
     assert intake.rejected == {topic: 1}
     assert said in intake.last_rejection
-    assert [type(fact) for fact in engine.drain()] == [Checkpoint]
+    # Of a calendar, the reason is kept.
+    facts = [fact for fact in engine.drain() if not getattr(fact, "problem", None)]
+    assert [type(fact) for fact in facts] == [Checkpoint]
     assert engine.now == at("2024-06-02T00:00Z")
 
 

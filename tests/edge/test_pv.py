@@ -5,6 +5,7 @@ import pandas as pd
 import pvlib
 import pytest
 from numpy.testing import assert_allclose
+from pvlib.bifacial import infinite_sheds
 
 from dayahead.kinds import kind_of
 from dayahead.kinds.pv.irradiance import (
@@ -15,12 +16,12 @@ from dayahead.kinds.pv.irradiance import (
     ineichen_perez_ghi,
     kasten_young_air_mass,
 )
+from dayahead.kinds.pv.mounts import FixedMount, backtracking_rotation, mount_of
 from dayahead.kinds.pv.plant import (
-    backtracking_rotation,
     faiman_cell_temperature,
     plane_irradiance,
     pvwatts_dc,
-    tracker_rotation,
+    rear_irradiance,
 )
 from dayahead.kinds.pv.sun import Sky, almanac_solar_position
 from dayahead.site.plant import Plane
@@ -67,11 +68,68 @@ def test_irradiance_on_a_plane(place):
     assert_allclose(found[high], (parts.poa_direct * glass + parts.poa_diffuse)[high], atol=3)
 
 
-def test_tracker_with_backtracking(place):
+@pytest.mark.parametrize("backtracking", [True, False])
+@pytest.mark.parametrize(("tilt", "azimuth"), [(0, 180), (0, 90), (25, 180), (30, 0), (15, 215)])
+def test_one_axis_at_any_tilt_and_direction(place, tilt, azimuth, backtracking):
+    sky, _, high = place
+    plane = Plane(tracker=True, tilt=tilt, azimuth=azimuth, backtracking=backtracking)
+    ours = 90 - sky.elevation[:, 0], sky.azimuth[:, 0]
+    expected = pvlib.tracking.singleaxis(*ours, tilt, azimuth, 55, backtracking, 0.35)
+    facing = mount_of(plane).facing(sky)
+    for cosine, name in ((facing.cos_incidence, "aoi"), (facing.cos_tilt, "surface_tilt")):
+        assert_allclose(cosine[high, 0], np.cos(np.radians(expected[name]))[high], atol=1e-6)
+    shaded = pvlib.shading.shaded_fraction1d(
+        *ours, azimuth, expected["tracker_theta"], collector_width=0.35, pitch=1, axis_tilt=tilt
+    )
+    in_front = high & (FixedMount(tilt, azimuth).facing(sky).cos_incidence[:, 0] > 0)
+    assert_allclose((facing.sunlit + 0 * sky.up)[in_front, 0], 1 - shaded[in_front], atol=1e-6)
+
+
+def test_two_axes_face_the_sun_as_far_as_they_can_tilt(place):
     sky, sun, high = place
-    expected = pvlib.tracking.singleaxis(sun.zenith, sun.azimuth, max_angle=55, gcr=0.35)
-    found = np.degrees(tracker_rotation(Plane(tracker=True), sky)[:, 0])
-    assert_allclose(found[high], expected.tracker_theta[high], atol=1)
+    tilt = np.minimum(sun.zenith, 60)
+    expected = pvlib.irradiance.aoi_projection(tilt, sun.azimuth, sun.zenith, sun.azimuth)
+    facing = mount_of(Plane(tracker="two-axis", max_rotation=60)).facing(sky)
+    assert_allclose(facing.cos_incidence[high, 0], expected[high], atol=1e-3)
+    assert_allclose(facing.cos_tilt[high, 0], np.cos(np.radians(tilt))[high], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "plane", [Plane(tilt=30), Plane(tilt=90, azimuth=90), Plane(tracker=True)], ids=repr
+)
+def test_the_rear_of_bifacial_rows(place, plane):
+    sky, sun, high = place
+    ghi, facing = 0.8 * sky.ghi[:, 0], mount_of(plane).facing(sky)
+    split, angles = pvlib.irradiance.erbs(ghi, sun.zenith, MOMENTS), (plane.tilt, plane.azimuth)
+    if plane.tracker:
+        turned = pvlib.tracking.singleaxis(sun.zenith, sun.azimuth, 0, 180, 55, gcr=0.35)
+        angles = turned.surface_tilt.fillna(0), turned.surface_azimuth.fillna(0)
+    tilt, azimuth = (np.broadcast_to(each, len(ghi))[high] for each in angles)
+    zenith, toward, dhi, dni = (
+        each.to_numpy()[high] for each in (sun.zenith, sun.azimuth, split.dhi, split.dni)
+    )
+    glass = pvlib.iam.ashrae(pvlib.irradiance.aoi(180 - tilt, azimuth + 180, zenith, toward))
+    expected = infinite_sheds.get_irradiance(
+        tilt, azimuth, zenith, toward, 0.35, 1.5, 5.0, ghi[high], dhi, dni, 0.4, iam_back=glass
+    )["poa_back"]
+    light = (each.to_numpy()[:, None] for each in (split.dni, split.dhi))
+    found = rear_irradiance(facing, 0.35, *light, sky.up, 0.4)[high, 0]
+    assert_allclose(found, expected, rtol=0.03, atol=3)
+
+
+def test_bifaciality_and_albedo_add_light_and_a_trackers_tilt_counts():
+    def energy(weather=(), **keys):
+        physics, today = kind_of(make_site(**keys)).physics, day("2024-02-15")
+        ghi = physics.clear_sky("ghi", physics.timeline.slots(today))
+        return physics.modelled(today, {"ghi": ghi, **{n: 0 * ghi + v for n, v in weather}}).sum()
+
+    plain, bifacial = energy(tilt=30), energy(tilt=30, bifaciality=0.7)
+    snowy = energy(tilt=30, bifaciality=0.7, albedo=0.8)
+    assert 1.01 * plain < bifacial < snowy / 1.05
+    assert energy([("albedo", 0.8)], tilt=30, bifaciality=0.7) == pytest.approx(snowy)
+    assert energy([("albedo", 0)], tilt=30, bifaciality=0.7) == pytest.approx(bifacial)
+    level, tilted = (energy(planes=[{"tracker": True, "tilt": tilt}]) for tilt in (0, 30))
+    assert energy(planes=[{"tracker": "two-axis", "max_rotation": 90}]) > tilted > 1.2 * level
 
 
 def test_almanac_at_the_solstices():

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dayahead.daemon.health.alarms import input_alarms
-from dayahead.decode.payloads import decode_schedule
+from dayahead.decode.plant_state import decode_schedule
 from dayahead.facts import AVAILABLE, LIMIT, METER, WeatherRun
 from dayahead.interfaces.quality import Measured
 from dayahead.kinds import kind_of
@@ -227,5 +227,5 @@ def test_a_schedule_adds_expected_export_and_leaves_the_forecast():
     message = json.loads(engine.forecast().day_ahead_payload())
     expected = np.array(plain["value"])
     expected[[11, 12, 14]] = 10, (10 + expected[12]) / 2, expected[14] / 2
-    assert_allclose(message.pop("expected_export"), expected, atol=1e-3)
-    assert message == plain
+    assert_allclose(message["expected_export"], expected, atol=1e-3)
+    assert {key: message[key] for key in message if not key.startswith("expected_")} == plain

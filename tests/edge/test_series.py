@@ -67,8 +67,8 @@ def test_two_meters_are_summed_whatever_their_topic(word):
         for name, power in (("a", 500), ("b", 700)):
             reading = {"time": iso_time(NOON + 60 * minute), METER: power}
             intake.send(f"site/{word}/{name}", json.dumps(reading).encode())
-    slots = np.array([NOON, NOON + 900], int)
-    assert intake.engine.memory.streams.means(slots, NOON + 1800)[METER].tolist() == [1200, 1200]
+    means = intake.engine.memory.plant_day(intake.engine.timeline.day_of(NOON), NOON + 1800).means
+    assert means[METER][np.isfinite(means[METER])].tolist() == [1200, 1200]
 
 
 def test_a_variable_called_gone_is_observed_like_any_other():

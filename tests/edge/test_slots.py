@@ -18,8 +18,8 @@ def means(readings, count=3, name="power_kw", until=np.inf, on_change=False):
     streams = Streams(make_site(15).replacing("meter", on_change=on_change))
     for minute, value in readings:
         streams[key_of(name)].add(minute * 60, value)
-    found = streams.means(np.arange(count) * 900, min(until, count * 15) * 60)
-    return next(iter(found.values()), np.full(count, nan))
+    found, parts = streams.means(np.arange(count) * 900, min(until, count * 15) * 60)
+    return next(iter((found | parts).values()), np.full(count, nan))
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from dayahead.facts import Issue, Label, Record
 from dayahead.numerics.quantiles import PERCENTS
 from dayahead.site import Site
 from dayahead.store.database import SCHEMA, Store
+from dayahead_trainer.delivery import Delivery, delivery_columns
 from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.pattern_scores import PatternScores
 from dayahead_trainer.progress import SILENT, Progress
@@ -129,6 +130,15 @@ class Backtest:
         """The readings that show what was available, and so can score a forecast."""
         return self.output.available
 
+    @cached_property
+    def is_constrained(self) -> bool:
+        """Whether a limit or an outage can apply to any of the forecasts, or did to a reading."""
+        return self.output.delivered is not None or any(f.is_constrained for f in self.forecasts)
+
+    def delivery(self, window: Window) -> Delivery | None:
+        """How `expected_export` did, where it can differ from `value`."""
+        return Delivery.of(self.forecasts, self.output, window) if self.is_constrained else None
+
     def comparison(self, window: Window) -> Comparison:
         issues = [forecast.as_issue() for forecast in self.forecasts]
         return Comparison.of(issues, self.forecasts[0].model.kind, self.available, window)
@@ -163,14 +173,18 @@ class Backtest:
     def write_forecasts(self, path: Path) -> None:
         """A backtest on simulated weather gets a last column that says so."""
         header = ["issued", "time", "value", *(f"q{percent:02d}" for percent in PERCENTS)]
-        row = ",".join(["%s,%s", *["%.8g"] * (len(PERCENTS) + 1)])
+        header += [*delivery_columns(self.forecasts[0])] if self.is_constrained else []
+        row = ",".join(["%s,%s", *["%.8g"] * (len(header) - 2)])
         if (noise := self.history.simulated_forecast_noise) is not None:
             header, row = [*header, "simulated_forecast_noise"], f"{row},{noise}"
         with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
             print(",".join(header), file=file)
             for forecast in self.forecasts:
                 issued = iso_time(forecast.issued)
-                numbers = np.column_stack([forecast.value_kw, forecast.percentiles_kw]).tolist()
+                more = delivery_columns(forecast).values() if self.is_constrained else ()
+                numbers = np.column_stack(
+                    [forecast.value_kw, forecast.percentiles_kw, *more]
+                ).tolist()
                 for time, values in zip(forecast.times, numbers, strict=True):
                     print(row % (issued, iso_time(time), *values), file=file)
 
@@ -182,6 +196,8 @@ class Backtest:
             "energy_coverage_80": self.energy_coverage(),
             "scores": {name: scores.model_dump() for name, scores in comparison.scores().items()},
         }
+        if delivery := self.delivery(window):
+            summary["export"] = asdict(delivery)
         if patterns := self.pattern_scores():
             summary["patterns"] = asdict(patterns)
         if self.site.forecast.days_ahead > 1:

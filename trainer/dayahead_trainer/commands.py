@@ -124,6 +124,8 @@ def backtest(arguments: Namespace) -> None:
         print(f"\n{aligned(day_rows(evidence.by_day))}")
     if (coverage := result.energy_coverage()) is not None:
         print(f"\nTomorrow's energy fell within its 80% band on {coverage:.0%} of days.")
+    if delivery := result.delivery(window):
+        print(f"\n{delivery}")
     if len(providers := provider_rows(comparison)) > 1:
         print(f"\n{aligned(providers)}")
     if evidence.pattern_scores:

@@ -25,11 +25,15 @@ DECILES = np.arange(1, 10) / 10
 
 def in_window(issue: Issue, timeline: Timeline, window: Window) -> BoolArray:
     times = issue.start + timeline.step * np.arange(len(issue.value_kw))
+    return slots_in_window(times, issue.issued, timeline, window)
+
+
+def slots_in_window(times: IntArray, issued: int, timeline: Timeline, window: Window) -> BoolArray:
     if window == "next-day":
-        return times >= timeline.day_start(issue.day + 1)
+        return times >= timeline.day_start(timeline.day_of(issued) + 1)
     if window == "intraday":
-        return times < issue.issued + INTRADAY_SPAN
-    return (times >= issue.issued) & (times < issue.issued + DAY)
+        return times < issued + INTRADAY_SPAN
+    return (times >= issued) & (times < issued + DAY)
 
 
 def pinball(quantiles: FloatArray, actual: FloatArray, levels: FloatArray) -> float:

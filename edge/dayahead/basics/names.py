@@ -43,6 +43,14 @@ def is_provider_name(text: str) -> bool:
     return bool(re.fullmatch(r"\w[\w.-]{0,31}", text)) and text.lower() not in ("time", "issued")
 
 
+CALENDAR_NAME_RULE = "up to 64 characters, with no /, + or #"
+
+
+def is_calendar_name(text: str) -> bool:
+    """Whether this can be the last level of a `schedule` topic."""
+    return text.isprintable() and re.fullmatch(r"[^/+#]{1,64}", text) is not None
+
+
 def fallback_name(member: str) -> str:
     """The name of a member's fallback: the same method, fitted to the meter alone."""
     return f"{member}-meter"

@@ -18,10 +18,10 @@ def decode_text(raw: bytes, otherwise: str = "utf-8-sig") -> str:
     return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def did_you_mean(word: str, choices: list[str]) -> str:
+def did_you_mean(word: str, choices: list[str], alike: float = 0.6) -> str:
     import difflib  # only a mistake needs it
 
-    close = difflib.get_close_matches(word, choices, n=1)
+    close = difflib.get_close_matches(word, choices, n=1, cutoff=alike)
     return f" (did you mean {close[0]}?)" if close else ""
 
 

@@ -131,10 +131,21 @@ def reissue(arguments: Namespace) -> None:
     from dayahead.daemon.requests import REISSUE, ask
     from dayahead.store.opening import in_use
 
-    state = own_state_of(site_of(arguments), arguments)
-    if not in_use(state):
+    site = site_of(arguments)
+    if arguments.broker:
+        from dayahead.cli.requests import reissue_over_broker
+
+        print(reissue_over_broker(site))
+    elif in_use(state := own_state_of(site, arguments)):
+        print(ask(state, REISSUE))
+    else:
         raise StateError(f"No daemon is running on {state}. Start it, or check --state.")
-    print(ask(state, REISSUE))
+
+
+def outage(arguments: Namespace) -> None:
+    from dayahead.cli import outages
+
+    getattr(outages, f"{arguments.action}_command")(site_of(arguments), arguments)
 
 
 def backup(arguments: Namespace) -> None:

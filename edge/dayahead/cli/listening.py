@@ -6,13 +6,14 @@ from contextlib import closing
 import numpy as np
 from paho.mqtt.client import topic_matches_sub
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import MINUTE, iso_time
 from dayahead.cli.quiet import only_errors
 from dayahead.daemon.ingest.clocks import SystemClock
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
 from dayahead.engine import Engine, Model
-from dayahead.facts import Readings, Record, Schedule, WeatherRun, column_of
+from dayahead.facts import LIMIT, Readings, Record, Schedule, WeatherRun, column_of
 from dayahead.site import Site
 
 SHOWN_FOR_A_TOPIC = 3
@@ -67,8 +68,11 @@ def show_decoded(site: Site, seconds: float) -> bool:
 
 def _described(fact: Record) -> list[str]:
     match fact:
+        case Readings(name=name, values=values) if key_of(name).is_setting and key_of(name).part:
+            return [f"until {iso_time(values[-1])}"] if np.isfinite(values[-1]) else []
         case Readings(name=name, times=times, values=values):
-            value = f"= {values[-1]:g}" if np.isfinite(values[-1]) else "has no valid value"
+            absent = "is lifted" if name == LIMIT else "has no valid value"
+            value = f"= {values[-1]:g}" if np.isfinite(values[-1]) else absent
             skew = float(times[-1]) - time.time()
             off = (
                 f", {abs(skew) / 3600:.1f} h {'ahead of' if skew > 0 else 'behind'} this clock: "
@@ -81,6 +85,6 @@ def _described(fact: Record) -> list[str]:
                 f"{n} {np.nanmin(v):.4g} to {np.nanmax(v):.4g}" for n, v in [*values.items()][:12]
             )
             return [f"a run from {iso_time(times[0])} to {iso_time(times[-1])}", ", ".join(ranges)]
-        case Schedule(periods=periods):
-            return [f"a schedule of {len(periods)} periods"]
+        case Schedule(periods=periods, problem=problem):
+            return [f"a calendar of {len(periods)} periods" + f", which {problem}" * bool(problem)]
     return []

@@ -64,14 +64,14 @@ def _from_bus(site: Site) -> Status:
     deadline, reason = time.perf_counter() + waited, None
     for latest, problem in _listen(site, ["status"]):
         if "status" in latest:
-            return _unless_stale(site, latest["status"])
+            return unless_stale(site, latest["status"])
         if time.perf_counter() > deadline:
             reason = problem or f"nothing came on {site.topics['status']}"
             break
     return _unknown(site, reason)
 
 
-def _unless_stale(site: Site, status: Status) -> Status:
+def unless_stale(site: Site, status: Status) -> Status:
     """A broker keeps the last status for good, if it never saw the daemon die."""
     if status["site"] != site.site.id:
         return _of_another_site(site, status, site.topics["status"])
@@ -114,6 +114,11 @@ def describe(status: Status) -> str:
         "Providers": "\n           ".join(
             _provider(name, record) for name, record in status.get("providers", {}).items()
         ),
+        "Plant": _plant(status.get("plant", {})),
+        "Calendars": ", ".join(
+            f"{name or 'unnamed'} ({each['count']})"
+            for name, each in status.get("calendars", {}).items()
+        ),
         "Tomorrow": ", ".join(
             f"{name} {share:.0%}" for name, share in list(status.get("patterns", {}).items())[:3]
         ),
@@ -140,6 +145,13 @@ def describe(status: Status) -> str:
     return "\n".join(
         lines + [f"ALARM      {name}: {text}" for name, text in status["alarms"].items()]
     )
+
+
+def _plant(plant: dict[str, Any]) -> str:
+    """Nothing, for one that is whole and free."""
+    said = [f"{plant['available']:.0%} in service"] if plant.get("available", 1) < 1 else []
+    said += [] if plant.get("limit_kw") is None else [f"limited to {plant['limit_kw']:g} kW"]
+    return ", ".join(said)
 
 
 def _set_aside(aside: dict[str, Any]) -> str:
@@ -174,7 +186,7 @@ def watch_bus(site: Site, once: bool) -> None:
     shown, deadline = None, time.monotonic() + WAIT_SECONDS
     for latest, problem in _listen(site, ["forecast", "status"]):
         if "forecast" in latest and "status" in latest:
-            screen = _screen(site, latest["forecast"], _unless_stale(site, latest["status"]))
+            screen = _screen(site, latest["forecast"], unless_stale(site, latest["status"]))
         elif once and time.monotonic() > deadline:
             raise DayaheadError(problem or f"Nothing is retained on {site.topics['forecast']}.")
         else:
@@ -194,6 +206,8 @@ def _screen(site: Site, forecast: dict[str, Any], status: Status) -> str:
     ]
     days += ["* with no weather forecast"] * any(day.endswith("*") for day in days)
     energy = "".join("\n" + "   ".join(days[at : at + 3]) for at in range(0, len(days), 3))
+    if export := forecast.get("expected_export_kwh"):
+        energy += "\nOf that, to export: " + ", ".join(f"{kwh:,.1f}" for kwh in export.values())
     issued = datetime.fromisoformat(forecast["issued"]).astimezone(site.timeline.zone)
     plot = plot_forecast(forecast, site.timeline.zone, height=13)
     return f"Issued {issued:%Y-%m-%d %H:%M}{energy}\n{plot}\n{describe(status)}"

@@ -2,13 +2,20 @@
 
 import argparse
 import re
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from dayahead import __version__
-from dayahead.basics.names import COMBINES, METHODS, SOURCE_NAME_RULE, is_source_name
-from dayahead.basics.text import did_you_mean
+from dayahead.basics.names import (
+    CALENDAR_NAME_RULE,
+    COMBINES,
+    METHODS,
+    SOURCE_NAME_RULE,
+    is_calendar_name,
+    is_source_name,
+)
+from dayahead.basics.text import as_typed, did_you_mean
 
 ON_WORKSTATION = ("init", "demo", "train", "backtest", "compare", "report")
 
@@ -173,6 +180,8 @@ def _controller_commands(commands: Any) -> None:
     reset.value("--since", "DATE", "the first day to forget", _date, required=True)
 
     reissue = _Command(commands, "reissue", "replace tomorrow's frozen day-ahead with a new one")
+    reissue.value("--broker", "HOST:PORT", "ask through this MQTT broker", _broker)
+    _outage_commands(commands)
 
     backup = _Command(commands, "backup", "write the state and its bundles into one file")
     text = "the .zip to write, or a folder for it; <id>-<time>.zip here by default"
@@ -191,6 +200,46 @@ def _controller_commands(commands: Any) -> None:
     of_models = install, listing, rollback
     for stateful in (run, export, status, reset, reissue, backup, restore, *of_models):
         stateful.value("--state", "DIR", "the daemon's state folder")
+
+
+def _outage_commands(commands: Any) -> None:
+    outage = _Command(commands, "outage", "declare, list or cancel outages and limits", site=False)
+    actions = outage.parser.add_subparsers(required=True, metavar="ACTION", dest="action")
+    add = _Command(actions, "add", "declare one; with no other flag, the whole plant is out")
+    text = 'its start on the site\'s clock, such as "2024-06-03 08:00"; now by default'
+    add.value("--from", "TIME", text, _time, dest="start")
+    add.value(
+        "--to",
+        "TIME",
+        "its end; a date alone is that day's 00:00",
+        _time,
+        required=True,
+        dest="end",
+    )
+    add.value("--part", "NAME", "the part that is out, or that the next two flags are of", as_typed)
+    add.value("--available", "SHARE", "what stays in service, from 0 to 1", float)
+    add.value("--limit-kw", "KW", "a limit on export", float)
+    add.value("--name", "NAME", "its calendar, which it replaces; a new one by default", _calendar)
+    listing = _Command(actions, "list", "show the periods of every calendar that have not ended")
+    cancel = _Command(actions, "cancel", "end an outage, or clear any other calendar")
+    cancel.value("name", "NAME", "as list shows it", as_typed)
+    for each in (add, listing, cancel):
+        each.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
+
+
+def _time(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f'{text!r} is not a time such as "2024-06-03 08:00"'
+        ) from None
+
+
+def _calendar(text: str) -> str:
+    if not is_calendar_name(text := as_typed(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not {CALENDAR_NAME_RULE}")
+    return text
 
 
 def _date(text: str) -> date:

@@ -76,7 +76,7 @@ class Service:
         self.alarms: dict[str, str] = {}
         self._start_engine(self._first_model(model_required))
         self._clock = SystemClock(self.engine) if site.daemon.clock == "system" else DataClock()
-        intake = Intake(site, self._clock)
+        self._intake = intake = Intake(site, self._clock)
         self._receiver = Receiver(self.engine, state, intake)
         self._bus = bus = self._receiver.bus
         bus.on_ready, bus.echo = self._on_ready, site.topics["status"]
@@ -162,6 +162,9 @@ class Service:
         if revisable and self.engine.version != self._revised_at:
             self._issued += self.engine.reissue(only_if_better=True)
             self._revised_at = self.engine.version
+        if self._intake.reissue_asked:
+            self._intake.reissue_asked = False
+            self._issued += self.engine.reissue()
         self._commit_if_due()
         self._report(draining)
 

@@ -24,18 +24,12 @@ from dayahead.decode.values import (
     switched,
 )
 from dayahead.facts import (
-    AVAILABLE,
     COUNTER,
-    LIMIT,
     METER,
     PRICE,
     THROTTLED,
-    Period,
-    Schedule,
     WeatherRun,
 )
-
-MOST_PERIODS = 1000
 
 
 class MeterMessage(NamedTuple):
@@ -82,53 +76,6 @@ def decode_prices(payload: bytes) -> list[tuple[float | None, float]]:
     return sorted(
         (iso_moment(t, "time"), finite_number(p, PRICE)) for t, p in pairs if p is not None
     )
-
-
-def decode_setting(payload: bytes, name: str) -> tuple[float | None, float | None]:
-    """A limit or an availability, and its stamp. A null or empty one is lifted."""
-    words = {b"": b"null", b"on": b"1", b"online": b"1", b"off": b"0", b"offline": b"0"}
-    message = parse_json(words.get(payload.strip().lower(), payload), LARGEST_READING_BYTES)
-    message = message if isinstance(message, dict) else {name: message}
-    if name not in message:
-        raise MessageError(f"there is no {name}")
-    return _optional_time(message), _setting(message, name)
-
-
-def decode_schedule(payload: bytes) -> Schedule:
-    """An empty payload clears the schedule."""
-    listed = parse_object(payload, LARGEST_RUN_BYTES).get("periods") if payload else []
-    if not isinstance(listed, list) or not all(isinstance(period, dict) for period in listed):
-        raise MessageError("periods must be a list of objects")
-    if len(listed) > MOST_PERIODS:
-        raise MessageError(f"a schedule can have at most {MOST_PERIODS} periods")
-    periods = []
-    for period in listed:
-        start, end = (iso_moment(period.get(name), name) for name in ("start", "end"))
-        limit, available = _setting(period, LIMIT), _setting(period, AVAILABLE)
-        if end <= start or (limit is None and available is None):
-            raise MessageError(f"a period needs a start, a later end, and {LIMIT} or {AVAILABLE}")
-        periods.append(
-            Period(
-                start=start,
-                end=end,
-                limit_kw=limit,
-                available=1 if available is None else available,
-            )
-        )
-    return Schedule(periods=tuple(periods))
-
-
-def _setting(message: dict[str, Any], name: str) -> float | None:
-    if (value := message.get(name)) is None:
-        return None
-    switch = isinstance(value, bool) and name == AVAILABLE
-    return checked_setting(name, float(value) if switch else finite_number(value, name))
-
-
-def checked_setting(name: str, number: float) -> float:
-    if number < 0 or (name == AVAILABLE and number > 1):
-        raise MessageError(f"{name} must be {'from 0 to 1' if name == AVAILABLE else '0 or more'}")
-    return number
 
 
 def decode_observed(payload: bytes) -> tuple[float | None, dict[str, float]]:

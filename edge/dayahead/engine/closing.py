@@ -78,9 +78,12 @@ def self_train(closing: Closing, state: EngineState) -> None:
 
 
 def seal_days(closing: Closing, state: EngineState) -> None:
-    """Let go of the readings that are too old to change, and of the issues for those days."""
+    """Let go of the readings that are too old to change, with their issues and calendars."""
     if closing.is_new_day:
         state.memory.seal(closing.today)
+        for empty in state.memory.plant.calendars.expired(state.memory.open_since):
+            state.memory.plant.calendars.put(empty)
+            closing.facts.append(empty)
         sealed = min(state.memory.sealed_day or 0, max(state.issues, default=0))
         oldest = sealed - state.timeline.days_ahead
         state.issues = {day: issue for day, issue in state.issues.items() if day >= oldest}

@@ -28,6 +28,7 @@ from dayahead.facts import (
 )
 from dayahead.facts.issued import Lack
 from dayahead.memory.site_memory import LONGEST_OPEN_DAYS
+from dayahead.plant.live import gist_of_live_state, until_key
 from dayahead.site import Site
 
 # After a gap in a replay, forecasts are issued for at most this many of the days in it.
@@ -51,7 +52,7 @@ class Engine(EngineState):
             if issue.issued not in self._void_issues
         }
         latest = sources[-1] if sources else Learned()
-        self.now, self.schedule = latest.progress.now, latest.schedule
+        self.now = latest.progress.now
         self.unconfirmed = list(latest.progress.unconfirmed)
         # Until then, no slot ends and nothing falls due.
         self._quiet_until = self._closed_on = self._version = 0
@@ -66,12 +67,13 @@ class Engine(EngineState):
     def version(self) -> int:
         """A number that grows whenever the forecast's inputs change.
 
-        That is with each slot, day-ahead and schedule, and each run when it comes and when it
-        starts to count. Readings, even late ones, wait for the next of these.
+        That is with each slot, day-ahead, calendar and real change of the live state, and each run
+        when it comes and when it starts to count. Readings, even late ones, wait for the next.
         """
         if (now := self.now) is not None:
             runs = self.memory.runs.newest(now), self.memory.providers.newest_of_all(now)
-            if (in_force := (self.timeline.slot_of(now), runs)) != self._in_force:
+            live = gist_of_live_state(self.memory.streams, now, self.kind.capacity)
+            if (in_force := (self.timeline.slot_of(now), runs, live)) != self._in_force:
                 self._in_force, self._version = in_force, self._version + 1
         return self._version
 
@@ -94,9 +96,31 @@ class Engine(EngineState):
         if kept := self.memory.add_provider_run(run):
             self._changed(kept)
 
+    def set_live(self, variable: str, time: float, value: float, until: float = np.nan) -> None:
+        """Take a limit or an availability. A `value` of NaN lifts it."""
+        self.add_reading(SeriesKey(variable), time, value)
+        if until == until or until_key(variable) in self.memory.streams:
+            self.add_reading(until_key(variable), time, until)
+
+    @property
+    def schedule(self) -> Schedule:
+        """The calendar that has no name."""
+        return self.memory.plant.calendars.get("", Schedule())
+
+    @schedule.setter
+    def schedule(self, schedule: Schedule) -> None:
+        self.set_schedule(schedule)
+
     def set_schedule(self, schedule: Schedule) -> None:
-        self.schedule = schedule
-        self._changed(schedule)
+        """Replace the calendar of that name. One that names an unknown part raises MessageError."""
+        if kept := self.memory.set_schedule(schedule, self.now):
+            self._changed(kept)
+
+    def refuse_schedule(self, name: str, problem: str) -> None:
+        """Keep a calendar as it is, with the reason why it was not replaced."""
+        if kept := self.memory.plant.calendars.refused(name, problem, self.memory.open_since):
+            self.memory.plant.calendars.put(kept)
+            self._changed(kept)
 
     def take_over(self, facts: Sequence[Record]) -> None:
         """Take what another engine was told and has published, but nothing that it learned."""
@@ -109,7 +133,8 @@ class Engine(EngineState):
             elif isinstance(fact, ProviderRun):
                 self.add_provider_run(fact)
             elif isinstance(fact, Schedule):
-                self.set_schedule(fact)
+                self.memory.plant.calendars.put(fact)
+                self._changed(fact)
             elif isinstance(fact, Issue):
                 self.issues[fact.day] = fact
                 self._changed(fact)
@@ -210,7 +235,8 @@ class Engine(EngineState):
             sealed_day=self.memory.sealed_day,
             open_days=self.memory.open_days,
             unconfirmed=tuple(self.unconfirmed),
-            shares=self.memory.streams.shares,
+            shares=self.memory.plant.shares,
+            habits=self.memory.plant.habits,
             void_issues=tuple(self._void_issues),
         )
         facts, self._facts = [*facts, *self._facts, progress], []
@@ -236,9 +262,10 @@ class Engine(EngineState):
     def _finished(
         self, stages: Sequence[Stage], context: Context, table: ForecastTable | None = None
     ) -> Forecast:
-        forecast = Forecast.of(run_stages(stages, context, table)[-1], context, self.schedule)
+        plant = self.memory.outlook(context.situation.now)
+        forecast = Forecast.of(run_stages(stages, context, table)[-1], context, plant.schedule)
         issued = context.situation.issue_behind(1) or self.memory.runs.newest(context.situation.now)
-        return replace(forecast, weather_issued=issued)
+        return replace(forecast, weather_issued=issued, plant=plant)
 
     def _gains_on(self, old: Issue, new: Forecast) -> bool:
         """Whether it has an input that the old one lacked, or a run that was out in time."""

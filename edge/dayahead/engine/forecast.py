@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from dayahead.members.seasonal import SEASONAL
 from dayahead.members.self_trained import SELF_TRAINED, SELF_TRAINED_PROVIDERS
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, clipped, filled
 from dayahead.numerics.quantiles import LEVELS, median_of
+from dayahead.plant.course import Course
+from dayahead.plant.state import Outlook
 from dayahead.site import Site
 
 # Of the weather's columns that are missing, in an alarm.
@@ -35,9 +37,20 @@ LEVEL_COLUMNS = np.round(100 * LEVELS).astype(int) - 1
 WHOLE_COVERAGE, FRESH_WEATHER = 0.9, 12 * HOUR
 
 
+class Curve(NamedTuple):
+    """Today's earlier slots; and each slot from the current one on, with its percentiles."""
+
+    earlier_kw: FloatArray
+    value_kw: FloatArray
+    percentiles_kw: FloatArray
+
+
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """A forecast of every slot from the current one to the horizon, in kW or the price's unit.
+
+    Its curves are what the whole plant could make. `schedule` has the outages and limits that it
+    assumes, which give `output` and `export`.
 
     `level` and `calibration` are those of lead 1, and `later` has both for each lead from 2 on.
     """
@@ -76,6 +89,7 @@ class Forecast:
     # Whether it rests on anything at all; and on a whole day, or else a nameplate.
     has_basis: bool = True
     knows_a_day: bool = True
+    plant: Outlook = field(default_factory=Outlook)
 
     @classmethod
     def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
@@ -121,9 +135,36 @@ class Forecast:
 
     @property
     def value_kw(self) -> FloatArray:
-        if self.site.forecast.value == "mean":
-            return self.percentiles_kw.mean(axis=1)
-        return self.percentiles_kw[:, 49]
+        return self._curve(self.earlier_kw, self.percentiles_kw).value_kw
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether a limit or an outage can apply. If not, `output` and `export` add nothing."""
+        plant, periods = self.site.site, self.schedule.periods
+        standing = plant.export_limit_kw is not None or bool(plant.parts)
+        return standing or any(period.end > self.issued for period in periods)
+
+    @cached_property
+    def course(self) -> Course:
+        step, cap = self.model.kind.timeline.step, self.site.site.export_limit_kw
+        return Course(self.schedule.periods, self.times, step, cap)
+
+    @cached_property
+    def output(self) -> Curve:
+        """Less the parts that are out of service."""
+        earlier_kw, ahead = (
+            self.earlier_kw * (self.plant.earlier_available or 1),
+            self.percentiles_kw,
+        )
+        return self._curve(earlier_kw, self.course.output(ahead) if self.is_constrained else ahead)
+
+    @cached_property
+    def export(self) -> Curve:
+        """The output, cut to the limits in force."""
+        cap, ahead = self.site.site.export_limit_kw, self.percentiles_kw
+        limit_kw = np.minimum(self.plant.earlier_limit_kw or np.inf, np.inf if cap is None else cap)
+        earlier_kw = np.minimum(self.output.earlier_kw, limit_kw)
+        return self._curve(earlier_kw, self.course.export(ahead) if self.is_constrained else ahead)
 
     @cached_property
     def today(self) -> int:
@@ -242,6 +283,8 @@ class Forecast:
             for lead in range(2, self.days_ahead + 1)
             if self.day(lead).any()
         ]
+        periods, timeline = self.schedule.periods, self.model.kind.timeline
+        start, end = (timeline.day_start(self.today + ahead) for ahead in (1, 2))
         return self._issue(
             1,
             curves,
@@ -253,6 +296,7 @@ class Forecast:
             weather_issued=self.weather_issued,
             lacks=self.lacks,
             weather_problem=self.weather_problem,
+            schedule=Schedule(periods=[p for p in periods if p.end > start and p.start < end]),
         )
 
     def rolling_payload(self) -> str:
@@ -260,6 +304,11 @@ class Forecast:
 
     def day_ahead_payload(self) -> str:
         return day_ahead_payload(self)
+
+    def _curve(self, earlier_kw: FloatArray, percentiles_kw: FloatArray) -> Curve:
+        mean = self.site.forecast.value == "mean"
+        value_kw = percentiles_kw.mean(axis=1) if mean else percentiles_kw[:, 49]
+        return Curve(earlier_kw, value_kw, percentiles_kw)
 
     def _issue(self, lead: int, curves: dict[str, FloatArray], **fields: Any) -> Issue:
         slots = self.at_lead(lead)

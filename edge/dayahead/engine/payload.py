@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
-from dayahead.engine.schedule import expected_export
 from dayahead.numerics.arrays import BoolArray, FloatArray
 
 if TYPE_CHECKING:
@@ -44,10 +43,21 @@ def _payload(forecast: "Forecast", slots: BoolArray, **extra: Any) -> str:
         day: forecast.energy_percentiles_kwh(part).round(digits) for day, part in days.items()
     }
     asked = {f"q{percent:02d}": percent - 1 for percent in sorted(forecast.site.forecast.quantiles)}
-    export, cap = {}, forecast.site.site.export_limit_kw
-    if cap is not None or any(period.end > forecast.issued for period in forecast.schedule.periods):
-        curve = expected_export(forecast.schedule, forecast.times, step, forecast.value_kw, cap)
-        export["expected_export"] = numbers(curve)
+
+    def quantiles(percentiles: FloatArray) -> dict[str, list[float]]:
+        return {name: numbers(percentiles[:, at]) for name, at in asked.items()}
+
+    def kwh(kw: FloatArray) -> dict[str, float]:
+        return {
+            iso_day(d): round(float(kw[at].sum()) * step / HOUR, digits) for d, at in days.items()
+        }
+
+    delivered: dict[str, Any] = {}
+    for name in ("output", "export") if forecast.is_constrained else ():
+        curve = getattr(forecast, name)
+        delivered[f"expected_{name}"] = numbers(curve.value_kw)
+        delivered[f"expected_{name}_quantiles"] = quantiles(curve.percentiles_kw)
+        delivered[f"expected_{name}_kwh"] = kwh(curve.value_kw)
     if forecast.weather_issued is not None:
         extra["weather_issued"] = iso_time(forecast.weather_issued)
     if forecast.missing_weather:
@@ -71,12 +81,9 @@ def _payload(forecast: "Forecast", slots: BoolArray, **extra: Any) -> str:
             forecast.times[slots].astype("M8[s]"), timezone="UTC"
         ).tolist(),
         "value": numbers(forecast.value_kw),
-        **export,
-        "quantiles": {name: numbers(forecast.percentiles_kw[:, at]) for name, at in asked.items()},
-        "energy_kwh": {
-            iso_day(day): round(float(forecast.value_kw[part].sum()) * step / HOUR, digits)
-            for day, part in days.items()
-        },
+        **delivered,
+        "quantiles": quantiles(forecast.percentiles_kw),
+        "energy_kwh": kwh(forecast.value_kw),
         "energy_quantiles_kwh": {
             iso_day(day): {name: float(found[at]) for name, at in asked.items()}
             for day, found in energy.items()

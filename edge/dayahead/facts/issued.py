@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from dayahead.facts.packing import Names, Packed, PackedByName, Symmetric
-from dayahead.facts.records import Record, Regime
+from dayahead.facts.records import Record, Regime, Schedule
 
 
 class Lack(StrEnum):
@@ -60,6 +60,8 @@ class Issue(Record):
     weather_problem: str | None = None
     # The plant's limit at the time.
     limit_kw: float | None = None
+    # The outages and limits that it assumed for the next day. Release 0.2.0 didn't keep them.
+    schedule: Schedule | None = None
 
     def at_lead(self, lead: int) -> "Issue | None":
         return next((issue for issue in (self, *self.later) if issue.lead == lead), None)

@@ -32,3 +32,5 @@ class Learned(BaseModel, defer_build=True):
     examples: list[Example] = []
     regressions: Regressions | None = None
     physics: FittedPhysics | None = None
+    # Those with a name. The bare topic's is `schedule`.
+    calendars: list[Schedule] = []

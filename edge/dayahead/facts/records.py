@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from dayahead.facts.inputs import InputFault, Role
 from dayahead.facts.packing import Exact, Packed, PackedByName
+from dayahead.facts.plant import Findings
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 
 # Whether a slot's forecast had a weather forecast behind it. `any` takes in both sorts.
@@ -100,6 +101,8 @@ class Day(Record):
     changes: tuple[Change, ...] = ()
     inputs: dict[Role, PackedByName] = {}
     faults: tuple[InputFault, ...] = ()
+    # What its readings showed of the plant's state, if anything.
+    plant: Findings | None = None
 
     @property
     def held(self) -> BoolArray:
@@ -135,16 +138,36 @@ class Centroids(Record):
 
 
 class Period(Record):
+    """A limit or an outage: of the whole plant, or of a `part`, which is this `share` of it.
+
+    A forecast's periods have a `basis` besides the calendar: a calendar's period that is `located`
+    in a metered part, a part that has `stopped`, or the `live` state.
+    """
+
     start: float
     end: float
     limit_kw: float | None = None
     available: float = 1.0
+    part: str = ""
+    share: float = 1.0
+    basis: Literal["calendar", "located", "stopped", "live"] = "calendar"
 
 
 class Schedule(Record):
-    """Planned limits and maintenance."""
+    """A calendar of limits and outages, or all that a forecast assumes of them.
+
+    `elapsed` is what had already been of its earlier editions. `problem` says what was wrong with
+    its last message.
+    """
 
     periods: tuple[Period, ...] = ()
+    name: str = ""
+    elapsed: tuple[Period, ...] = ()
+    problem: str | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.periods or self.elapsed or self.problem)
 
 
 class Readings(Record):
@@ -173,5 +196,7 @@ class Checkpoint(Record):
     unconfirmed: tuple[tuple[str, float, float], ...] = Field((), alias="doubted")
     # Each inverter's part in the plant's output, where several are summed.
     shares: dict[str, float] = {}
+    # The hours in which each keeps up with the others, as `plant/stops.py` writes them.
+    habits: dict[str, str] = {}
     # The stamps of stored issues that were made by a clock which has since gone back.
     void_issues: tuple[int, ...] = ()

@@ -1,21 +1,28 @@
 """From a day's slot means to its cleaned record."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from dayahead.basics.series import key_of
+from dayahead.basics.timeline import DAY
 from dayahead.facts import AVAILABLE, LIMIT, METER, Day
 from dayahead.facts.inputs import InputFault, Role
+from dayahead.facts.plant import Findings
 from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.quality import Cleaned, Measured
-from dayahead.memory.library import PastDay, in_parts
+from dayahead.memory.library import WARM_DAYS, DayLibrary, PastDay, in_parts
+from dayahead.numerics.arrays import FloatArray, ratio
+from dayahead.plant.day import DayFrame
 from dayahead.site import Site
 from dayahead.slots.behind_meter import own_power, throttled
 from dayahead.slots.sources import mixed
 from dayahead.slots.weather import Weather, plain
 
 PEAK_DAYS = 14
+# With fewer days than this, the plant's best is not known.
+FEWEST_DAYS = 5
 
 
 def observed_in(means: Weather) -> Weather:
@@ -50,6 +57,27 @@ def cleaned_day(
         read=means.get(METER, absent) / capacity if site.meter.includes else None,
     )
     return kind.clean(day, measured)
+
+
+def day_frame(library: DayLibrary, day: int) -> DayFrame:
+    kind, before = library.kind, library.before(day)
+    clear = kind.physics.clear(day) if kind.physics.has_nights else None
+    findings = (before[-1].record.plant if before else None) or Findings()
+    best_kw = partial(_best_kw, kind, day, before)
+    return DayFrame(kind.timeline.slots(day), kind.capacity, clear, best_kw, findings)
+
+
+def _best_kw(kind: Kind, day: int, before: Sequence[PastDay]) -> FloatArray:
+    """The output in ideal weather, and as much more as the plant has lately made at each time."""
+    clear, slots = kind.physics.clear(day), kind.timeline.slots(day)
+    # A day with an outage has been scaled up, rightly or not.
+    whole = [p for p in before[-WARM_DAYS:] if not (p.record.plant and p.record.plant.had_outage)]
+    if len(before) < FEWEST_DAYS and kind.limit < np.inf:
+        # The physical model is still a guess.
+        return np.where(clear > 0, kind.limit * kind.capacity, 0)
+    indices = [past.by_time_of_day(ratio(past.power, past.clear)) for past in whole]
+    best = np.fmax.reduce([*indices, np.ones(DAY // kind.timeline.step)])
+    return np.minimum(clear * best[kind.times_of_day(day, slots)], kind.limit) * kind.capacity
 
 
 def record_of(

@@ -14,6 +14,7 @@ from dayahead.facts import (
     Day,
     Learned,
     ProviderRun,
+    Schedule,
     SlotMeans,
     WeatherRun,
 )
@@ -25,10 +26,12 @@ from dayahead.memory.forecasts import Forecasts
 from dayahead.memory.library import DayLibrary, PastDay
 from dayahead.memory.open_days import OpenDay
 from dayahead.memory.recent import Recent
-from dayahead.memory.recording import observed_in, with_fault
+from dayahead.memory.recording import day_frame, observed_in, with_fault
 from dayahead.memory.sheets import Vetter
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, IntArray, filled
+from dayahead.plant.day import PlantDay
+from dayahead.plant.state import Outlook, PlantState
 from dayahead.quality.change import JUDGED_DAYS, with_next_change
 from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
@@ -61,6 +64,7 @@ class SiteMemory:
         )
         self.timeline = kind.timeline
         self.streams = Streams(site)
+        self.plant = PlantState(site, self.streams)
         self.runs = RunBook(
             self.timeline, kind.physics.clear_sky, site.weather.max_age_hours * HOUR
         )
@@ -89,7 +93,10 @@ class SiteMemory:
             self.providers.restore(provided)
         for readings in learned.readings:
             self.streams[key_of(readings.name)].extend(readings.times, readings.values)
-        self.sealed_day, self.streams.shares = learned.progress.sealed_day, learned.progress.shares
+        for calendar in (learned.schedule, *learned.calendars):
+            self.plant.calendars.put(calendar)
+        self.plant.shares, self.plant.habits = learned.progress.shares, learned.progress.habits
+        self.sealed_day = learned.progress.sealed_day
         self._changed_days = set(learned.progress.open_days)
 
     @property
@@ -133,6 +140,37 @@ class SiteMemory:
         usable = usable_provider_run(run, *self.kind.possible_kw, self.kind.physics.clear_sky)
         return usable and self.providers.add(usable)
 
+    def set_schedule(self, schedule: Schedule, now: float | None = None) -> Schedule | None:
+        """The calendar as it is kept, or None if it says nothing new. Raises MessageError."""
+        calendars, since = self.plant.calendars, self.open_since
+        old = calendars.get(schedule.name, Schedule(name=schedule.name))
+        kept = calendars.successor(schedule, self.plant.known_sizes(), now or 0, since)
+        if kept.model_dump() == old.model_dump():
+            return None
+        calendars.put(kept)
+        # An outage that is declared afterwards still mends the days that are open.
+        start = min((p.start for p in {*kept.periods} ^ {*old.periods}), default=np.inf)
+        for day in range(self.sealed_day or 0, self.timeline.day_of(now)) if now and since else ():
+            if day in self.library.days and start < self.timeline.day_start(day + 1):
+                self._changed_days.add(day)
+        return kept
+
+    @property
+    def open_since(self) -> float:
+        """Readings from then on may still change what is learned."""
+        return self.timeline.day_start(self.sealed_day) if self.sealed_day else 0
+
+    def plant_day(self, day: int, until: float, learn: bool = False) -> PlantDay:
+        return self.plant.day(day_frame(self.library, day), until, learn)
+
+    def outlook(self, now: float) -> Outlook:
+        """The plant's state, from now to the horizon."""
+        if self.plant.is_plain:
+            return Outlook()
+        today = self.timeline.day_of(now)
+        horizon = self.timeline.day_start(today + self.timeline.days_ahead + 1)
+        return self.plant.outlook(day_frame(self.library, today), now, horizon)
+
     def close_days(self, today: int) -> list[tuple[PastDay | None, list[SlotMeans]]]:
         """Finish each earlier day that has new readings.
 
@@ -146,10 +184,10 @@ class SiteMemory:
         for day in sorted(day for day in self._changed_days if day < today):
             self._changed_days.remove(day)
             end, slots = self.timeline.day_start(day + 1), self.timeline.slots(day)
-            means = self.streams.means(slots, end, learn=True)
+            means, findings = (found := self.plant_day(day, end, learn=True)).means, found.findings
             record, old = self._sound_day(day, means, end).record, self.library.days.get(day)
             changes = old.record.changes if old else self._changes_with(record)
-            record = record.replacing(changes=changes)
+            record = record.replacing(changes=changes, plant=findings if any(findings) else None)
             # A message that the broker sent twice must not teach the day twice.
             usable = (record.forecast or record.faults or METER in means) and (
                 old is None or old.record.model_dump_json() != record.model_dump_json()
@@ -226,7 +264,7 @@ class SiteMemory:
         slots, times = timeline.slots(today), timeline.slots(today, days_ahead + 1)
         until = self._known_until(now)
         ahead, impossible = self._forecasts(now, times), self._lately_impossible(now)
-        came = self._open_day(today, self.streams.means(slots, until), now)
+        came = self._open_day(today, self.plant_day(today, until).means, now)
         day = came.without(came.judge(ahead, impossible, day_ahead=True)[0])
         judge = partial(came.judge, impossible=impossible)
         sound = ahead.sound(slice(len(slots)), judge, faults := judge(ahead))
@@ -257,7 +295,7 @@ class SiteMemory:
     def with_readings(self, earlier: Situation, now: float) -> Situation:
         """An `earlier` situation of the same day, with what has been read since."""
         today, until = earlier.today, self._known_until(now)
-        means = self.streams.means(earlier.times[earlier.targets[0].span], until)
+        means = self.plant_day(today, until).means
         forecast, faults = earlier.derived(self._todays_forecast), earlier.faults
         day = self._open_day(today, means, now, forecast).without({f.input: f for f in faults})
         measured = self._measured(earlier.times, day.cleaned.share, now)
@@ -288,7 +326,7 @@ class SiteMemory:
     def cleaned(self, day: int, now: float) -> Cleaned:
         """What cleaning makes of an open day's readings so far."""
         until = self._known_until(now)
-        means = self.streams.means(self.timeline.slots(day), until)
+        means = self.plant_day(day, until).means
         if day == self.timeline.day_of(now):
             return self._sound_day(day, means, until, now).cleaned
         faults = self.library.days[day].record.faults if day in self.library.days else ()

@@ -10,13 +10,13 @@ import numpy as np
 
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
 from dayahead.engine.payload import PAYLOAD_SCHEMA
-from dayahead.engine.schedule import expected_export
 from dayahead.facts import Issue, Outcome, Schedule
 from dayahead.net.dependence import Dependence
 from dayahead.net.tariff import fixed_prices
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.numerics.quantiles import SCORES
 from dayahead.numerics.samples import sample_median, sample_quantile
+from dayahead.plant.course import Course
 from dayahead.site import Site
 from dayahead.slots.readings import interval_means
 
@@ -36,8 +36,9 @@ class Part:
         columns = np.concatenate([issue.quantiles_kw for issue in issues]).T
         starts = self.issue.start + own * np.arange(columns.shape[1], dtype=float)
         if self.schedule.periods and self.site.site.kind != "price":
-            slots = starts.astype(np.int64)
-            columns = np.array([expected_export(self.schedule, slots, own, c) for c in columns])
+            columns = (
+                Course(self.schedule.periods, starts.astype(np.int64), own).export(columns.T).T
+            )
         edges = np.append(times, times[-1] + step).astype(float)
         return np.column_stack(
             [interval_means(starts, starts + own, c, edges, 1e-9) for c in columns]

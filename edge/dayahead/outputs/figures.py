@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from dayahead.basics.timeline import HOUR, MINUTE
-from dayahead.engine.forecast import Forecast
+from dayahead.engine.forecast import Curve, Forecast
 from dayahead.numerics.arrays import FloatArray
 from dayahead.slots.readings import interval_means
 
@@ -18,16 +18,16 @@ def day_names(days_ahead: int) -> list[str]:
     return ["today", "tomorrow", *(f"day_{ahead}" for ahead in range(2, days_ahead + 1))]
 
 
-def key_figures(forecast: Forecast) -> dict[str, float]:
-    """Today's figures cover the whole day: what was measured, then what is still to come."""
-    timeline, value = forecast.site.timeline, forecast.value_kw
+def key_figures(forecast: Forecast, curve: Curve | None = None) -> dict[str, float]:
+    """Of the output, or of another curve. Today's cover the whole day, as measured so far."""
+    timeline, (earlier, value, _) = forecast.site.timeline, curve or forecast.output
     figures = {
         "power_now_kw": value[0],
-        "energy_next_hour_kwh": _next_hour_kwh(forecast),
+        "energy_next_hour_kwh": _next_hour_kwh(forecast, value),
         "energy_remaining_kwh": value[forecast.day(0)].sum() * timeline.step / HOUR,
     }
     for ahead, name in enumerate(day_names(forecast.days_ahead)):
-        power = np.append(() if ahead else forecast.earlier_kw, value[forecast.day(ahead)])
+        power = np.append(() if ahead else earlier, value[forecast.day(ahead)])
         figures[f"energy_{name}_kwh"] = power.sum() * timeline.step / HOUR
         figures[f"peak_{name}_kw"] = power.max()
         figures[f"peak_{name}_time"] = timeline.slots(forecast.today + ahead)[power.argmax()]
@@ -37,13 +37,13 @@ def key_figures(forecast: Forecast) -> dict[str, float]:
     }
 
 
-def _next_hour_kwh(forecast: Forecast) -> float:
+def _next_hour_kwh(forecast: Forecast, value_kw: FloatArray) -> float:
     """From the next full hour on the site's clock to the one after."""
     local = datetime.fromtimestamp(forecast.issued, forecast.site.timeline.zone)
     start = forecast.issued - local.minute * MINUTE - local.second + HOUR
     starts, edges = forecast.times.astype(float), np.array([start, start + HOUR], float)
     ends = starts + forecast.site.timeline.step
-    return float(interval_means(starts, ends, forecast.value_kw, edges)[0])
+    return float(interval_means(starts, ends, value_kw, edges)[0])
 
 
 def regridded(forecast: Forecast, values: FloatArray, step: int) -> tuple[list[int], FloatArray]:

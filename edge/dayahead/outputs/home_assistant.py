@@ -73,8 +73,10 @@ def states(forecast: Forecast) -> Iterator[tuple[str, str]]:
 
 def _attributes(forecast: Forecast) -> str:
     """The hourly curve. A week fits; with very long numbers, its last hours would be left out."""
-    starts, value = regridded(forecast, forecast.value_kw, HOUR)
-    low, high = (regridded(forecast, forecast.percentiles_kw[:, at], HOUR)[1] for at in (9, 89))
+    starts, value = regridded(forecast, forecast.output.value_kw, HOUR)
+    low, high = (
+        regridded(forecast, forecast.output.percentiles_kw[:, at], HOUR)[1] for at in (9, 89)
+    )
     hours = [
         {"time": iso_time(start), "kw": round(kw, 3), "q10": round(q10, 3), "q90": round(q90, 3)}
         for start, kw, q10, q90 in zip(starts, value, low, high, strict=True)

@@ -23,7 +23,7 @@ def for_evcc(forecast: Forecast) -> str:
     step = forecast.site.timeline.step
     step = EVCC_SLOT if step % EVCC_SLOT else step
     factor = forecast.model.kind.to_base_unit
-    slots = zip(*regridded(forecast, forecast.value_kw, step), strict=True)
+    slots = zip(*regridded(forecast, forecast.output.value_kw, step), strict=True)
     return json.dumps(
         [
             {"start": iso_time(t), "end": iso_time(t + step), "value": round(factor * kw, 6)}
@@ -44,5 +44,5 @@ def for_emhass(forecast: Forecast) -> str:
         return dict(zip(stamps, values.round(6 if factor <= 1 else 1).tolist(), strict=True))
 
     key = _EMHASS_KEYS[kind.role]
-    low = {f"{key}_p10": series(forecast.percentiles_kw[:, 9])} if generation else {}
-    return json.dumps({key: series(forecast.value_kw), **low})
+    low = {f"{key}_p10": series(forecast.output.percentiles_kw[:, 9])} if generation else {}
+    return json.dumps({key: series(forecast.output.value_kw), **low})

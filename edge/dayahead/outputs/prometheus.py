@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 ALARMS = (
-    "backlog", "backup", "broker", "clock", "database", "day_ahead", "disk", "fault", "input",
-    "meter", "model", "plant", "retrain", "setup", "shared_topic", "weather",
+    "availability", "backlog", "backup", "broker", "clock", "database", "day_ahead", "disk",
+    "fault", "input", "limit", "meter", "model", "part", "plant", "retrain", "schedule", "setup",
+    "shared_topic", "weather",
 )  # fmt: skip
 
 # A name, its help, and its samples: labels and a value.
@@ -75,7 +76,9 @@ def _families(status: Mapping[str, Any], alarms: set[str]) -> Iterator[Family]:
     yield "mae_kilowatts", "Recent day-ahead mean absolute error.", [({}, error["mae_kw"])]
     yield "bias_kilowatts", "Recent day-ahead bias.", [({}, error["bias_kw"])]
     yield "level_ratio", "The online correction of the forecast.", [({}, status["level"])]
-    aside = status["set_aside"]
+    plant, aside = status.get("plant", {}), status["set_aside"]
+    yield "available_ratio", "The share of the plant in service.", [({}, plant.get("available"))]
+    yield "limit_kilowatts", "The limit that is in force.", [({}, plant.get("limit_kw"))]
     yield (
         "set_aside_ratio",
         "The share of the last days' slots that was not learned from.",

@@ -68,6 +68,7 @@ def add_metric(payload: Any, name: str, datatype: DataType, value: Any) -> Any:
 
 def _fill_table(table: Any, message: dict[str, Any]) -> None:
     columns = {"value": message["value"], **message["quantiles"]}
+    columns |= {n: message[n] for n in ("expected_output", "expected_export") if n in message}
     table.num_of_columns = len(columns) + 1
     table.columns.extend(["time", *columns])
     # Milliseconds as Int64, since that decoder takes no DateTime in a table either.

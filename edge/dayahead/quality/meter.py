@@ -20,9 +20,11 @@ LEAST_AVAILABLE = 0.5
 def declared(
     read: FloatArray, limit: FloatArray, available: FloatArray, live: BoolArray, plant_limit: float
 ) -> tuple[FloatArray, dict[str, BoolArray]]:
-    """Output as if the whole plant had been available, and the faults that its topics told of."""
+    """Output as if the whole plant had been available, and the faults that its state shows."""
     available = filled(available, 1.0)
-    return read / np.maximum(available, LEAST_AVAILABLE), {
+    whole = read / np.maximum(available, LEAST_AVAILABLE)
+    # A loss may have been overstated.
+    return np.minimum(whole, np.maximum(read, plant_limit)), {
         "missing": live & np.isnan(read),
         # A reading is possible, so these are sums with a battery or a load.
         "impossible": live & ((read < 2 * LOWEST_SHARE) | (read > HIGHEST_SHARE)),
@@ -33,7 +35,7 @@ def declared(
 
 
 def at_limit(read: FloatArray, limit: FloatArray, plant_limit: float) -> BoolArray:
-    """Where output has reached a limit that its topic told of."""
+    """Where output has reached a limit that is in force."""
     return (read >= 0.97 * limit - DEAD_SHARE) & (limit < 0.99 * plant_limit)
 
 

@@ -58,6 +58,7 @@ class HistorySection(ReadingKeys):
     forecast: Files = ()
     observed: Files = ()
     providers: Files = ()
+    schedule: SitePath | None = None
     since: date | None = None
 
     @model_validator(mode="after")

@@ -2,26 +2,61 @@
 
 import re
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, StrictFloat, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictBool,
+    StrictFloat,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from dayahead.site.fields import Azimuth, OneOrMore, Power, Section, Tilt, Zone
 from dayahead.site.horizon import Horizon
 
+# The parts' sizes may miss the plant's by this share.
+PARTS_TOLERANCE = 0.02
+
+PartName = Annotated[str, Field(pattern=r"^[^\s\x00-\x1f]([^\x00-\x1f]{0,118}\S)?$")]
+Share = Annotated[StrictFloat, Field(ge=0, le=1)]
 Country = Annotated[str, Field(pattern=r"^[A-Z]{2}(-\w+)?$")]
 
 
 class Plane(Section):
-    """Panels that face one way, or follow the sun about a level north-south axis."""
+    """Panels on one sort of mount. A tracker with one axis has its `tilt` and `azimuth` at rest."""
 
     tilt: Tilt = 0.0
     azimuth: Azimuth = 180.0
     share: Annotated[StrictFloat, Field(gt=0)] = 1.0
-    tracker: bool = False
+    tracker: bool | Literal["one-axis", "two-axis"] = False
     max_rotation: Tilt = 55.0
     ground_cover: Annotated[StrictFloat, Field(gt=0, lt=1)] = 0.35
     limit_kw: Power | None = None
+    backtracking: StrictBool = True
+    bifaciality: Share = 0.0
+
+    @model_validator(mode="after")
+    def _has_one_direction(self) -> Self:
+        if self.tracker == "two-axis" and (self.tilt or self.azimuth != 180):
+            raise ValueError("a two-axis tracker faces the sun, so has no tilt or azimuth")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_0_2_0_reads_it(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """That release refuses a bundle or a fit with keys that it doesn't know."""
+        usual = ("backtracking", True), ("bifaciality", 0)
+        return dict(item for item in dump(self).items() if item not in usual)
+
+
+class PartSection(Section):
+    """A block, an inverter or a turbine. `readings` are words in the topics that meter it."""
+
+    name: PartName
+    capacity_kw: Power
+    readings: Annotated[tuple[PartName, ...], OneOrMore] = ()
 
 
 class PlantSection(Section):
@@ -36,7 +71,10 @@ class PlantSection(Section):
     export_limit_kw: Annotated[StrictFloat, Field(ge=0)] | None = None
     tilt: Tilt | None = None
     azimuth: Azimuth | None = None
+    bifaciality: Share = 0.0
+    albedo: Share = 0.2
     planes: tuple[Plane, ...] = ()
+    parts: Annotated[tuple[PartSection, ...], Field(max_length=256)] = ()
     horizon: Horizon = ()
     temperature_coefficient: Annotated[StrictFloat, Field(ge=-0.01, le=0)] = -0.004
     cut_out_speed: Annotated[StrictFloat, Field(ge=10, le=50)] = 25.0
@@ -70,6 +108,22 @@ class PlantSection(Section):
             raise ValueError("horizon is for pv")
         if self.planes and (self.tilt is not None or self.azimuth is not None):
             raise ValueError("give either tilt and azimuth, or [[site.planes]], not both")
+        if self.planes and self.bifaciality:
+            raise ValueError("with [[site.planes]], give bifaciality in each of those")
+        return self
+
+    @model_validator(mode="after")
+    def _parts_make_the_plant(self) -> Self:
+        names, total = [part.name for part in self.parts], sum(p.capacity_kw for p in self.parts)
+        if names and self.kind == "price":
+            raise ValueError("a price has no parts")
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two parts are named {twice[0]}")
+        if names and abs(total / (self.capacity_kw or total) - 1) > PARTS_TOLERANCE:
+            raise ValueError(
+                f"the parts add up to {total:g} kW, but capacity_kw is {self.capacity_kw:g}. "
+                "List every part in [[site.parts]]"
+            )
         return self
 
 

@@ -136,6 +136,7 @@ _DEFAULT_TOPICS = {
     "availability": "availability",
     "schedule": "schedule",
     "provider": "provider",
+    "reissue": "reissue",
     "forecast": "forecast",
     "day_ahead": "forecast/day-ahead",
     "status": "status",

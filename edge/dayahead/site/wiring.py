@@ -51,6 +51,7 @@ class TopicsSection(Section):
     availability: Topic | None = None
     schedule: Topic | None = None
     provider: Topic | None = None
+    reissue: Topic | None = None
     forecast: Topic | None = None
     day_ahead: Topic | None = None
     status: Topic | None = None
@@ -73,6 +74,7 @@ class MqttSection(Section):
     qos: Annotated[StrictInt, Field(ge=0, le=1)] = 1
     session_hours: Annotated[StrictFloat, Field(ge=0, le=100_000)] = 24.0
     prefix: Topic | None = None
+    allow_reissue: StrictBool = False
     topics: TopicsSection = TopicsSection()
 
     @property

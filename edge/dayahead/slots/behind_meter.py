@@ -40,22 +40,29 @@ def throttled(site: Site, means: Mapping[str, FloatArray], power: FloatArray) ->
     return found & np.isfinite(power)
 
 
+def exported(site: Site, means: Mapping[str, FloatArray], power: FloatArray) -> FloatArray:
+    """By the grid's meter, or else `power` less whatever is known to stay on site."""
+    load, battery = (filled(means.get(name, power * np.nan), 0) for name in (LOAD, BATTERY))
+    return filled(-_grid(site, means, power), power - load - battery)
+
+
+def _grid(site: Site, means: Mapping[str, FloatArray], power: FloatArray) -> FloatArray:
+    grid = means.get(GRID, power * np.nan)
+    at_the_grid = set(site.meter.includes) == set(INCLUDED)
+    return filled(grid, -means.get(METER, power * np.nan)) if at_the_grid else grid
+
+
 def _at_the_cap(site: Site, means: Mapping[str, FloatArray], power: FloatArray) -> BoolArray:
     """Export is at its limit, and no battery could take more.
 
     With the grid's power and a state of charge, but no limit given, the limit is taken as zero.
     """
-    grid, load, battery, charge = (
-        means.get(name, power * np.nan) for name in (GRID, LOAD, BATTERY, BATTERY_SOC)
-    )
+    battery, charge = (means.get(name, power * np.nan) for name in (BATTERY, BATTERY_SOC))
     cap, slack = site.site.export_limit_kw, CONTROL_TOLERANCE * (site.site.capacity_kw or 0)
-    if set(site.meter.includes) == set(INCLUDED):
-        grid = filled(grid, -means.get(METER, power * np.nan))
-    export = filled(-grid, power - filled(load, 0) - filled(battery, 0))
     full = (charge >= site.meter.battery_full_percent) & ~(battery < -slack)
     if cap is None:
-        return full & (np.abs(grid) <= slack)
-    reached = export >= cap - max(slack, CAP_TOLERANCE * cap)
+        return full & (np.abs(_grid(site, means, power)) <= slack)
+    reached = exported(site, means, power) >= cap - max(slack, CAP_TOLERANCE * cap)
     if cap > slack:
         return reached
     # A battery keeps the grid at zero for as long as it has room, with nothing held down.

@@ -8,12 +8,11 @@ from math import nextafter
 import numpy as np
 
 from dayahead.basics.series import SeriesKey
-from dayahead.basics.timeline import HOUR
-from dayahead.facts import BATTERY_SOC, METER, STATES, THROTTLED
+from dayahead.basics.timeline import DAY, HOUR
+from dayahead.facts import BATTERY_SOC, STATES, THROTTLED
 from dayahead.numerics.arrays import FloatArray, IntArray, filled, known_mean
 from dayahead.site import Site
 from dayahead.slots.counters import LONGEST_GAP, counter_power
-from dayahead.slots.inverters import LONGEST_ABSENCE, keys_of_part, summed
 from dayahead.slots.readings import CADENCE_GAPS, LONGEST_UNCHANGED, interval_means, slot_means
 
 # A counter that rises faster than this many times the capacity has glitched.
@@ -23,6 +22,10 @@ RESOLUTIONS, FINEST_STREAMS = (10, 20, 30, 60, 150, 300), 24
 QUIET_PART = HOUR // 2
 # Unlike the sun, a battery or a machine can hold one power for hours.
 STEADY_BESIDE = 6 * HOUR
+# After this long, a silent inverter or device is taken to be gone for good.
+LONGEST_ABSENCE = 14 * DAY
+
+Means = dict[str, FloatArray]
 
 
 class Stream:
@@ -45,6 +48,11 @@ class Stream:
     def newest(self, until: float = np.inf) -> float | None:
         count = self._count_before(nextafter(until, np.inf))
         return self._times[count - 1] if count else None
+
+    def latest(self, until: float) -> tuple[float, float]:
+        """The stamp and the value of the newest reading by then, or two NaN."""
+        count = self._count_before(nextafter(until, np.inf))
+        return (self._times[count - 1], self._values[count - 1]) if count else (np.nan, np.nan)
 
     def between(self, start: float, end: float) -> tuple[FloatArray, FloatArray]:
         """The readings from `start` up to `end`, after the few earlier ones that they depend on."""
@@ -85,14 +93,13 @@ class Streams(dict[SeriesKey, Stream]):
         self._beside_on_change = {
             site.input_series(each) for each in site.inputs if each.sent_on_change
         }
-        self.shares: dict[str, float] = {}
 
     def __missing__(self, key: SeriesKey) -> Stream:
         return self.setdefault(key, Stream())
 
     def resolution(self, key: SeriesKey) -> int:
         """A series keeps one reading in so many seconds. That bounds memory."""
-        if not (key.part or key.is_weather):
+        if key.is_setting or not (key.part or key.is_weather):
             return 1
         # A counter's stamps go into its power.
         needed = 0 if key.is_counter else len(self) * RESOLUTIONS[0] / FINEST_STREAMS
@@ -101,6 +108,9 @@ class Streams(dict[SeriesKey, Stream]):
     def newest(self, keys: Iterable[SeriesKey], until: float = np.inf) -> float | None:
         times = (self[key].newest(until) for key in keys if key in self)
         return max((time for time in times if time is not None), default=None)
+
+    def latest(self, key: SeriesKey, until: float) -> tuple[float, float]:
+        return self[key].latest(until) if key in self else (np.nan, np.nan)
 
     def metered(self) -> list[SeriesKey]:
         return [key for key in self if key.is_metered]
@@ -121,17 +131,16 @@ class Streams(dict[SeriesKey, Stream]):
     def observed(self) -> list[SeriesKey]:
         return [key for key in self if key.is_weather]
 
-    def means(self, slots: IntArray, until: float, learn: bool = False) -> dict[str, FloatArray]:
-        """The mean of each slot that has ended by `until`, by name, with the parts joined.
+    def means(self, slots: IntArray, until: float) -> tuple[Means, Means]:
+        """The mean of each slot that has ended by `until`: by name, and the meter's by part.
 
-        With `learn`, the inverters' shares in these slots are kept for when one goes silent.
+        A series with no value is left out, and so are the limit and the availability.
         """
         end = min(until // self._step * self._step, slots[-1] + self._step)
-        means: dict[str, FloatArray] = {}
-        parts: dict[str, FloatArray] = {}
+        means, parts = Means(), Means()
         beside: dict[str, list[FloatArray]] = {}
         # In this order a counter comes before its power, which then has the last word.
-        for key in sorted(self):
+        for key in sorted(key for key in self if not key.is_setting):
             if key.is_counter:
                 parts[key.part] = self._counted(key, slots, until, end)
                 continue
@@ -143,15 +152,7 @@ class Streams(dict[SeriesKey, Stream]):
             elif self._is_present(key, slots[0], end):
                 beside.setdefault(key.variable, []).append(found)
         means |= {variable: _joined(variable, each) for variable, each in beside.items()}
-        if parts:
-            recent = {
-                part: share
-                for part, share in self.shares.items()
-                if (self.newest(keys_of_part(part), until) or 0) > slots[0] - LONGEST_ABSENCE
-            }
-            means[METER], shares = summed(parts, recent)
-            self.shares = shares if learn else self.shares
-        return {name: values for name, values in sorted(means.items()) if np.isfinite(values).any()}
+        return _with_values(means), _with_values(parts)
 
     def means_of(self, key: SeriesKey, slots: IntArray, end: float) -> FloatArray:
         """One stream's own means, up to the end of a slot."""
@@ -159,8 +160,6 @@ class Streams(dict[SeriesKey, Stream]):
         return slot_means(key, times, values, slots, self._step, end, self._hold(key, values))
 
     def _hold(self, key: SeriesKey, values: FloatArray) -> FloatArray | float | None:
-        if key.is_setting:
-            return np.inf
         if self._on_change and (key.is_metered or (key.is_beside_meter and not key.part)):
             return LONGEST_UNCHANGED
         if not key.part:
@@ -185,6 +184,10 @@ class Streams(dict[SeriesKey, Stream]):
     def forget_before(self, moment: float) -> None:
         for stream in self.values():
             stream.forget_before(moment)
+
+
+def _with_values(means: Means) -> Means:
+    return {name: values for name, values in sorted(means.items()) if np.isfinite(values).any()}
 
 
 def _joined(variable: str, parts: list[FloatArray]) -> FloatArray:

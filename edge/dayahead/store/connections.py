@@ -107,6 +107,7 @@ def _prepare(db: sqlite3.Connection, path: Path, site: Site, write: bool) -> Non
             db.executescript(SCHEMA)
         with db:
             db.executemany("INSERT OR IGNORE INTO site VALUES (?, ?)", identity.items())
+            _lift_limits(db, site)
     else:
         db.execute("BEGIN")
     for key, value in db.execute("SELECT key, value FROM site").fetchall():
@@ -116,3 +117,11 @@ def _prepare(db: sqlite3.Connection, path: Path, site: Site, write: bool) -> Non
                 "Put the key back, or export the state with the old value, retrain, and start in "
                 "a new state folder.",
             )
+
+
+def _lift_limits(db: sqlite3.Connection, site: Site) -> None:
+    """Up to release 0.2.0, a lifted limit was stored as twice the capacity. This is done once."""
+    if db.execute("INSERT OR IGNORE INTO site VALUES ('lifted_limit', 'null')").rowcount:
+        lifted = "name = 'limit_kw' AND abs(value / ? - 2) < 1e-9", [site.site.capacity_kw or 1]
+        db.execute(f"UPDATE readings SET value = NULL WHERE {lifted[0]}", lifted[1])
+        db.execute(f"DELETE FROM slots WHERE {lifted[0]}", lifted[1])

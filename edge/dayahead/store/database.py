@@ -11,6 +11,7 @@ import numpy as np
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.engine.core import KEPT_ISSUES
 from dayahead.facts import (
+    LIMIT,
     Centroids,
     Checkpoint,
     Day,
@@ -71,10 +72,12 @@ R = TypeVar("R", bound=Record)
 
 
 def _address(fact: Record) -> tuple[str, str, int]:
-    """A record's type, the model or provider that it holds for (or none), and its key."""
+    """A record's type, the model, provider or calendar that it is of (or none), and its key."""
     if isinstance(fact, ProviderRun):
         # As in memory, a provider's later run replaces one of the same hour.
         return _TYPES[ProviderRun], fact.provider, fact.issued // HOUR * HOUR
+    if isinstance(fact, Schedule):
+        return _TYPES[Schedule], fact.name, 0
     model = fact.model if isinstance(fact, _OfOneModel) else ""
     key = fact.issued if isinstance(fact, WeatherRun) else getattr(fact, "day", 0)
     return _TYPES[type(fact)], model, key
@@ -98,6 +101,10 @@ class Store:
                     )
                     if fact.sealed_day is not None and fact.sealed_day != pruned_to:
                         self._prune_readings(pruned_to := fact.sealed_day)
+                elif isinstance(fact, Schedule) and fact.is_empty:
+                    self.db.execute(
+                        "DELETE FROM records WHERE (type, model, key) = (?, ?, ?)", _address(fact)
+                    )
                 else:
                     body = zlib.compress(fact.model_dump_json().encode())
                     self.db.execute(
@@ -129,6 +136,7 @@ class Store:
             labels=list(self.records(Label, model, KEPT_LABELS)),
             centroids=next(self.records(Centroids, model, newest=1), None),
             schedule=next(self.records(Schedule), Schedule()),
+            calendars=self.calendars(),
             readings=list(self.readings()),
             progress=progress,
             provider_runs=provided.runs,
@@ -155,6 +163,11 @@ class Store:
             (since,),
         )
         return [name for (name,) in rows]
+
+    def calendars(self) -> list[Schedule]:
+        """Those with a name."""
+        names = self.db.execute("SELECT model FROM records WHERE type = 'schedule' AND model != ''")
+        return [each for (name,) in names.fetchall() for each in self.records(Schedule, name)]
 
     def progress(self) -> Checkpoint:
         row = self.db.execute("SELECT body FROM progress").fetchone()
@@ -194,6 +207,10 @@ class Store:
         # A reading of NULL says that its source has stopped being valid.
         table = "readings" if isinstance(fact, Readings) else "slots"
         known = np.isfinite(fact.values) | (table == "readings")
+        if fact.name == LIMIT and table == "slots":
+            # A day that closes again may have lost a limit.
+            span = fact.times[0], fact.times[-1], LIMIT
+            self.db.execute("DELETE FROM slots WHERE time BETWEEN ? AND ? AND name = ?", span)
         rows = zip(fact.times[known].tolist(), repeat(fact.name), fact.values[known].tolist())
         self.db.executemany(f"REPLACE INTO {table} VALUES (?, ?, ?)", rows)
 

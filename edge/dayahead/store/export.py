@@ -10,13 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from dayahead.basics.files import replacing
-from dayahead.basics.series import key_of
 from dayahead.basics.timeline import iso_time
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun, column_of
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
+from dayahead.memory.site_memory import SiteMemory
 from dayahead.site import Site
-from dayahead.slots.streams import Streams
 from dayahead.store.database import Store
 from dayahead.store.opening import open_store
 
@@ -57,16 +56,15 @@ def _open_slots(store: Store, kind: Kind) -> Iterator[Slot]:
     timeline = site.timeline
     if progress.now is None:
         return
-    streams = Streams(site)
-    streams.shares = progress.shares
-    for readings in store.readings():
-        streams[key_of(readings.name)].extend(readings.times, readings.values)
+    memory = SiteMemory(site, kind, {})
+    memory.restore(store.load(""))
     # A last reading stamped at a slot's very start is that slot's mean.
-    whole = streams.newest(streams.metered(), progress.now) == timeline.slot_of(progress.now)
+    newest = memory.streams.newest(memory.streams.metered(), progress.now)
+    whole = newest == timeline.slot_of(progress.now)
     for day in progress.open_days:
         slots = timeline.slots(day)
         until = slots[-1] + timeline.step if kind.known_ahead else progress.now
-        for name, means in streams.means(slots, until + timeline.step * whole).items():
+        for name, means in memory.plant_day(day, until + timeline.step * whole).means.items():
             yield from (
                 (int(slots[at]), name, means[at]) for at in np.flatnonzero(np.isfinite(means))
             )
@@ -78,6 +76,8 @@ def _slot_rows(store: Store, recent: list[Slot], names: list[str]) -> Iterator[l
     ):
         values = {name: value for _, name, value in group if name in names}
         if values:
+            # A blank would say that the last outage goes on.
+            values.setdefault(AVAILABLE, 1.0)
             yield [iso_time(time), *(_cell(values.get(name, np.nan)) for name in names)]
 
 

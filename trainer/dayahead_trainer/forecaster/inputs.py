@@ -62,7 +62,7 @@ def left_out(site: Site, kind: Kind, history: History) -> Iterator[str]:
 
 def suspect_units(site: Site, kind: Kind, history: History) -> Iterator[str]:
     """What looks like a wrong unit, though snow or a polar night could explain it."""
-    meter = Output.of(site, history).made
+    meter = Output.as_read(site, history).made
     if kind.role == "generation" and len(meter.times) and np.ptp(meter.times) >= DAY / 2:
         peak = float(np.quantile(meter.values, 0.98))
         if 0 < peak < 0.01 * kind.capacity:
@@ -101,7 +101,7 @@ def _meter(site: Site, kind: Kind, meter: Any) -> dict[str, Series]:
             f"meter: there is no use for the column {name!r}{did_you_mean(str(name), allowed)}. "
             f"Allowed: {', '.join(allowed)}."
         )
-    series = {names.get(n, n): Series.of(times, _numbers(rows[n], "meter")) for n in rows}
+    series = {names.get(n, n): Series.of(times, _numbers(rows[n], "meter"), n) for n in rows}
     require_included(site, series, "meter")
     series = without_old_days(site, History(series, [])).series
     for name in (name for name in series if name in BESIDE_METER):

@@ -9,13 +9,16 @@ from dayahead.engine import Forecast
 from dayahead.engine.table import ForecastTable
 from dayahead.numerics.arrays import FloatArray, IntArray, known_mean
 from dayahead.numerics.quantiles import median_of
+from dayahead_trainer.delivery import delivery_columns
 from dayahead_trainer.history import Series
 
 
-def curve_frame(forecast: Forecast) -> pd.DataFrame:
+def curve_frame(forecast: Forecast, constrained: bool | None = None) -> pd.DataFrame:
     percents = sorted(set(forecast.site.forecast.quantiles))
-    quantiles = {f"q{percent:02d}": forecast.percentiles_kw[:, percent - 1] for percent in percents}
-    return pd.DataFrame({"value": forecast.value_kw, **quantiles}, _utc(forecast.times, "time"))
+    columns = {f"q{percent:02d}": forecast.percentiles_kw[:, percent - 1] for percent in percents}
+    if forecast.is_constrained if constrained is None else constrained:
+        columns |= delivery_columns(forecast)
+    return pd.DataFrame({"value": forecast.value_kw, **columns}, _utc(forecast.times, "time"))
 
 
 def stage_columns(
@@ -35,9 +38,9 @@ def stage_columns(
 
 def backtest_frame(forecasts: Sequence[Forecast], meter: Series) -> pd.DataFrame:
     """A row for each slot of each forecast, beside what the meter went on to read."""
-    frames = []
+    frames, constrained = [], any(forecast.is_constrained for forecast in forecasts)
     for forecast in forecasts:
-        timeline, frame = forecast.site.timeline, curve_frame(forecast).reset_index()
+        timeline, frame = forecast.site.timeline, curve_frame(forecast, constrained).reset_index()
         starts = [timeline.day_start(forecast.today + lead) for lead in timeline.leads]
         frame.insert(0, "issued", _utc(np.full(len(frame), forecast.issued), "issued"))
         frame.insert(2, "day", np.searchsorted(starts, forecast.times, "right"))

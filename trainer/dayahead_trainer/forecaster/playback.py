@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import Bundle
 from dayahead.engine import Engine, Model
@@ -38,14 +39,16 @@ class Playback:
         series, known_from = dict(old.series), []
         for name, given in news.series.items():
             had = series.get(name, _EMPTY)
-            if len((new := _unlike(given.where(given.times >= self.start), had)).times):
+            # A limit or an availability that was set during training may still hold.
+            first = np.searchsorted(given.times, self.start) - key_of(name).is_setting
+            if len((new := _unlike(given.where(slice(max(int(first), 0), None)), had)).times):
                 series[name] = Series.of(
-                    np.append(had.times, new.times), np.append(had.values, new.values)
+                    np.append(had.times, new.times), np.append(had.values, new.values), name
                 )
                 # A series' cadence says when each of its readings became known.
                 recast = (had.cadence or step) != series[name].cadence
-                first = not len(had.times)
-                known_from.append(0 if recast or first else self._known_at(name, new.times[0]))
+                anew = recast or not len(had.times)
+                known_from.append(0 if anew else self._known_at(name, new.times[0]))
         oldest = self.start - self.site.weather.max_age_hours * HOUR
         runs = _unknown(news.runs, old.runs, oldest)
         provided = _unknown(news.provider_runs, old.provider_runs, oldest)
@@ -55,6 +58,7 @@ class Playback:
             series,
             sorted(old.runs + runs, key=lambda run: run.issued),
             provider_runs=sorted([*old.provider_runs, *provided], key=lambda run: run.issued),
+            schedule=news.schedule if news.schedule.periods else old.schedule,
         )
         if self._engine and min(known_from, default=np.inf) < (self._engine.now or 0):
             self._engine = None
@@ -103,4 +107,5 @@ def _unlike(new: Series, old: Series) -> Series:
     if not len(old.times):
         return new
     at = np.minimum(np.searchsorted(old.times, new.times), len(old.times) - 1)
-    return new.where((old.times[at] != new.times) | (old.values[at] != new.values))
+    same = np.isclose(old.values[at], new.values, 0, 0, equal_nan=True)
+    return new.where((old.times[at] != new.times) | ~same)

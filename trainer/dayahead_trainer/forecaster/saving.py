@@ -11,7 +11,7 @@ from dayahead.basics.files import replacing
 from dayahead.bundle import read_bundle, write_bundle
 from dayahead.bundle.archive import LARGEST_UNPACKED_BYTES, MANIFEST, UNREADABLE, unpacked_bytes
 from dayahead.engine.vetting import screen_bundle
-from dayahead.facts import METER, ProviderRun, Readings, WeatherRun
+from dayahead.facts import METER, ProviderRun, Readings, Schedule, WeatherRun
 from dayahead.site import Site
 from dayahead.site.loading import site_of
 from dayahead_trainer.forecaster.playback import Playback
@@ -33,6 +33,7 @@ class Saved(BaseModel):
     readings: list[Readings]
     runs: list[WeatherRun]
     provider_runs: list[ProviderRun] = []
+    schedule: Schedule = Schedule()
 
 
 def save(playback: Playback, path: Path) -> None:
@@ -45,6 +46,7 @@ def save(playback: Playback, path: Path) -> None:
         ],
         runs=playback.history.runs,
         provider_runs=list(playback.history.provider_runs),
+        schedule=playback.history.schedule,
     )
     with replacing(path) as draft:
         if playback.bundle:
@@ -76,7 +78,10 @@ def load(path: Path, site: Site | None) -> Playback:
         playback = Playback(site or site_of(saved.settings, path), bundle, saved.start)
         series = {each.name: Series(each.times, each.values) for each in saved.readings}
         playback.history = History(
-            {METER: playback.history.meter} | series, saved.runs, provider_runs=saved.provider_runs
+            {METER: playback.history.meter} | series,
+            saved.runs,
+            provider_runs=saved.provider_runs,
+            schedule=saved.schedule,
         )
         return playback
     if site is None or bundle is None:

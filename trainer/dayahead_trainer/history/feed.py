@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from dayahead.basics.series import SeriesKey, key_of
-from dayahead.facts import METER, ProviderRun, WeatherRun
+from dayahead.facts import METER, ProviderRun, Schedule, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead_trainer.history.series import History
 
@@ -21,11 +21,13 @@ class Listener(Protocol):
 
     def add_provider_run(self, run: ProviderRun) -> object: ...
 
+    def set_schedule(self, schedule: Schedule, /) -> object: ...
+
 
 class Feed:
     """A reading is known once its interval has ended, and a run from the moment of its issue.
 
-    It begins with what `History.before(start)` lacks.
+    It begins with what `History.before(start)` lacks, and with the plant's state at that time.
     """
 
     def __init__(self, history: History, kind: Kind, start: float = -np.inf) -> None:
@@ -39,6 +41,12 @@ class Feed:
             name: int(np.searchsorted(ends, start, "right"))
             for name, ends in self._known_at.items()
         }
+        for name in (name for name in history.series if key_of(name).is_setting):
+            # Its rows may be days apart, or be the means of slots.
+            ends = history.series[name].times + kind.timeline.step
+            self._known_at[name] = np.minimum(self._known_at[name], ends)
+            self._next[name] = max(int(np.searchsorted(self._known_at[name], start)) - 1, 0)
+        self._schedule = history.schedule if history.schedule.periods else None
         if kind.known_ahead:
             self._known_at[METER] = np.array([*map(kind.known_at, history.meter.times.tolist())])
         self._next_run = bisect_left(history.runs, start, key=_ISSUED)
@@ -52,6 +60,9 @@ class Feed:
 
     def deliver(self, listener: Listener, until: float, meter: bool = True) -> None:
         """Deliver what has become known by `until`. Without `meter`, its readings are lost."""
+        if self._schedule:
+            listener.set_schedule(self._schedule)
+            self._schedule = None
         for name, series in self._history.series.items():
             key, new = key_of(name), self._readings(name, until)
             if meter or name != METER:

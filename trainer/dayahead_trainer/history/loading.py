@@ -6,9 +6,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from dayahead.basics.errors import HistoryError
-from dayahead.facts import AVAILABLE, LIMIT, METER, column_of
+from dayahead.basics.errors import HistoryError, MessageError
+from dayahead.basics.text import decode_text
+from dayahead.decode.plant_state import decode_schedule
+from dayahead.facts import AVAILABLE, LIMIT, METER, Schedule, column_of
 from dayahead.kinds import kind_of
+from dayahead.plant.calendars import Calendars
+from dayahead.plant.parts import PartList
 from dayahead.quality.impossible import MOST_GROWTH
 from dayahead.quality.meter import HIGHEST_SHARE
 from dayahead.site import Site
@@ -45,7 +49,7 @@ def load_history(site: Site) -> History:
     series = read_meter(site, notes)
     kind = kind_of(site)
     if site.site.kind in ("pv", "wind"):
-        _check_scale(site, Output.of(site, History(series, [])).made, kind.capacity)
+        _check_scale(site, Output.as_read(site, History(series, [])).made, kind.capacity)
     read, (lowest, highest) = series[METER], readable_kw(site, *kind.possible_kw)
     real = (read.values >= lowest) & (read.values <= highest)
     series[METER] = read.where(real)
@@ -64,6 +68,7 @@ def load_history(site: Site) -> History:
         notes=tuple(notes.lines),
         provider_runs=provided,
         impossible=read.where(~real),
+        schedule=read_schedule(site),
     )
     return without_old_days(site, history)
 
@@ -78,7 +83,8 @@ def read_meter(site: Site, notes: Notes) -> dict[str, Series]:
     series = {METER: meter_series(site, tables, notes)} | beside
     for name in (LIMIT, AVAILABLE):
         if found := [c for columns in tables for c in columns if c.header.key == name]:
-            series[name] = Series.joined([Series.of(c.times, c.values) for c in found])
+            rows = np.hstack([(column.times, column.values) for column in found])
+            series[name] = Series.of(rows[0], rows[1], name)
     require_readings(sources, notes)
     if not len(series[METER].times):
         raise HistoryError(f"{site.history.meter[0]}: there are no readings.")
@@ -90,6 +96,21 @@ def read_meter(site: Site, notes: Notes) -> dict[str, Series]:
         )
     require_included(site, series, str(site.history.meter[0]))
     return series
+
+
+def read_schedule(site: Site) -> Schedule:
+    if (path := site.history.schedule) is None:
+        return Schedule()
+    try:
+        schedule = decode_schedule(decode_text(path.read_bytes()).encode())
+        kept = Calendars(PartList(site.site.parts)).successor(schedule, {}, 0, 0)
+    except OSError as error:
+        raise HistoryError(f"{path}: can't read it: {error.strerror}.") from None
+    except (MessageError, UnicodeError) as error:
+        raise HistoryError(f"{path}: {error}.") from None
+    if kept.problem:
+        raise HistoryError(f"{path}: {kept.problem.partition('; ')[2]}.")
+    return kept
 
 
 def require_included(site: Site, series: Mapping[str, Series], where: str) -> None:

@@ -43,7 +43,7 @@ def messages_between(
             elif name == METER or name in BESIDE_METER:
                 meter.setdefault(time, {})[columns.get(name, column_of(name))] = value
             elif name in _TOPICS:
-                payload = {"time": iso_time(time), name: value}
+                payload = {"time": iso_time(time), name: None if np.isnan(value) else value}
                 events.append((time, _TOPICS[name], json.dumps(payload)))
             else:
                 observed.setdefault(time, {})[name] = value

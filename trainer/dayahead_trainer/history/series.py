@@ -9,7 +9,7 @@ import numpy as np
 
 from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, Timeline
-from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun
+from dayahead.facts import LIMIT, METER, ProviderRun, Schedule, WeatherRun
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.slots.readings import interval_means
 
@@ -18,7 +18,7 @@ WARNING = "WARNING: "
 
 @dataclass(frozen=True)
 class Series:
-    """Finite values in order of time. Each stamp starts its interval."""
+    """Values in order of time, each from its stamp on. Only a limit has NaN, which lifts it."""
 
     times: FloatArray
     values: FloatArray
@@ -26,9 +26,9 @@ class Series:
     step: float = 0.0
 
     @classmethod
-    def of(cls, times: FloatArray, values: FloatArray) -> Self:
+    def of(cls, times: FloatArray, values: FloatArray, name: str = "") -> Self:
         """From rows in any order. Of two with one stamp, the later stays."""
-        known = np.isfinite(times + values)
+        known = np.isfinite(times if name == LIMIT else times + values)
         times, values = times[known], values[known]
         if (np.diff(times) > 0).all():
             return cls(times, values)
@@ -44,9 +44,8 @@ class Series:
             times = np.sort(np.concatenate([[], *finer]))
             inside = np.searchsorted(times, [part.times, part.times + part.cadence])
             kept.append(part.where(inside[0] == inside[1]))
-        return cls.of(
-            *(np.concatenate([getattr(p, key) for p in kept]) for key in ("times", "values"))
-        )
+        times, values = np.hstack([(part.times, part.values) for part in kept])
+        return cls.of(times, values)
 
     @cached_property
     def cadence(self) -> float:
@@ -105,6 +104,8 @@ class History:
     provider_runs: Sequence[ProviderRun] = ()
     # The readings that were left out.
     impossible: Series = field(default_factory=lambda: Series(np.empty(0), np.empty(0)))
+    # The outages and limits that were planned, and so known all along.
+    schedule: Schedule = field(default_factory=Schedule)
 
     @property
     def meter(self) -> Series:
@@ -124,7 +125,7 @@ class History:
 
         def later(name: str, series: Series) -> Series:
             first = int(np.searchsorted(series.times, moment))
-            return series.where(slice(max(first - (name in (LIMIT, AVAILABLE)), 0), None))
+            return series.where(slice(max(first - key_of(name).is_setting, 0), None))
 
         return replace(
             self,
@@ -136,7 +137,9 @@ class History:
     def before(self, moment: float) -> Self:
         """Without the readings whose intervals reach past the moment."""
         series = {
-            name: each.where((each.ends <= moment) & (each.times < moment))
+            name: each.where(
+                (each.times < moment) & (key_of(name).is_setting | (each.ends <= moment))
+            )
             for name, each in self.series.items()
         }
         return replace(

@@ -22,6 +22,7 @@ from dayahead_trainer.history.series import WARNING
 from dayahead_trainer.onboarding import findings
 from dayahead_trainer.onboarding.findings import DayGrid, Finding
 from dayahead_trainer.onboarding.meter_findings import MOST_FAULTY, meter_findings
+from dayahead_trainer.onboarding.mount_findings import mount_findings
 from dayahead_trainer.survey import closed_days, suspicions
 from dayahead_trainer.training.physics import fit_physics
 
@@ -30,7 +31,7 @@ def check_history(site: Site, page: Path | None) -> bool:
     """Print the findings. False if any is a problem."""
     notes = Notes()
     read = History(read_meter(site, notes), [])
-    output = Output.of(site, read)
+    output = Output.as_read(site, read)
     meter = output.made if len(output.made.times) else read.meter
     grid, found = findings.day_grid(site, meter), []
     size = [findings.size_finding(site, meter)] if site.site.kind in ("pv", "wind") else []
@@ -51,10 +52,11 @@ def check_history(site: Site, page: Path | None) -> bool:
         found += () if bent else findings.clock_findings(site, moving)
         unreadable |= any(each.problem for each in found)
         if not (bent or unreadable or stuck.mean() > MOST_FAULTY):
-            found.append(findings.orientation_finding(site, Output.of(site, history)))
+            found += mount_findings(site, Output.of(site, history))
         found.append(findings.clipping_finding(site, grid))
         for what, series in _irradiance(history).items():
             found += findings.clock_findings(site, findings.day_grid(site, series), what)
+    found += filter(None, [None if unreadable else findings.export_limit_finding(site, history)])
     found += [*size, findings.gap_finding(site, grid)]
     # A meter that stands still does so whatever its unit or clock.
     found += [

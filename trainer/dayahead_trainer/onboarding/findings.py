@@ -7,19 +7,22 @@ from datetime import UTC, date, datetime
 import numpy as np
 
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, iso_day
+from dayahead.facts import BESIDE_METER, GRID, LOAD, METER
 from dayahead.kinds import kind_of
 from dayahead.kinds.pv.sun import sun_vector
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site import Site
-from dayahead_trainer.history import Output, Series
+from dayahead.slots.behind_meter import exported
+from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.survey import LISTED_SPANS, runs_of
-from dayahead_trainer.training.physics import fit_array
 
 MOST_DAYS = 1100
 # A day's ends are where output crosses this share of its peak.
 _ENDS_SHARE = 0.01
 TOLERATED_SHIFT = 40 * MINUTE
 FEWEST_DAYS = 10
+# Export plainly passes a cap by the first factor, and output that may feed a load by the second.
+OVER_CAP, OVER_CAP_AND_LOAD = 1.05, 1.1
 
 
 @dataclass(frozen=True)
@@ -165,30 +168,34 @@ def size_finding(site: Site, meter: Series) -> Finding:
     return Finding("units", f"{said} {advice}", True)
 
 
-def orientation_finding(site: Site, output: Output) -> Finding:
-    plant = site.site
-    free = site.model_copy(
-        update={"site": plant.model_copy(update={"tilt": None, "azimuth": None, "planes": ()})}
+def export_limit_finding(site: Site, history: History) -> Finding | None:
+    """Every reading above the cap is taken as held down, so a cap that is too low bends it all."""
+    if (cap := site.site.export_limit_kw) is None:
+        return None
+    made, step = Output.as_read(site, history).made, site.timeline.step
+    slots = made.times.astype(np.int64)
+    means = {
+        n: history.series[n].measured_at(slots, step)
+        for n in (METER, *BESIDE_METER)
+        if n in history.series and len(slots)
+    }
+    knows_load = bool({GRID, LOAD} & means.keys())
+    if not (means and (cap or knows_load)):
+        return None
+    kw = exported(site, means, made.values)
+    # A load that nobody meters may take a little of it.
+    over = (
+        kw > cap * (OVER_CAP if knows_load else OVER_CAP_AND_LOAD) + 0.02 * kind_of(site).capacity
     )
-    fitted = fit_array(free, output.made, seasons=True, held=output.held).planes[0]
-    said = f"Output fits a tilt of {fitted.tilt:.0f}° and an azimuth of {fitted.azimuth:.0f}°."
-    if plant.azimuth is None or min(fitted.tilt, 90 if plant.tilt is None else plant.tilt) < 7:
-        return Finding("azimuth", said)
-
-    def angle_from_fitted(azimuth: float) -> float:
-        return abs((azimuth - fitted.azimuth + 180) % 360 - 180)
-
-    if angle_from_fitted(plant.azimuth) < 40:
-        return Finding("azimuth", said)
-    cause = "it is far off"
-    if min(angle_from_fitted(plant.azimuth + 180), angle_from_fitted(-plant.azimuth)) < 40:
-        turned = angle_from_fitted(plant.azimuth + 180) <= angle_from_fitted(-plant.azimuth)
-        cause = "it looks flipped, " + ("as if counted from south" if turned else "east for west")
-    return Finding(
-        "azimuth",
-        f"{said} site.azimuth is {plant.azimuth:g}: {cause}. Count clockwise from north.",
-        True,
+    days = np.unique(slots[over] // DAY, return_counts=True)[1] * step >= HOUR
+    if days.sum() < max(0.03 * len(np.unique(slots // DAY)), 3):
+        return Finding("export", f"Export keeps to export_limit_kw, {cap:,.5g} kW.")
+    said = (
+        f"Export passes export_limit_kw, {cap:,.5g} kW, on {days.sum()} days, and reaches "
+        f"{np.quantile(kw[over], 0.95):,.5g} kW. Correct or remove that key"
     )
+    load = ". If a load on site takes the rest, give load_kw or grid_kw" * (not knows_load)
+    return Finding("export", f"{said}{load}.", True)
 
 
 def gap_finding(site: Site, grid: DayGrid) -> Finding:

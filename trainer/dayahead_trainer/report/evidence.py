@@ -10,7 +10,17 @@ import numpy as np
 
 from dayahead.basics.errors import StateError
 from dayahead.bundle.manifest import Manifest
-from dayahead.facts import BESIDE_METER, METER, Centroids, Day, Issue, Label, Record
+from dayahead.facts import (
+    AVAILABLE,
+    BESIDE_METER,
+    LIMIT,
+    METER,
+    Centroids,
+    Day,
+    Issue,
+    Label,
+    Record,
+)
 from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead.store.database import Store
@@ -104,6 +114,12 @@ class Evidence:
 def _read_slots(store: Store) -> History:
     rows: dict[str, list[tuple[int, float]]] = {METER: []}
     for time, name, value in store.slots():
-        if name == METER or name in BESIDE_METER:
+        if name in (METER, LIMIT, AVAILABLE, *BESIDE_METER):
             rows.setdefault(name, []).append((time, value))
+    # A slot that has neither was whole and free.
+    for name, lifted in ((LIMIT, np.nan), (AVAILABLE, 1.0)):
+        if name in rows:
+            rows[name] = sorted(
+                ({time: lifted for time, _ in rows[METER]} | dict(rows[name])).items()
+            )
     return History({n: Series(*np.reshape(r, (-1, 2)).T) for n, r in rows.items()}, [])

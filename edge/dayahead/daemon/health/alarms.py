@@ -1,6 +1,7 @@
 """Alarms about the inputs, the plant and the model. `docs/run/alarms.md` says what to do."""
 
 import time
+from collections.abc import Callable
 from weakref import ref
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, iso_day, iso_time
 from dayahead.daemon.health.meter_faults import foreign_part, lasting_faults, silence
 from dayahead.daemon.health.plant_changes import loss, outgrown
+from dayahead.daemon.health.plant_state import calendar_alarm, staleness, state_alarms
 from dayahead.daemon.ingest.meter_log import MeterLog
 from dayahead.engine import Engine, Forecast
 from dayahead.engine.model import COLD_START
@@ -34,16 +36,23 @@ class Watch:
         self._faults: dict[str, str] = {}
         self._causes: list[Cause] = []
         self._unloadable, self._unloadable_until = "", 0.0
+        # The forecast that today's issue was last held against, and what came of it.
+        self._compared: Callable[[], Forecast | None] = lambda: None
+        self._stale: tuple[Issue | None, str | None] = None, None
 
     def urgent_alarms(self, engine: Engine, forecast: Forecast | None) -> dict[str, str]:
         """Those that are looked for in every turn, and not only for each status."""
-        problem = _day_ahead_flaw(engine, forecast, time.monotonic() - self._started_at)
+        if (issue := engine.todays_issue) and forecast and self._compared() is not forecast:
+            self._compared, self._stale = ref(forecast), (issue, staleness(issue, forecast))
+        stale = self._stale[1] if self._stale[0] is issue else None
+        problem = _day_ahead_flaw(engine, forecast, time.monotonic() - self._started_at, stale)
         return {"day_ahead": problem} if problem else {}
 
     def alarms(self, engine: Engine, forecast: Forecast | None, log: MeterLog) -> dict[str, str]:
         if forecast and not self._listening_since:
             self._listening_since = engine.now or 0
         alarms = input_alarms(engine, forecast, self._listening_since)
+        alarms |= calendar_alarm(engine, forecast)
         if engine.now is not None:
             self._refresh(engine, engine.now)
             alarms |= self._graph_alarm(engine, engine.now)
@@ -92,16 +101,18 @@ def input_alarms(engine: Engine, forecast: Forecast | None, started: float) -> d
         waits = not engine.memory.situation(engine.now).has_basis
         return {"meter": "no reading yet, so there is nothing to forecast from"} if waits else {}
     found = {
-        "meter": silence(engine, engine.now, started),
+        "meter": silence(engine, forecast, started),
         "weather": forecast.weather_problem,
         "input": faults_text(forecast.faults),
         "plant": loss(engine, forecast.today),
         "retrain": outgrown(engine, forecast.today),
     }
-    return {name: text for name, text in found.items() if text}
+    return {name: text for name, text in found.items() if text} | state_alarms(engine, forecast)
 
 
-def _day_ahead_flaw(engine: Engine, latest: Forecast | None, running_seconds: float) -> str | None:
+def _day_ahead_flaw(
+    engine: Engine, latest: Forecast | None, running_seconds: float, stale: str | None
+) -> str | None:
     """What is wrong with today's issue. It stands until midnight, when it is too late to mend."""
     if engine.now is None:
         return None
@@ -127,8 +138,10 @@ def _day_ahead_flaw(engine: Engine, latest: Forecast | None, running_seconds: fl
     elif Lack.WEATHER not in issue.lacks and age > STALE_WEATHER:
         flaw = f"rests on weather that was {age / HOUR:.0f} h old"
     else:
+        flaw = ""
+    if not (flaw := ", and ".join(filter(None, (stale, flaw)))):
         return None
-    if issue.late and engine.site.daemon.clock == "system":
+    if issue.late and engine.site.daemon.clock == "system" and not stale:
         return f"{named} {flaw}. It is replaced when better inputs come"
     return f"{named} {flaw}. It stays frozen, unless you run: dayahead reissue"
 

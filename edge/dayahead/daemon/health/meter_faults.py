@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
-from dayahead.engine import Engine
+from dayahead.engine import Engine, Forecast
 from dayahead.facts import column_of
 from dayahead.numerics.arrays import BoolArray, IntArray
+from dayahead.plant.day import EXPLAINED
+from dayahead.plant.parts import keys_of_part
 from dayahead.quality.meter import BRIGHT_SHARE, IDLE_SHARE
 from dayahead.slots.behind_meter import INCLUDED
-from dayahead.slots.inverters import keys_of_part
 
 SILENT_DAYLIGHT = 2 * HOUR
 # How much good light a stuck or dead meter must have lasted through.
@@ -25,9 +26,10 @@ _NOTHING = {
 }
 
 
-def silence(engine: Engine, now: float, started: float) -> str | None:
+def silence(engine: Engine, forecast: Forecast, started: float) -> str | None:
     """What has gone silent. Many inverters sleep at night, so only good light counts."""
-    timeline, streams, today = engine.timeline, engine.memory.streams, engine.timeline.day_of(now)
+    timeline, streams, now = engine.timeline, engine.memory.streams, engine.now or 0
+    today, losses = timeline.day_of(now), forecast.course.losses
     clear = np.concatenate([engine.kind.physics.clear(day) for day in (today - 1, today)])
     slots = timeline.slots(today - 1, 2)
     bright = slots[(clear > 0.1) & (slots < now)]
@@ -47,8 +49,13 @@ def silence(engine: Engine, now: float, started: float) -> str | None:
                 said = column_of(variable) + f" from {key.part}" * bool(key.part)
                 since = iso_time(streams.newest([key], now) or started)
                 return f"no {said} since {since}, so the readings can't be used"
-    parts = (part for part in streams.shares if part)
-    silent = [part for part in parts if is_silent(streams.newest(keys_of_part(part)) or 1)]
+    out = {part for part, lost in losses.located.items() if lost[0]}
+    parts = (part for part in forecast.plant.sizes if part and part not in out)
+    silent = [part for part in parts if is_silent(streams.newest(keys_of_part(part)))]
+    # An outage that names no part is taken to be that of those that are silent.
+    unnamed = losses.told[0] - losses.in_parts[0]
+    if unnamed > 0 and sum(forecast.plant.sizes[part] for part in silent) < unnamed + EXPLAINED:
+        return None
     return f"no reading from {', '.join(silent)}; the others stand in" if silent else None
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from dayahead import __version__
 from dayahead.basics.series import MAIN, SeriesKey, key_of
 from dayahead.basics.timeline import iso_day, iso_time
+from dayahead.daemon.health.plant_state import state_status
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.snapshot import offline_status
 from dayahead.engine import Engine, Forecast
@@ -71,6 +72,7 @@ def online_status(
             {"input": str(fault.input), "since": iso_day(fault.since), "cause": fault.cause}
             for fault in (forecast.faults if forecast else ())
         ],
+        **state_status(engine, forecast),
         "rejected": intake.rejected.total(),
         "last_rejection": intake.last_rejection,
     }

@@ -19,6 +19,7 @@ from dayahead.daemon.mqtt.bus import Bus
 from dayahead.daemon.rate_limiter import RateLimiter
 from dayahead.decode import payloads
 from dayahead.decode.equipment import GONE, Mapper, Sample, mapper_for
+from dayahead.decode.plant_state import decode_schedule, decode_setting
 from dayahead.decode.providers import decode_provider_run
 from dayahead.engine import Engine
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, PRICE
@@ -26,10 +27,12 @@ from dayahead.site import Site
 
 # For each topic, on the system clock: the burst, and then the messages a second.
 READING_RATE, DOCUMENT_RATE = (500_000, 1000.0), (200, 0.1)
-_DOCUMENTS = ("weather_forecast", "schedule", "provider")
-# A level under these names one of several sources.
-_WITH_SOURCES = ("weather_observed", "weather_forecast", "provider")
+_DOCUMENTS = ("weather_forecast", "schedule", "provider", "reissue")
+# A level under these names one of several sources, or calendars.
+_WITH_SOURCES = ("weather_observed", "weather_forecast", "provider", "schedule")
 _WILL = "will"
+# Of a calendar's name that is refused, an alarm keeps this much.
+_LONGEST_NAME = 80
 
 Route = tuple[str, Callable[[Vetting, bytes], None]]
 
@@ -50,6 +53,9 @@ class Intake:
             "schedule": self._schedule,
             "provider": self._provider_run,
         }
+        self._handlers |= {"reissue": self._reissue} if site.mqtt.allow_reissue else {}
+        # Whether a reissue has been asked for, and the service has yet to make it.
+        self.reissue_asked = False
         self.mappers = [mapper_for(settings, site) for settings in site.inputs]
         self._neighbours = {mapper_for(each.input, site): each.series for each in site.neighbours}
         self.mappers += self._neighbours
@@ -74,7 +80,8 @@ class Intake:
         wills = [w for mapper in self.mappers for w in mapper.wills if not _matches(mapped, w)]
         # What to subscribe to, and which of that most sites can do without.
         self.topics = list(dict.fromkeys(own + mapped + wills))
-        self.optional_topics = [self._topics["provider"], f"{self._topics['provider']}/+", *wills]
+        self.optional_topics = [self._topics["provider"], *wills]
+        self.optional_topics += [f"{self._topics[name]}/+" for name in ("provider", "schedule")]
 
     def wants(self, topic: str) -> bool:
         return _matches([*self.topics, self._topics["status"]], topic)
@@ -118,6 +125,9 @@ class Intake:
             except Exception as error:
                 problem = self._reject(name, topic, error)
                 counts &= not isinstance(error, UnstampedError)
+                if name == "schedule":
+                    calendar = topic.removeprefix(self._topics[name])[1:]
+                    engine.refuse_schedule(calendar[:_LONGEST_NAME], f"was refused: {error}")
             else:
                 self.accepted[name] += 1
             if counts:
@@ -229,10 +239,23 @@ class Intake:
             vetting.add_provider_run(decode_provider_run(payload, source, site, now, old))
 
     def _setting(self, variable: str, vetting: Vetting, payload: bytes) -> None:
-        vetting.add_setting(variable, *payloads.decode_setting(payload, variable))
+        vetting.add_setting(variable, *decode_setting(payload, variable))
 
-    def _schedule(self, vetting: Vetting, payload: bytes) -> None:
-        vetting.engine.set_schedule(payloads.decode_schedule(payload))
+    def _schedule(self, vetting: Vetting, payload: bytes, source: str = "") -> None:
+        # An empty payload must still clear the alarm about such a name.
+        if payload and source and not names.is_calendar_name(source):
+            raise MessageError(f"a calendar's name is {names.CALENDAR_NAME_RULE}")
+        vetting.engine.set_schedule(decode_schedule(payload, source[:_LONGEST_NAME]))
+
+    def _reissue(self, vetting: Vetting, payload: bytes) -> None:
+        if not payload:
+            return  # someone has cleared a retained one
+        if vetting.old:
+            raise MessageError("the request was retained or queued, so could be of any age")
+        if vetting.engine.todays_issue is None:
+            due = vetting.engine.site.forecast.issue_time
+            raise MessageError(f"tomorrow's day-ahead is not out yet. It is due at {due:%H:%M}")
+        self.reissue_asked = True
 
 
 def _matches(filters: list[str], topic: str) -> bool:

@@ -4,21 +4,24 @@ import logging
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from dayahead.basics.errors import MessageError
 from dayahead.basics.series import SeriesKey, key_of
 from dayahead.basics.timeline import iso_time
 from dayahead.daemon.ingest.clocks import DataClock
 from dayahead.daemon.ingest.meter_log import MeterLog
-from dayahead.decode import payloads
 from dayahead.decode.equipment import Sample
+from dayahead.decode.plant_state import checked_setting
 from dayahead.decode.values import MOST_VARIABLES
 from dayahead.engine import Engine
 from dayahead.facts import AVAILABLE, COUNTER, LIMIT, METER, PRICE, STATES, ProviderRun, WeatherRun
+from dayahead.plant.live import latest_message
+from dayahead.plant.parts import MOST_PARTS
 from dayahead.quality.impossible import advice_on, beside_problem
 from dayahead.quality.providers import provider_problem
 from dayahead.quality.weather import is_possible, usable_run
 from dayahead.slots.behind_meter import readable_kw
-from dayahead.slots.inverters import MOST_PARTS
 
 log = logging.getLogger(__name__)
 
@@ -96,11 +99,17 @@ class Vetting(NamedTuple):
             if not self.engine.add_reading(key, stamp, value):
                 raise _too_old(stamp)
 
-    def add_setting(self, variable: str, given: float | None, value: float | None) -> None:
+    def add_setting(
+        self, variable: str, given: float | None, value: float | None, until: float | None = None
+    ) -> None:
         """Add a limit or an availability. A retained one is still in force, so counts from now."""
-        lifted = 1.0 if variable == AVAILABLE else 2 * self.engine.kind.capacity
-        value = lifted if value is None else payloads.checked_setting(variable, value)
-        self.engine.add_reading(SeriesKey(variable), self._stamp(given, False), value)
+        lifted = 1.0 if variable == AVAILABLE else math.nan
+        told = lifted if value is None else checked_setting(variable, value), until or math.nan
+        stamp = self._stamp(given, False)
+        known = latest_message(self.engine.memory.streams, variable, stamp)
+        # But one that comes again with each connection is no news: the readings may have ended it.
+        if not (self.old and given is None and np.array_equal(told, known, equal_nan=True)):
+            self.engine.set_live(variable, stamp, *told)
 
     def add_run(self, run: WeatherRun) -> None:
         self._check_issued(run.issued)

@@ -8,6 +8,7 @@ from pathlib import Path
 from dayahead.basics.files import replacing
 from dayahead.daemon.sinks.base import Publication, Sink
 from dayahead.daemon.snapshot import Snapshot
+from dayahead.facts import Issue
 from dayahead.net import Part, net_payload
 from dayahead.net.sites import parts_of
 from dayahead.site import Site
@@ -52,7 +53,7 @@ class NetLoad(Sink):
         """Sum the parts' day-aheads once all are out, and again when one of them is replaced."""
         day = min(max(each.issues, default=0) for each in snapshots)
         parts = [
-            Part(f.site, issue, json.loads(issue.day_ahead)["mode"], each.outcomes, f.schedule)
+            Part(f.site, issue, _mode_of(issue), each.outcomes, issue.schedule or f.schedule)
             for each in snapshots
             if (f := each.forecast) and (issue := each.issues.get(day))
         ]
@@ -63,3 +64,7 @@ class NetLoad(Sink):
             self._edition = day, revision
             with suppress(OSError), replacing(self._file) as draft:
                 draft.write_text(f"{day}\n{self._frozen}", encoding="utf-8")
+
+
+def _mode_of(issue: Issue) -> str:
+    return str(json.loads(issue.day_ahead)["mode"])

@@ -101,9 +101,30 @@ def hay_davies_sky_diffuse(
     return dhi * (anisotropy * beam_ratio + (1 - anisotropy) * ((1 + cos_tilt) / 2))
 
 
-def ground_reflected(ghi: FloatArray, cos_tilt: FloatArray | float) -> FloatArray:
+def ground_reflected(
+    ghi: FloatArray, cos_tilt: FloatArray | float, albedo: FloatArray | float = ALBEDO
+) -> FloatArray:
     """What evenly bright ground adds on a plane, in W/m²: GHI * albedo * (1 - cos(tilt)) / 2."""
-    return ghi * (ALBEDO * (1 - cos_tilt) / 2)
+    return ghi * (albedo * (1 - cos_tilt) / 2)
+
+
+def row_view_factors(
+    cos_tilt: FloatArray | float, ground_cover: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """In endless rows: how much sky the ground sees, and how much sky and ground the rear does.
+
+        (a + b) / 2 - g,   (1 + g - a) / 2g,   (1 + g - b) / 2g
+        a, b = sqrt(1 + g² ± 2g cos(tilt))
+
+    g is `ground_cover`. a and b are the diagonals of the space between two rows, in units of the
+    rows' spacing, and the factors follow from Hottel's rule of crossed strings.
+
+    >>> [round(float(each), 2) for each in row_view_factors(0.0, 0.75)]
+    [0.5, 0.33, 0.33]
+    """
+    g = ground_cover
+    a, b = (np.sqrt(1 + g * g + sign * 2 * g * cos_tilt) for sign in (1, -1))
+    return (a + b) / 2 - g, (1 + g - a) / (2 * g), (1 + g - b) / (2 * g)
 
 
 def ashrae_incidence_modifier(cos_incidence: FloatArray) -> FloatArray:

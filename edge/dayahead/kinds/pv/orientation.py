@@ -65,6 +65,7 @@ def fitted_array(
         plane = Plane(
             tilt=round(float(tilt), digits) if plant.tilt is None else plant.tilt,
             azimuth=round(float(azimuth), digits) % 360 if plant.azimuth is None else plant.azimuth,
+            bifaciality=plant.bifaciality,
         )
         gain = float(np.clip(described.gain * np.exp(log_gain), LOWEST_GAIN, HIGHEST_GAIN))
         fitted = {"gain": round(gain, digits + 2), "planes": plant.planes or (plane,)}

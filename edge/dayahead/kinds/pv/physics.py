@@ -45,7 +45,7 @@ SKY_ERRORS = (0.65, 0.85, 1.0, 1.15)
 
 class SolarPhysics(Physics):
     driver, has_nights = "ghi", True
-    modelled_from = ("ghi", "cloud_cover", "temp_air", "wind_speed", *_DAILY)
+    modelled_from = ("ghi", "cloud_cover", "temp_air", "wind_speed", "albedo", *_DAILY)
 
     def __init__(self, site: Site, array: Array) -> None:
         plant = site.site
@@ -72,9 +72,12 @@ class SolarPhysics(Physics):
         index = self.sky_index(day, weather)
         temp_air = filled(across_sources(weather, "temp_air", len(index)), MILD_AIR_C)
         wind_speed = filled(across_sources(weather, "wind_speed", len(index)), LIGHT_WIND)
+        albedo = across_sources(weather, "albedo", len(index))
+        # A sensor gives none in the dark.
+        albedo = np.where((albedo > 0) & (albedo <= 1), albedo, self.array.albedo)
 
         def output(factor: float) -> FloatArray:
-            made = self.array.output(self.sky(day), factor * index, temp_air, wind_speed)
+            made = self.array.output(self.sky(day), factor * index, temp_air, wind_speed, albedo)
             return np.minimum(made, self.limit)
 
         exact = output(1.0)

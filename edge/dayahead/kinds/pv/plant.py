@@ -6,11 +6,14 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from dayahead.kinds.pv.irradiance import (
+    ALBEDO,
     ashrae_incidence_modifier,
     erbs_diffuse_fraction,
     ground_reflected,
     hay_davies_sky_diffuse,
+    row_view_factors,
 )
+from dayahead.kinds.pv.mounts import GRAZING, Facing, mount_of
 from dayahead.kinds.pv.sun import Sky
 from dayahead.numerics.arrays import FloatArray
 from dayahead.site.plant import Plane, PlantSection
@@ -28,8 +31,6 @@ LIGHT_WIND = 2.0  # m/s
 TILT_PER_LATITUDE, STEEPEST_USUAL_TILT = 0.75, 40.0
 # cos 86°: below this the beam's share of irradiance can't be told.
 _LOW_SUN = 0.07
-# Stands in for a cosine of zero or less, so that dividing by it is safe.
-_GRAZING = 1e-6
 
 
 class Array(BaseModel):
@@ -45,6 +46,7 @@ class Array(BaseModel):
     capacity_kw: float | None = Field(None, gt=0)
     horizon: tuple[tuple[float, float], ...] = ()
     horizon_learned: bool = False
+    albedo: float = ALBEDO
 
     @classmethod
     def described_by(cls, plant: PlantSection) -> Self:
@@ -54,6 +56,7 @@ class Array(BaseModel):
         plane = Plane(
             tilt=usual_tilt if plant.tilt is None else plant.tilt,
             azimuth=(180.0 if latitude >= 0 else 0.0) if plant.azimuth is None else plant.azimuth,
+            bifaciality=plant.bifaciality,
         )
         return cls(
             planes=plant.planes or (plane,),
@@ -61,6 +64,7 @@ class Array(BaseModel):
             altitude_m=plant.altitude_m,
             capacity_kw=plant.capacity_kw,
             horizon=plant.horizon,
+            albedo=plant.albedo,
         )
 
     def at(self, plant: PlantSection) -> Self:
@@ -76,7 +80,7 @@ class Array(BaseModel):
         if not (plant.planes or others or own.tracker):
             tilt = own.tilt if plant.tilt is None else plant.tilt
             azimuth = own.azimuth if plant.azimuth is None else plant.azimuth
-            fitted["planes"] = (Plane(tilt=tilt, azimuth=azimuth),)
+            fitted["planes"] = (Plane(tilt=tilt, azimuth=azimuth, bifaciality=plant.bifaciality),)
         if self.horizon_learned and not plant.horizon:
             fitted |= {"horizon": self.horizon, "horizon_learned": True}
         return described.model_copy(update=fitted)
@@ -98,16 +102,19 @@ class Array(BaseModel):
         sky_index: FloatArray,
         temp_air: FloatArray | float = MILD_AIR_C,
         wind_speed: FloatArray | float = LIGHT_WIND,
+        albedo: FloatArray | None = None,
     ) -> FloatArray:
         """Each slot's output as a share of capacity, within each plane's limit but not the site's.
 
-        `sky_index` is GHI over clear-sky GHI, `temp_air` is in °C and `wind_speed` in m/s.
+        `sky_index` is GHI over clear-sky GHI, `temp_air` is in °C and `wind_speed` in m/s. The
+        ground's `albedo` is the site's, unless it is given for each slot.
         """
         ghi = sky.ghi * sky_index[:, None]
         total, visible = np.zeros(len(ghi)), sky.above(self.horizon)
         gain = self.gain / sum(plane.share for plane in self.planes)
+        ground = self.albedo if albedo is None else albedo[:, None]
         for plane in self.planes:
-            irradiance = plane_irradiance(plane, sky, ghi, visible).mean(axis=1)
+            irradiance = plane_irradiance(plane, sky, ghi, visible, ground).mean(axis=1)
             temp_cell = faiman_cell_temperature(irradiance, temp_air, wind_speed)
             direct = plane.share * pvwatts_dc(irradiance, temp_cell, self.temperature_coefficient)
             total += np.minimum(direct * gain, self._limit_of(plane))
@@ -115,50 +122,51 @@ class Array(BaseModel):
 
 
 def plane_irradiance(
-    plane: Plane, sky: Sky, ghi: FloatArray, visible: FloatArray | float = 1.0
+    plane: Plane,
+    sky: Sky,
+    ghi: FloatArray,
+    visible: FloatArray | float = 1.0,
+    albedo: FloatArray | float = ALBEDO,
 ) -> FloatArray:
     """W/m² on the plane: the beam that passes the glass, and light from the sky and the ground.
 
-    Where the sun is not `visible`, the beam and the light from around it are lost.
+    Where the sun is not `visible`, the beam and the light from around it are lost. What falls on
+    the rear counts by the panels' `bifaciality`.
     """
-    if plane.tracker:
-        rotation = tracker_rotation(plane, sky)
-        cos_tilt = np.cos(rotation)
-        cos_incidence = sky.east * np.sin(rotation) + sky.up * cos_tilt
-    else:
-        tilt, azimuth = np.radians(plane.tilt), np.radians(plane.azimuth)
-        cos_tilt = np.cos(tilt)
-        toward = sky.east * np.sin(azimuth) + sky.north * np.cos(azimuth)
-        cos_incidence = toward * np.sin(tilt) + sky.up * cos_tilt
-    cos_incidence, cos_zenith = np.maximum(cos_incidence, _GRAZING), np.maximum(sky.up, _LOW_SUN)
+    facing, cos_zenith = mount_of(plane).facing(sky), np.maximum(sky.up, _LOW_SUN)
     clearness = np.clip(ghi / (sky.extraterrestrial * cos_zenith), 0, 1)
     dhi = ghi * erbs_diffuse_fraction(clearness)
     dni = np.minimum((ghi - dhi) / cos_zenith, sky.extraterrestrial)
-    beam_ratio = visible * cos_incidence / cos_zenith
-    return (
-        visible * dni * cos_incidence * ashrae_incidence_modifier(cos_incidence)
-        + hay_davies_sky_diffuse(dhi, dni, sky.extraterrestrial, beam_ratio, cos_tilt)
-        + ground_reflected(ghi, cos_tilt)
+    cos_incidence, sunlit = np.maximum(facing.cos_incidence, GRAZING), visible * facing.sunlit
+    beam_ratio = sunlit * cos_incidence / cos_zenith
+    front = (
+        sunlit * dni * cos_incidence * ashrae_incidence_modifier(cos_incidence)
+        + hay_davies_sky_diffuse(dhi, dni, sky.extraterrestrial, beam_ratio, facing.cos_tilt)
+        + ground_reflected(ghi, facing.cos_tilt, albedo)
     )
+    if not plane.bifaciality:
+        return front
+    rear = rear_irradiance(facing, plane.ground_cover, visible * dni, dhi, cos_zenith, albedo)
+    return front + plane.bifaciality * rear
 
 
-def tracker_rotation(plane: Plane, sky: Sky) -> FloatArray:
-    """Radians toward the east about a level north-south axis, within the tracker's reach."""
-    facing_sun = np.arctan2(sky.east, np.maximum(sky.up, _GRAZING))
-    farthest = np.radians(plane.max_rotation)
-    return np.clip(backtracking_rotation(facing_sun, plane.ground_cover), -farthest, farthest)
-
-
-def backtracking_rotation(facing_sun: FloatArray, ground_cover: float) -> FloatArray:
-    """A tracker's rotation in radians, turned back just enough that no row shades the next.
-
-        rotation = w - sign(w) * acos(min(cos(w) / ground_cover, 1))
-
-    w is the rotation that faces the sun, and `ground_cover` is a row's width over the rows'
-    spacing. Anderson and Mikofski 2020, NREL/TP-5K00-76626, equations 14 to 16, on level ground.
-    """
-    correction = np.arccos(np.minimum(np.cos(facing_sun) / ground_cover, 1))
-    return facing_sun - np.sign(facing_sun) * correction
+def rear_irradiance(
+    facing: Facing,
+    ground_cover: float,
+    dni: FloatArray,
+    dhi: FloatArray,
+    cos_zenith: FloatArray,
+    albedo: FloatArray | float,
+) -> FloatArray:
+    """W/m² on the rear of endless rows: from the partly shaded ground, the sky and the sun."""
+    open_sky, sky_view, ground_view = row_view_factors(facing.cos_tilt, ground_cover)
+    unshaded = np.maximum(cos_zenith - ground_cover * np.abs(facing.cos_incidence), 0)
+    behind = np.maximum(-facing.cos_incidence, GRAZING)
+    return (
+        albedo * (dni * unshaded + dhi * open_sky) * ground_view
+        + dhi * sky_view
+        + dni * np.minimum(behind, cos_zenith / ground_cover) * ashrae_incidence_modifier(behind)
+    )
 
 
 def faiman_cell_temperature(
