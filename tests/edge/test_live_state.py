@@ -9,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dayahead.basics.timeline import iso_time
+from dayahead.engine import Engine
+from dayahead.facts import LIMIT, Learned
 from dayahead.store.export import export_history
-from tests.support.blocks import Blocks
+from tests.support.blocks import FIRST, Blocks
 from tests.support.wire import assert_valid
 
 
@@ -136,3 +138,15 @@ def test_what_a_release_stored_for_a_lifted_limit_is_lifted_once(plant, tmp_path
     plant.restart()
     plant.restart()
     assert plant.engine.forecast().schedule.periods[0].limit_kw == 200
+
+
+def test_a_limit_from_before_the_start_leaves_the_bundles_days_alone(plant):
+    days, runs = (
+        [past.record for past in plant.engine.memory.library.days.values()],
+        plant.engine.memory.runs.runs,
+    )
+    engine = Engine(plant.site, plant.engine.model, [Learned(days=days, runs=[*runs.values()])])
+    engine.set_live(LIMIT, plant.at(4, 20), 30)
+    engine.advance(plant.at(6, 12))
+    assert_allclose(engine.memory.library.days[FIRST + 4].record.power_kw, plant.learned(4))
+    assert engine.forecast().export.value_kw[0] == 30

@@ -14,6 +14,7 @@ from dayahead.cli import main
 from dayahead.facts import METER
 from dayahead.site import load_site
 from dayahead_trainer import Forecaster
+from dayahead_trainer.fleet.jobs import Job
 from dayahead_trainer.history import Output, load_history
 from dayahead_trainer.onboarding.findings import export_limit_finding
 from dayahead_trainer.onboarding.mount_findings import mount_findings
@@ -129,3 +130,22 @@ def test_check_tells_a_tracker_from_a_fixed_array(real, declared, said, problem)
     )
     (finding,) = mount_findings(site, Output.of(site, history))
     assert (said in finding.text, finding.problem) == (True, problem), finding.text
+
+
+def test_init_writes_no_orientation_for_a_tracker(tmp_path, capsys):
+    meter = make_history(make_site(planes=[{"tracker": True}]), "2024-03-01", 45).meter
+    rows = pd.DataFrame({"time": map(iso_time, meter.times), "power_kw": meter.values})
+    rows.to_csv(tmp_path / "meter.csv", index=False)
+    place = "--latitude", "52.5", "--longitude", "13.4", "--timezone", "Europe/Berlin"
+    assert (
+        main(["init", str(tmp_path / "meter.csv"), "--out", str(tmp_path / "site.toml"), *place])
+        == 0
+    )
+    assert "set tracker = true" in capsys.readouterr().out
+    assert load_site(tmp_path / "site.toml").site.tilt is None
+
+
+def test_a_plan_goes_along_to_a_fleets_worker(tmp_path):
+    jobs = [Job.of(load_site(with_plan(tmp_path, {"part": name})), None) for name in "ab"]
+    assert jobs[0].fingerprint != jobs[1].fingerprint
+    assert b'"part": "a"' in jobs[0].files[jobs[0].settings["history"]["schedule"]]

@@ -113,11 +113,14 @@ class SiteMemory:
         day, start, end = self._latest_span
         if not start <= time < end:
             day = self.timeline.day_of(time)
-            self._latest_span = day, self.timeline.day_start(day), self.timeline.day_start(day + 1)
-        # An old limit is still in force, so it is taken, though it changes no sealed day.
-        if self.sealed_day is None or day >= self.sealed_day:
+            start, end = self.timeline.day_start(day), self.timeline.day_start(day + 1)
+            self._latest_span = day, start, end
+        if key.is_setting:
+            # An old limit is still in force, so it is taken, whatever has become of its day.
+            self._revise(day)
+        elif self.sealed_day is None or day >= self.sealed_day:
             self._changed_days.add(day)
-        elif not key.is_setting:
+        else:
             return False
         self.streams[key].add(time, value)
         return True
@@ -149,11 +152,21 @@ class SiteMemory:
             return None
         calendars.put(kept)
         # An outage that is declared afterwards still mends the days that are open.
-        start = min((p.start for p in {*kept.periods} ^ {*old.periods}), default=np.inf)
-        for day in range(self.sealed_day or 0, self.timeline.day_of(now)) if now and since else ():
-            if day in self.library.days and start < self.timeline.day_start(day + 1):
-                self._changed_days.add(day)
+        if now and (changed := {*kept.periods} ^ {*old.periods}):
+            today = self.timeline.day_of(now)
+            first = self.timeline.day_of(min(period.start for period in changed))
+            for day in range(max(first, today - LONGEST_OPEN_DAYS), today):
+                self._revise(day)
         return kept
+
+    def _revise(self, day: int) -> None:
+        """Have a day closed again, if its readings are at hand. A bundle's days have none."""
+        if day not in self._changed_days and day >= (self.sealed_day or 0):
+            newest = self.streams.newest(
+                self.streams.metered(), self.timeline.day_start(day + 1) - 1
+            )
+            if newest and newest >= self.timeline.day_start(day):
+                self._changed_days.add(day)
 
     @property
     def open_since(self) -> float:

@@ -41,8 +41,10 @@ class Calendars(dict[str, Schedule]):
         names = dict.fromkeys(period.part for period in new.periods if period.part)
         shares = {name: self._share_of(name, sizes, known) for name in names}
         periods = [p.replacing(share=shares[p.part]) if p.part else p for p in new.periods]
+        periods = [each for each in periods if each.end > since]
         elapsed = [p for p in _elapsed((*old.elapsed, *old.periods), periods, now) if p.end > since]
-        elapsed = elapsed[-MOST_PERIODS // 5 :]
+        room = MOST_PERIODS - sum(len(each.elapsed) for each in others)
+        elapsed = elapsed[max(len(elapsed) - room, 0) :]
         return new.replacing(periods=tuple(periods), elapsed=tuple(elapsed))
 
     def refused(self, name: str, problem: str, since: float) -> Schedule | None:
@@ -57,11 +59,13 @@ class Calendars(dict[str, Schedule]):
         kept = {each.name for each in self._others(None, since)}
         return [Schedule(name=name) for name in self if name not in kept]
 
-    def between(self, start: float, end: float, sizes: Sizes) -> Iterator[tuple[str, Period]]:
+    def between(
+        self, start: float, end: float, sizes: Sizes, elapsed: bool = False
+    ) -> Iterator[tuple[str, Period]]:
         """Each period with its calendar's name. One of a metered part is `located` in that."""
         metered: dict[str, Sizes] = {}
         for name, calendar in sorted(self.items()):
-            for each in (*calendar.elapsed, *calendar.periods):
+            for each in calendar.elapsed * elapsed + calendar.periods:
                 if each.start < end and each.end > start:
                     if each.part not in metered:
                         metered[each.part] = (

@@ -77,7 +77,8 @@ class PlantState:
         shares, sure = self._shares(parts, slots[0], until)
         sizes, absent = self.parts.sizes(shares), np.full(len(slots), np.nan)
         table = np.array([parts.get(part, absent) for part in sizes])
-        periods = [p for _, p in self.calendars.between(slots[0], slots[-1] + self._step, sizes)]
+        planned = self.calendars.between(slots[0], slots[-1] + self._step, sizes, elapsed=True)
+        periods = [period for _, period in planned]
         settings = [Setting(self._streams, v, slots, self._step, until) for v in (LIMIT, AVAILABLE)]
         for each in settings:
             each.recall(frame.findings.disproofs)

@@ -48,6 +48,9 @@ class Job:
         )
         for key in FILE_LISTS:
             settings["history"][key] = _packed(site.history, key, files)
+        if site.history.schedule:
+            files["schedule.json"] = site.history.schedule.read_bytes()
+            settings["history"]["schedule"] = "schedule.json"
         for neighbour, keys in zip(site.neighbours, settings["neighbours"], strict=True):
             keys["history"] = _packed(HistorySection(meter=neighbour.history), "meter", files)
         settings["weather"].pop("api_key_file", None)

@@ -8,6 +8,7 @@ import tomllib
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from dayahead.site import Site
 from dayahead.site.fields import known_zone
 from dayahead.site.history import HistorySection
 from dayahead.site.loading import site_of
-from dayahead_trainer.history import Series
+from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.history.loading import load_history, read_meter
 from dayahead_trainer.history.reading.files import dated_tables, fine_tables
 from dayahead_trainer.history.reading.notes import Ambiguous, Notes
@@ -30,6 +31,7 @@ from dayahead_trainer.history.reading.sources import require_readings, sources_o
 from dayahead_trainer.history.series import WARNING
 from dayahead_trainer.onboarding.asking import FLAGS, ask, choose, number
 from dayahead_trainer.onboarding.findings import clock_findings, day_grid
+from dayahead_trainer.onboarding.mount_findings import mount_findings
 from dayahead_trainer.training.ensemble import MIN_DAYS
 from dayahead_trainer.training.physics import fit_array
 
@@ -169,14 +171,18 @@ def _estimate(tables: Tables, comments: dict[str, str], out: Path) -> None:
             "needs none."
         )
     elif site().site.kind == "pv":
-        for key, value in _orientation(site(), history.meter).items():
+        for key, value in _orientation(site(), history).items():
             if plant[key] is None:
                 plant[key] = value
                 comments[key] = "; ".join(filter(None, ["estimated", comments.get(key)]))
 
 
-def _orientation(site: Site, meter: Series) -> dict[str, int]:
-    for finding in (each for each in clock_findings(site, day_grid(site, meter)) if each.problem):
+def _orientation(site: Site, history: History) -> dict[str, int]:
+    meter, mount = history.meter, mount_findings(site, Output.of(site, history))
+    findings = chain(
+        clock_findings(site, day_grid(site, meter)), (f for f in mount if f.topic == "mount")
+    )
+    for finding in (each for each in findings if each.problem):
         print(f"PROBLEM: {finding.text}\nTilt and azimuth are left for training to estimate.")
         return {}
     plane = fit_array(site, meter, seasons=True).planes[0]
