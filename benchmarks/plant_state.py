@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
+from itertools import product
 from unittest.mock import patch
 
 from common import parse, table  # isort: skip
@@ -12,11 +13,11 @@ import numpy as np
 import pandas as pd
 from backtests import backtest
 from plants import Plant, with_forecasts
-from starters import starters, unseen_starter
 
 from dayahead.basics.series import SeriesKey
 from dayahead.basics.timeline import HOUR
 from dayahead.facts import AVAILABLE, METER, Period, Schedule
+from dayahead.facts.plant import Findings
 from dayahead.kinds import kind_of
 from dayahead.memory.site_memory import SiteMemory
 from dayahead.plant.course import Course
@@ -25,12 +26,13 @@ from dayahead.slots.weather import plain
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.history.feed import Feed
 from dayahead_trainer.parallel import in_parallel
+from dayahead_trainer.survey import closed_days
 from dayahead_trainer.training.physics import fit_physics
 
 SEED, OUTAGE_DAYS, BLOCKS = 27, 0.2, 4
 # A plant, and its export limit as a share of capacity.
 PLANTS = ("pvod-01", None), ("pvod-01", 0.75), ("pvod-07", None), ("gefcom-solar-1", None)
-UNTRAINED_DAYS = 60
+UNTRAINED_DAYS, CONTRADICTION_DAYS = 60, 120
 # At india-2, an inverter at zero under this irradiance is out, in W/m².
 SUNSHINE = 200
 
@@ -50,46 +52,37 @@ def planned(site, history):
 
 def export_error(data, job):
     """The export's MAE, as a share of the capacity in service."""
-    (name, cap), untrained, case = job
+    (name, cap), untrained, altered = job
     plant = Plant.of(data, name)
     capacity, history, plan = plant.site.site.capacity_kw, plant.history, plant.test
     parts = [{"name": f"block{n}", "capacity_kw": capacity / BLOCKS} for n in range(BLOCKS)]
     site = plant.site.replacing("site", parts=parts, export_limit_kw=cap and cap * capacity)
-    schedule, meter = Schedule() if case == "unaltered" else planned(site, history), history.meter
+    schedule, meter = planned(site, history) if altered else Schedule(), history.meter
     slots = np.arange(meter.times[0], meter.times[-1] + 1, meter.cadence).astype(np.int64)
     periods = [each.replacing(share=1 / BLOCKS) for each in schedule.periods]
     course = Course(periods, slots, int(meter.cadence), site.site.export_limit_kw)
     read = course.export(meter.measured(slots, int(meter.cadence))[:, None])[:, 0]
     series = history.series | {METER: Series.of(slots.astype(float), read)}
-    told = replace(history, series=series, schedule=schedule)
     if untrained:
         plan = replace(plan, untrained=True, learn_from=plan.start - timedelta(UNTRAINED_DAYS))
-    with unseen_starter(data, name):
-        result = backtest(
-            site, replace(told, schedule=Schedule()) if case == "untold" else told, plan
-        )
-    result.history = told
+    result = backtest(site, replace(history, series=series, schedule=schedule), plan)
     return result.delivery(plant.window).mae_in_service
 
 
 def outages(data):
-    starters(data)
-    cases = "unaltered", "declared", "untold"
-    runs = [(plant, untrained) for plant in PLANTS for untrained in (False, True)]
-    errors = in_parallel(partial(export_error, data), [(*r, c) for r in runs for c in cases])
+    runs = [(plant, untrained) for untrained in (False, True) for plant in PLANTS]
+    jobs = [(*run, altered) for run in runs for altered in (False, True)]
+    errors = np.reshape(in_parallel(partial(export_error, data), jobs), (-1, 2))
     rows = [
         [
             name + (f", limited to {cap:.0%}" if cap else ""),
             "no bundle" if untrained else "a bundle",
-            f"{whole:.4f}",
-            f"{declared:.4f} (**{declared / whole:.3f}**)",
-            f"{untold:.4f} ({untold / whole:.2f})",
+            *(f"{error:.4f}" for error in pair),
+            f"**{pair[1] / pair[0]:.3f}**",
         ]
-        for ((name, cap), untrained), (whole, declared, untold) in zip(
-            runs, np.reshape(errors, (-1, len(cases))), strict=True
-        )
+        for ((name, cap), untrained), pair in zip(runs, errors, strict=True)
     ]
-    header = ["plant", "run with", "unaltered", "outages, declared", "outages, not declared"]
+    header = ["plant", "run with", "unaltered", "with outages", "ratio"]
     table("The export's MAE, as a share of the capacity in service", header, rows)
 
 
@@ -148,38 +141,51 @@ def stops(data):
     table("Their alarms", ["inverters", "days", "alarms", "with no outage in sunshine"], [row])
 
 
-def endings(data, margins, name):
-    """With a true 0.75 every fifth day, how often it is ended; and with a stale one, how soon."""
-    plant, found = Plant.of(data, name), []
-    site, timeline = plant.site, plant.site.timeline
-    meter = plant.history.before(timeline.day_start(plant.test.start.toordinal())).meter
-    kind, days = kind_of(site, fit_physics(site, History({METER: meter}, []))), meter.days(timeline)
+def endings(data, margins, job):
+    """With a true 0.75 every fifth day, how often it is ended; and with a stale one, how often."""
+    (name, cap), found = job, []
+    plant = Plant.of(data, name)
+    cap_kw, timeline = cap and cap * plant.site.site.capacity_kw, plant.site.timeline
+    site, end = plant.site.replacing("site", export_limit_kw=cap_kw), plant.test.start.toordinal()
+    meter = plant.between(end - CONTRADICTION_DAYS, end).meter
+    days = meter.days(timeline)
     starts = np.array([timeline.day_start(day) for day in days], float)
     told = Series(starts, np.where(np.array(days) % 5, 1, 0.75))
     true = told.values[np.searchsorted(starts, meter.times, "right") - 1]
-    for margin in margins:
-        for share in (true, 1):
-            series = {METER: replace(meter, values=meter.values * share), AVAILABLE: told}
-            memory, feed, ended = SiteMemory(site, kind, {}), Feed(History(series, []), kind), 0
-            with patch("dayahead.plant.day.OVER_BEST", margin):
-                for day in days:
-                    feed.deliver(memory, timeline.day_start(day + 1))
-                    closed = [past.record.plant for past, _ in memory.close_days(day + 1) if past]
-                    ended += any(each and each.disproofs for each in closed)
-                    memory.seal(day + 1)
-            found.append(ended)
+    for (margin, young), share in product(margins, (true, 1)):
+        read = replace(meter, values=np.minimum(meter.values * share, cap_kw or np.inf))
+        with (
+            patch("dayahead.plant.day.OVER_BEST", margin),
+            patch("dayahead.memory.recording.YOUNG_MARGIN", young),
+        ):
+            closed = closed_days(site, kind_of(site), History({METER: read, AVAILABLE: told}, []))
+        found.append(sum(bool((p.record.plant or Findings()).disproofs) for p in closed.values()))
     return [(told.values < 1).sum(), *found]
 
 
 def contradictions(data):
-    """On the days before the test periods."""
-    margins = 1.05, 1.1, 1.15, 1.2
-    days, *ended = np.sum(in_parallel(partial(endings, data, margins), [*with_forecasts(data)]), 0)
-    rows = [
-        [margin, days, f"{true / days:.1%}", f"{stale / days:.0%}"]
-        for margin, (true, stale) in zip(margins, np.reshape(ended, (-1, 2)), strict=True)
+    margins, rows = ((1.05, 0.5), (1.15, 0.0), (1.15, 0.5), (1.25, 0.5)), []
+    for cap in (None, 0.75):
+        jobs = [(name, cap) for name in with_forecasts(data)]
+        days, *ended = np.sum(in_parallel(partial(endings, data, margins), jobs), axis=0)
+        rows += [
+            [
+                f"{cap:.0%}" if cap else "none",
+                *margin,
+                days,
+                f"{true / days:.1%}",
+                f"{stale / days:.0%}",
+            ]
+            for margin, (true, stale) in zip(margins, np.reshape(ended, (-1, 2)), strict=True)
+        ]
+    header = [
+        "export limit",
+        "margin",
+        "more at first",
+        "days",
+        "ended though true",
+        "ended when stale",
     ]
-    header = ["margin", "days", "ended though true", "ended when stale"]
     table("An availability of 0.75, for a day", header, rows)
 
 

@@ -137,10 +137,13 @@ def test_a_silent_block_that_is_declared_is_made_up_for_once(keys):
         assert key_figures(forecast)["peak_today_kw"] == pytest.approx(0.75 * peak_kw, rel=1e-3)
         assert_allclose(plant.learned(days - 1), plant.whole_kw(days - 1), rtol=1e-4)
         assert not plant.alarms()
-    # It has been forgotten by now, and the broker sends the calendar again.
+    # It has been silent for weeks by now, and the broker sends the calendar again.
     plant.declare("", plant.period((6, 0), (30, 0), **keys))
     assert plant.tomorrow() == pytest.approx(0.75)
     assert not plant.intake.rejected
+    if "part" in keys:
+        plant.declare("more", plant.period((23, 0), (24, 0), part="block1"))
+        assert plant.tomorrow() == pytest.approx(0.5)
 
 
 def test_an_outage_that_is_declared_afterwards_mends_yesterday():
@@ -153,10 +156,10 @@ def test_an_outage_that_is_declared_afterwards_mends_yesterday():
 
 @pytest.mark.parametrize("keys", [{"part": "block3"}, {"available": 0.5}, {"limit_kw": 20}])
 def test_a_calendar_that_the_readings_contradict_is_an_alarm_and_bends_nothing(plant, keys):
-    plant.declare("works", plant.period((6, 9), (6, 17), **keys))
-    assert "schedule/works has a" in plant.live_until(6, 12).alarms()["schedule"]
-    assert "schedule" not in plant.live_until(6, 17).alarms()
-    assert_allclose(plant.live_until(7, 1).learned(6), plant.whole_kw(6), rtol=1e-4)
+    plant.live_until(12).declare("works", plant.period((12, 9), (12, 17), **keys))
+    assert "schedule/works has a" in plant.live_until(12, 12).alarms()["schedule"]
+    assert "schedule" not in plant.live_until(12, 17).alarms()
+    assert_allclose(plant.live_until(13, 1).learned(12), plant.whole_kw(12), rtol=1e-4)
 
 
 def test_those_who_plan_get_the_output_and_the_plc_the_export_too(plant):

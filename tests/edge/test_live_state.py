@@ -150,3 +150,54 @@ def test_a_limit_from_before_the_start_leaves_the_bundles_days_alone(plant):
     engine.advance(plant.at(6, 12))
     assert_allclose(engine.memory.library.days[FIRST + 4].record.power_kw, plant.learned(4))
     assert engine.forecast().export.value_kw[0] == 30
+
+
+@pytest.mark.parametrize("how", ["wavering", "renewing its until"])
+def test_one_that_is_restated_in_other_words_is_ended_too(plant, how):
+    for hour in range(9, 14):
+        plant.live_until(6, hour)
+        keys = {"limit_kw": 10 + hour % 2 / 10} if how == "wavering" else {"limit_kw": 10}
+        plant.send(
+            "limit", keys | ({} if how == "wavering" else {"until": iso_time(plant.now + 7200)})
+        )
+    assert "no longer counts" in plant.alarms()["limit"]
+    assert plant.share("expected_export")[0] == 1
+    plant.send("limit", "5")
+    assert plant.payload()["expected_export"][0] == 5
+
+
+def test_a_true_outage_is_not_contradicted_by_a_best_that_a_cap_has_hidden():
+    plant = Blocks(metered=False, export_limit_kw=75.0)
+    plant.strength, plant.limit_kw = 1.35, 75
+    plant.live_until(30).send("availability", "0.75")
+    plant.running["block1"] = 0
+    assert "availability" not in plant.live_until(31).alarms()
+
+
+@pytest.mark.parametrize(
+    ("topic", "payload", "said"),
+    [
+        ("availability", {"availability": 0.75}, "refused, so the one before stands"),
+        ("limit", {"limit_kw": 5, "until": "2024-06-09T10:00"}, "has no zone"),
+        ("limit", {"limit_kw": 5, "until": "2023-06-09T10:00Z"}, "has passed"),
+        ("limit", {"limit_kw": 0.5, "untill": "2024-06-09T10:00Z"}, "(did you mean until?)"),
+    ],
+)
+def test_a_mistake_is_an_alarm_until_the_next_message(topic, payload, said):
+    plant = Blocks(metered=False).live_until(0, 12)
+    plant.send(topic, "0.5")
+    plant.send(topic, payload)
+    assert said in plant.alarms()[topic]
+    assert plant.share("expected_export")[0] <= 0.5
+    plant.send(topic, "1")
+    assert topic not in plant.alarms()
+
+
+def test_an_inverter_that_goes_offline_each_night_is_asleep_and_one_that_stays_so_is_out():
+    plant = Blocks(metered=False)
+    for days in range(3):
+        plant.live_until(days, 5).send("availability", "online")
+        plant.live_until(days, 21).send("availability", "offline")
+    assert plant.live_until(3, 3).tomorrow() == 1
+    plant.running = dict.fromkeys(plant.running, 0)
+    assert plant.live_until(3, 9).tomorrow() == 0

@@ -60,6 +60,47 @@ def test_a_block_that_is_switched_off_to_keep_a_limit_is_no_fault():
     assert not plant.live_until(2, 14).alarms()
 
 
+@pytest.mark.parametrize("then", ["a dark day", "a newcomer"])
+def test_a_part_that_makes_nothing_keeps_its_size(then):
+    plant = Blocks().live_until(2)
+    plant.running["block3"], plant.strength = 0, 0.05 if then == "a dark day" else 1
+    for hour in range(24 * (then == "a newcomer")):
+        kw = plant.whole_kw(2)[hour] / 4
+        plant.engine.add_reading("power_kw@plant/block5/power", plant.at(2, hour), kw)
+    plant.live_until(3).strength = 1
+    share = "25%" if then == "a dark day" else "20%"
+    assert f"That is {share} of the plant" in plant.live_until(3, 12).alarms()["part"]
+
+
+def test_a_part_under_a_limit_of_its_own_keeps_its_size():
+    plant = Blocks().live_until(2)
+    plant.declare("", plant.period((2, 0), (5, 0), part="block3", limit_kw=5))
+    for hour in range(48):
+        plant.running["block3"] = min(20 / max(plant.whole_kw(2 + hour // 24)[hour % 24], 1e-9), 1)
+        plant.live_until(2, hour + 1)
+    assert_allclose([*plant.engine.forecast().plant.sizes.values()], 0.25, atol=0.005)
+
+
+def test_one_that_stops_while_the_plant_is_at_its_standing_cap_is_named():
+    plant = Blocks(export_limit_kw=30.0)
+    plant.limit_kw = 30
+    plant.live_until(2, 10).running["block3"] = 0
+    assert "block3" in plant.live_until(2, 12).alarms()["part"]
+
+
+def test_a_stop_that_the_topic_tells_of_is_no_alarm_and_adds_to_planned_work():
+    plant = Blocks().live_until(2, 7)
+    plant.declare("", plant.period((3, 0), (4, 0), part="block3"))
+    plant.send("availability", "0.75")
+    plant.running["block1"] = 0
+    assert "part" not in plant.live_until(2, 12).alarms()
+    assert plant.tomorrow() == pytest.approx(0.5)
+    # It is mended after dark.
+    plant.live_until(2, 22).send("availability", "1")
+    assert plant.tomorrow() == pytest.approx(0.75)
+    assert "part" not in plant.live_until(3, 2).alarms()
+
+
 def alarms_by_slot(site, days, readings):
     engine, found = make_engine(site), []
     for today in range(FIRST, FIRST + days):

@@ -34,6 +34,7 @@ class Blocks:
         )
         self.timeline, self._metered, self._folder = self.site.timeline, metered, folder
         self.running, self.limit_kw = dict.fromkeys(BLOCKS, 1.0), np.inf
+        self.strength = 1.0
         self._start([])
         self._physics, self.now = self.engine.kind.physics, self.timeline.day_start(FIRST)
         self.engine.jump(self.now)
@@ -46,7 +47,7 @@ class Blocks:
         return {"start": iso_time(self.at(*start)), "end": iso_time(self.at(*end)), **keys}
 
     def whole_kw(self, days):
-        return 100 * self._physics.clear(FIRST + days)
+        return 100 * self.strength * self._physics.clear(FIRST + days)
 
     def send(self, topic, payload, old=False):
         payload = payload if isinstance(payload, str) else json.dumps(payload)
@@ -99,7 +100,11 @@ class Blocks:
     def alarms(self):
         forecast = self.engine.forecast()
         urgent = self._watch.urgent_alarms(self.engine, forecast)
-        return urgent | self._watch.alarms(self.engine, forecast, self.intake.meter_log)
+        return (
+            urgent
+            | self.intake.alarms
+            | self._watch.alarms(self.engine, forecast, self.intake.meter_log)
+        )
 
     def restart(self):
         with open_store(self._folder, self.site, write=True) as store:

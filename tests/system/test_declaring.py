@@ -59,7 +59,7 @@ def test_an_outage_is_added_listed_reissued_and_cancelled(tmp_path, broker, comm
         name, said = added[0][1].split("  ", 1)
         assert added[0] == added[1]
         assert said == "2024-06-02 00:00 CEST to 2024-06-03 00:00 CEST  block3: out\n"
-        assert tomorrow(bus.latest(f"{OWN}/forecast")) == 0.75
+        bus.json(f"{OWN}/forecast", lambda message: tomorrow(message) == 0.75)
         status = bus.json(f"{OWN}/status", lambda status: "day_ahead" in status["alarms"])
         assert "stale by 25%" in status["alarms"]["day_ahead"]
         assert_valid(status, "status")
@@ -81,12 +81,12 @@ def test_an_outage_is_added_listed_reissued_and_cancelled(tmp_path, broker, comm
         ]
 
         assert "for 2024-06-02 with revision 1" in command("reissue")[1]
-        assert tomorrow(bus.latest(f"{OWN}/forecast/day-ahead")) == 0.75
+        bus.json(f"{OWN}/forecast/day-ahead", lambda message: tomorrow(message) == 0.75)
         assert command("outage", "cancel", name) == (0, f"Cancelled {name}.\n")
         assert command("outage", "cancel", "(unnamed)")[0] == 0
         assert command("outage", "list") == (0, "No outage or limit is planned.\n")
         assert command("outage", "cancel", name)[0] == 1
-        assert tomorrow(bus.latest(f"{OWN}/forecast")) == 1
+        bus.json(f"{OWN}/forecast", lambda message: tomorrow(message) == 1)
 
 
 def test_a_daemon_that_is_away_finds_the_outage_and_takes_no_old_request(tmp_path, broker, command):
@@ -101,6 +101,15 @@ def test_a_daemon_that_is_away_finds_the_outage_and_takes_no_old_request(tmp_pat
             issued = bus.json(f"{OWN}/forecast/day-ahead")
             assert (tomorrow(issued), issued["revision"]) == (0.5, 0)
             assert command("outage", "list")[1].startswith("Süd  2024-06-02")
+            assert "Süd is in use" in command("outage", "add", "--name", "Süd", *TOMORROW)[1]
+            assert (
+                command("outage", "add", "--part", "block1", "--part", "block2", *TOMORROW)[0] == 0
+            )
+            bus.json(f"{OWN}/forecast", lambda message: tomorrow(message) == 0)
+            assert (
+                "that is over"
+                in command("outage", "add", "--from", "2023-06-02", "--to", "2023-06-03")[1]
+            )
 
 
 def test_no_reissue_unless_the_site_file_allows_it(tmp_path, broker, command):
@@ -120,6 +129,8 @@ def test_no_reissue_unless_the_site_file_allows_it(tmp_path, broker, command):
         (("--from", "2024-10-27 02:30", "--to", "2024-10-28"), "Give 2024-10-27T02:30+02:00 or"),
         (("--from", "2024-03-31 02:30", "--to", "2024-10-28"), "skipped by the clock change"),
         (("--from", "2024-06-02", "--to", "2024-06-02"), "--to must be later"),
+        (("--part", "", *TOMORROW), "--part is empty"),
+        (("--part", "block1", "--part", "blok3", *TOMORROW), "There is no part 'blok3'"),
         (("--available", "75", *TOMORROW), "available must be from 0 to 1"),
     ],
 )

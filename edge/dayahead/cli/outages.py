@@ -29,30 +29,55 @@ _NO_PERIODS = '{"periods": []}'
 
 
 def add_command(site: Site, arguments: Namespace) -> None:
-    zone, given = site.timeline.zone, {"part": arguments.part, "limit_kw": arguments.limit_kw}
-    start = time.time() // 60 * 60 if arguments.start is None else _moment(arguments.start, zone)
-    if (end := _moment(arguments.end, zone)) <= start:
-        raise DayaheadError(f"--to must be later than --from, which is {_local(start, zone)}.")
-    # With nothing else said, all of it is out.
-    whole = arguments.available is None and arguments.limit_kw is None
-    given["available"] = 0 if whole else arguments.available
-    period = {"start": iso_time(start), "end": iso_time(end)}
-    payload = json.dumps({"periods": [period | {k: v for k, v in given.items() if v is not None}]})
+    zone, periods = site.timeline.zone, _periods_of(site, arguments)
+    payload = json.dumps({"periods": periods})
+    parsed = decode_schedule(payload.encode()).periods
     # By its content, so that to add one twice is not to count it twice.
-    name = arguments.name or f"{OWN_PREFIX}{zlib.crc32(payload.encode()):08x}"
-    (parsed,) = decode_schedule(payload.encode()).periods
+    gist = [each | {"start": arguments.start and each["start"]} for each in periods]
+    name = arguments.name or f"{OWN_PREFIX}{zlib.crc32(json.dumps(gist).encode()):08x}"
     with exchange(site, _filters(site)) as talk:
         _tidy(site, talk)
         before = talk.heard.get(topic := _topic(site, name), b"").decode(errors="replace")
-        old = _told(talk, name)
+        old, now = _told(talk, name), _now(talk)
+        in_use = old.get("count") or any(p.end > now for p in _retained(site, talk).get(name, ()))
+        if arguments.name and in_use and before != payload:
+            raise DayaheadError(f"{name} is in use. Choose another --name, or cancel that first.")
+        if not _is_online(talk):
+            _check_parts(site, parsed)
         talk.publish(topic, payload, retain=True)
-        answered = _is_online(talk) and talk.wait(lambda: _has_answered(talk, name, parsed, old))
+        ahead = tuple(each for each in parsed if each.end > now)
+        answered = _is_online(talk) and talk.wait(lambda: _has_answered(talk, name, ahead, old))
         if answered and (problem := _told(talk, name).get("problem")):
             talk.publish(topic, before, retain=True)
             raise DayaheadError(f"The outage {problem}.")
-    print(f"{name}  {_described(parsed, zone)}")
+    print(*(f"{name}  {_described(each, zone)}" for each in parsed), sep="\n")
+    if not ahead:
+        print("WARNING: that is over, so it changes no forecast. Check the date.", file=sys.stderr)
     if not answered:
         _warn_unconfirmed(talk)
+
+
+def _periods_of(site: Site, arguments: Namespace) -> list[dict[str, Any]]:
+    """One for each part. With no word of what stays in service, nothing does."""
+    zone, keys = (
+        site.timeline.zone,
+        {"available": arguments.available, "limit_kw": arguments.limit_kw},
+    )
+    start = time.time() // 60 * 60 if arguments.start is None else _moment(arguments.start, zone)
+    if (end := _moment(arguments.end, zone)) <= start:
+        raise DayaheadError(f"--to must be later than --from, which is {_local(start, zone)}.")
+    if not all(part.strip() for part in arguments.part or ()):
+        raise DayaheadError("--part is empty. Name a part, or leave it out for the whole plant.")
+    keys = {key: value for key, value in keys.items() if value is not None} or {"available": 0}
+    period = {"start": iso_time(start), "end": iso_time(end), **keys}
+    return [period | {"part": part} for part in dict.fromkeys(arguments.part or ())] or [period]
+
+
+def _check_parts(site: Site, periods: tuple[Period, ...]) -> None:
+    """With no daemon to ask, by the site file."""
+    declared = [part.name for part in site.site.parts]
+    for each in (each for each in periods if declared and each.part not in ("", *declared)):
+        raise DayaheadError(f"There is no part {each.part!r}. The parts are {', '.join(declared)}.")
 
 
 def list_command(site: Site, _: Namespace) -> None:
@@ -101,12 +126,14 @@ def _told(talk: Exchange, name: str) -> dict[str, Any]:
     return dict(talk.status.get("calendars", {}).get(name, {}))
 
 
-def _has_answered(talk: Exchange, name: str, period: Period, old: dict[str, Any]) -> bool:
+def _has_answered(
+    talk: Exchange, name: str, ahead: tuple[Period, ...], old: dict[str, Any]
+) -> bool:
     told = _told(talk, name)
     if told.get("problem"):
         return told != old
-    # One that is over is not in the status.
-    return _periods_in(told) == (period,) * (iso_time(period.end) > (talk.status.get("time") or ""))
+    shown = _periods_in(told)
+    return told.get("count", 0) == len(ahead) and shown == ahead[: len(shown)]
 
 
 def _periods_in(told: dict[str, Any]) -> tuple[Period, ...]:

@@ -216,10 +216,11 @@ def _outage_commands(commands: Any) -> None:
         required=True,
         dest="end",
     )
-    add.value("--part", "NAME", "the part that is out, or that the next two flags are of", as_typed)
+    text = "a part that is out, or that the next two flags are of; it may be repeated"
+    add.value("--part", "NAME", text, as_typed, action="append")
     add.value("--available", "SHARE", "what stays in service, from 0 to 1", float)
     add.value("--limit-kw", "KW", "a limit on export", float)
-    add.value("--name", "NAME", "its calendar, which it replaces; a new one by default", _calendar)
+    add.value("--name", "NAME", "a name for it, which is not in use", _calendar)
     listing = _Command(actions, "list", "show the periods of every calendar that have not ended")
     cancel = _Command(actions, "cancel", "end an outage, or clear any other calendar")
     cancel.value("name", "NAME", "as list shows it", as_typed)

@@ -195,7 +195,7 @@ class Service:
             "broker": self._bus.problem,
             "backlog": "still reading what the broker has kept" if draining else None,
         }
-        alarms = self._sinks.alarms | self.alarms | self._store.alarms
+        alarms = self._sinks.alarms | self._intake.alarms | self.alarms | self._store.alarms
         return alarms | {name: text for name, text in found.items() if text}
 
     def _commit_if_due(self) -> None:

@@ -27,6 +27,8 @@ class LiveState(NamedTuple):
     time: float | None
     value: float | None
     until: float | None = None
+    # A remark on a key that looks misspelt.
+    remark: str = ""
 
 
 def decode_setting(payload: bytes, name: str) -> LiveState:
@@ -39,7 +41,7 @@ def decode_setting(payload: bytes, name: str) -> LiveState:
     until = None if message.get("until") is None else iso_moment(message["until"], "until")
     if time is not None and until is not None and until < time:
         raise MessageError("until must not be before time")
-    return LiveState(time, _setting(message, name), until)
+    return LiveState(time, _setting(message, name), until, "".join(_misspelt(message, ("until",))))
 
 
 def decode_schedule(payload: bytes, name: str = "") -> Schedule:

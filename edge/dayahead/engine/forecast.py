@@ -27,7 +27,7 @@ from dayahead.members.self_trained import SELF_TRAINED, SELF_TRAINED_PROVIDERS
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, clipped, filled
 from dayahead.numerics.quantiles import LEVELS, median_of
 from dayahead.plant.course import Course
-from dayahead.plant.state import Outlook
+from dayahead.plant.outlook import Outlook
 from dayahead.site import Site
 
 # Of the weather's columns that are missing, in an alarm.

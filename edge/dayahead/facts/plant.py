@@ -4,11 +4,15 @@ from typing import NamedTuple
 
 
 class Stop(NamedTuple):
-    """A part has made nothing `since` then, through so many seconds of its siblings' output."""
+    """A part has made nothing `since` then, through so many seconds of its siblings' output.
+
+    It is `told` of while the `availability` topic accounts for it.
+    """
 
     part: str
     since: float
     seconds: float
+    told: bool = False
 
 
 class Disproof(NamedTuple):

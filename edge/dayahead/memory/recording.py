@@ -21,8 +21,9 @@ from dayahead.slots.sources import mixed
 from dayahead.slots.weather import Weather, plain
 
 PEAK_DAYS = 14
-# With fewer days than this, the plant's best is not known.
-FEWEST_DAYS = 5
+# A new plant may make this much more than its physical model says. That fades in so many days.
+YOUNG_MARGIN, YOUNG_DAYS = 0.5, 14
+_UNKNOWN = 1e6
 
 
 def observed_in(means: Weather) -> Weather:
@@ -64,7 +65,9 @@ def day_frame(library: DayLibrary, day: int) -> DayFrame:
     clear = kind.physics.clear(day) if kind.physics.has_nights else None
     findings = (before[-1].record.plant if before else None) or Findings()
     best_kw = partial(_best_kw, kind, day, before)
-    return DayFrame(kind.timeline.slots(day), kind.capacity, clear, best_kw, findings)
+    return DayFrame(
+        kind.timeline.slots(day), kind.timeline.step, kind.capacity, clear, best_kw, findings
+    )
 
 
 def _best_kw(kind: Kind, day: int, before: Sequence[PastDay]) -> FloatArray:
@@ -72,11 +75,14 @@ def _best_kw(kind: Kind, day: int, before: Sequence[PastDay]) -> FloatArray:
     clear, slots = kind.physics.clear(day), kind.timeline.slots(day)
     # A day with an outage has been scaled up, rightly or not.
     whole = [p for p in before[-WARM_DAYS:] if not (p.record.plant and p.record.plant.had_outage)]
-    if len(before) < FEWEST_DAYS and kind.limit < np.inf:
-        # The physical model is still a guess.
-        return np.where(clear > 0, kind.limit * kind.capacity, 0)
-    indices = [past.by_time_of_day(ratio(past.power, past.clear)) for past in whole]
+    # Where output was held down, the plant's best is not known.
+    indices = [
+        past.by_time_of_day(np.where(past.record.held, _UNKNOWN, ratio(past.power, past.clear)))
+        for past in whole
+    ]
     best = np.fmax.reduce([*indices, np.ones(DAY // kind.timeline.step)])
+    # A young site may not have had a clear day yet, and its physical model is still a guess.
+    best *= 1 + YOUNG_MARGIN * max(1 - len(before) / YOUNG_DAYS, 0) ** 2
     return np.minimum(clear * best[kind.times_of_day(day, slots)], kind.limit) * kind.capacity
 
 

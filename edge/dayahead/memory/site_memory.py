@@ -31,7 +31,8 @@ from dayahead.memory.sheets import Vetter
 from dayahead.memory.situation import Situation
 from dayahead.numerics.arrays import FloatArray, IntArray, filled
 from dayahead.plant.day import PlantDay
-from dayahead.plant.state import Outlook, PlantState
+from dayahead.plant.outlook import Outlook
+from dayahead.plant.state import PlantState
 from dayahead.quality.change import JUDGED_DAYS, with_next_change
 from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run

@@ -96,12 +96,22 @@ class Calendars(dict[str, Schedule]):
             return share
         parts = [*self._parts.declared] or [*sizes] * (len(sizes) > 1)
         listed = ", ".join(parts[:_NAMED_PARTS]) + and_more(len(parts) - _NAMED_PARTS)
-        way_out = f"The parts are {listed}" if parts else "Declare the parts in [[site.parts]]"
+        way_out = f"The parts are {listed}"
+        if not parts:
+            way_out = (
+                "Declare the parts in [[site.parts]], or send it again once they have been read"
+            )
         raise MessageError(f"there is no part {name!r:.80}. {way_out}")
 
 
 def _elapsed(old: Iterable[Period], new: list[Period], now: float) -> Iterator[Period]:
-    """What has been of the old periods, up to where a changed one of the same sort takes over."""
+    """What has been of the old periods, up to where a changed one of the same sort takes over.
+
+    >>> work = Period(start=0, end=9, available=0.5)
+    >>> editions = [], [work], [work.replacing(start=2)]
+    >>> [[period.end for period in _elapsed([work], new, now=6)] for new in editions]
+    [[6], [], [2]]
+    """
 
     def gist(period: Period) -> tuple[object, ...]:
         return period.start, period.end, period.part, period.available, period.limit_kw

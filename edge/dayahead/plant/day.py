@@ -8,7 +8,7 @@ import numpy as np
 
 from dayahead.basics.timeline import HOUR, MINUTE
 from dayahead.facts import AVAILABLE, LIMIT, METER, Period
-from dayahead.facts.plant import Findings
+from dayahead.facts.plant import Findings, Stop
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 from dayahead.plant.course import Course, Losses
 from dayahead.plant.live import Setting
@@ -37,6 +37,7 @@ class DayFrame(NamedTuple):
     """A day's slots, and what the readings in them are held against."""
 
     slots: IntArray
+    step: int
     capacity_kw: float
     # The clear sky's output as a share of capacity, where there are nights.
     clear: FloatArray | None
@@ -57,52 +58,77 @@ class PlantDay:
     findings: Findings = field(default_factory=Findings)
     sizes: Sizes = field(default_factory=dict)
     settings: Sequence[Setting] = ()
-    # The slots whose readings contradict the calendars: their limit, their outages, or a part's.
-    contradicted: dict[str, BoolArray] = field(default_factory=dict)
-    # Where each part was heard and in service; and the hours in which each keeps up.
+    # The slots whose readings contradict the calendars, by the variable and any metered part.
+    contradicted: dict[tuple[str, str], BoolArray] = field(default_factory=dict)
+    # Where each part shows its size; and the hours in which each keeps up.
     sound: BoolArray | None = None
     habits: Habits = field(default_factory=dict)
 
 
 class Reckoning:
-    """The steps from what was read and told of a day to its `PlantDay`.
+    """The steps from what was read and told of a day, by `now`, to its `PlantDay`.
 
-    `table` has a row of readings for each part in `sizes`, and `ended` marks the slots that have.
+    `table` has a row of readings for each part in `sizes`. Without `habits`, those sizes are a
+    guess, and nothing is made of them.
     """
 
     def __init__(
         self,
         site: Site,
         frame: DayFrame,
-        ended: BoolArray,
+        now: float,
         means: Weather,
         sizes: Sizes,
         table: FloatArray,
+        habits: Habits | None,
     ) -> None:
-        self._site, self._frame, self._step = site, frame, site.timeline.step
-        self._ended, self._means, self._sizes, self._table = ended, means, sizes, table
+        self._site, self._frame, self._step, self._now = site, frame, frame.step, now
+        self._means, self._sizes, self._table, self._is_sized = (
+            means,
+            sizes,
+            table,
+            habits is not None,
+        )
+        self._ended, self._shares = frame.slots + frame.step <= now, np.array([[*sizes.values()]]).T
         self._read_kw = np.where(np.isfinite(table).any(axis=0), np.nansum(table, axis=0), np.nan)
         self._as_read = means | {METER: self._read_kw}
-        self._own_kw = own_power(site, self._as_read, len(ended))
-        self._contradicted: dict[str, BoolArray] = {}
+        self._own_kw = own_power(site, self._as_read, len(frame.slots))
+        self._contradicted: dict[tuple[str, str], BoolArray] = {}
+        self._siblings = None
+        # A load's phases, or sums with a battery, may well read nothing.
+        judged = site.site.kind != "load" and not site.meter.includes
+        if habits is not None and len(sizes) > 1 and judged:
+            yields = table / np.where(self._shares > 1e-3, self._shares * frame.capacity_kw, np.nan)
+            self._siblings = Siblings(sizes, yields, frame.slots, frame.clear, habits)
 
-    def result(
-        self, periods: list[Period], settings: Sequence[Setting], now: float, habits: Habits | None
-    ) -> PlantDay:
-        """Without `habits`, the parts' sizes are a guess, and nothing is made of them."""
+    def day(self, periods: list[Period], settings: Sequence[Setting]) -> PlantDay:
         course, (limit, availability) = Course(periods, self._frame.slots, self._step), settings
         limit_kw, losses = self._limit_kw(course, limit), self._losses(course, availability)
-        day = PlantDay(dict(self._means), sizes=self._sizes, settings=settings)
-        if habits is not None and len(self._sizes) > 1:
-            losses = self._with_stops(day, losses, limit_kw, habits)
-        available = np.where(self._ended, losses.available, np.nan)
-        day.means[METER] = self._read_kw if habits is None else self._delivered_kw(losses)
-        day.means |= {LIMIT: np.where(self._ended & (limit_kw < np.inf), limit_kw, np.nan)}
-        day.means |= {AVAILABLE: available}
-        disproofs = tuple(found for each in settings if (found := each.disproof(now)))
-        day.findings = Findings(day.findings.stops, disproofs, bool((available < 1).any()))
-        day.contradicted = {name: at for name, at in self._contradicted.items() if at.any()}
-        return day
+        available, capacity_kw = (
+            np.where(self._ended, losses.available, np.nan),
+            self._frame.capacity_kw,
+        )
+        means = {
+            METER: self._delivered_kw(losses) if self._is_sized else self._read_kw,
+            LIMIT: np.where(self._ended & (limit_kw < np.inf), limit_kw, np.nan),
+            AVAILABLE: available,
+        }
+        limited = at_limit(self._own_kw / capacity_kw, limit_kw / capacity_kw, np.inf)
+        held = limited | throttled(self._site, self._as_read, self._own_kw)
+        # A standing cap is kept by turning all parts down, and not by switching one off.
+        stops = self._stops(losses, limited if self._site.site.export_limit_kw else held)
+        disproofs = tuple(found for each in settings if (found := each.disproof(self._now)))
+        sound = np.isfinite(self._table) & (self._out(losses) == 0) & ~held
+        siblings = self._siblings
+        return PlantDay(
+            self._means | means,
+            Findings(stops, disproofs, bool((available < 1).any())),
+            self._sizes,
+            settings,
+            {what: slots for what, slots in self._contradicted.items() if slots.any()},
+            sound & ~siblings.suspect if siblings else sound,
+            siblings.habits(sound) if siblings else {},
+        )
 
     def _limit_kw(self, course: Course, live: Setting) -> FloatArray:
         """Each slot's tightest limit, of those that the readings leave standing."""
@@ -114,74 +140,80 @@ class Reckoning:
             return lasting(over, max(OVER_LIMIT_FOR // self._step, 2))
 
         pieces, values = live.course()
-        live.contradict(passed(pieces.most(values)))
+        live.contradict(passed(pieces.most(values)), self._now)
         pieces, values = live.course()
         planned = course.pieces.least(course.binding_kw), course.pieces.most(course.limit_kw)
-        self._contradicted[LIMIT] = wrong = passed(planned[1])
+        self._contradicted[LIMIT, ""] = wrong = passed(planned[1])
         tightest = np.minimum(pieces.least(values), np.where(wrong, np.inf, planned[0]))
         # Where a limit held for some of a slot, or of the plant, the reading is itself the bound.
         partly = tightest < np.minimum(pieces.most(values), planned[1])
         return np.where(partly, np.fmax(tightest, self._own_kw), tightest)
 
     def _losses(self, course: Course, live: Setting) -> Losses:
-        """What calendars and the topic say was out, and the readings leave standing."""
+        """What is said to be out and the readings leave standing, and what they show themselves."""
+        located = self._still_out(
+            {p: course.pieces.mean(v) for p, v in course.losses.located.items()}
+        )
+        lost = (
+            self._siblings.lost(self._frame.findings.stops) if self._siblings else 0 * self._shares
+        )
+        stopped = {
+            p: row for p, row in zip(self._sizes, lost * self._shares, strict=True) if row.any()
+        }
+        # A part that gives nothing bears out a loss, however well the others do.
+        missing = (self._shares * np.maximum(lost, np.isnan(self._table))).sum(axis=0)
         pieces, values = live.course()
-        live.contradict(self._beyond(pieces.most(values)))
+        live.contradict(self._beyond(pieces.most(values), missing), self._now)
         pieces, values = live.course()
-        told, mean = course.losses, course.pieces.mean
-        self._contradicted[AVAILABLE] = wrong = self._beyond(course.pieces.most(1 - told.unlocated))
-        located = {part: mean(lost) for part, lost in told.located.items()}
-        return Losses(located, {}, mean(told.unlocated) * ~wrong, pieces.mean(1 - values))
+        unlocated = course.losses.unlocated
+        wrong = self._beyond(course.pieces.most(1 - unlocated), missing)
+        self._contradicted[AVAILABLE, ""] = wrong
+        return Losses(
+            located, stopped, course.pieces.mean(unlocated) * ~wrong, pieces.mean(1 - values)
+        )
 
-    def _beyond(self, available: FloatArray) -> BoolArray:
-        """Where the readings are more than so much of the plant can make."""
-        if not (out := self._ended & (available < 1)).any():
+    def _beyond(self, available: FloatArray, missing: FloatArray) -> BoolArray:
+        """Where the readings are more than the share in service could give."""
+        if not (out := self._ended & (available < 1) & (available + missing < 1 - EXPLAINED)).any():
             return out
         best_kw = self._frame.best_kw()
         most_kw = OVER_BEST * np.maximum(available, 0) * best_kw + SLACK * self._frame.capacity_kw
         over = out & (self._own_kw > most_kw) & (best_kw >= HIGH_BEST * best_kw.max())
         return lasting(over, max(OVER_BEST_FOR // self._step, 2))
 
-    def _with_stops(
-        self, day: PlantDay, losses: Losses, limit_kw: FloatArray, habits: Habits
-    ) -> Losses:
-        """Hold the parts against each other, and note in `day` what that shows."""
-        frame, sizes = self._frame, np.array([*self._sizes.values()])[:, None]
-        declared = ratio(self._rows(losses.located), sizes)
-        day.sound = np.isfinite(self._table) & ~(declared > 0)
-        # A load's phases, or sums with a battery, may well read nothing.
-        if self._site.site.kind == "load" or self._site.meter.includes:
-            return losses
-        yields = self._table / np.where(sizes > 1e-3, sizes * frame.capacity_kw, np.nan)
-        siblings = Siblings(self._sizes, yields, frame.slots, frame.clear, habits)
+    def _still_out(self, located: dict[str, FloatArray]) -> dict[str, FloatArray]:
+        """The declared losses of metered parts, but for the slots in which those kept up."""
+        if (siblings := self._siblings) is None:
+            return located
+        declared = ratio(self._rows(located), self._shares)
         works = siblings.telling & (declared > 0) & (siblings.ratio > 1 - declared + OVER_DECLARED)
-        located = dict(losses.located)
-        for part, row in zip(self._sizes, works, strict=True):
-            if row.any():
-                located[part] = located[part] * ~row
-                self._contradicted[f"part {part}"] = lasting(row, max(HOUR // self._step, 1))
-        lost = siblings.lost(frame.findings.stops)
-        stopped = {p: row for p, row in zip(self._sizes, lost * sizes, strict=True) if row.any()}
-        losses = losses._replace(located=located, stopped=stopped)
+        found = {part: row for part, row in zip(self._sizes, works, strict=True) if part in located}
+        for part, row in found.items():
+            self._contradicted[AVAILABLE, part] = lasting(row, max(HOUR // self._step, 1))
+        return {part: located[part] * ~row for part, row in found.items()}
 
-        explained = (losses.told > 0) & (losses.in_parts <= losses.told + EXPLAINED)
-        held = throttled(self._site, self._as_read, self._own_kw)
-        held |= at_limit(self._own_kw / frame.capacity_kw, limit_kw / frame.capacity_kw, np.inf)
-        told = self._ended & ((declared > 0.5) | explained)
-        day.findings = Findings(siblings.stops(frame.findings.stops, told, held, self._step))
-        day.sound &= lost == 0
-        day.habits = siblings.habits(day.sound & ~held)
-        return losses
+    def _stops(self, losses: Losses, held: BoolArray) -> tuple[Stop, ...]:
+        if self._siblings is None:
+            return ()
+        planned = losses._replace(live=0 * losses.live).told
+        by_plan, by_topic = (
+            ((told > 0) & (losses.in_parts <= told + EXPLAINED))[self._ended]
+            for told in (planned, losses.live)
+        )
+        by_name = (self._rows(losses.located) > self._shares / 2)[:, self._ended]
+        return self._siblings.stops(self._frame.findings.stops, by_name | by_plan, by_topic, held)
 
     def _delivered_kw(self, losses: Losses) -> FloatArray:
         """The sum, with the others standing in for a part that is silent and in service."""
-        out = np.maximum(self._rows(losses.located), self._rows(losses.stopped))
-        silent = ((np.array([*self._sizes.values()])[:, None] - out) * np.isnan(self._table)).sum(0)
+        silent = ((self._shares - self._out(losses)) * np.isnan(self._table)).sum(axis=0)
         # A loss that names no part is taken to be that of a silent one.
         available = losses.available
         unheard = np.maximum(silent - (1 - available - losses.in_parts), 0)
         heard = np.where(unheard > 1e-9, 1 - unheard / np.maximum(available, 1e-9), 1)
         return self._read_kw / np.where(heard > LEAST_REPORTING, heard, np.nan)
+
+    def _out(self, losses: Losses) -> FloatArray:
+        return np.maximum(self._rows(losses.located), self._rows(losses.stopped))
 
     def _rows(self, by_part: Mapping[str, FloatArray]) -> FloatArray:
         return np.array([by_part.get(part, np.zeros(len(self._ended))) for part in self._sizes])

@@ -6,7 +6,7 @@ from math import nextafter
 import numpy as np
 
 from dayahead.basics.series import SeriesKey
-from dayahead.basics.timeline import HOUR, MINUTE
+from dayahead.basics.timeline import DAY, HOUR, MINUTE
 from dayahead.facts import AVAILABLE, LIMIT
 from dayahead.facts.plant import Disproof
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
@@ -15,6 +15,8 @@ from dayahead.slots.streams import Streams
 
 # A value that is sent again within this long is the same statement, and no new one.
 RESTATED_WITHIN = 1.5 * HOUR
+# Two values in a row are much the same if they differ by less than this share.
+ALIKE = 0.1
 # A change of under this share of capacity may wait for the next slot.
 NOTABLE = 0.01
 
@@ -53,6 +55,7 @@ class Setting:
         self, streams: Streams, variable: str, slots: IntArray, step: int, now: float
     ) -> None:
         self.variable, self._slots, self._step = variable, slots, step
+        self._streams = streams
         self.lifted = np.inf if variable == LIMIT else 1.0
         (self._times, values), (stamps, given) = (
             streams[key].between(slots[0], nextafter(now, np.inf))
@@ -67,6 +70,8 @@ class Setting:
         new[1:] |= (self._values[1:] != self._values[:-1]) | (self._untils[1:] != self._untils[:-1])
         # Each statement's first message, and when the readings ended it.
         self._firsts = np.flatnonzero(new)
+        moved = np.abs(np.diff(np.minimum(self._values, 1e30), prepend=0)) > ALIKE * self._values
+        self._is_alike = ((np.diff(times, prepend=-np.inf) <= RESTATED_WITHIN) & ~moved)[new]
         self._ended = np.full(len(self._firsts), np.inf)
 
     def recall(self, disproofs: Iterable[Disproof]) -> None:
@@ -77,12 +82,22 @@ class Setting:
             ):
                 self._ended[np.searchsorted(self._firsts, message, "right") - 1] = each.at
 
-    def contradict(self, slots: BoolArray) -> None:
+    def contradict(self, slots: BoolArray, now: float) -> None:
         """End each statement at the first of these slots in which it was in force."""
         starts, against = self._times[self._firsts], np.append(self._slots[slots], np.inf)
         first = against[np.searchsorted(against + self._step, starts, "right")]
         hit = (first < self._ends) & (self._values[self._firsts] != self.lifted)
         self._ended = np.where(hit, np.maximum(first, starts), self._ended)
+        # A setpoint that wavers, or renews its `until`, must not come back with each message.
+        newer = np.searchsorted(starts, slot := now // self._step * self._step)
+        if (
+            0 < newer < len(starts)
+            and slot - self._step in against
+            and self._is_alike[newer:].all()
+        ):
+            self._ended[newer:] = (
+                self._ended[newer - 1] if self._values[-1] != self.lifted else np.inf
+            )
 
     def course(self) -> tuple[Pieces, FloatArray]:
         """The slots in pieces, and the value in each."""
@@ -100,6 +115,12 @@ class Setting:
         if not len(self._times) or self._values[-1] == self.lifted or self._ends[-1] <= now:
             return None
         return float(self._values[-1]), float(self._untils[-1])
+
+    def zeros(self, now: float) -> list[float]:
+        """When it has lately fallen to zero."""
+        stream = self._streams[SeriesKey(self.variable)]
+        times, values = stream.between(now - 2 * DAY, nextafter(now, np.inf))
+        return [*times[(values == 0) & (np.append(np.nan, values[:-1]) != 0)].tolist()]
 
     def disproof(self, now: float) -> Disproof | None:
         """For as long as the topic has said nothing else, and the value would have held."""

@@ -76,17 +76,21 @@ class PartList:
         return f"{owner} ({metered})" if owner not in (None, metered) else metered
 
 
-def first_shares(readings: Mapping[str, FloatArray]) -> Sizes:
+def first_shares(readings: Mapping[str, FloatArray], known: Sizes) -> Sizes:
     """From the slots in which all reported, and if there are any, in which all that work did.
 
-    >>> first_shares({"a": np.array([3.0, 6, 9, 9]), "b": np.array([1.0, 2, 0, np.nan])})
+    A `known` part that made nothing stays as large as it was, beside the others that are known.
+
+    >>> first_shares({"a": np.array([3.0, 6, 9, 9]), "b": np.array([1.0, 2, 0, np.nan])}, {})
     {'a': 0.75, 'b': 0.25}
     """
-    table = np.abs([*readings.values()])
+    table, old = np.abs([*readings.values()]), np.array([known.get(p, 0.0) for p in readings])
     together = table[:, np.isfinite(table).all(axis=0)]
     working = together[:, (together[together.any(axis=1)] > 0).all(axis=0)]
     if not (energy := (working if working.any() else together).sum(axis=1)).any():
         return {}
+    if (rulers := (energy > 0) & (old > 0)).any():
+        energy = np.where(energy > 0, energy, old * energy[rulers].sum() / old[rulers].sum())
     return dict(zip(readings, (energy / energy.sum()).tolist(), strict=True))
 
 

@@ -51,8 +51,11 @@ class Siblings:
         self._habits = np.array([[*habits.get(part, _UNKNOWN * 24)] for part in sizes])
         self.telling = np.isfinite(yields) & (level >= (GOOD_WIND if clear is None else GOOD_LIGHT))
         self.idle = self.telling & ~self.runs
+        # Also in poor light, but not in the hours that are dim for it.
+        self.suspect = (yields <= IDLE_RATIO * level) & (level > 0)
         if clear is not None:
             habit, high = self._habits[:, self._hours], clear >= HIGH_SUN * clear.max()
+            self.suspect &= habit != _DIM
             self.idle &= (clear > 0) & ((habit == _BRIGHT) | ((habit == _UNKNOWN) & high))
 
     def lost(self, earlier: Sequence[Stop]) -> FloatArray:
@@ -67,18 +70,25 @@ class Siblings:
         return np.where(out, 1, np.where(edge, np.clip(1 - self.ratio, 0, 1), 0))
 
     def stops(
-        self, earlier: Sequence[Stop], told: BoolArray, held: BoolArray, step: int
+        self, earlier: Sequence[Stop], planned: BoolArray, live: BoolArray, held: BoolArray
     ) -> tuple[Stop, ...]:
-        """Those that go on, and that nobody has `told` of. A plant that is `held` proves none."""
+        """Those that go on. A slot in which the plant was `held` down proves none.
+
+        One ends where it was `planned`, and when the `live` state no longer accounts for it. Both
+        of those have only the slots that have ended.
+        """
         before, found = {stop.part: stop for stop in earlier}, []
+        step, ended = int(self._slots[1] - self._slots[0]), len(live)
         for row, part in enumerate(self._parts):
-            breaks = np.flatnonzero(self.runs[row] | told[row])
+            old = before.get(part)
+            told = np.append(bool(old and old.told), live)
+            breaks = np.flatnonzero(self.runs[row, :ended] | planned[row] | (told[:-1] & ~live))
             first = int(breaks[-1]) + 1 if len(breaks) else 0
             seen = self._slots[first:][(self.idle[row] & ~held)[first:]]
-            if part in before and not len(breaks):
-                found.append(before[part]._replace(seconds=before[part].seconds + len(seen) * step))
+            if old and not len(breaks):
+                found.append(Stop(part, old.since, old.seconds + len(seen) * step, bool(told[-1])))
             elif len(seen):
-                found.append(Stop(part, float(seen[0]), len(seen) * step))
+                found.append(Stop(part, float(seen[0]), len(seen) * step, bool(told[-1])))
         return tuple(found)
 
     def habits(self, sound: BoolArray) -> Habits:

@@ -49,7 +49,7 @@ def silence(engine: Engine, forecast: Forecast, started: float) -> str | None:
                 said = column_of(variable) + f" from {key.part}" * bool(key.part)
                 since = iso_time(streams.newest([key], now) or started)
                 return f"no {said} since {since}, so the readings can't be used"
-    out = {part for part, lost in losses.located.items() if lost[0]}
+    out = {part for each in (losses.located, losses.stopped) for part in each if each[part][0]}
     parts = (part for part in forecast.plant.sizes if part and part not in out)
     silent = [part for part in parts if is_silent(streams.newest(keys_of_part(part)))]
     # An outage that names no part is taken to be that of those that are silent.

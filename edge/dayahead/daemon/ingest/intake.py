@@ -31,6 +31,7 @@ _DOCUMENTS = ("weather_forecast", "schedule", "provider", "reissue")
 # A level under these names one of several sources, or calendars.
 _WITH_SOURCES = ("weather_observed", "weather_forecast", "provider", "schedule")
 _WILL = "will"
+_LIVE = {LIMIT: "limit", AVAILABLE: "availability"}
 # Of a calendar's name that is refused, an alarm keeps this much.
 _LONGEST_NAME = 80
 
@@ -69,6 +70,8 @@ class Intake:
         self.accepted: Counter[str] = Counter()
         self.rejected: Counter[str] = Counter()
         self.last_rejection: str | None = None
+        # For the `limit` and `availability` topics: what was wrong with the last message.
+        self.alarms: dict[str, str] = {}
         # What the latest replies had that we don't read, so that it is said only once.
         self.unused_weather: deque[str] = deque(maxlen=8)
         self.meter_log = MeterLog(site.timeline.step)
@@ -117,6 +120,7 @@ class Intake:
             if name == _WILL:
                 handle(vetting, payload)
                 continue
+            self.alarms.pop(name, None)
             try:
                 # A queue comes all at once, however slowly it was filled.
                 if self._limiters and not (old or self._limiters[name].allows()):
@@ -125,9 +129,7 @@ class Intake:
             except Exception as error:
                 problem = self._reject(name, topic, error)
                 counts &= not isinstance(error, UnstampedError)
-                if name == "schedule":
-                    calendar = topic.removeprefix(self._topics[name])[1:]
-                    engine.refuse_schedule(calendar[:_LONGEST_NAME], f"was refused: {error}")
+                self._tell_of_refusal(engine, name, topic, error)
             else:
                 self.accepted[name] += 1
             if counts:
@@ -140,6 +142,14 @@ class Intake:
         unforeseen = not isinstance(error, MessageError)
         log.warning("dropped a message on %s", self.last_rejection, exc_info=unforeseen)
         return self.last_rejection
+
+    def _tell_of_refusal(self, engine: Engine, name: str, topic: str, error: Exception) -> None:
+        """Word of the plant's state comes seldom, so a single loss of it is an alarm."""
+        if name == "schedule":
+            calendar = topic.removeprefix(self._topics[name])[1:]
+            engine.refuse_schedule(calendar[:_LONGEST_NAME], f"was refused: {error}")
+        elif name in _LIVE.values():
+            self.alarms[name] = f"its last message was refused, so the one before stands: {error}"
 
     def _find_routes(self, topic: str) -> list[Route]:
         """The handlers of a topic. One that an earlier site file left in the session has none."""
@@ -239,7 +249,10 @@ class Intake:
             vetting.add_provider_run(decode_provider_run(payload, source, site, now, old))
 
     def _setting(self, variable: str, vetting: Vetting, payload: bytes) -> None:
-        vetting.add_setting(variable, *decode_setting(payload, variable))
+        time, value, until, remark = decode_setting(payload, variable)
+        vetting.add_setting(variable, time, value, until)
+        if remark:
+            self.alarms[_LIVE[variable]] = f"its last message is in force{remark}"
 
     def _schedule(self, vetting: Vetting, payload: bytes, source: str = "") -> None:
         # An empty payload must still clear the alarm about such a name.

@@ -106,6 +106,8 @@ class Vetting(NamedTuple):
         lifted = 1.0 if variable == AVAILABLE else math.nan
         told = lifted if value is None else checked_setting(variable, value), until or math.nan
         stamp = self._stamp(given, False)
+        if until and until < stamp - 1 and not self.old:
+            raise MessageError(f"until is {iso_time(until)}, which has passed")
         known = latest_message(self.engine.memory.streams, variable, stamp)
         # But one that comes again with each connection is no news: the readings may have ended it.
         if not (self.old and given is None and np.array_equal(told, known, equal_nan=True)):
