@@ -16,9 +16,12 @@ from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.bundle import write_bundle
 from dayahead.decode.payloads import encode_run
 from dayahead.decode.providers import encode_provider_run
-from dayahead.facts import ProviderRun, WeatherRun
+from dayahead.engine.model import COLD_START
+from dayahead.facts import Day, Example, Outcome, ProviderRun, WeatherRun
 from dayahead.kinds import kind_of
+from dayahead.memory.library import MOST_DAYS as LIBRARY_DAYS
 from dayahead.site import load_site
+from dayahead.store.opening import open_store
 from dayahead_trainer.history import History, Series, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.training import train
@@ -191,6 +194,16 @@ def _flood(site, hour, random, models, variables, row_minutes, providers, observ
         yield site.topics["meter"], reading(moment, 15 * sun[0] * random.uniform(0.5, 1))
 
 
+def _fill_past(site, state):
+    """Copy the latest finished day back in time, until the daemon keeps no more of them."""
+    with open_store(state, site, write=True) as store:
+        for form, model in ((Day, ""), (Example, ""), (Outcome, COLD_START)):
+            first, *_, last = store.records(form, model)
+            for day in range(first.day - LIBRARY_DAYS, first.day):
+                shift = {"times": last.times + (day - last.day) * DAY} if form is Example else {}
+                store.save([last.replacing(day=day, **shift)])
+
+
 def limits(data):
     """The kernel holds the daemon to the unit's cap. It counts all memory that could be written."""
     path, rows = scratch() / "site.toml", []
@@ -207,6 +220,10 @@ def limits(data):
         rows.append([label])
         with running([path], "--clock", "data", launcher=capped) as rig:
             for hours in range(FLOODED_DAYS * 24):
+                if hours == (FLOODED_DAYS - 2) * 24:
+                    rig.daemon.stop()
+                    _fill_past(site, rig.state)
+                    rig.daemon.start()
                 hour = start + hours * HOUR
                 now = sizes if hours % every == 0 else (0, 0, 60, 0, sizes[-1])
                 rig.send(_flood(site, hour, random, *now), qos=1)
@@ -217,7 +234,8 @@ def limits(data):
             status = rig.plants[0].received["status"][-1]
             assert not status["rejected"], status["last_rejection"]
             assert "MemoryError" not in rig.daemon.log
-    days = [f"{days} days" for days in range(2, FLOODED_DAYS + 1, 2)]
+    days = [f"{days} days" for days in range(2, FLOODED_DAYS, 2)]
+    days.append("2 more, with two years stored")
     table(f"Peak resident MB, under a cap of {CAP_MB}", ["sent", *days], rows)
 
 
