@@ -4,13 +4,17 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from dayahead import outputs
 from dayahead.basics.errors import SiteError
 from dayahead.daemon.health.status import online_status
+from dayahead.facts import Period
 from dayahead.outputs.figures import key_figures
 from dayahead.plant.calendars import MOST_CALENDARS
+from dayahead.plant.course import Course
 from tests.support.blocks import DECLARED, Blocks
 from tests.support.wire import assert_valid
 
@@ -229,3 +233,26 @@ def test_a_calendar_that_is_sent_again_is_no_news(plant):
 def test_declared_parts_must_make_the_plant(parts, said):
     with pytest.raises(SiteError, match=said):
         Blocks().site.replacing("site", parts=parts)
+
+
+@given(
+    st.lists(
+        st.tuples(
+            *[st.integers(-20, 80)] * 2,
+            st.sampled_from([0.5, 0.9, 1]),
+            st.none() | st.integers(0, 9),
+        ),
+        max_size=30,
+    )
+)
+def test_periods_that_start_and_end_anywhere_count_minute_by_minute(drawn):
+    periods = [
+        Period(start=60 * a, end=60 * b, available=s, limit_kw=kw) for a, b, s, kw in drawn if a < b
+    ]
+    whole_kw, minutes = np.array([[9.0], [4.0], [7.0], [0.0]]), []
+    for minute in range(60):
+        now = [each for each in periods if each.start <= 60 * minute < each.end]
+        kw = whole_kw[minute // 15, 0] * max(1 - sum(1 - each.available for each in now), 0)
+        minutes.append(min([kw, 8, *(each.limit_kw for each in now if each.limit_kw is not None)]))
+    found = Course(periods, np.arange(4) * 900, 900, 8).export(whole_kw)[:, 0]
+    assert_allclose(found, np.reshape(minutes, (4, 15)).mean(axis=1), atol=1e-9)

@@ -102,7 +102,7 @@ def read_schedule(site: Site) -> Schedule:
     if (path := site.history.schedule) is None:
         return Schedule()
     try:
-        schedule = decode_schedule(decode_text(path.read_bytes()).encode())
+        schedule = decode_schedule(decode_text(path.read_bytes()).encode() or b" ")
         kept = Calendars(PartList(site.site.parts)).successor(schedule, {}, 0, 0)
     except OSError as error:
         raise HistoryError(f"{path}: can't read it: {error.strerror}.") from None
