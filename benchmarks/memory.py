@@ -228,7 +228,9 @@ def limits(data):
                 now = sizes if hours % every == 0 else (0, 0, 60, 0, sizes[-1])
                 rig.send(_flood(site, hour, random, *now), qos=1)
                 reached = iso_time(hour + HOUR - 300)
-                rig.plants[0].wait_for("status", lambda s, t=reached: (s["time"] or "") >= t, 300)
+                rig.plants[0].wait_for(
+                    "status", lambda s, t=reached: (s.get("time") or "") >= t, 300
+                )
                 if hours % 48 == 47:
                     rows[-1].append(f"{rig.peak_mb:.0f}")
             status = rig.plants[0].received["status"][-1]
