@@ -259,6 +259,14 @@ def test_an_ensembles_members_sit_out_together(alone):
     assert not found.weather
 
 
+def test_dull_days_whose_weather_sits_out_are_no_loss_of_strength():
+    dull = weathered(brightness=dict.fromkeys(range(ONSET + 1, ONSET + 8), 0.3))
+    memory, _ = situations(spoilt(dull, GHI, lambda v: v / 1000), ONSET + 8)
+    strengths = [memory.library.days[ONSET + later].strength for later in range(1, 7)]
+    assert all(np.isnan(each.parts).all() for each in strengths)
+    assert not memory.library.changes
+
+
 def test_weak_days_after_a_dull_month_are_the_plants():
     skies = dict.fromkeys(range(FIRST, ONSET), 0.35) | dict.fromkeys(range(ONSET, ONSET + 9), 1.0)
     history = spoilt(weathered(brightness=skies), Input("beside", METER), lambda v: 0.3 * v, 2)

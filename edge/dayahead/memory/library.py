@@ -96,6 +96,9 @@ class PastDay:
         kind = self.kind
         free = ~self.record.held & (self.clear < kind.limit) & (not self.record.snow)
         free &= kind.physics.shade(self.day) == 0
+        # Without its weather, a dull and even day would pass for a clear one at a weaker plant.
+        if any(fault.input.role == "forecast" for fault in self.record.faults):
+            free &= np.isfinite(self.modelled)
         return Strength.of(self.day, np.where(free, self.power, np.nan), self.clear, self.modelled)
 
     @cached_property
