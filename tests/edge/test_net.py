@@ -32,7 +32,10 @@ def part(site, middle, spread, residuals=()):
         quantiles_kw=np.tile(middle + spread * SCORES, (len(slots), 1)),
     )
     return Part(
-        site, issue, "full", {n: SimpleNamespace(residuals=s) for n, s in enumerate(residuals)}
+        site,
+        issue,
+        "full",
+        {n: SimpleNamespace(residuals=s, within=0) for n, s in enumerate(residuals)},
     )
 
 

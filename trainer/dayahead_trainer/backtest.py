@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections import deque
 from contextlib import closing
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
@@ -17,16 +17,21 @@ from dayahead.basics.errors import HistoryError
 from dayahead.basics.files import replacing
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.bundle import Bundle
-from dayahead.engine import Engine, Forecast, Model
+from dayahead.engine import Forecast, Model
 from dayahead.facts import Issue, Label, Record
+from dayahead.facts.nominations import Nomination
+from dayahead.nomination.rule import block_starts
 from dayahead.numerics.quantiles import PERCENTS
+from dayahead.portfolio.choosing import engine_of
 from dayahead.site import Site
+from dayahead.statement.ledger import Ledger
+from dayahead.statement.scoring import Prices, Scorer, Statement
 from dayahead.store.database import SCHEMA, Store
-from dayahead_trainer.delivery import Delivery, delivery_columns
+from dayahead_trainer.delivery import Delivery, added_columns, history_ledger, issues_of_24h
 from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.pattern_scores import PatternScores
 from dayahead_trainer.progress import SILENT, Progress
-from dayahead_trainer.replay import Replay
+from dayahead_trainer.replay import Replay, Report
 from dayahead_trainer.scores import (
     ENSEMBLE,
     INTRADAY_SPAN,
@@ -85,6 +90,9 @@ class Backtest:
     forecasts: list[Forecast] = field(default_factory=list)
     facts: list[Record] = field(default_factory=list)
     bundle: Bundle | None = None
+    # A portfolio that the plant is in, and what it would have told that one.
+    portfolio: Site | None = None
+    reports: list[Report] = field(default_factory=list)
 
     def run(
         self,
@@ -105,11 +113,12 @@ class Backtest:
             *([state.load(model.id)] if state else []),
         ]
         replay = Replay(
-            Engine(self.site, model, sources),
+            engine_of(self.site, model, sources),
             self.history,
             days.start,
             plan.feedback,
             state.save if state else None,
+            self.portfolio,
         )
         unscored = max(plan.start.toordinal() - days.start, 0) if plan.learn_from else 0
         if learning := days[:unscored]:
@@ -120,6 +129,7 @@ class Backtest:
         self.forecasts += map(_first_hours, issued) if plan.intraday else issued
         replay.finish()
         self.facts, self.bundle = self.facts + replay.facts, bundle
+        self.reports += replay.reports
 
     @cached_property
     def output(self) -> Output:
@@ -138,6 +148,21 @@ class Backtest:
     def delivery(self, window: Window) -> Delivery | None:
         """How `expected_export` did, where it can differ from `value`."""
         return Delivery.of(self.forecasts, self.output, window) if self.is_constrained else None
+
+    def issues(self, window: Window = "next-day") -> list[Nomination]:
+        """Of every gate. On the `24h` window, a day-ahead is for the 24 hours from its issue."""
+        since = self.site.timeline.day_start(self.forecasts[0].today)
+        kept = [f for f in self.facts if isinstance(f, Nomination) and f.issued >= since]
+        return issues_of_24h(self.forecasts, kept) if window == "24h" else kept
+
+    def ledger(self, window: Window = "next-day") -> Ledger:
+        return history_ledger(self.site, self.history, self.output, self.issues(window))
+
+    def statement(self, window: Window = "next-day", prices: Prices | None = None) -> Statement:
+        """As `dayahead score` would have given it."""
+        days = [each.day for each in self.issues(window)]
+        scorer = Scorer(self.ledger(window), self.forecasts[0].model.kind, prices)
+        return scorer.statement(range(min(days, default=1), max(days, default=0) + 1))
 
     def comparison(self, window: Window) -> Comparison:
         issues = [forecast.as_issue() for forecast in self.forecasts]
@@ -173,7 +198,7 @@ class Backtest:
     def write_forecasts(self, path: Path) -> None:
         """A backtest on simulated weather gets a last column that says so."""
         header = ["issued", "time", "value", *(f"q{percent:02d}" for percent in PERCENTS)]
-        header += [*delivery_columns(self.forecasts[0])] if self.is_constrained else []
+        header += added_columns(self.forecasts[0], self.is_constrained)
         row = ",".join(["%s,%s", *["%.8g"] * (len(header) - 2)])
         if (noise := self.history.simulated_forecast_noise) is not None:
             header, row = [*header, "simulated_forecast_noise"], f"{row},{noise}"
@@ -181,14 +206,16 @@ class Backtest:
             print(",".join(header), file=file)
             for forecast in self.forecasts:
                 issued = iso_time(forecast.issued)
-                more = delivery_columns(forecast).values() if self.is_constrained else ()
+                more = added_columns(forecast, self.is_constrained).values()
                 numbers = np.column_stack(
                     [forecast.value_kw, forecast.percentiles_kw, *more]
                 ).tolist()
                 for time, values in zip(forecast.times, numbers, strict=True):
                     print(row % (issued, iso_time(time), *values), file=file)
 
-    def write_scores(self, comparison: Comparison, window: Window, path: Path) -> None:
+    def write_scores(
+        self, comparison: Comparison, window: Window, path: Path, statement: Statement | None = None
+    ) -> None:
         summary: dict[str, Any] = {
             "window": window,
             "simulated_forecast_noise": self.history.simulated_forecast_noise,
@@ -198,6 +225,8 @@ class Backtest:
         }
         if delivery := self.delivery(window):
             summary["export"] = asdict(delivery)
+        if statement:
+            summary["statement"] = statement.as_json()
         if patterns := self.pattern_scores():
             summary["patterns"] = asdict(patterns)
         if self.site.forecast.days_ahead > 1:
@@ -210,7 +239,15 @@ class Backtest:
             draft.write_text(json.dumps(summary, indent=1) + "\n", encoding="utf-8")
 
 
-def backtest(site: Site, history: History, plan: Plan, progress: Progress = SILENT) -> Backtest:
+def backtest(
+    site: Site,
+    history: History,
+    plan: Plan,
+    progress: Progress = SILENT,
+    portfolio: Site | None = None,
+) -> Backtest:
+    """A portfolio's history comes from `portfolio_history`. It has no bundle of its own."""
+    plan = replace(plan, untrained=True, refit_monthly=False) if site.portfolio else plan
     plan.check(site, history)
     start, end = plan.start.toordinal(), plan.end.toordinal()
     # Days before the first reading would teach nothing.
@@ -219,7 +256,7 @@ def backtest(site: Site, history: History, plan: Plan, progress: Progress = SILE
     refits = [
         d for d in range(start + 1, end) if plan.refit_monthly and date.fromordinal(d).day == 1
     ]
-    result = Backtest(site, history)
+    result = Backtest(site, history, portfolio=portfolio)
     with closing(sqlite3.connect(":memory:")) as database:
         database.executescript(SCHEMA)
         # With the meter hidden, the state would hold blank days, which would hide the bundle's.
@@ -232,11 +269,13 @@ def backtest(site: Site, history: History, plan: Plan, progress: Progress = SILE
 
 
 def _first_hours(forecast: Forecast) -> Forecast:
-    kept = forecast.times < forecast.issued + INTRADAY_SPAN
+    # To the end of a settlement block, whose nomination is one for all its slots.
+    blocks = block_starts(forecast.times, forecast.site.timeline, forecast.site.settlement_step)
+    kept = blocks < forecast.issued + INTRADAY_SPAN
     arrays: dict[str, Any] = {
         name: values[kept]
-        for name, values in vars(forecast).items()
-        if isinstance(values, np.ndarray) and name not in ("context", "earlier_kw")
+        for name, values in ((each.name, getattr(forecast, each.name)) for each in fields(forecast))
+        if isinstance(values, np.ndarray) and name not in ("context", "earlier_kw") and len(values)
     }
     members = {name: curve[kept] for name, curve in forecast.members_kw.items()}
     return replace(forecast, members_kw=members, **arrays)

@@ -3,25 +3,34 @@
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from datetime import date
+from functools import partial
 
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.names import SHORT_TERM
+from dayahead.basics.text import aligned
 from dayahead.bundle import read_bundle, write_bundle
+from dayahead.cli.arguments import days_of
 from dayahead.facts import Day
 from dayahead.kinds import kind_of
 from dayahead.site import Site, load_site
-from dayahead.site.loading import site_files
+from dayahead.site.loading import site_files, with_their_plants
+from dayahead.statement import tables
+from dayahead.statement.prices import PriceFile
+from dayahead.store.export import ISSUES_FILE, write_issues
 from dayahead.store.folders import state_folder
+from dayahead.store.models import ModelRegistry
 from dayahead_trainer import backtest as backtesting
 from dayahead_trainer import training
 from dayahead_trainer.fleet.running import Order, train_fleet
 from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
+from dayahead_trainer.portfolio import plant_backtests, portfolio_history
 from dayahead_trainer.progress import Progress
+from dayahead_trainer.replay import without_gates
 from dayahead_trainer.score_tables import (
-    aligned,
     day_rows,
     error_units,
     hours_ahead_rows,
@@ -51,7 +60,7 @@ def train(arguments: Namespace) -> int:
         order = Order(arguments.out, arguments.until, arguments.method, arguments.force)
         return int(
             not train_fleet(
-                site_files([arguments.site]),
+                with_their_plants(site_files([arguments.site]), and_portfolios=False),
                 order,
                 arguments.scheduler,
                 arguments.jobs,
@@ -90,8 +99,8 @@ def train(arguments: Namespace) -> int:
 def backtest(arguments: Namespace) -> None:
     from dayahead_trainer.report import Evidence, write_report
 
-    site = _site(arguments).replacing("forecast", combine=arguments.combine)
-    history, out = _history(site, arguments), arguments.out
+    site, out = _site(arguments).replacing("forecast", combine=arguments.combine), arguments.out
+    prices = PriceFile.of(site, arguments.prices, arguments.price_unit)
     plan = backtesting.Plan(
         arguments.start,
         arguments.end,
@@ -101,11 +110,18 @@ def backtest(arguments: Namespace) -> None:
         untrained=arguments.untrained,
         learn_from=arguments.learn_from,
     )
+    if site.portfolio:
+        plants = plant_backtests(
+            site, plan, Progress(shown=True), partial(_history, arguments=arguments)
+        )
+        history = portfolio_history(site, plan, plants)
+    else:
+        history = _history(site, arguments)
     out.mkdir(parents=True, exist_ok=True)
     result = backtesting.backtest(site, history, plan, Progress(shown=True))
     result.write_forecasts(out / "forecasts.csv")
     window: Window = "intraday" if plan.intraday else arguments.window
-    evidence = Evidence.of_backtest(result, window)
+    evidence = Evidence.of_backtest(result, window, prices)
     comparison = evidence.comparison
     _announce(site, history, plan, window)
     _warn(result.bundle.manifest.warnings if result.bundle else ())
@@ -133,16 +149,22 @@ def backtest(arguments: Namespace) -> None:
     if method := site.forecast.method:
         absent = np.isnan(comparison.members[method][comparison.live, 0]).mean()
         print(f"\n{method} fell back on other members in {absent:.1%} of daylight slots.")
-    result.write_scores(comparison, window, out / "scores.json")
+    written = "forecasts.csv"
+    if (statement := evidence.statement) and (site.nomination or prices):
+        print(f"\n{aligned(tables.gate_rows(statement))}\n")
+        print(*tables.remarks(statement, statement.last_gate, comparison.kind.unit), sep="\n")
+        write_issues(result.issues(window), out / ISSUES_FILE)
+        written += f", {ISSUES_FILE}"
+    result.write_scores(comparison, window, out / "scores.json", statement)
     write_report(evidence, out / "report.html")
-    print(f"\nWrote forecasts.csv, scores.json and report.html in {out}")
+    print(f"\nWrote {written}, scores.json and report.html in {out}")
 
 
 def compare(arguments: Namespace) -> None:
     from dayahead_trainer import compare as comparing
     from dayahead_trainer.report import Evidence, write_report
 
-    site = _site(arguments)
+    site = without_gates(_site(arguments))
     history, window = _history(site, arguments), arguments.window
     plan = comparing.usual_plan(site, history, arguments.start, arguments.end)
     arguments.out.mkdir(parents=True, exist_ok=True)
@@ -167,12 +189,17 @@ def compare(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     from dayahead_trainer.report import Evidence, write_report
 
-    site = load_site(arguments.site)
-    installed = site.daemon.model if site.daemon.model and site.daemon.model.exists() else None
-    model = arguments.model or installed
-    manifest = read_bundle(model).manifest if model else None
+    state = state_folder(site := load_site(arguments.site), arguments.state)
+    registry, named = ModelRegistry(state), site.daemon.model
+    installed = [registry.path(each.id) for each in registry.record().usable[-1:]]
+    found = (path for path in (*installed, named) if path and path.exists())
+    manifest = (
+        read_bundle(model).manifest if (model := arguments.model or next(found, None)) else None
+    )
+    days = days_of(arguments, usual=range(1, date.max.toordinal()))
+    prices = PriceFile.of(site, arguments.prices, arguments.price_unit)
     path = arguments.out if arguments.out.suffix == ".html" else arguments.out / "report.html"
-    write_report(Evidence.of_state(site, state_folder(site, arguments.state), manifest), path)
+    write_report(Evidence.of_state(site, state, manifest, days, prices), path)
     print(f"Wrote {path}")
 
 

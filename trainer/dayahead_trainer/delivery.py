@@ -1,25 +1,67 @@
-"""What a plant delivers under its outages and limits: the columns of a backtest, and its score."""
+"""What a plant delivers and declares: the columns of a backtest, and the two sides of its score."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
-from dayahead.basics.timeline import HOUR, iso_day
+from dayahead.basics.timeline import DAY, HOUR, iso_day
 from dayahead.engine import Forecast
+from dayahead.engine.nominating import nominate
+from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER
+from dayahead.facts.nominations import Nomination
+from dayahead.facts.reports import CURTAILED
+from dayahead.nomination.gates import Gates, Span
 from dayahead.numerics.arrays import FloatArray, filled
-from dayahead_trainer.history import Output
+from dayahead.site import Site
+from dayahead.site.nomination import DAY_AHEAD
+from dayahead.statement.ledger import Ledger
+from dayahead_trainer.history import History, Output
 from dayahead_trainer.scores import Window, slots_in_window
 
 
-def delivery_columns(forecast: Forecast) -> dict[str, FloatArray]:
-    """`expected_output` and `expected_export`, each with the site's quantiles."""
+def added_columns(forecast: Forecast, constrained: bool) -> dict[str, FloatArray]:
+    """`expected_output` and `expected_export` with the site's quantiles, and `nomination`."""
     columns, percents = {}, sorted(set(forecast.site.forecast.quantiles))
-    for name, curve in (("expected_output", forecast.output), ("expected_export", forecast.export)):
+    for name in ("output", "export") if constrained else ():
+        curve, name = getattr(forecast, name), f"expected_{name}"
         columns[name] = curve.value_kw
         columns |= {f"{name}_q{p:02d}": curve.percentiles_kw[:, p - 1] for p in percents}
-    return columns
+    return columns | ({"nomination": forecast.nomination_kw} if forecast.site.nomination else {})
+
+
+def history_ledger(
+    site: Site, history: History, output: Output, issues: Sequence[Nomination]
+) -> Ledger:
+    """With the slots that a controller would have stored."""
+    series = {name: history.series.get(name) for name in (METER, *BESIDE_METER)}
+    series |= {LIMIT: output.limit_kw, AVAILABLE: output.in_service}
+    by_day = defaultdict(list)
+    for issue in issues:
+        by_day[issue.day].append(issue)
+
+    @lru_cache(16)
+    def means(day: int) -> dict[str, FloatArray]:
+        slots, step = site.timeline.slots(day), site.timeline.step
+        found = {name: each.measured(slots, step) for name, each in series.items() if each}
+        return found | {CURTAILED: np.isin(slots, history.curtailed).astype(float)}
+
+    return Ledger(site, by_day.__getitem__, means)
+
+
+def issues_of_24h(forecasts: Sequence[Forecast], issues: Sequence[Nomination]) -> list[Nomination]:
+    """The issues, with each day-ahead made into two: for the rest of its day, and for the next."""
+    found, gates = [each for each in issues if each.gate != DAY_AHEAD], Gates(forecasts[0].site)
+    for forecast in forecasts:
+        today, midnight = forecast.today, forecast.site.timeline.day_start(forecast.today + 1)
+        start = gates.first_block(today, forecast.issued)
+        for span in (Span(today, start, midnight), Span(today + 1, midnight, start + DAY)):
+            if span.start < span.end:
+                found.append(nominate(forecast, gates.day_ahead(today), span))
+    return sorted(found, key=lambda each: each.issued)
 
 
 @dataclass(frozen=True)

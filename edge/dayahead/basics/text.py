@@ -45,3 +45,11 @@ def as_on_disk(name: str) -> str:
         return os.fsdecode(os.fsencode(name))
     except UnicodeError:
         return os.fsdecode(name.encode(errors="surrogateescape"))
+
+
+def aligned(rows: list[list[str]]) -> str:
+    """Rows as columns of text: the first to the left, the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )

@@ -59,14 +59,21 @@ class Timeline:
         local = (datetime.fromtimestamp(slot, self.zone) for slot in slots.tolist())
         return np.array([each.hour * HOUR + each.minute * MINUTE for each in local])
 
+    def moments_in(self, slots: IntArray) -> list[list[int]]:
+        """Every fifth minute of each slot, for what may change within one."""
+        return (slots[:, None] + np.arange(0, self.step, 5 * MINUTE)).tolist()
+
     def issue_moment(self, day: int) -> int:
-        """When the day-ahead forecast is due on `day`.
+        """When the day-ahead forecast is due on `day`."""
+        return self.moment_at(day, self.issue_time)
+
+    def moment_at(self, day: int, clock: time) -> int:
+        """A local time, kept within the day's slots.
 
         A time that a clock change repeats counts at its first occurrence; one that it skips
         comes as much later as the clocks moved.
         """
-        last = self.day_start(day + 1) - 1
-        return min(max(self._at(day, self.issue_time), self.day_start(day)), last)
+        return min(max(self._at(day, clock), self.day_start(day)), self.day_start(day + 1) - 1)
 
     def _at(self, day: int, clock: time) -> int:
         return _moment(day, clock, self.zone)

@@ -1,11 +1,12 @@
 """From a command's arguments to its site files and state folder."""
 
 from argparse import Namespace
+from calendar import monthrange
 from pathlib import Path
 
-from dayahead.basics.errors import SiteError
+from dayahead.basics.errors import DayaheadError, SiteError
 from dayahead.site import Site, load_site
-from dayahead.site.loading import installed_site_files, site_files
+from dayahead.site.loading import installed_site_files, site_files, with_their_plants
 
 
 def site_of(arguments: Namespace, path: Path | None = None) -> Site:
@@ -32,4 +33,20 @@ def own_state_of(site: Site, arguments: Namespace) -> Path:
 
 
 def paths_of(arguments: Namespace) -> list[Path]:
-    return site_files(arguments.sites) if arguments.sites else installed_site_files()
+    named = site_files(arguments.sites) if arguments.sites else installed_site_files()
+    return with_their_plants(named)
+
+
+def days_of(arguments: Namespace, usual: range) -> range:
+    """The days that `--from` and `--to`, or `--month`, name. `usual` gives the ends left out."""
+    start, end = arguments.start, arguments.end
+    if month := arguments.month:
+        if start or end:
+            raise DayaheadError("Give either --month, or --from and --to.")
+        first = month.toordinal()
+        return range(first, first + monthrange(month.year, month.month)[1])
+    if start and end and end <= start:
+        raise DayaheadError(f"--to ({end}) is the day after the last, so must follow --from.")
+    return range(
+        start.toordinal() if start else usual.start, end.toordinal() if end else usual.stop
+    )

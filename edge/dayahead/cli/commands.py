@@ -148,6 +148,18 @@ def outage(arguments: Namespace) -> None:
     getattr(outages, f"{arguments.action}_command")(site_of(arguments), arguments)
 
 
+def nomination(arguments: Namespace) -> None:
+    from dayahead.cli import statements
+    from dayahead.store.opening import open_store
+
+    site = site_of(arguments)
+    with open_store(state_of(site, arguments), site, write=False) as store:
+        getattr(statements, f"{arguments.command}_command")(store, arguments)
+
+
+score = explain = nomination
+
+
 def backup(arguments: Namespace) -> None:
     from dayahead.store.archives import write_archive
 

@@ -98,13 +98,14 @@ def describe(status: Status) -> str:
             f": {status['reason']}" if "reason" in status else ""
         )
     weights = sorted(status["weights"].items(), key=lambda item: -item[1])
-    error = status["error"]
     rows = {
         "Model": f"{status['model']}, mode {status['mode']}, as of {status['time']}",
-        "Error": "none scored yet"
-        if error["mae_kw"] is None
-        else f"MAE {error['mae_kw']:g} kW, bias {error['bias_kw']:+g} kW "
-        f"over {error['days']} whole days",
+        "Score": _score(status["error"]),
+        "Issued": ", ".join(
+            f"{gate} {each['date']} no. {each['number']}"
+            for gate, each in status.get("nominations", {}).items()
+        ),
+        "Plants": ", ".join(f"{name} {how}" for name, how in status.get("plants", {}).items()),
         "Weights": ", ".join(
             f"{name} {weight:.2f}" for name, weight in weights[:5] if weight >= 0.005
         ),
@@ -144,6 +145,17 @@ def describe(status: Status) -> str:
     ]
     return "\n".join(
         lines + [f"ALARM      {name}: {text}" for name, text in status["alarms"].items()]
+    )
+
+
+def _score(error: dict[str, Any]) -> str:
+    """Of the expected export. A daemon of release 0.2.0 scores only the whole plant."""
+    curve = "export_" * (error.get("export_mae_kw") is not None)
+    if (mae := error[f"{curve}mae_kw"]) is None:
+        return "no day-ahead has been metered lately"
+    days = f"{error['days']} day-ahead{'s' * (error['days'] != 1)}"
+    return (
+        f"MAE {mae:.5g} kW, bias {error[f'{curve}bias_kw']:+.5g} kW, of the last {days} published"
     )
 
 

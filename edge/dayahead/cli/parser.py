@@ -43,6 +43,17 @@ class _Command:
         text = "the same, as a flag"
         self.parser.add_argument(*flags, metavar="FILE", help=text, type=read, dest="file")
 
+    def days(self) -> None:
+        self.value(
+            "--from", "DATE", "the first day; the first kept by default", _date, dest="start"
+        )
+        self.value("--to", "DATE", "the day after the last; today by default", _date, dest="end")
+        self.value("--month", "YYYY-MM", "a whole month, in place of those two", _month)
+
+    def prices(self) -> None:
+        self.value("--prices", "FILE", "day-ahead and imbalance prices, for the cost in money")
+        self.choice("--price-unit", "what a price is for; MWh by default", "MWh", "kWh")
+
     def switch(self, flag: str, text: str) -> None:
         self.parser.add_argument(flag, action="store_true", help=text)
 
@@ -154,7 +165,10 @@ def _workstation_commands(commands: Any) -> None:
 
     report = _Command(commands, "report", "draw a page from a controller's state")
     report.value("--state", "DIR", "the daemon's state folder, or a copy of it")
-    report.value("--model", "BUNDLE", "its bundle, to show members and inputs too")
+    report.value("--model", "BUNDLE", "a bundle to describe, in place of the installed one")
+    report.days()
+    report.prices()
+    backtest.prices()
     report.value("--out", "PATH", "an .html file, or a folder for report.html", default=Path("out"))
 
 
@@ -166,8 +180,8 @@ def _controller_commands(commands: Any) -> None:
     run.value("--model", "BUNDLE", "a trained bundle; without one, it trains itself")
     run.choice("--clock", "data takes the time from the meter's stamps", "system", "data")
 
-    export = _Command(commands, "export", "write what the daemon has seen as history files")
-    export.value("--out", "DIR", "where the three CSV files go", required=True)
+    export = _Command(commands, "export", "write what the daemon has seen and issued as CSV")
+    export.value("--out", "DIR", "where the files go", required=True)
 
     status = _Command(commands, "status", "show the daemon's health; exit 1 on alarms, 2 if down")
     status.switch("--json", "print the status payload")
@@ -182,6 +196,7 @@ def _controller_commands(commands: Any) -> None:
     reissue = _Command(commands, "reissue", "replace tomorrow's frozen day-ahead with a new one")
     reissue.value("--broker", "HOST:PORT", "ask through this MQTT broker", _broker)
     _outage_commands(commands)
+    _statement_commands(commands)
 
     backup = _Command(commands, "backup", "write the state and its bundles into one file")
     text = "the .zip to write, or a folder for it; <id>-<time>.zip here by default"
@@ -200,6 +215,29 @@ def _controller_commands(commands: Any) -> None:
     of_models = install, listing, rollback
     for stateful in (run, export, status, reset, reissue, backup, restore, *of_models):
         stateful.value("--state", "DIR", "the daemon's state folder")
+
+
+def _statement_commands(commands: Any) -> None:
+    nomination = _Command(commands, "nomination", "print an issue's file, exactly as it was issued")
+    nomination.value("--date", "DATE", "the day of delivery; tomorrow by default", _date)
+    nomination.value("--number", "N", "that day's Nth issue; the last by default", _count)
+    nomination.value("--gate", "NAME", "this gate's last issue for that day", str)
+    nomination.switch("--list", "list that day's issues")
+
+    score = _Command(commands, "score", "score what was published against what was metered")
+    score.days()
+    score.prices()
+    score.value("--gate", "NAME", "the gate whose days the table shows", str)
+    score.switch("--current-rule", "charge by the site file's rule, and not by each issue's own")
+    forms = score.parser.add_mutually_exclusive_group()
+    forms.add_argument("--json", action="store_true", help="every figure, as JSON")
+    forms.add_argument("--csv", action="store_true", help="every figure, as CSV")
+
+    explain = _Command(commands, "explain", "say why a day missed its day-ahead")
+    explain.value("--date", "DATE", "the day of delivery; yesterday by default", _date)
+    explain.switch("--json", "the figures too, in kWh")
+    for reading in (nomination, score, explain):
+        reading.value("--state", "DIR", "the daemon's state folder, or a copy of it")
 
 
 def _outage_commands(commands: Any) -> None:
@@ -248,6 +286,13 @@ def _date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2019-03-01") from None
+
+
+def _month(text: str) -> date:
+    try:
+        return date.fromisoformat(f"{text}-01")
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a month such as 2019-03") from None
 
 
 def _count(text: str) -> int:

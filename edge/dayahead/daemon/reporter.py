@@ -11,9 +11,14 @@ from dayahead.daemon.health.status import online_status
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.snapshot import STATUS_SECONDS, Snapshot, offline_status
 from dayahead.engine import Engine, Forecast
+from dayahead.facts.nominations import Nomination
 from dayahead.site import Site
+from dayahead.statement.ledger import Ledger
+from dayahead.statement.scoring import Figures, Scorer, recent_error
 
 FASTEST_STATUS_SECONDS = 1.0
+# A folder that can't be written still gets so many of the latest issues, once it can.
+MOST_NOMINATIONS = 200
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +34,7 @@ class Reporter:
         # What in the last status would soon call for another if it changed, or None if one is due.
         self._news: object = None
         self._status_at = -float("inf")
+        self._error: Figures = {"days": 0, "mae_kw": None, "bias_kw": None}
 
     @property
     def status_age(self) -> float:
@@ -42,6 +48,20 @@ class Reporter:
         revision = f", revision {issued.revision}" * bool(issued.revision)
         log.info("issued tomorrow's forecast (%s%s)", issued.mode, revision)
         self._report(engine, issued, issued.day_ahead_payload())
+
+    def report_nominations(self, issues: Sequence[Nomination]) -> None:
+        if self.snapshot.site.nomination and (new := [each for each in issues if not each.void]):
+            self._next(nominations=[*self.snapshot.nominations, *new][-MOST_NOMINATIONS:])
+            self._news = None
+
+    def report_finished_days(self, engine: Engine, ledger: Ledger, is_summed: bool) -> None:
+        """Score the last days, for the status; and for a portfolio, tell of them."""
+        today = engine.timeline.day_of(engine.now or 0)
+        self._error, self._news = recent_error(Scorer(ledger, engine.kind), today), None
+        if is_summed:
+            from dayahead.portfolio.reports import days_report  # few sites need it
+
+            self._next(days=days_report(ledger, engine.learning.outcomes, today))
 
     def report_forecast(self, engine: Engine) -> None:
         """Make a new forecast if the inputs have changed."""
@@ -69,7 +89,7 @@ class Reporter:
         for name in old.keys() - raised.keys():
             log.info("alarm %s has cleared", name)
         self._news, self._status_at = news, time.monotonic()
-        self._next(status=online_status(engine, forecast, intake, raised))
+        self._next(status=online_status(engine, forecast, intake, raised, self._error))
 
     def report_fault(self, alarms: dict[str, str]) -> None:
         """Add to the last status. The engine may be what fails, so it is asked nothing."""

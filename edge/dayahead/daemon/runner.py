@@ -64,6 +64,7 @@ class Runner:
             return
         self.failure, self._worked_at = None, time.monotonic()
         self._compare_topics()
+        self._join_portfolios()
 
     def turn(self) -> bool:
         if self.service is None:
@@ -109,6 +110,15 @@ class Runner:
                 raise SiteError(
                     f"{other.path} and {self.path} have the same {key}; each needs its own."
                 )
+
+    def _join_portfolios(self) -> None:
+        """Have each plant report to the portfolios that run it."""
+        services = [each.service for each in self._fleet if each.service]
+        portfolios = [(each.site, each.gathering) for each in services if each.gathering]
+        for service in services:
+            name = service.site.site.id
+            ours = (to for site, to in portfolios if name in (p.site.id for p in site.own_plants))
+            service.report_to(tuple(gathering.hear for gathering in ours))
 
     def _compare_topics(self) -> None:
         """Raise an alarm at each site that shares a topic which it needs for itself."""

@@ -3,10 +3,11 @@
 import json
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from dayahead.basics.errors import BundleError, StateError
 from dayahead.basics.timeline import iso_day
@@ -24,10 +25,17 @@ from dayahead.daemon.requests import REISSUE, RESET, RESTORE, answer_if_asked
 from dayahead.daemon.sinks.dispatcher import Dispatcher
 from dayahead.daemon.sinks.status_file import StatusFile
 from dayahead.daemon.snapshot import STATUS_SECONDS, Snapshot, offline_status
-from dayahead.engine import Engine, Forecast
+from dayahead.engine import Forecast
+from dayahead.facts import SlotMeans
+from dayahead.facts.nominations import Nomination
+from dayahead.portfolio.choosing import engine_of
 from dayahead.site import Site
+from dayahead.store.ledger import ledger_of
 from dayahead.store.models import ModelRegistry
 from dayahead.store.resilient import ResilientStore
+
+if TYPE_CHECKING:
+    from dayahead.daemon.gathering import Gathering
 
 # How long retained weather gets to arrive before a missed issue is made up.
 SETTLE_SECONDS = 1.0
@@ -76,13 +84,23 @@ class Service:
         self.alarms: dict[str, str] = {}
         self._start_engine(self._first_model(model_required))
         self._clock = SystemClock(self.engine) if site.daemon.clock == "system" else DataClock()
-        self._intake = intake = Intake(site, self._clock)
+        self.gathering: Gathering | None = None
+        if site.portfolio:
+            from dayahead.daemon import gathering
+
+            self.gathering = gathering.Gathering(site)
+        on_report = self.gathering.receive if self.gathering else None
+        self._intake = intake = Intake(site, self._clock, on_report)
         self._receiver = Receiver(self.engine, state, intake)
         self._bus = bus = self._receiver.bus
         bus.on_ready, bus.echo = self._on_ready, site.topics["status"]
         bus.link.will = Will(site.topics["status"], json.dumps(offline_status(site)), retain=True)
         self._sinks = Dispatcher(site, state, bus)
-        self._reporter = Reporter(site, intake, self._sinks.serve)
+        self._portfolios: Sequence[Callable[[Snapshot], None]] = ()
+        self._reporter = Reporter(site, intake, self._offer)
+        # A stop may have come between saving an issue and writing its file.
+        now, issues = self.engine.now or 0, self.engine.gates.issued
+        self._reporter.report_nominations([each for each in issues if each.times[-1] >= now])
         self._commits = RateLimiter(COMMIT_BURST, COMMITS_A_SECOND)
         self._committed_at = self._failed_at = time.monotonic()
         self._settled_at = time.monotonic() + LONGEST_WAIT_SECONDS
@@ -100,7 +118,9 @@ class Service:
     def _start_engine(self, loaded: LoadedModel) -> None:
         log.info("model %s, state in %s", loaded.model.id, self.state)
         sources = [*loaded.sources, self._store.load(loaded.model.id)]
-        self.engine, self._revised_at = Engine(self.site, loaded.model, sources), -1
+        self.engine, self._revised_at = engine_of(self.site, loaded.model, sources), -1
+        # The day as of which the finished ones were scored, or None if that is to be done again.
+        self._scored_on: int | None = None
         TIDIER.ask()
 
     @property
@@ -110,6 +130,13 @@ class Service:
     @property
     def buses(self) -> list[Bus]:
         return self._receiver.buses + self._sinks.buses
+
+    def report_to(self, portfolios: Sequence[Callable[[Snapshot], None]]) -> None:
+        """Give every snapshot, from the present one on, to these portfolios of the same process."""
+        if portfolios != self._portfolios:
+            self._portfolios, self._scored_on = portfolios, None
+            for hear in portfolios:
+                hear(self.snapshot)
 
     def turn(self, peers: Sequence[Snapshot] = ()) -> bool:
         """Do what is due. False if that or the site's own topics failed, for the watchdog."""
@@ -138,6 +165,11 @@ class Service:
             steps.callback(self._reporter.report_stop)
             self._commit()
 
+    def _offer(self, snapshot: Snapshot) -> None:
+        self._sinks.serve(snapshot)
+        for hear in self._portfolios:
+            hear(snapshot)
+
     def _make_room(self) -> None:
         if self.engine.model.unload_graphs():
             TIDIER.ask()
@@ -154,6 +186,10 @@ class Service:
             self._follow_requests()
         backlog = self._receiver.backlog_seconds
         draining = backlog is not None and backlog < LONGEST_WAIT_SECONDS
+        if plants := self.gathering:
+            self._issued += plants.feed(self.engine, now := self._clock.now(self.engine))
+            if plants.starting or plants.holds(self.engine, now):
+                return
         settled = time.monotonic() >= self._settled_at and not draining
         self._issued += self._clock.tick(self.engine, settled)
         live, issue = self.site.daemon.clock == "system", self.engine.todays_issue
@@ -166,7 +202,21 @@ class Service:
             self._intake.reissue_asked = False
             self._issued += self.engine.reissue()
         self._commit_if_due()
+        self._score_if_due()
         self._report(draining)
+
+    @property
+    def _is_unscored(self) -> bool:
+        now = self.engine.now
+        return now is not None and self._scored_on != self.site.timeline.day_of(now)
+
+    def _score_if_due(self) -> None:
+        """The status's score is that of `dayahead score`, so is read from the store."""
+        if self._is_unscored and not self._store.failing:
+            self._scored_on = self.site.timeline.day_of(self.engine.now or 0)
+            report = self._reporter.report_finished_days
+            is_summed = bool(self._portfolios or self.site.outputs.portfolio)
+            self._store.read(lambda store: report(self.engine, ledger_of(store), is_summed))
 
     def _report(self, draining: bool) -> None:
         engine, bus, reporter, issued = self.engine, self._bus, self._reporter, None
@@ -193,6 +243,7 @@ class Service:
         found = {
             "clock": self._clock.problem,
             "broker": self._bus.problem,
+            "plant_reports": self.gathering.problem if self.gathering else None,
             "backlog": "still reading what the broker has kept" if draining else None,
         }
         alarms = self._sinks.alarms | self._intake.alarms | self.alarms | self._store.alarms
@@ -205,7 +256,7 @@ class Service:
         else:
             # An issue is saved before it is published, so that a crash can't unfreeze it.
             waited = time.monotonic() - self._committed_at
-            due = bool(self._issued) or urgent or waited >= HEARTBEAT_SECONDS
+            due = self.engine.has_unsaved_days_or_issues or urgent or waited >= HEARTBEAT_SECONDS
             if self._unsaved and not due:
                 kept = USUAL_WINDOW <= self._unsaved <= self._bus.unacknowledged
                 due = self._commits.allows(KEPT_STREAM_COST if kept else 1)
@@ -220,7 +271,11 @@ class Service:
             unsaved += self.engine.drain()
             self._restart_engine(self._first_model())
             self.engine.take_over(unsaved)
-        if self._store.save(self.engine.drain()):
+        saved = self._store.save(facts := self.engine.drain())
+        self._reporter.report_nominations([each for each in facts if isinstance(each, Nomination)])
+        if any(isinstance(each, SlotMeans) for each in facts):
+            self._scored_on = None
+        if saved:
             self._unsaved = 0
             self._receiver.saved()
         elif self._store.failing:

@@ -8,6 +8,8 @@ from dayahead.engine.forecast import Forecast
 from dayahead.engine.payload import PAYLOAD_SCHEMA
 from dayahead.facts import Issue, Outcome
 from dayahead.facts.frozen import frozen
+from dayahead.facts.nominations import Nomination
+from dayahead.facts.reports import PlantDays
 from dayahead.site import Site
 
 # A running site has a new status at least this often.
@@ -34,6 +36,10 @@ class Snapshot:
     status: Status = field(default_factory=dict)
     # Those of the other sites in the process, for a site that is summed with them.
     peers: tuple["Snapshot", ...] = ()
+    # The latest issues of all gates, for a site with `[nomination]`.
+    nominations: tuple[Nomination, ...] = ()
+    # The finished days, for a plant that is in a portfolio.
+    days: PlantDays | None = None
     # It grows, with a new forecast, when a broker may have lost what it retains.
     epoch: int = 0
 

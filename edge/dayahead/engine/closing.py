@@ -87,6 +87,7 @@ def seal_days(closing: Closing, state: EngineState) -> None:
         sealed = min(state.memory.sealed_day or 0, max(state.issues, default=0))
         oldest = sealed - state.timeline.days_ahead
         state.issues = {day: issue for day, issue in state.issues.items() if day >= oldest}
+        state.gates.forget_before(sealed)
 
 
 CLOSING_STEPS: tuple[Callable[[Closing, EngineState], None], ...] = (

@@ -12,6 +12,7 @@ from dayahead.basics.timeline import MOST_DAYS_AHEAD
 from dayahead.engine.closing import CLOSING_STEPS, Closing
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.model import Model
+from dayahead.engine.nominating import nominate
 from dayahead.engine.stages import CURVE_STAGES, READING_STAGES, STAGES, run_stages
 from dayahead.engine.standing import CurveCache, CurveTerms, StandingCurve
 from dayahead.engine.state import EngineState
@@ -24,10 +25,13 @@ from dayahead.facts import (
     Readings,
     Record,
     Schedule,
+    SlotMeans,
     WeatherRun,
 )
 from dayahead.facts.issued import Lack
+from dayahead.facts.nominations import Nomination
 from dayahead.memory.site_memory import LONGEST_OPEN_DAYS
+from dayahead.nomination.gates import Opening
 from dayahead.plant.live import gist_of_live_state, until_key
 from dayahead.site import Site
 
@@ -138,11 +142,15 @@ class Engine(EngineState):
             elif isinstance(fact, Issue):
                 self.issues[fact.day] = fact
                 self._changed(fact)
+            elif isinstance(fact, Nomination):
+                # The other engine may not have known which numbers were taken.
+                number = max(fact.number, self.gates.next_number(fact.day))
+                self._keep(fact.replacing(number=number))
 
     def advance(self, now: float) -> list[Forecast]:
         """Let time pass, and return the day-ahead forecasts that fell due on the way.
 
-        If today's was missed earlier, it is made up now.
+        Every other gate on the way issues too. What was missed earlier today is made up now.
         """
         if self.now is not None and self.now <= now < self._quiet_until:
             self.now = now
@@ -150,10 +158,10 @@ class Engine(EngineState):
         since = now - 1 if self.now is None else self.now
         today, issued = self.timeline.day_of(now), []
         for day in range(max(self.timeline.day_of(since), today - CATCH_UP_DAYS), today + 1):
-            due = self.timeline.issue_moment(day)
-            if since < due <= now:
-                self.jump(due)
-                issued += self.issue_if_due()
+            for due, _ in self.gates.openings(day):
+                if since < due <= now:
+                    self.jump(due)
+                    issued += self.issue_if_due()
         self.jump(now)
         return issued + self.issue_if_due()
 
@@ -165,23 +173,30 @@ class Engine(EngineState):
             self._forget_future(today)
         if before is not None and today < before:
             self.memory.reopen(today)
-        due = timeline.slot_of(now) + timeline.step, timeline.issue_moment(today)
+        due = timeline.slot_of(now) + timeline.step, *(o.due for o in self.gates.openings(today))
         self._quiet_until = min(moment for moment in due if moment > now)
         self._close_days(Closing(today, today != before, today != self._closed_on))
 
     def issue_if_due(self) -> list[Forecast]:
-        """Issue today's day-ahead forecast, if its time has come and it isn't out yet.
+        """Issue at each gate whose time has come, and return the day-ahead if it is among them.
 
         A load or a price waits for its first reading.
         """
         assert self.now is not None
-        today = self.timeline.day_of(self.now)
-        if today in self.issues or self.now < self.timeline.issue_moment(today):
-            return []
-        context = self.context(self.now)
-        if not context.situation.has_basis:
-            return []
-        return [self._issue(self._finished(STAGES, context), context)]
+        today, issued = self.timeline.day_of(self.now), []
+        if today not in self.issues and self.now >= self.timeline.issue_moment(today):
+            context = self.context(self.now)
+            if context.situation.has_basis:
+                issued.append(self._issue(self._afresh(context), context))
+        if (due := self.gates.due(self.now)) and (forecast := self.forecast(lean=True)).has_basis:
+            for opening in due:
+                self._nominate(forecast, opening)
+        return issued
+
+    @property
+    def has_unsaved_days_or_issues(self) -> bool:
+        """Whether a day has closed or a gate has issued since the last `drain`."""
+        return any(isinstance(fact, Nomination | SlotMeans) for fact in self._facts)
 
     @property
     def todays_issue(self) -> Issue | None:
@@ -195,7 +210,7 @@ class Engine(EngineState):
         if only_if_better and not self._gains_on(old, self.forecast(lean=True)):
             return []
         context = self.context(self.now)
-        forecast = replace(self._finished(STAGES, context), revision=old.revision + 1)
+        forecast = replace(self._afresh(context), revision=old.revision + 1)
         if only_if_better and not self._gains_on(old, forecast):
             return []
         return [self._issue(forecast, context)]
@@ -259,6 +274,10 @@ class Engine(EngineState):
             if closing.facts or closing.is_new_day:
                 self._changed(*closing.facts)
 
+    def _afresh(self, context: Context) -> Forecast:
+        """With no standing curve, and with every member."""
+        return self._finished(STAGES, context)
+
     def _finished(
         self, stages: Sequence[Stage], context: Context, table: ForecastTable | None = None
     ) -> Forecast:
@@ -284,10 +303,20 @@ class Engine(EngineState):
         self.issues = dict(sorted(self.issues.items())[-KEPT_ISSUES:])
         self._void_issues = [stamp for stamp in self._void_issues if stamp != issue.issued]
         self._changed(*examples, issue)
+        self._nominate(forecast, self.gates.day_ahead(forecast.today))
         return forecast
+
+    def _nominate(self, forecast: Forecast, opening: Opening) -> None:
+        span = self.gates.span(opening.gate, forecast.issued)
+        self._keep(nominate(forecast, opening, span, self.gates.next_number(span.day)))
+
+    def _keep(self, nomination: Nomination) -> None:
+        self.gates.issued.append(nomination)
+        self._facts.append(nomination)
 
     def _forget_future(self, today: int) -> None:
         self.learning.forget_from(today)
         self.self_training.forget_after(today)
+        self._facts += self.gates.void_after(today)
         void = [self.issues.pop(day).issued for day in [*self.issues] if day > today]
         self._void_issues = [*self._void_issues, *void][-KEPT_ISSUES:]

@@ -14,6 +14,7 @@ from dayahead.basics.timeline import HOUR
 from dayahead.calibrate.bands import Calibration
 from dayahead.combine.meta import day_context
 from dayahead.engine.model import COLD_START, Model
+from dayahead.engine.nominating import nominated_kw
 from dayahead.engine.payload import day_ahead_payload, rolling_payload
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Centroids, Issue, Schedule
@@ -35,6 +36,8 @@ MOST_NAMED = 6
 # Where `LEVELS` lie among the percentiles.
 LEVEL_COLUMNS = np.round(100 * LEVELS).astype(int) - 1
 WHOLE_COVERAGE, FRESH_WEATHER = 0.9, 12 * HOUR
+# How a plant of a portfolio may stand, besides its mode; and its name among an issue's lacks.
+LATE, SILENT, LACKED_PLANT = "late", "silent", "the plant "
 
 
 class Curve(NamedTuple):
@@ -90,6 +93,9 @@ class Forecast:
     has_basis: bool = True
     knows_a_day: bool = True
     plant: Outlook = field(default_factory=Outlook)
+    # A portfolio's: how each of its plants stands, and the share of them all that is in service.
+    plants: dict[str, str] = field(default_factory=dict)
+    plants_available: FloatArray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
@@ -141,7 +147,7 @@ class Forecast:
     def is_constrained(self) -> bool:
         """Whether a limit or an outage can apply. If not, `output` and `export` add nothing."""
         plant, periods = self.site.site, self.schedule.periods
-        standing = plant.export_limit_kw is not None or bool(plant.parts)
+        standing = plant.export_limit_kw is not None or bool(plant.parts or self.plants)
         return standing or any(period.end > self.issued for period in periods)
 
     @cached_property
@@ -165,6 +171,22 @@ class Forecast:
         limit_kw = np.minimum(self.plant.earlier_limit_kw or np.inf, np.inf if cap is None else cap)
         earlier_kw = np.minimum(self.output.earlier_kw, limit_kw)
         return self._curve(earlier_kw, self.course.export(ahead) if self.is_constrained else ahead)
+
+    @cached_property
+    def available(self) -> FloatArray:
+        """The share of the capacity that is in service in each slot."""
+        own = self.course.pieces.mean(self.course.available)
+        return own * self.plants_available if self.plants else own
+
+    @cached_property
+    def nomination_kw(self) -> FloatArray:
+        """What to declare: the curve that costs least under the site's rule."""
+        return nominated_kw(self)
+
+    @property
+    def stood_in(self) -> tuple[str, ...]:
+        """A portfolio's plants that are late or silent."""
+        return tuple(name for name, state in self.plants.items() if state in (LATE, SILENT))
 
     @cached_property
     def today(self) -> int:
@@ -234,7 +256,8 @@ class Forecast:
         }
         # A weather variable may be called `model`, and must not pass for the bundle.
         columns = (SeriesKey(n, MAIN).name if n in lacking else n for n in self.missing_weather)
-        return *(lack for lack, lacked in lacking.items() if lacked), *columns, *self.sat_out
+        named = *columns, *self.sat_out, *(LACKED_PLANT + name for name in self.stood_in)
+        return *(lack for lack, lacked in lacking.items() if lacked), *named
 
     @property
     def sat_out(self) -> tuple[str, ...]:

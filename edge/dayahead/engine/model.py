@@ -28,6 +28,8 @@ from dayahead.site import Site
 from dayahead.slots.sources import Mix
 
 COLD_START = "cold-start"
+# A portfolio's model, and its one member that counts.
+PLANTS = "plants"
 DEFAULT_COMBINE: CombineName = "steady"
 
 log = logging.getLogger(__name__)
@@ -61,13 +63,10 @@ class Model:
     def untrained(cls, site: Site) -> Self:
         kind, combine = kind_of(site), site.forecast.combine or DEFAULT_COMBINE
         method = site.forecast.method if site.forecast.method in kind.defaults.untrained else None
-        return cls(
-            COLD_START,
-            kind,
-            {name: UNTRAINED[name] for name in kind.defaults.untrained},
-            combine,
-            method,
-        )
+        members: dict[str, AnyMember] = {name: UNTRAINED[name] for name in kind.defaults.untrained}
+        if site.portfolio:
+            return cls(PLANTS, kind, members, combine, PLANTS)
+        return cls(COLD_START, kind, members, combine, method)
 
     @classmethod
     def from_bundle(cls, site: Site, bundle: Bundle, *, lazily: bool = False) -> Self:

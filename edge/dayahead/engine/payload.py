@@ -7,12 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
+from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import BoolArray, FloatArray
 
 if TYPE_CHECKING:
     from dayahead.engine.forecast import Forecast
 
 PAYLOAD_SCHEMA = 1
+
+
+def digits_of(kind: Kind) -> int:
+    """A millionth of capacity, which never rounds a value past the limit."""
+    return max(6 - math.floor(math.log10(kind.capacity)), 0)
 
 
 def rolling_payload(forecast: "Forecast") -> str:
@@ -30,8 +36,7 @@ def day_ahead_payload(forecast: "Forecast") -> str:
 
 def _payload(forecast: "Forecast", slots: BoolArray, **extra: Any) -> str:
     kind, step = forecast.model.kind, forecast.model.kind.timeline.step
-    # A millionth of capacity, which never rounds a value past the limit.
-    digits = max(6 - math.floor(math.log10(kind.capacity)), 0)
+    digits = digits_of(kind)
     limit = np.floor(kind.limit * kind.capacity * 10**digits + 1e-6) / 10**digits
 
     def numbers(values: FloatArray) -> list[float]:
@@ -58,6 +63,10 @@ def _payload(forecast: "Forecast", slots: BoolArray, **extra: Any) -> str:
         delivered[f"expected_{name}"] = numbers(curve.value_kw)
         delivered[f"expected_{name}_quantiles"] = quantiles(curve.percentiles_kw)
         delivered[f"expected_{name}_kwh"] = kwh(curve.value_kw)
+    if forecast.site.nomination:
+        delivered["nomination"] = forecast.nomination_kw[slots].round(digits).tolist()
+    if forecast.plants:
+        extra["plants"] = dict(forecast.plants)
     if forecast.weather_issued is not None:
         extra["weather_issued"] = iso_time(forecast.weather_issued)
     if forecast.missing_weather:

@@ -14,6 +14,7 @@ from dayahead.learning.limit import limit_kw_of
 from dayahead.learning.physics import PhysicsFitting
 from dayahead.learning.self_training import SelfTraining
 from dayahead.memory.site_memory import SiteMemory
+from dayahead.nomination.gates import Gates
 from dayahead.site import Site
 
 
@@ -32,6 +33,7 @@ class EngineState:
         )
         self.physics_fitting = PhysicsFitting(site, model.id, model.trained_days, sources)
         self.issues: dict[int, Issue] = {}
+        self.gates = Gates(site, (each for source in sources for each in source.nominations))
         if self.trains_itself:
             self.use_fitted_physics()
         for source in sources:

@@ -109,6 +109,8 @@ class Outcome(Record):
     nowcasts: NowcastStatistics | None = Field(None, alias="leads")
     # Quantile residuals: the day-ahead's normal score of what happened, in 24 parts of the day.
     residuals: Packed = Field(default_factory=lambda: np.empty(0), alias="surprises")
+    # The variance of the slots' scores about those of their parts.
+    within: float | None = None
     # At later leads: the mean absolute error that each of `combine.fading.TRUSTS` would have had.
     errors_by_trust_kw: dict[Regime, Packed] = {}
     later: dict[int, "Outcome"] = {}

@@ -4,6 +4,7 @@ from pydantic import BaseModel, Field
 
 from dayahead.facts.fitted import Example, FittedPhysics, Regressions
 from dayahead.facts.issued import Issue, Outcome
+from dayahead.facts.nominations import Nomination
 from dayahead.facts.records import (
     Centroids,
     Checkpoint,
@@ -14,6 +15,7 @@ from dayahead.facts.records import (
     Schedule,
     WeatherRun,
 )
+from dayahead.facts.reports import PlantReport
 
 
 class Learned(BaseModel, defer_build=True):
@@ -34,3 +36,6 @@ class Learned(BaseModel, defer_build=True):
     physics: FittedPhysics | None = None
     # Those with a name. The bare topic's is `schedule`.
     calendars: list[Schedule] = []
+    nominations: list[Nomination] = []
+    # A portfolio's last word from each plant.
+    reports: list[PlantReport] = []

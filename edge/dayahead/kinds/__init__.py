@@ -19,6 +19,13 @@ def kind_of(site: Site, physics: BaseModel | None = None) -> Kind:
             physics.at(site.site) if isinstance(physics, Array) else Array.described_by(site.site)
         )
         return pv_kind(site, array)
+    if site.portfolio:
+        from dayahead.kinds.portfolio import portfolio_kind  # few sites need it
+
+        on_its_slots = {"forecast": site.forecast}
+        return portfolio_kind(
+            site, [kind_of(p.model_copy(update=on_its_slots)) for p in site.plants]
+        )
     if site.site.kind == "wind":
         return wind_kind(site, physics if isinstance(physics, PowerCurve) else PowerCurve())
     return load_kind(site) if site.site.kind == "load" else price_kind(site)

@@ -8,9 +8,10 @@ from dayahead.basics.timeline import DAY, HOUR
 from dayahead.calibrate.bands import coverage_80
 from dayahead.combine.fading import errors_by_trust
 from dayahead.facts import Issue, Outcome, Regime
+from dayahead.facts.reports import RESIDUAL_PARTS
 from dayahead.interfaces.kind import Kind
 from dayahead.members.seasonal import SEASONAL
-from dayahead.memory.library import WEATHER_PARTS, PastDay
+from dayahead.memory.library import PastDay
 from dayahead.nowcast.regression import HORIZON
 from dayahead.numerics.arrays import BoolArray, FloatArray, even_overlaps, regrouped
 from dayahead.numerics.quantiles import median_of, score_of
@@ -98,6 +99,10 @@ def _score(past: PastDay, issues: Sequence[Issue]) -> Outcome | None:
     per_slot = 1 / np.isfinite(power).sum()
     whole = ahead.stop >= MIN_PRESENCE * live.sum()
     sample = np.linspace(0, len(actual) - 1, min(len(actual), SAMPLE_SLOTS)).round().astype(int)
+    residuals, within = np.empty(0), None
+    if ahead.stop:
+        quantiles = issues[0].quantiles_kw[places[0][covered[0]]]
+        residuals, within = _residuals(quantiles, power, covered[0])
     return Outcome(
         day=past.day,
         model=issues[0].model,
@@ -116,9 +121,8 @@ def _score(past: PastDay, issues: Sequence[Issue]) -> Outcome | None:
         scale_kw=gather(lambda issue: issue.scale_kw)[sample],
         members_kw={name: curve[sample] for name, curve in curves.items()},
         blended_kw=blended[sample],
-        residuals=_residuals(issues[0].quantiles_kw[places[0][covered[0]]], power, covered[0])
-        if ahead.stop
-        else np.empty(0),
+        residuals=residuals,
+        within=within,
         coverage=_coverage(published[later], actual[later], has_weather[later] > 0, past.kind),
         limit_kw=issues[0].limit_kw,
     )
@@ -136,11 +140,18 @@ def _coverage(
     }
 
 
-def _residuals(quantiles: FloatArray, power: FloatArray, covered: BoolArray) -> FloatArray:
+def _residuals(
+    quantiles: FloatArray, power: FloatArray, covered: BoolArray
+) -> tuple[FloatArray, float | None]:
+    """The mean normal score in each part of the day, and the slots' variance about those."""
     scores = np.full(len(power), np.nan)
     wide = np.ptp(quantiles, axis=1) > 0.05 * np.ptp(quantiles, axis=1).max()
     scores[covered] = np.where(wide, np.clip(score_of(quantiles, power[covered]), -3, 3), np.nan)
-    return regrouped(scores, even_overlaps(len(scores), WEATHER_PARTS))
+    means, squares = regrouped(
+        np.array([scores, scores**2]), even_overlaps(len(scores), RESIDUAL_PARTS)
+    )
+    spread = (squares - means**2)[np.isfinite(means)]
+    return means, round(max(float(spread.mean()), 0), 4) if len(spread) else None
 
 
 def _errors(

@@ -1,6 +1,6 @@
 """The day library: finished days, for the members that search the past."""
 
-from collections.abc import Callable, Container, Hashable, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from math import prod
 from typing import Any, Literal, TypeVar
@@ -113,14 +113,18 @@ class PastDay:
 
     def forecast(self, variables: Container[str]) -> Weather:
         """These variables of the day's weather forecast, from every source, back on its slots."""
+        parts = self.record.forecast
+        return self.on_slots({n: parts[n] for n in parts if key_of(n).variable in variables})
+
+    def on_slots(self, parts: Mapping[str, FloatArray]) -> Weather:
+        """Weather in 24 parts, back on the day's slots."""
         step, times = self.kind.timeline.step, self.times
         edges = np.linspace(times[0], times[-1] + step, WEATHER_PARTS + 1)
         return {
             name: resample(
                 name, edges[:-1], edges[1:], values, times, step, self.kind.physics.clear_sky
             )
-            for name, values in self.record.forecast.items()
-            if key_of(name).variable in variables
+            for name, values in parts.items()
         }
 
     def summary(self, source: Source, profiles: bool = True) -> dict[str, float]:

@@ -11,14 +11,13 @@ import numpy as np
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
 from dayahead.engine.payload import PAYLOAD_SCHEMA
 from dayahead.facts import Issue, Outcome, Schedule
-from dayahead.net.dependence import Dependence
 from dayahead.net.tariff import fixed_prices
 from dayahead.numerics.arrays import FloatArray, IntArray
-from dayahead.numerics.quantiles import SCORES
 from dayahead.numerics.samples import sample_median, sample_quantile
 from dayahead.plant.course import Course
 from dayahead.site import Site
-from dayahead.slots.readings import interval_means
+from dayahead.sums.dependence import Dependence, Errors
+from dayahead.sums.total import Term, on_other_slots, sampled, total
 
 
 @dataclass(frozen=True)
@@ -33,16 +32,11 @@ class Part:
         """Under its schedule, on the load's slots, which may be of another length."""
         own, issues = self.site.timeline.step, [self.issue]
         issues += self.issue.later if self.site.forecast.days_ahead > 1 else ()
-        columns = np.concatenate([issue.quantiles_kw for issue in issues]).T
-        starts = self.issue.start + own * np.arange(columns.shape[1], dtype=float)
+        quantiles = np.concatenate([issue.quantiles_kw for issue in issues])
         if self.schedule.periods and self.site.site.kind != "price":
-            columns = (
-                Course(self.schedule.periods, starts.astype(np.int64), own).export(columns.T).T
-            )
-        edges = np.append(times, times[-1] + step).astype(float)
-        return np.column_stack(
-            [interval_means(starts, starts + own, c, edges, 1e-9) for c in columns]
-        )
+            starts = self.issue.start + own * np.arange(len(quantiles), dtype=np.int64)
+            quantiles = Course(self.schedule.periods, starts, own).export(quantiles)
+        return on_other_slots(quantiles, self.issue.start, own, times, step, covering=1e-9)
 
 
 def net_payload(
@@ -53,7 +47,8 @@ def net_payload(
     timeline, step = site.timeline, site.timeline.step
     days_ahead = days_ahead or min(part.site.forecast.days_ahead for part in parts)
     first = max(since, *(part.issue.start for part in parts))
-    scores = Dependence.of([part.outcomes for part in parts]).scores(step)
+    errors = [Errors.of(part.site.timeline.step, part.outcomes) for part in parts]
+    scores = Dependence.of(errors).scores(step)
     # A day at a time, since a week's samples would outweigh the daemon's budget.
     days = {
         iso_day(day): _net_day(parts, slots[slots >= first], scores)
@@ -97,19 +92,15 @@ class NetDay:
 def _net_day(parts: Sequence[Part], times: IntArray, scores: Iterator[FloatArray]) -> NetDay:
     site, step = parts[0].site, parts[0].site.timeline.step
     samples = np.array(list(islice(scores, len(times))))
-    net, market = np.zeros((2, *samples[:, 0].shape))
+    market, terms = np.zeros(samples[:, 0].shape), {}
     for place, part in enumerate(parts):
-        for slot, quantiles in enumerate(part.quantiles(times, step)):
-            values = np.interp(samples[slot, place], SCORES, quantiles)
-            if part.site.site.kind == "price":
-                market[slot] = values * part.site.site.per_kwh
-            elif not place:
-                net[slot] = values
-            else:
-                # Output may pass a standing cap by whatever load is left to serve.
-                cap = part.site.site.export_limit_kw
-                room = np.inf if cap is None else np.maximum(cap + net[slot], 0)
-                net[slot] -= np.minimum(values, room)
+        quantiles, plant = part.quantiles(times, step), part.site.site
+        if plant.kind == "price":
+            market = sampled(quantiles, samples[:, place]) * plant.per_kwh
+        else:
+            # Output may pass a standing cap by whatever load is left to serve.
+            terms[place] = Term(quantiles, -1, plant.export_limit_kw) if place else Term(quantiles)
+    net = total([*terms.values()], samples[:, [*terms]])
     assert site.net
     # With a market, the tariff's prices are what comes on top of it.
     buying, selling = fixed_prices(site.net, times, site.timeline)[..., None]

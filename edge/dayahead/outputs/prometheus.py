@@ -7,8 +7,8 @@ from typing import Any
 
 ALARMS = (
     "availability", "backlog", "backup", "broker", "clock", "database", "day_ahead", "disk",
-    "fault", "input", "limit", "meter", "model", "part", "plant", "retrain", "schedule", "setup",
-    "shared_topic", "weather",
+    "fault", "gate", "input", "limit", "meter", "model", "part", "plant", "plant_reports",
+    "portfolio", "retrain", "schedule", "setup", "shared_topic", "weather",
 )  # fmt: skip
 
 # A name, its help, and its samples: labels and a value.

@@ -1,9 +1,9 @@
 """What the tables of a site file are made of."""
 
 import re
-from datetime import time
+from datetime import datetime, time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import (
@@ -13,7 +13,9 @@ from pydantic import (
     ConfigDict,
     Field,
     StrictFloat,
+    StrictInt,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -69,6 +71,7 @@ Topic = Annotated[str, AfterValidator(_plain_topic)]
 Tilt = Annotated[StrictFloat, Field(ge=0, le=90)]
 Azimuth = Annotated[StrictFloat, Field(ge=0, le=360)]
 Power = Annotated[StrictFloat, Field(gt=0)]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
 class Section(BaseModel):
@@ -80,8 +83,30 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _name_unknown_keys(cls, table: Any) -> Any:
-        allowed = list(cls.model_fields)
+        allowed = [field.alias or name for name, field in cls.model_fields.items()]
         if isinstance(table, dict) and (unknown := [key for key in table if key not in allowed]):
             named = ", ".join(f"{key}{did_you_mean(key, allowed)}" for key in unknown)
             raise ValueError(f"unknown key {named}. Allowed: {', '.join(allowed)}")
         return table
+
+
+class Hours(Section):
+    """A part of the local day. One that ends no later than it starts runs past midnight."""
+
+    start: Clock = time(0)
+    end: Clock = time(0)
+    days: Annotated[tuple[Weekday, ...], OneOrMore] = ()
+    months: tuple[Annotated[StrictInt, Field(ge=1, le=12)], ...] = ()
+
+    def covers(self, local: datetime) -> bool:
+        after, before = local.time() >= self.start, local.time() < self.end
+        return (
+            ((after and before) if self.start < self.end else (after or before))
+            and (not self.days or get_args(Weekday)[local.weekday()] in self.days)
+            and (not self.months or local.month in self.months)
+        )
+
+    @field_validator("end", mode="before")
+    @classmethod
+    def _midnight(cls, clock: Any) -> Any:
+        return "00:00" if clock == "24:00" else clock

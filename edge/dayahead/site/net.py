@@ -1,29 +1,17 @@
 """The keys that net a load against generation, and price it."""
 
-from datetime import time
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import Field, StrictFloat, StrictInt, field_validator, model_validator
+from pydantic import StrictFloat, model_validator
 
-from dayahead.site.fields import Clock, OneOrMore, Section
-
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+from dayahead.site.fields import Hours, OneOrMore, Section
 
 
-class TariffPeriod(Section):
-    """Prices are for a kWh. A period that ends no later than it starts runs past midnight."""
+class TariffPeriod(Hours):
+    """Prices are for a kWh."""
 
-    start: Clock = time(0)
-    end: Clock = time(0)
-    days: Annotated[tuple[Weekday, ...], OneOrMore] = ()
-    months: tuple[Annotated[StrictInt, Field(ge=1, le=12)], ...] = ()
     import_price: StrictFloat | None = None
     export_price: StrictFloat | None = None
-
-    @field_validator("end", mode="before")
-    @classmethod
-    def _midnight(cls, clock: Any) -> Any:
-        return "00:00" if clock == "24:00" else clock
 
 
 class NetSection(Section):

@@ -61,7 +61,7 @@ class PartSection(Section):
 
 class PlantSection(Section):
     id: str
-    kind: Literal["pv", "wind", "load", "price"] = "pv"
+    kind: Literal["pv", "wind", "load", "price", "portfolio"] = "pv"
     timezone: Zone
     latitude: Annotated[StrictFloat, Field(ge=-90, le=90)] | None = None
     longitude: Annotated[StrictFloat, Field(ge=-180, le=180)] | None = None
@@ -102,7 +102,7 @@ class PlantSection(Section):
             raise ValueError(f"a {self.kind} site needs {' and '.join(missing)}")
         if self.kind == "price" and (self.capacity_kw or self.limit_kw):
             raise ValueError("a price has no capacity_kw or limit_kw")
-        if self.export_limit_kw is not None and self.kind not in ("pv", "wind"):
+        if self.export_limit_kw is not None and self.kind in ("load", "price"):
             raise ValueError("export_limit_kw belongs in the file of the plant that it holds down")
         if self.horizon and self.kind != "pv":
             raise ValueError("horizon is for pv")
@@ -115,8 +115,8 @@ class PlantSection(Section):
     @model_validator(mode="after")
     def _parts_make_the_plant(self) -> Self:
         names, total = [part.name for part in self.parts], sum(p.capacity_kw for p in self.parts)
-        if names and self.kind == "price":
-            raise ValueError("a price has no parts")
+        if names and self.kind in ("price", "portfolio"):
+            raise ValueError(f"a {self.kind} has no parts")
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two parts are named {twice[0]}")
         if names and abs(total / (self.capacity_kw or total) - 1) > PARTS_TOLERANCE:

@@ -25,7 +25,9 @@ from dayahead.site.explaining import site_error
 from dayahead.site.fields import Clock, Section, SitePath
 from dayahead.site.history import HistorySection
 from dayahead.site.net import NetSection
+from dayahead.site.nomination import NominationSection, ScenariosSection
 from dayahead.site.plant import MeterSection, PlantSection
+from dayahead.site.portfolio import PortfolioSection, check_plants
 from dayahead.site.wiring import InputSection, MqttSection, NeighbourSection, OutputsSection
 
 
@@ -161,12 +163,33 @@ class Site(Section):
     neighbours: Annotated[tuple[NeighbourSection, ...], Field(max_length=16)] = ()
     outputs: OutputsSection = OutputsSection()
     net: NetSection | None = None
+    nomination: NominationSection | None = None
+    scenarios: ScenariosSection | None = None
+    portfolio: PortfolioSection | None = None
     daemon: DaemonSection = DaemonSection()
 
     _source: Path | None = None
+    _plants: tuple["Site", ...] = ()
 
     def model_post_init(self, context: Any) -> None:
         self._source = (context or {}).get("source")
+        self._plants = (context or {}).get("plants", ())
+
+    @property
+    def plants(self) -> tuple["Site", ...]:
+        """A portfolio's `sites`, and then its `remote` ones, as their files describe them."""
+        return self._plants
+
+    @property
+    def own_plants(self) -> tuple["Site", ...]:
+        """Those of `plants` that run in the portfolio's process."""
+        return self._plants[: len(self.portfolio.sites) if self.portfolio else 0]
+
+    @property
+    def settlement_step(self) -> int:
+        """The length of a nomination's blocks, in seconds."""
+        asked = self.nomination.step_minutes if self.nomination else None
+        return (asked or self.forecast.step_minutes) * MINUTE
 
     @property
     def timeline(self) -> Timeline:
@@ -233,8 +256,9 @@ class Site(Section):
         for one, other in (("method", "members"), ("members", "method")):
             if keys.get(one) and not keys.get(other):
                 table.pop(other, None)
+        context = {"source": self._source, "plants": self._plants}
         try:
-            return self.model_validate(tables | {section: table}, context={"source": self._source})
+            return self.model_validate(tables | {section: table}, context=context)
         except ValidationError as error:
             raise site_error(error) from None
 
@@ -254,6 +278,40 @@ class Site(Section):
         for each in self.inputs:
             if (series := self.input_series(each)) in BESIDE_METER:
                 conversion(series, each.unit)
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_nominated(self) -> Self:
+        if (rule := self.nomination) is None:
+            return self
+        step, reach = self.forecast.step_minutes, self.forecast.days_ahead
+        if self.site.kind == "price":
+            raise ValueError("[nomination] is for power, and a price has none")
+        if rule.needs_capacity and not self.site.capacity_kw:
+            raise ValueError('nomination: give site.capacity_kw, or against = "nomination"')
+        if (rule.step_minutes or step) % step:
+            raise ValueError(f"nomination.step_minutes must be a multiple of the forecast's {step}")
+        for gate in (gate for gate in rule.gates if gate.days_ahead > reach):
+            needed = f"forecast.days_ahead = {gate.days_ahead}"
+            raise ValueError(f"nomination: the gate {gate.label} needs {needed}")
+        return self
+
+    @model_validator(mode="after")
+    def _is_a_sum_or_not(self) -> Self:
+        if (self.site.kind == "portfolio") != (self.portfolio is not None):
+            raise ValueError('kind = "portfolio" and a [portfolio] table go together')
+        if self.outputs.portfolio and self.site.kind not in ("pv", "wind"):
+            raise ValueError("outputs.portfolio is for pv and wind")
+        if self.portfolio:
+            own = self.inputs, self.neighbours, self.meter.includes, self.history.meter
+            if any(own) or self.forecast.method or self.forecast.members:
+                raise ValueError(
+                    "a portfolio has no meter, history or methods of its own. Those belong in its "
+                    "plants' files"
+                )
+            if not self._plants:
+                raise ValueError("a portfolio's plants are files, so read it with load_site")
+            check_plants(self)
         return self
 
     @model_validator(mode="after")

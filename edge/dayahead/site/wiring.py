@@ -188,4 +188,5 @@ class OutputsSection(Section):
     evcc: StrictBool | Topic = False
     emhass: StrictBool | Topic = False
     plc: StrictBool | Topic = False
+    portfolio: StrictBool | Topic = False
     plc_slots: Annotated[StrictInt, Field(ge=1, le=24)] = 8

@@ -38,7 +38,7 @@ from dayahead.store.opening import in_use, open_store
 
 SITE_FILE = "site.toml"
 # The daemon's small files that outlast a restart. A folder that has its own keeps them.
-_KEPT_BESIDE = ("net.frozen", "sparkplug.bdseq", "subscriptions.json")
+_KEPT_BESIDE = ("net.frozen", "nominations.filed", "sparkplug.bdseq", "subscriptions.json")
 _UNPACKED = ".restoring-"
 
 
@@ -129,7 +129,7 @@ def _swap(copy: Path, site: Site, folder: Path) -> list[str]:
     path, said = folder / FILE_NAME, []
     # Closed before it is moved, as its log goes by its name.
     with closing((store := connect(copy / FILE_NAME, site, "rwc")).db):
-        if issue := _keep_todays_issue(store, folder):
+        if issue := _keep_what_was_issued(store, folder):
             said.append(
                 f"The day-ahead for {iso_day(issue.day + 1)} was already out, and stays. To "
                 "replace it, run: dayahead reissue SITE"
@@ -155,13 +155,18 @@ def _swap(copy: Path, site: Site, folder: Path) -> list[str]:
     return said
 
 
-def _keep_todays_issue(store: Store, folder: Path) -> Issue | None:
-    """Carry over a day-ahead that went out after the backup. Someone may have bid on it."""
+def _keep_what_was_issued(store: Store, folder: Path) -> Issue | None:
+    """Carry over the nominations that went out after the backup, and return today's day-ahead.
+
+    Someone may have bid on them.
+    """
     today = store.site.timeline.day_of(time.time())
     with (
         suppress(WrongState, *TROUBLE),
         closing((old := connect_to_read(folder / FILE_NAME, store.site)).db),
     ):
+        had = {(each.day, each.number) for each in store.nominations()}
+        store.save(each for each in old.nominations() if (each.day, each.number) not in had)
         ours, out = (next(each.records(Issue, since=today), None) for each in (store, old))
         if out and out.day == today and (ours is None or out.revision > ours.revision):
             store.save([out])

@@ -45,8 +45,13 @@ def connect(path: Path, site: Site, mode: str, alone: bool = False) -> Store:
         if alone:
             db.execute("PRAGMA locking_mode = EXCLUSIVE")
         _prepare(db, path, site, write=mode == "rwc")
+        store = Store(db, site)
+        if mode == "rwc":
+            # So that they outlast a reissue, and the days for which issues are kept in detail.
+            with suppress(zlib.error, ValueError, KeyError):
+                store.save([*store.unkept_issues()])
         on_failure.pop_all()
-    return Store(db, site)
+    return store
 
 
 def connect_alone(path: Path, site: Site) -> Store:

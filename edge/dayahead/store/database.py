@@ -1,9 +1,11 @@
 """The tables that keep the engine's facts. `docs/reference/formats.md` describes them."""
 
+import heapq
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import repeat
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -29,9 +31,13 @@ from dayahead.facts import (
     SlotMeans,
     WeatherRun,
 )
+from dayahead.facts.nominations import Nomination
+from dayahead.facts.reports import PlantDays, PlantForecast, PlantReport
 from dayahead.learning.learner import KEPT_LABELS, KEPT_OUTCOMES
 from dayahead.learning.self_training import KEPT_EXAMPLES
 from dayahead.memory.library import MOST_DAYS, WARM_DAYS
+from dayahead.nomination.earlier import nomination_of_issue
+from dayahead.nomination.gates import MOST_KEPT_DAYS
 from dayahead.site import Site
 from dayahead.slots.providers import MOST_PROVIDERS, ProviderBook
 from dayahead.slots.readings import CADENCE_GAPS
@@ -40,6 +46,8 @@ from dayahead.slots.runs import MOST_RUNS, RunBook
 FORMAT_VERSION = 1
 # A week of one run a minute.
 MOST_LOADED_RUNS = 10_000
+# A nomination's key is its day times this, plus its number.
+NUMBERS, _NEVER = 100_000, 2**40
 SCHEMA = f"""
 BEGIN;
 CREATE TABLE site (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -64,6 +72,9 @@ _TYPES: dict[type[Record], str] = {
     Example: "example",
     Regressions: "regressions",
     FittedPhysics: "physics",
+    Nomination: "nomination",
+    PlantForecast: "plant forecast",
+    PlantDays: "plant days",
 }
 
 _OfOneModel = Outcome | Label | Centroids | Regressions | FittedPhysics
@@ -72,12 +83,16 @@ R = TypeVar("R", bound=Record)
 
 
 def _address(fact: Record) -> tuple[str, str, int]:
-    """A record's type, the model, provider or calendar that it is of (or none), and its key."""
+    """A record's type, the model, provider, calendar or plant that it is of, and its key."""
     if isinstance(fact, ProviderRun):
         # As in memory, a provider's later run replaces one of the same hour.
         return _TYPES[ProviderRun], fact.provider, fact.issued // HOUR * HOUR
     if isinstance(fact, Schedule):
         return _TYPES[Schedule], fact.name, 0
+    if isinstance(fact, Nomination):
+        return _TYPES[Nomination], "", fact.day * NUMBERS + fact.number
+    if isinstance(fact, PlantReport):
+        return _TYPES[type(fact)], fact.plant, 0
     model = fact.model if isinstance(fact, _OfOneModel) else ""
     key = fact.issued if isinstance(fact, WeatherRun) else getattr(fact, "day", 0)
     return _TYPES[type(fact)], model, key
@@ -143,7 +158,50 @@ class Store:
             examples=list(self.records(Example, newest=KEPT_EXAMPLES)),
             regressions=next(self.records(Regressions, model), None),
             physics=next(self.records(FittedPhysics, model), None),
+            nominations=[*self.nominations(self._first_open_issue(progress))],
+            reports=[
+                report
+                for plant in self.site.plants
+                for form in (PlantForecast, PlantDays)
+                for report in self.records(form, plant.site.id)
+            ],
         )
+
+    def nominations(self, first: int = 0, end: int = _NEVER) -> Iterator[Nomination]:
+        """The issues for these delivery days, in order, with those of earlier releases."""
+        kept = self.records(Nomination, since=first * NUMBERS, before=end * NUMBERS)
+        return heapq.merge(kept, self.unkept_issues(first, end), key=attrgetter("day"))
+
+    def unkept_issues(self, first: int = 0, end: int = _NEVER) -> Iterator[Nomination]:
+        """The day-aheads of releases up to 0.2.0, which stored no nomination for them."""
+        keys = self.db.execute(
+            "SELECT key FROM records AS issue WHERE type = 'issue' AND key >= ? AND key < ?"
+            " AND NOT EXISTS (SELECT 1 FROM records WHERE type = 'nomination' AND model = ''"
+            f" AND key BETWEEN (issue.key + 1) * {NUMBERS} AND (issue.key + 2) * {NUMBERS} - 1)"
+            " ORDER BY key",
+            (first - 1, end - 1),
+        )
+        for (day,) in keys.fetchall():
+            issue = next(self.records(Issue, since=day, before=day + 1))
+            if issue.day_ahead and issue.issued not in self.progress().void_issues:
+                yield nomination_of_issue(self.site, issue)
+
+    def issued_days(self) -> range:
+        """From the first delivery day that has an issue to the last."""
+        first, last = self.db.execute(
+            f"SELECT min(day), max(day) FROM (SELECT key / {NUMBERS} AS day FROM records"
+            " WHERE type = 'nomination' UNION ALL SELECT key + 1 FROM records WHERE type = 'issue')"
+        ).fetchone()
+        return range(first, last + 1) if first else range(0)
+
+    def _first_open_issue(self, progress: Checkpoint) -> int:
+        """The first delivery day whose issues the engine keeps, as `Gates.forget_before` does."""
+        days = self.db.execute(
+            f"SELECT DISTINCT key / {NUMBERS} FROM records WHERE type = 'nomination' AND model = ''"
+            " AND key >= ? ORDER BY 1 DESC LIMIT ?",
+            (min(progress.sealed_day or 0, self.issued_days().stop - 2) * NUMBERS, MOST_KEPT_DAYS),
+        )
+        return min((day for (day,) in days), default=progress.sealed_day or 0)
 
     def _library_days(self) -> list[Day]:
         """Only the last ones keep their single inputs, as in the library."""
@@ -174,14 +232,15 @@ class Store:
         return Checkpoint.model_validate_json(row[0]) if row else Checkpoint()
 
     def records(
-        self, form: type[R], model: str = "", newest: int = -1, since: int = 0
+        self, form: type[R], model: str = "", newest: int = -1, since: int = 0, before: int = 2**62
     ) -> Iterator[R]:
         """The newest records of a type, oldest first."""
         rows = self.db.execute(
             "SELECT body FROM records WHERE type = :type AND model = :model AND key IN ("
             " SELECT key FROM records WHERE type = :type AND model = :model AND key >= :since"
-            " ORDER BY key DESC LIMIT :newest) ORDER BY key",
-            {"type": _TYPES[form], "model": model, "since": since, "newest": newest},
+            " AND key < :before ORDER BY key DESC LIMIT :newest) ORDER BY key",
+            {"type": _TYPES[form], "model": model, "newest": newest}
+            | {"since": since, "before": before},
         )
         return (form.model_validate_json(zlib.decompress(body)) for (body,) in rows)
 
@@ -199,9 +258,12 @@ class Store:
     def names(self, table: str) -> list[str]:
         return sorted(name for (name,) in self.db.execute(f"SELECT DISTINCT name FROM {table}"))
 
-    def slots(self) -> Iterator[tuple[int, str, float]]:
+    def slots(self, start: int = 0, end: int = _NEVER) -> Iterator[tuple[int, str, float]]:
         """The slots of closed days, in order of time."""
-        return self.db.execute("SELECT time, name, value FROM slots ORDER BY time, name")
+        return self.db.execute(
+            "SELECT time, name, value FROM slots WHERE time >= ? AND time < ? ORDER BY time, name",
+            (start, end),
+        )
 
     def _save_series(self, fact: Readings | SlotMeans) -> None:
         # A reading of NULL says that its source has stopped being valid.

@@ -1,4 +1,4 @@
-"""Give the controller's state back as history files, for retraining."""
+"""Give the controller's state back as history files, for retraining, and with them its issues."""
 
 import csv
 import heapq
@@ -10,26 +10,36 @@ from pathlib import Path
 import numpy as np
 
 from dayahead.basics.files import replacing
-from dayahead.basics.timeline import iso_time
+from dayahead.basics.timeline import iso_day, iso_time
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun, column_of
-from dayahead.interfaces.kind import Kind
+from dayahead.facts.nominations import Nomination
+from dayahead.facts.reports import CURTAILED
 from dayahead.kinds import kind_of
-from dayahead.memory.site_memory import SiteMemory
 from dayahead.site import Site
 from dayahead.store.database import Store
+from dayahead.store.ledger import Slot, open_slots
 from dayahead.store.opening import open_store
 
-Slot = tuple[int, str, float]
+ISSUES_FILE = "nominations.csv"
+_ISSUE_CURVES = {
+    "nomination": "nomination_kw",
+    "value": "value_kw",
+    "expected_export": "export_kw",
+    "expected_export_q10": "low_kw",
+    "expected_export_q90": "high_kw",
+    "available": "available",
+    "limit_kw": "limit_kw",
+}
 
 
 def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
     """Write the history files, and return the number of rows in each."""
     with open_store(state, site, write=False) as store:
         kind = kind_of(site)
-        recent = sorted(_open_slots(store, kind))
+        recent = sorted(open_slots(store))
         names = {*store.names("slots"), *(name for _, name, _ in recent)}
         meter = [METER, *(name for name in (LIMIT, AVAILABLE, *BESIDE_METER) if name in names)]
-        observed = sorted(names - set(meter))
+        observed = sorted(names - {*meter, CURTAILED})
         forecast = sorted({name for run in store.records(WeatherRun) for name in run.values})
         tables = {
             "meter.csv": (
@@ -47,27 +57,10 @@ def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
                 ["issued", "time", *providers],
                 _provider_rows(store, providers),
             )
-        return {name: _write(out / name, *table) for name, table in tables.items()}
-
-
-def _open_slots(store: Store, kind: Kind) -> Iterator[Slot]:
-    """The slots of the days whose latest readings the engine has not closed yet."""
-    progress, site = store.progress(), store.site
-    timeline = site.timeline
-    if progress.now is None:
-        return
-    memory = SiteMemory(site, kind, {})
-    memory.restore(store.load(""))
-    # A last reading stamped at a slot's very start is that slot's mean.
-    newest = memory.streams.newest(memory.streams.metered(), progress.now)
-    whole = newest == timeline.slot_of(progress.now)
-    for day in progress.open_days:
-        slots = timeline.slots(day)
-        until = slots[-1] + timeline.step if kind.known_ahead else progress.now
-        for name, means in memory.plant_day(day, until + timeline.step * whole).means.items():
-            yield from (
-                (int(slots[at]), name, means[at]) for at in np.flatnonzero(np.isfinite(means))
-            )
+        written = {name: _write(out / name, *table) for name, table in tables.items()}
+        if store.issued_days():
+            written[ISSUES_FILE] = write_issues(store.nominations(), out / ISSUES_FILE)
+        return written
 
 
 def _slot_rows(store: Store, recent: list[Slot], names: list[str]) -> Iterator[list[str]]:
@@ -79,6 +72,18 @@ def _slot_rows(store: Store, recent: list[Slot], names: list[str]) -> Iterator[l
             # A blank would say that the last outage goes on.
             values.setdefault(AVAILABLE, 1.0)
             yield [iso_time(time), *(_cell(values.get(name, np.nan)) for name in names)]
+
+
+def write_issues(issues: Iterable[Nomination], path: Path) -> int:
+    header = ["date", "number", "gate", "issued", "late", "time", *_ISSUE_CURVES]
+    return _write(path, header, (r for each in issues if not each.void for r in _issue_rows(each)))
+
+
+def _issue_rows(issue: Nomination) -> Iterator[list[str]]:
+    about = iso_day(issue.day), str(issue.number), issue.gate, iso_time(issue.issued)
+    curves = np.transpose([getattr(issue, field) for field in _ISSUE_CURVES.values()])
+    for time, row in zip(issue.times.tolist(), curves.tolist(), strict=True):
+        yield [*about, str(int(issue.late)), iso_time(time), *(_cell(each, 7) for each in row)]
 
 
 def _provider_rows(store: Store, names: list[str]) -> Iterator[list[str]]:
@@ -94,8 +99,8 @@ def run_rows(run: WeatherRun, names: list[str]) -> Iterator[list[str]]:
         yield [iso_time(run.issued), iso_time(time), *cells]
 
 
-def _cell(value: float) -> str:
-    return f"{value:.10g}" if np.isfinite(value) else ""
+def _cell(value: float, digits: int = 10) -> str:
+    return f"{value:.{digits}g}" if np.isfinite(value) else ""
 
 
 def _write(path: Path, header: list[str], rows: Iterable[list[str]]) -> int:

@@ -3,8 +3,10 @@
 import logging
 import sqlite3
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from dayahead.basics.errors import StateError
 from dayahead.facts import Checkpoint, Day, Learned, Record
@@ -28,6 +30,8 @@ from dayahead.store.opening import locked
 RETRY_SECONDS, BACKUP_RETRY_SECONDS = 5.0, 3600.0
 # Backups are spaced so that they write no more than this to the flash in a day.
 BACKUP_BYTES_A_DAY = 10_000_000
+
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -140,6 +144,14 @@ class ResilientStore:
             return
         # In a replay, days close by the second.
         self._backup_at = time.monotonic() + 20 * (time.monotonic() - started)
+
+    def read(self, query: Callable[[Store], T]) -> T | None:
+        """What the query finds, or None while the state can't be read."""
+        try:
+            return query(self._store) if self._store else None
+        except TROUBLE as error:
+            log.warning("can't read the state: %s", error)
+            return None
 
     def forget_since(self, day: int) -> int:
         return upkeep.forget_since(self._opened(), day)

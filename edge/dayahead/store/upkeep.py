@@ -9,7 +9,7 @@ from dayahead.basics.errors import StateError
 from dayahead.basics.timeline import HOUR, iso_day
 from dayahead.facts import Day, ProviderRun, Record, WeatherRun
 from dayahead.learning.self_training import KEPT_EXAMPLES
-from dayahead.store.database import Store
+from dayahead.store.database import NUMBERS, Store
 
 # Forecasts and their scores are bulky, and serve only reports once they are this old.
 DETAIL_DAYS = 400
@@ -30,6 +30,10 @@ def apply_retention(store: Store) -> None:
             )
             db.execute(
                 "DELETE FROM records WHERE type IN ('day', 'label') AND key < ?", (days[-keep],)
+            )
+            db.execute(
+                "DELETE FROM records WHERE type = 'nomination' AND key < ?",
+                (days[-keep] * NUMBERS,),
             )
         if len(days) > (detail := min(DETAIL_DAYS, keep)):
             bulky = "type IN ('issue', 'outcome', 'centroids')"

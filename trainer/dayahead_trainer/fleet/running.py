@@ -10,12 +10,13 @@ from pathlib import Path
 
 from dayahead.basics.errors import DayaheadError, SiteError
 from dayahead.basics.files import replacing
+from dayahead.basics.text import aligned
 from dayahead.bundle import read_bundle
 from dayahead.site import load_site
 from dayahead_trainer.fleet.jobs import Job, Result, run_job
 from dayahead_trainer.fleet.workers import executor_for
 from dayahead_trainer.progress import Progress
-from dayahead_trainer.score_tables import aligned, cell
+from dayahead_trainer.score_tables import cell
 from dayahead_trainer.scores import ENSEMBLE
 
 

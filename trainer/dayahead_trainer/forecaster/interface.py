@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +14,8 @@ import pandas as pd
 from dayahead.basics.errors import HistoryError, SiteError
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.bundle import Bundle
+from dayahead.engine import Engine, Forecast
+from dayahead.outputs.scenarios import Scenarios
 from dayahead.site import Site, load_site
 from dayahead.site.loading import site_of
 from dayahead.vetting.causes import faults_text
@@ -26,12 +29,21 @@ from dayahead_trainer.forecaster.inputs import (
     moment_of,
     suspect_units,
 )
-from dayahead_trainer.forecaster.outputs import backtest_frame, curve_frame, stage_columns
+from dayahead_trainer.forecaster.outputs import (
+    backtest_frame,
+    curve_frame,
+    paths_frame,
+    ramps_frame,
+    stage_columns,
+)
 from dayahead_trainer.forecaster.playback import Playback
 from dayahead_trainer.history import History, load_history
+from dayahead_trainer.replay import without_gates
 from dayahead_trainer.training import train
 
 AnySite = Site | Mapping[str, Any] | PathLike[str] | str
+
+MOST_PATHS = 100_000
 
 
 class Forecaster:
@@ -105,29 +117,46 @@ class Forecaster:
         also has each slot's `lead` in days, the median after each stage, and each member's.
         Where the controller would raise its `weather` or `input` alarm, this warns.
         """
-        playback = self._playback
-        if at is not None:
-            moment = moment_of(at)
-        elif len(playback.history.meter.times):
-            moment = max(self._end_of(playback.history), playback.start)
-        elif not (moment := playback.start):
-            raise HistoryError("There are no readings to tell the time by. Give predict a time.")
-        if moment < playback.start:
-            raise HistoryError(
-                f"at is {iso_time(moment)}, but the model was trained on readings up to "
-                f"{iso_time(playback.start)}. Use fit(until=...) or backtest for earlier times."
-            )
-        engine = playback.engine_at(moment)
-        curve = curve_frame(forecast := engine.forecast())
+        engine, forecast = self._forecast_at(at)
+        curve = curve_frame(forecast)
         if stages:
             curve = curve.assign(**stage_columns(engine.stages(), engine.model.kind.capacity))
         curve.attrs = {"mode": forecast.mode, "missing_weather": forecast.missing_weather}
         curve.attrs["sat_out"] = forecast.sat_out
-        baseless = not forecast.has_basis and "there is no reading to forecast from"
-        for problem in (faults_text(forecast.faults), forecast.weather_problem, baseless):
-            if problem:
-                warnings.warn(f"at {iso_time(moment)}: {problem}", stacklevel=2)
         return curve
+
+    def scenarios(
+        self, at: Moment | None = None, count: int = 20, *, curve: str = "output", seed: int = 0
+    ) -> pd.DataFrame:
+        """Whole paths that are equally likely: a frame on `predict`'s times, with a column each.
+
+        Each slot's values are its quantiles, and errors persist along a path as the site's have.
+        `curve` is `value`, `output` or `export`, which differ only under an outage or a limit.
+        """
+        if (
+            isinstance(count, bool)
+            or not isinstance(count, Integral)
+            or not 0 < count <= MOST_PATHS
+        ):
+            raise SiteError(
+                f"count is {count!r}, but must be a whole number from 1 to {MOST_PATHS}."
+            )
+        self.site.replacing("scenarios", curve=curve)
+        engine, forecast = self._forecast_at(at)
+        return paths_frame(Scenarios.of(forecast, engine.learning.outcomes, curve), count, seed)
+
+    def ramps(
+        self, size_kw: float, minutes: int = 60, at: Moment | None = None, *, curve: str = "output"
+    ) -> pd.DataFrame:
+        """The chances of a change of over `size_kw` within `minutes`: `up` and `down`, by its end.
+
+        `attrs["by_day"]` has the chance of at least one such ramp on each local date.
+        """
+        self.site.replacing("scenarios", curve=curve, ramp_kw=size_kw, ramp_minutes=minutes)
+        engine, forecast = self._forecast_at(at)
+        return ramps_frame(
+            Scenarios.of(forecast, engine.learning.outcomes, curve), size_kw, minutes
+        )
 
     def backtest(
         self,
@@ -161,7 +190,7 @@ class Forecaster:
             learn_from=None if learn_from is None else day_of(learn_from, "learn_from"),
         )
         plan.check(self.site, history, names=("start", "end", "learn_from"))
-        result = backtest(self.site, history, plan)
+        result = backtest(without_gates(self.site), history, plan)
         return backtest_frame(result.forecasts, result.available)
 
     def save(self, path: PathLike[str] | str) -> None:
@@ -174,6 +203,27 @@ class Forecaster:
         forecaster = cls.__new__(cls)
         forecaster._playback = saving.load(Path(path), None if site is None else _site(site))
         return forecaster
+
+    def _forecast_at(self, at: Moment | None) -> tuple[Engine, Forecast]:
+        playback = self._playback
+        if at is not None:
+            moment = moment_of(at)
+        elif len(playback.history.meter.times):
+            moment = max(self._end_of(playback.history), playback.start)
+        elif not (moment := playback.start):
+            raise HistoryError("There are no readings to tell the time by. Give predict a time.")
+        if moment < playback.start:
+            raise HistoryError(
+                f"at is {iso_time(moment)}, but the model was trained on readings up to "
+                f"{iso_time(playback.start)}. Use fit(until=...) or backtest for earlier times."
+            )
+        engine = playback.engine_at(moment)
+        forecast = engine.forecast()
+        baseless = not forecast.has_basis and "there is no reading to forecast from"
+        for problem in (faults_text(forecast.faults), forecast.weather_problem, baseless):
+            if problem:
+                warnings.warn(f"at {iso_time(moment)}: {problem}", stacklevel=3)
+        return engine, forecast
 
     def _history(self, meter: Any, forecast: Any, observed: Any, providers: Any) -> History:
         if meter is None and forecast is None and observed is None and providers is None:

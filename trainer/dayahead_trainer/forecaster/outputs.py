@@ -5,20 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.timeline import iso_day
 from dayahead.engine import Forecast
 from dayahead.engine.table import ForecastTable
 from dayahead.numerics.arrays import FloatArray, IntArray, known_mean
 from dayahead.numerics.quantiles import median_of
-from dayahead_trainer.delivery import delivery_columns
+from dayahead.outputs.scenarios import Scenarios
+from dayahead_trainer.delivery import added_columns
 from dayahead_trainer.history import Series
 
 
 def curve_frame(forecast: Forecast, constrained: bool | None = None) -> pd.DataFrame:
     percents = sorted(set(forecast.site.forecast.quantiles))
     columns = {f"q{percent:02d}": forecast.percentiles_kw[:, percent - 1] for percent in percents}
-    if forecast.is_constrained if constrained is None else constrained:
-        columns |= delivery_columns(forecast)
+    columns |= added_columns(
+        forecast, forecast.is_constrained if constrained is None else constrained
+    )
     return pd.DataFrame({"value": forecast.value_kw, **columns}, _utc(forecast.times, "time"))
+
+
+def paths_frame(scenarios: Scenarios, count: int, seed: int) -> pd.DataFrame:
+    times = _utc(scenarios.forecast.times, "time")
+    return pd.DataFrame(scenarios.paths(count, seed), times, pd.RangeIndex(count, name="path"))
+
+
+def ramps_frame(scenarios: Scenarios, size_kw: float, minutes: int) -> pd.DataFrame:
+    found, times = scenarios.ramps(size_kw, minutes), _utc(scenarios.forecast.times, "time")
+    frame = pd.DataFrame({"up": found.up, "down": found.down}, times)
+    frame.attrs["by_day"] = {iso_day(day): chance for day, chance in found.by_day.items()}
+    return frame
 
 
 def stage_columns(

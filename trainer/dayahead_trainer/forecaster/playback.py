@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from dayahead.basics.errors import SiteError
 from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.bundle import Bundle
@@ -13,6 +14,7 @@ from dayahead.facts import METER, ProviderRun, WeatherRun
 from dayahead.site import Site
 from dayahead_trainer.history import History, Series
 from dayahead_trainer.history.feed import Feed
+from dayahead_trainer.replay import without_gates
 
 Run = TypeVar("Run", WeatherRun, ProviderRun)
 
@@ -28,6 +30,8 @@ class Playback:
     """
 
     def __init__(self, site: Site, bundle: Bundle | None = None, start: float = 0) -> None:
+        if site.portfolio:
+            raise SiteError("A Forecaster is of one plant. A portfolio is for backtest and run.")
         self.site, self.bundle, self.start = site, bundle, start
         self.model = Model.from_bundle(site, bundle) if bundle else Model.untrained(site)
         self.history = History({METER: _EMPTY}, [])
@@ -67,7 +71,8 @@ class Playback:
         """The engine, having issued and learned on every day before this moment."""
         engine = self._engine
         if engine is None or moment < (engine.now or 0):
-            engine = Engine(self.site, self.model, [self.bundle.learned()] if self.bundle else [])
+            sources = [self.bundle.learned()] if self.bundle else []
+            engine = Engine(without_gates(self.site), self.model, sources)
         # Until the engine is fed, so that an interrupted call leaves no half-fed one.
         self._engine = None
         feed, since = Feed(self.history, self.model.kind), engine.now or 0

@@ -14,6 +14,7 @@ from dayahead.engine.vetting import screen_bundle
 from dayahead.facts import METER, ProviderRun, Readings, Schedule, WeatherRun
 from dayahead.site import Site
 from dayahead.site.loading import site_of
+from dayahead.site.nomination import Rule
 from dayahead_trainer.forecaster.playback import Playback
 from dayahead_trainer.history import History, Series
 
@@ -23,6 +24,7 @@ SAVED = "forecaster.json"
 _SETTINGS: dict[str, Any] = {
     **dict.fromkeys(("site", "forecast", "methods", "meter"), True),
     "weather": {"max_age_hours", "combine"},
+    "nomination": {*Rule.model_fields, "step_minutes", "unit", "digits"},
 }
 
 
@@ -39,7 +41,9 @@ class Saved(BaseModel):
 def save(playback: Playback, path: Path) -> None:
     series = playback.history.series
     saved = Saved(
-        settings=playback.site.model_dump(mode="json", include=_SETTINGS, exclude_none=True),
+        settings=playback.site.model_dump(
+            mode="json", include=_SETTINGS, exclude_none=True, by_alias=True
+        ),
         start=playback.start,
         readings=[
             Readings(name=n, times=each.times, values=each.values) for n, each in series.items()

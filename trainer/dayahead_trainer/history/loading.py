@@ -45,6 +45,11 @@ _NEEDED = {
 
 def load_history(site: Site) -> History:
     """Values that can't be real are left out, as the daemon leaves them out."""
+    if site.portfolio:
+        raise HistoryError(
+            f"{site.site.id} is a portfolio, and has no history or bundle of its own. Name each of "
+            "its plants' files, or use backtest or run."
+        )
     notes = Notes()
     series = read_meter(site, notes)
     kind = kind_of(site)

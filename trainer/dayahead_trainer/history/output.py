@@ -21,13 +21,15 @@ from dayahead_trainer.history.series import History, Series
 class Output:
     """`made` is of the whole plant, with no battery or load. Where `held` down, it could make more.
 
-    `delivered` is what it really made, and `in_service` its share that did; None if that is `made`.
+    `delivered` is what it really made, `in_service` its share that did, and `limit_kw` the limit
+    that it was under. They are None for a plant that was always whole and free.
     """
 
     made: Series
     held: BoolArray
     delivered: Series | None = None
     in_service: Series | None = None
+    limit_kw: Series | None = None
 
     @classmethod
     def as_read(cls, site: Site, history: History) -> Self:
@@ -64,7 +66,8 @@ class Output:
 
         metered = np.isfinite(share)
         delivered, in_service = series(share * kind.capacity, metered), series(available, metered)
-        return cls(series(whole * kind.capacity, kept), held[kept], delivered, in_service)
+        limit_kw = series(limit * kind.capacity, np.isfinite(limit))
+        return cls(series(whole * kind.capacity, kept), held[kept], delivered, in_service, limit_kw)
 
     @property
     def available(self) -> Series:

@@ -10,6 +10,7 @@ import numpy as np
 from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, Timeline
 from dayahead.facts import LIMIT, METER, ProviderRun, Schedule, WeatherRun
+from dayahead.facts.reports import PlantReport
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray
 from dayahead.slots.readings import interval_means
 
@@ -106,6 +107,9 @@ class History:
     impossible: Series = field(default_factory=lambda: Series(np.empty(0), np.empty(0)))
     # The outages and limits that were planned, and so known all along.
     schedule: Schedule = field(default_factory=Schedule)
+    # A portfolio's: its plants' reports, and the slots in which one was curtailed without notice.
+    reports: Sequence[PlantReport] = ()
+    curtailed: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
 
     @property
     def meter(self) -> Series:

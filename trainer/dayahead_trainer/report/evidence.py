@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.errors import StateError
+from dayahead.basics.timeline import iso_day
 from dayahead.bundle.manifest import Manifest
 from dayahead.facts import (
     AVAILABLE,
@@ -23,8 +24,11 @@ from dayahead.facts import (
 )
 from dayahead.kinds import kind_of
 from dayahead.site import Site
+from dayahead.statement.scoring import Prices, Scorer, Statement
 from dayahead.store.database import Store
+from dayahead.store.ledger import ledger_of
 from dayahead.store.opening import open_store
+from dayahead.store.upkeep import DETAIL_DAYS
 from dayahead_trainer.backtest import Backtest
 from dayahead_trainer.history import History, Output, Series
 from dayahead_trainer.pattern_scores import PatternScores
@@ -48,6 +52,7 @@ class Evidence:
     # Tomorrow and each later day, by lead.
     by_day: dict[int, Comparison] = field(default_factory=dict)
     pattern_scores: PatternScores | None = None
+    statement: Statement | None = None
 
     @property
     def error_scale(self) -> tuple[float, str]:
@@ -57,7 +62,7 @@ class Evidence:
         )
 
     @classmethod
-    def of_backtest(cls, result: Backtest, window: Window) -> Self:
+    def of_backtest(cls, result: Backtest, window: Window, prices: Prices | None = None) -> Self:
         bundle, first, last = result.bundle, result.forecasts[0].today, result.forecasts[-1].today
         evidence = cls(
             result.site,
@@ -68,6 +73,7 @@ class Evidence:
             result.history.impossible_readings,
             by_day=result.by_day(),
             pattern_scores=result.pattern_scores(),
+            statement=None if window == "intraday" else result.statement(window, prices),
         )
         learned = bundle.learned() if bundle else None
         if learned:
@@ -75,25 +81,42 @@ class Evidence:
         return evidence._with([*(learned.days if learned else ()), *result.facts])
 
     @classmethod
-    def of_state(cls, site: Site, state: Path, manifest: Manifest | None) -> Self:
+    def of_state(
+        cls,
+        site: Site,
+        state: Path,
+        manifest: Manifest | None,
+        days: range = range(1, 10**7),
+        prices: Prices | None = None,
+    ) -> Self:
+        """Of the forecasts for these days, as far as the state has them."""
         with open_store(state, site, write=False) as store:
-            issues = list(store.records(Issue, newest=MOST_STATE_DAYS))
+            span = {"since": days.start - 1, "before": days.stop - 1}
+            issues = list(store.records(Issue, "", MOST_STATE_DAYS, **span))
+            today = site.timeline.day_of(store.progress().now or 0)
+            days = range(issues[0].day + 1, min(days.stop, today)) if issues else range(0)
+            statement = Scorer(ledger_of(store), kind_of(site), prices).statement(days)
             meter = Output.of(site, _read_slots(store)).available
-            facts: list[Record] = [*issues, *store.records(Day, newest=MOST_STATE_DAYS)]
+            facts: list[Record] = [
+                *issues,
+                *store.records(Day, "", MOST_STATE_DAYS, **span | {"before": days.stop}),
+            ]
             for model in dict.fromkeys(issue.model for issue in issues):
                 facts += [*store.records(Label, model)]
                 facts += [*store.records(Centroids, model, newest=1)]
         comparison = None
         if issues and len(meter.times):
             comparison = Comparison.of(issues, kind_of(site), meter, "next-day")
-        if comparison is None or not comparison.live.any():
+        if comparison is None or not (comparison.live.any() and days):
             raise StateError(
                 f"{state}: no day-ahead forecast has had its day measured yet, so there is "
-                "nothing to report. Try again after two days."
+                "nothing to report. Try again after two days, or with other dates. A report "
+                f"reaches {DETAIL_DAYS} days back, and dayahead score further."
             )
-        source = f"The controller's last {len(issues)} day-ahead forecasts"
+        source = f"The controller's day-aheads for {iso_day(days[0])} to {iso_day(days[-1])}"
         by_day = day_comparisons(issues, comparison.kind, meter)
-        evidence = cls(site, source, comparison, manifest, by_day=by_day)._with(facts)
+        evidence = cls(site, source, comparison, manifest, by_day=by_day, statement=statement)
+        evidence._with(facts)
         evidence.pattern_scores = PatternScores.of(issues, evidence.labels.values())
         return evidence
 

@@ -22,6 +22,7 @@ h1, p, .prose td { overflow-wrap: break-word } p { color: #555; margin: 0.2em 0 
 .warning { background: #fff3cd; color: #222; padding: 0.6em 1em; border-left: 4px solid #e69f00 }
 main { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); column-gap: 2em;
        grid-auto-flow: dense }
+summary { cursor: pointer; margin: 0.6em 0 }
 section { overflow-x: auto } .wide { grid-column: 1 / -1 }
 @media (max-width: 800px) { section { grid-column: 1 / -1 } }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 0.93em }

@@ -12,6 +12,7 @@ from dayahead_trainer.report import charts
 from dayahead_trainer.report.days_ahead import days_ahead_sections
 from dayahead_trainer.report.evidence import Evidence
 from dayahead_trainer.report.layout import chart, section, table, write_page
+from dayahead_trainer.report.statement import statement_sections
 from dayahead_trainer.report.summary import summary
 from dayahead_trainer.score_tables import error_units, provider_rows, score_rows
 from dayahead_trainer.scores import ENSEMBLE
@@ -50,6 +51,7 @@ def _sections(evidence: Evidence, ranking: Ranking | None) -> list[str]:
         )
     return [
         first,
+        *statement_sections(evidence),
         *_providers(evidence),
         chart(
             "Forecast against actual",

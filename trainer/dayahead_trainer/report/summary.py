@@ -53,6 +53,8 @@ def _limit_and_remedy(evidence: Evidence) -> tuple[str, str]:
             f"It had no weather forecast for {1 - coverage:.0%} of the time.",
             "Find out why the weather feed has gaps.",
         )
+    if evidence.site.portfolio:
+        return "It is as good as its plants' forecasts.", "Look at the report of each of those."
     if (days := len(evidence.labels)) < SETTLED_DAYS and not manifest:
         return (
             f"It has no bundle, and has learned from only {days} days so far.",

@@ -52,6 +52,7 @@ def train(
     That gives the ensemble's scores, and the errors from which the second fit, to everything,
     takes its first weights and calibration.
     """
+    site = site.model_copy(update={"nomination": None})  # it plays no part in what is learned
     if until:
         history = history.before(site.timeline.day_start(until.toordinal()))
     metered = history.meter.days(site.timeline)

@@ -8,10 +8,12 @@ import numpy as np
 
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, iso_day, iso_time
 from dayahead.daemon.health.meter_faults import foreign_part, lasting_faults, silence
+from dayahead.daemon.health.nominations import gate_alarm, portfolio_alarm
 from dayahead.daemon.health.plant_changes import loss, outgrown
 from dayahead.daemon.health.plant_state import calendar_alarm, staleness, state_alarms
 from dayahead.daemon.ingest.meter_log import MeterLog
 from dayahead.engine import Engine, Forecast
+from dayahead.engine.forecast import LACKED_PLANT
 from dayahead.engine.model import COLD_START
 from dayahead.facts import GRID, LOAD, THROTTLED, Issue
 from dayahead.facts.inputs import Input
@@ -51,8 +53,12 @@ class Watch:
     def alarms(self, engine: Engine, forecast: Forecast | None, log: MeterLog) -> dict[str, str]:
         if forecast and not self._listening_since:
             self._listening_since = engine.now or 0
-        alarms = input_alarms(engine, forecast, self._listening_since)
-        alarms |= calendar_alarm(engine, forecast)
+        alarms = calendar_alarm(engine, forecast) | gate_alarm(engine)
+        if engine.site.portfolio:
+            # Its plants watch the meters and the weather.
+            own = state_alarms(engine, forecast) if forecast else {}
+            return alarms | own | portfolio_alarm(engine, forecast)
+        alarms = input_alarms(engine, forecast, self._listening_since) | alarms
         if engine.now is not None:
             self._refresh(engine, engine.now)
             alarms |= self._graph_alarm(engine, engine.now)
@@ -127,6 +133,8 @@ def _day_ahead_flaw(
         flaw = f"is degraded: {issue.weather_problem}"
     elif misled := _found_faulty_since(issue, latest):
         flaw = f"was made with {names_text(misled)}, since found faulty"
+    elif absent := [n.removeprefix(LACKED_PLANT) for n in issue.lacks if LACKED_PLANT in n]:
+        flaw = f"was made with a stand-in for {', '.join(absent)}"
     elif Lack.READINGS in issue.lacks:
         flaw = "was made from less than a day of readings"
     elif Lack.WEATHER in issue.lacks and latest and Lack.WEATHER not in latest.lacks:

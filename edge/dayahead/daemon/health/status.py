@@ -9,6 +9,7 @@ import numpy as np
 from dayahead import __version__
 from dayahead.basics.series import MAIN, SeriesKey, key_of
 from dayahead.basics.timeline import iso_day, iso_time
+from dayahead.daemon.health.nominations import last_issues
 from dayahead.daemon.health.plant_state import state_status
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.snapshot import offline_status
@@ -21,10 +22,14 @@ SHOWN_LABELS, SET_ASIDE_DAYS = 14, 7
 
 
 def online_status(
-    engine: Engine, forecast: Forecast | None, intake: Intake, alarms: dict[str, str]
+    engine: Engine,
+    forecast: Forecast | None,
+    intake: Intake,
+    alarms: dict[str, str],
+    error: dict[str, Any],
 ) -> dict[str, Any]:
     next_day, *later = engine.learning.by_lead.values()
-    scoreboard, labels = next_day.scoreboard, sorted(engine.learning.labels.items())
+    labels = sorted(engine.learning.labels.items())
     weights = forecast.mean_weights() if forecast else {}
     physics = engine.kind.physics.parameters
     return offline_status(engine.site) | {
@@ -43,11 +48,9 @@ def online_status(
             {"date": iso_day(day), "cluster": label.cluster, "pattern": label.name}
             for day, label in labels[-SHOWN_LABELS:]
         ],
-        "error": {
-            "days": scoreboard.days,
-            "mae_kw": _rounded(scoreboard.day_ahead_mae_kw),
-            "bias_kw": _rounded(scoreboard.day_ahead_bias_kw),
-        },
+        "error": error,
+        "nominations": last_issues(engine),
+        **({"plants": dict(forecast.plants)} if forecast and forecast.plants else {}),
         "later_days": [
             {
                 "lead": each.lead,

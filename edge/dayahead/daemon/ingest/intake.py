@@ -23,6 +23,7 @@ from dayahead.decode.plant_state import decode_schedule, decode_setting
 from dayahead.decode.providers import decode_provider_run
 from dayahead.engine import Engine
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, PRICE
+from dayahead.outputs.places import place_of
 from dayahead.site import Site
 
 # For each topic, on the system clock: the burst, and then the messages a second.
@@ -30,6 +31,7 @@ READING_RATE, DOCUMENT_RATE = (500_000, 1000.0), (200, 0.1)
 _DOCUMENTS = ("weather_forecast", "schedule", "provider", "reissue")
 # A level under these names one of several sources, or calendars.
 _WITH_SOURCES = ("weather_observed", "weather_forecast", "provider", "schedule")
+_OF_A_PLANT = ("meter", "weather_observed", "weather_forecast", "provider")
 _WILL = "will"
 _LIVE = {LIMIT: "limit", AVAILABLE: "availability"}
 # Of a calendar's name that is refused, an alarm keeps this much.
@@ -43,7 +45,9 @@ log = logging.getLogger(__name__)
 class Intake:
     """The router from a site's topics to their decoders. It counts, logs and drops what is bad."""
 
-    def __init__(self, site: Site, clock: DataClock) -> None:
+    def __init__(
+        self, site: Site, clock: DataClock, on_report: Callable[[str, bytes], None] | None = None
+    ) -> None:
         self.clock, self._topics = clock, site.topics
         self._handlers: dict[str, Callable[..., None]] = {
             "meter": self._meter,
@@ -54,6 +58,16 @@ class Intake:
             "schedule": self._schedule,
             "provider": self._provider_run,
         }
+        # A portfolio's readings and weather are its plants'. These are the remote ones' topics.
+        remote = site.plants[len(site.own_plants) :]
+        self._plants = {
+            f"{place_of(plant, 'portfolio')}/{sort}": plant.site.id
+            for plant in remote
+            for sort in ("days", "forecast")
+        }
+        self._on_report = on_report
+        for name in _OF_A_PLANT if site.portfolio else ():
+            del self._handlers[name]
         self._handlers |= {"reissue": self._reissue} if site.mqtt.allow_reissue else {}
         # Whether a reissue has been asked for, and the service has yet to make it.
         self.reissue_asked = False
@@ -62,7 +76,8 @@ class Intake:
         self.mappers += self._neighbours
         self._repeaters = {mapper: Repeater(mapper) for mapper in self.mappers}
         self._routes = lru_cache(maxsize=1024)(self._find_routes)
-        limited = [*self._handlers, "neighbours", "beside_meter"] * (site.daemon.clock == "system")
+        limited = [*self._handlers, "neighbours", "beside_meter", "plants"]
+        limited *= site.daemon.clock == "system"
         self._limiters = {
             name: RateLimiter(*(DOCUMENT_RATE if name in _DOCUMENTS else READING_RATE))
             for name in limited
@@ -77,7 +92,8 @@ class Intake:
         self.meter_log = MeterLog(site.timeline.step)
         self._beside = site.beside_meter
         own = [self._topics[name] for name in self._handlers]
-        own += [f"{self._topics[name]}/+" for name in _WITH_SOURCES]
+        own += [f"{self._topics[name]}/+" for name in _WITH_SOURCES if name in self._handlers]
+        own += self._plants
         mapped = [each for mapper in self.mappers for each in mapper.filters]
         # A broker may send a message twice if two filters match it.
         wills = [w for mapper in self.mappers for w in mapper.wills if not _matches(mapped, w)]
@@ -153,6 +169,8 @@ class Intake:
 
     def _find_routes(self, topic: str) -> list[Route]:
         """The handlers of a topic. One that an earlier site file left in the session has none."""
+        if (plant := self._plants.get(topic)) and (on_report := self._on_report):
+            return [("plants", lambda _, payload: on_report(plant, payload))]
         own = next((name for name, each in self._topics.items() if each == topic), None)
         if own and own not in self._handlers:
             return []  # our own output, come back through a wildcard
@@ -169,7 +187,7 @@ class Intake:
         return [
             (name, partial(self._handlers[name], source=source))
             for name in _WITH_SOURCES
-            if self._topics[name] == parent
+            if self._topics[name] == parent and name in self._handlers
         ]
 
     def _mapped(self, mapper: Mapper, topic: str, vetting: Vetting, payload: bytes) -> None:

@@ -66,7 +66,7 @@ class Vetting(NamedTuple):
         site = self.engine.site
         lowest, highest = readable_kw(site, *self.engine.kind.possible_kw)
         if key.is_power and not lowest <= value <= highest:
-            if site.site.kind not in ("pv", "wind"):
+            if site.site.kind in ("load", "price"):
                 raise MessageError(f"{value:g} is beyond any real value")
             self.meter_log.note_impossible(given or self.now or 0, value)
             raise MessageError(

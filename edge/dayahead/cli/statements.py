@@ -1,0 +1,103 @@
+"""`dayahead nomination`, `score` and `explain`. They only read, so the daemon may be running."""
+
+import csv
+import json
+import sys
+from argparse import Namespace
+
+from dayahead.basics.errors import DayaheadError, StateError
+from dayahead.basics.text import aligned
+from dayahead.basics.timeline import iso_day
+from dayahead.cli.arguments import days_of
+from dayahead.facts import Day
+from dayahead.facts.nominations import Nomination
+from dayahead.kinds import kind_of
+from dayahead.nomination.files import file_text, local_time
+from dayahead.statement import tables
+from dayahead.statement.explanation import GAIN_DAYS, Explanation
+from dayahead.statement.prices import PriceFile
+from dayahead.statement.scoring import Scorer
+from dayahead.store.database import Store
+from dayahead.store.ledger import ledger_of
+
+
+def nomination_command(store: Store, arguments: Namespace) -> None:
+    if store.site.site.kind == "price":
+        raise DayaheadError("A price is not nominated.")
+    day = arguments.date.toordinal() if arguments.date else _today(store) + 1
+    if not (issues := [*store.nominations(day, day + 1)]):
+        raise StateError(f"Nothing was issued for {iso_day(day)}. {_what_is_kept(store)}")
+    if arguments.list:
+        print(aligned([_HEADINGS, *(_described(store, each) for each in issues)]))
+        return
+    chosen = [
+        each
+        for each in issues
+        if arguments.gate in (None, each.gate)
+        if each.number == arguments.number or not (arguments.number or each.void)
+    ]
+    if not chosen:
+        named = ", ".join(f"{each.number} ({each.gate})" for each in issues)
+        raise StateError(f"{iso_day(day)} has no such issue. It has {named}.")
+    sys.stdout.write(chosen[-1].text or file_text(store.site, chosen[-1]))
+    if len(chosen) > 1:
+        said = f"That is issue {chosen[-1].number}, the last. --list shows the others."
+        print(said, file=sys.stderr)
+
+
+def score_command(store: Store, arguments: Namespace) -> None:
+    site, kind = store.site, kind_of(store.site)
+    prices = PriceFile.of(site, arguments.prices, arguments.price_unit)
+    days = days_of(arguments, usual=range(store.issued_days().start, _today(store)))
+    scorer = Scorer(ledger_of(store, open_days=True), kind, prices, arguments.current_rule)
+    statement = scorer.statement(days)
+    if not any(tally.counts["error"] for tally in statement.by_gate.values()):
+        raise StateError(f"No issue for those days has been metered. {_what_is_kept(store)}")
+    if (gate := arguments.gate or statement.last_gate) not in statement.by_gate:
+        raise StateError(f"Those days have no gate {gate}, only {', '.join(statement.by_gate)}.")
+    if arguments.json:
+        print(json.dumps(statement.as_json() | {"unit": kind.unit}, indent=1, allow_nan=False))
+    elif arguments.csv:
+        csv.writer(sys.stdout, lineterminator="\n").writerows(tables.csv_rows(statement))
+    else:
+        print(f"{site.site.id}, {iso_day(days[0])} to {iso_day(days[-1])}: the {gate} issues\n")
+        print(aligned(tables.day_rows(statement, gate)), end="\n\n")
+        print(*tables.remarks(statement, gate, kind.unit), sep="\n")
+        if len(statement.by_gate) > 1:
+            print(f"\n{aligned(tables.gate_rows(statement))}")
+
+
+def explain_command(store: Store, arguments: Namespace) -> None:
+    site = store.site
+    if site.site.kind not in ("pv", "wind"):
+        hint = " Run it on each of its plants." * bool(site.portfolio)
+        raise DayaheadError(f"explain is for pv and wind, and this is a {site.site.kind}.{hint}")
+    day = arguments.date.toordinal() if arguments.date else _today(store) - 1
+    records = [*store.records(Day, since=day - GAIN_DAYS, before=day + 1)]
+    found = Explanation.of(ledger_of(store), kind_of(site), day, records)
+    about = {"site": site.site.id, "date": iso_day(day), "number": found.issue.number}
+    more = {"unmetered_slots": found.unmetered_slots, "text": str(found)}
+    print(json.dumps(about | found.figures() | more, indent=1) if arguments.json else found)
+
+
+_HEADINGS = ["number", "gate", "issued", "from", "slots", "mode", "note"]
+
+
+def _described(store: Store, issue: Nomination) -> list[str]:
+    issued, start = (local_time(store.site, moment) for moment in (issue.issued, issue.start))
+    note = "void" if issue.void else "late" if issue.late else "-"
+    slots = -(-len(issue.nomination_kw) * issue.step // issue.block)
+    return [str(issue.number), issue.gate, issued, start[11:16], str(slots), issue.mode, note]
+
+
+def _today(store: Store) -> int:
+    """By the daemon's clock."""
+    if (now := store.progress().now) is None:
+        raise StateError("The daemon has not issued anything yet.")
+    return store.site.timeline.day_of(now)
+
+
+def _what_is_kept(store: Store) -> str:
+    if not (days := store.issued_days()):
+        return "The state has no issue yet."
+    return f"The state has issues for {iso_day(days[0])} to {iso_day(days[-1])}."

@@ -1,0 +1,1 @@
+"""What to declare to the grid or a trader, when, and in what file."""

@@ -1,0 +1,1 @@
+"""A site that adds up plants: what they tell it, and the engine that sums that."""
