@@ -165,7 +165,7 @@ def test_a_bundle_cannot_name_a_path(bundle, tmp_path, plant):
 
 
 def test_units_are_valid_and_locked_down(tmp_path):
-    units = [*SYSTEMD.glob("*.service"), *SYSTEMD.glob("*.timer")]
+    units = [unit for sort in ("service", "timer", "path") for unit in SYSTEMD.glob(f"*.{sort}")]
     for unit in units:
         (tmp_path / unit.name).write_text(
             re.sub(r"/opt/\S+", shutil.which("true"), unit.read_text())

@@ -54,14 +54,13 @@ class Dependence:
             [[each.hourly.get(day, absent) for day in days] for each in errors], float
         )
         hourly = hourly.reshape(len(errors), len(days), RESIDUAL_PARTS)
-        variances = np.array([*map(_variances, errors, hourly)])
-        totals = variances.sum(axis=1, keepdims=True)
+        totals, shares = zip(*map(_variance_and_shares, errors, hourly), strict=True)
         # What varies within an hour is taken to be each series' own.
-        scores = hourly.reshape(len(errors), -1) / np.sqrt(totals)
+        scores = hourly.reshape(len(errors), -1) / np.sqrt(totals)[:, None]
         known, scores = np.isfinite(scores).astype(float), np.nan_to_num(scores)
         between = (scores @ scores.T + PRIOR_HOURS * prior) / (known @ known.T + PRIOR_HOURS)
         np.fill_diagonal(between, 1)
-        return cls(between.clip(-1, 1), (variances / totals).mean(axis=0))
+        return cls(between.clip(-1, 1), np.mean(shares, axis=0))
 
     def scores(self, step: int, count: int = SAMPLES, seed: int = 0) -> Iterator[FloatArray]:
         """For slot after slot, series by samples of standard normal scores. Every call agrees."""
@@ -78,8 +77,8 @@ class Dependence:
             parts = kept * parts + np.sqrt(1 - kept**2) * random.standard_normal(shape)
 
 
-def _variances(errors: Errors, hourly: FloatArray) -> FloatArray:
-    """Each fading part's variance: none below zero, and as near to the covariances as can be."""
+def _variance_and_shares(errors: Errors, hourly: FloatArray) -> tuple[float, FloatArray]:
+    """A slot's variance, and the fading parts' shares that best give the hours' covariances."""
     slots = np.arange(0, HOUR, errors.step) / HOUR
     apart = np.abs(np.add.outer(LAG_HOURS, np.subtract.outer(slots, slots)))
     # What a unit of each part adds to the hours' covariance at each lag, and to that within.
@@ -101,4 +100,4 @@ def _variances(errors: Errors, hourly: FloatArray) -> FloatArray:
         misfit = float(np.square(effects @ tried - found).sum())
         if tried.min() >= 0 and tried.any() and misfit < least:
             best, least = tried, misfit
-    return best
+    return found[0] + found[-1], best / best.sum()
