@@ -83,7 +83,7 @@ def test_the_status_has_the_score_and_a_new_bundle_changes_neither(
         assert replayed.wait_for("status", lambda s: s["model"] != "cold-start")["error"] == error
         assert score() == before
         assert (
-            "of the last 3 published"
+            "of the last 3 day-aheads"
             in dayahead("status", plant.path, "--state", state, check=False).stdout
         )
     dayahead("report", plant.path, "--state", state, "--from", "2013-03-06", "--out", tmp_path)

@@ -85,6 +85,7 @@ def test_a_report_does_not_blame_the_model_for_curtailment(tmp_path):
 def test_scenarios_in_python_are_on_the_times_of_predict(plant, bundle_path, tmp_path):
     forecaster = Forecaster.load(bundle_path, plant.site.replacing("nomination", bands=BANDS))
     moment = "2013-03-04T10:00-07:00"
+    forecaster.update(forecast=pd.read_csv(plant.path.parent / "forecast.csv", parse_dates=[0, 1]))
     curve, paths = forecaster.predict(moment), forecaster.scenarios(moment, 200)
     assert paths.index.equals(curve.index)
     assert paths.shape[1] == 200

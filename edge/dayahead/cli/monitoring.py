@@ -155,7 +155,7 @@ def _score(error: dict[str, Any]) -> str:
         return "no day-ahead has been metered lately"
     days = f"{error['days']} day-ahead{'s' * (error['days'] != 1)}"
     return (
-        f"MAE {mae:.5g} kW, bias {error[f'{curve}bias_kw']:+.5g} kW, of the last {days} published"
+        f"MAE {mae:.5g} kW, bias {error[f'{curve}bias_kw']:+.5g} kW, of the last {days}"
     )
 
 

@@ -11,6 +11,7 @@ from dayahead.basics.errors import MessageError
 from dayahead.daemon.sinks.reports import new_reports
 from dayahead.daemon.snapshot import Snapshot
 from dayahead.engine import Engine, Forecast
+from dayahead.engine.forecast import LATE, SILENT
 from dayahead.facts.reports import PlantForecast, PlantReport
 from dayahead.portfolio.engine import PortfolioEngine
 from dayahead.portfolio.plants import LEEWAY
@@ -99,7 +100,14 @@ class Gathering:
         return issued
 
     def holds(self, engine: Engine, now: float | None) -> bool:
-        """Whether a slot has just begun, and a plant that was on time has yet to report in it."""
+        """Whether a slot has just begun, and a plant that was on time has yet to report in it.
+
+        In a replay: whether a plant has skipped this time, which the others will soon have passed.
+        """
+        assert isinstance(engine, PortfolioEngine)
+        if self._site.daemon.clock == "data":
+            ahead = (name for name, time in self._reached.items() if time > (engine.now or 0))
+            return any(engine.plants.state(n, engine.now or 0) in (LATE, SILENT) for n in ahead)
         slot, step = self._site.timeline.slot_of(now or 0), self._site.timeline.step
         if (engine.now or slot) >= slot or (now or 0) - slot >= PATIENCE_SECONDS:
             return False
