@@ -22,6 +22,7 @@ from dayahead.facts.nominations import Nomination
 from dayahead.site import load_site
 from dayahead.store.opening import open_store
 from dayahead.store.upkeep import apply_retention
+from dayahead_trainer.history import load_history
 from dayahead_trainer.replay import Replay
 from tests.support.nominations import BANDS, GATES, RULE, Controller
 from tests.support.sites import altered_from, at, day, make_engine, make_history, make_site
@@ -254,6 +255,9 @@ def test_export_has_every_issue(tmp_path, capsys):
     assert [row["time"] for row in ahead] == published["time"]
     for name in ("value", "nomination"):
         assert_allclose([float(row[name]) for row in ahead], published[name], atol=1e-3)
+    folder = str(tmp_path / "out")
+    history = load_history(plant.site.replacing("history", meter=folder, forecast=folder))
+    assert (len(history.meter.times), history.warnings) == (24, [])
 
 
 def test_a_released_states_day_aheads_are_issues_before_and_after_it_is_migrated(tmp_path):

@@ -92,7 +92,7 @@ def test_the_table_the_csv_and_the_json_agree(plant, capsys):
     assert float(rows[-1]["charge"]) == final["charge"]
     table = plant.says(capsys, "score", "--month", "2024-06")
     assert re.search(rf"^all .* {final['charge']:,.2f}$", table, re.M)
-    assert "Not scored, for want of a reading" in table
+    assert table.startswith("test, 2024-06-01 to 2024-06-09: the final issues")
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_the_table_the_csv_and_the_json_agree(plant, capsys):
         (["--month", "2023-01"], "has issues for 2024-06-01 to 2024-06-10"),
         (["--month", "2024-06", "--to", "2024-06-05"], "either --month"),
         (["--from", "2024-06-05", "--to", "2024-06-05"], "the day after the last"),
-        (["--gate", "late"], "only day-ahead, revision, early, final"),
+        (["--gate", "late"], "only day-ahead, early, revision, final"),
         (["--prices", "nowhere.csv"], "can't read the prices"),
     ],
 )
@@ -114,7 +114,7 @@ def test_it_needs_none_of_the_workstations_packages(plant):
         "import sys; from dayahead.cli import main\n"
         "for words in (['score'], ['explain'], ['nomination', '--date', '2024-06-05']):\n"
         "    assert not main([*words, *sys.argv[1:]])\n"
-        "assert not {'pandas', 'scipy', 'dayahead_trainer'} & {*sys.modules}"
+        "assert not {'pandas', 'dayahead_trainer'} & {*sys.modules}"
     )
     command = [sys.executable, "-c", program, plant.path, "--state", plant.state]
     subprocess.run(command, check=True, capture_output=True)
@@ -251,7 +251,7 @@ def test_prices_of_another_step_and_with_gaps(tmp_path):
     [
         ("", "no header has the column day_ahead"),
         ("time,day_ahead\n2024-06-03,1", "its columns are time, day_ahead"),
-        ("time,day_ahead,imbalance_long\n2024-06-03,1,2", "only one side"),
+        ("time,day_ahead,imbalance_long\n2024-06-03,1,2", "or imbalance_short and imbalance_long"),
         ("time,day_ahead,imbalance", "no rows"),
         ("time,day_ahead,imbalance\n03/06/2024,1,2", "line 2: '03/06/2024' is not a time"),
         ("time,day_ahead,imbalance\n2024-06-03,1,dear", "line 2: 'dear' is not a price"),

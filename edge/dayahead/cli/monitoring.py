@@ -154,9 +154,7 @@ def _score(error: dict[str, Any]) -> str:
     if (mae := error[f"{curve}mae_kw"]) is None:
         return "no day-ahead has been metered lately"
     days = f"{error['days']} day-ahead{'s' * (error['days'] != 1)}"
-    return (
-        f"MAE {mae:.5g} kW, bias {error[f'{curve}bias_kw']:+.5g} kW, of the last {days}"
-    )
+    return f"MAE {mae:.5g} kW, bias {error[f'{curve}bias_kw']:+.5g} kW, of the last {days}"
 
 
 def _plant(plant: dict[str, Any]) -> str:

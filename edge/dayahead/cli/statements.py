@@ -5,6 +5,8 @@ import json
 import sys
 from argparse import Namespace
 
+import numpy as np
+
 from dayahead.basics.errors import DayaheadError, StateError
 from dayahead.basics.text import aligned
 from dayahead.basics.timeline import iso_day
@@ -48,9 +50,12 @@ def nomination_command(store: Store, arguments: Namespace) -> None:
 def score_command(store: Store, arguments: Namespace) -> None:
     site, kind = store.site, kind_of(store.site)
     prices = PriceFile.of(site, arguments.prices, arguments.price_unit)
-    days = days_of(arguments, usual=range(store.issued_days().start, _today(store)))
-    scorer = Scorer(ledger_of(store, open_days=True), kind, prices, arguments.current_rule)
-    statement = scorer.statement(days)
+    ledger, today = ledger_of(store, open_days=True), _today(store)
+    days = days_of(arguments, usual=range(store.issued_days().start or today, today))
+    # Days that are yet to come lack no readings.
+    if days.stop > today:
+        days = range(days.start, today + np.isfinite(ledger.metered(today).made_kw).any())
+    statement = Scorer(ledger, kind, prices, arguments.current_rule).statement(days)
     if not any(tally.counts["error"] for tally in statement.by_gate.values()):
         raise StateError(f"No issue for those days has been metered. {_what_is_kept(store)}")
     if (gate := arguments.gate or statement.last_gate) not in statement.by_gate:

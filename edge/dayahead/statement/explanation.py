@@ -54,20 +54,15 @@ class Explanation:
             )
         past, value_kw, size_kw = days.pop(day), issue.value_kw.astype(float), kind.capacity
         seen_kw, told_kw = _physical_kw(past, [*days.values()][-GAIN_DAYS:])
-        # The day-ahead, had its weather forecast come true.
-        hindsight_kw = value_kw
-        if seen_kw is not None:
-            change_kw = seen_kw - (
-                value_kw if told_kw is None or not issue.has_weather else told_kw
-            )
-            hindsight_kw = np.clip(value_kw + filled(change_kw, 0), 0, kind.limit * size_kw)
+        most_kw = kind.limit * size_kw
+        hindsight_kw = value_kw if seen_kw is None else np.fmin(filled(seen_kw, value_kw), most_kw)
 
         # What the whole plant could have made: as read, or else as well as it can be estimated.
         held, available = metered.at_limit(size_kw), metered.available.copy()
         dead = (export_kw < DEAD_SHARE * size_kw) & np.isnan(past.record.power_kw)
         available[dead & ~held & (hindsight_kw > IDLE_SHARE * size_kw)] = 0
         read_kw = metered.made_kw / np.where(available > 0, available, np.nan)
-        guess_kw = hindsight_kw if seen_kw is not None else filled(past.record.power_kw, value_kw)
+        guess_kw = filled(past.record.power_kw, value_kw) if seen_kw is None else hindsight_kw
         whole_kw = np.where(held, np.fmax(read_kw, guess_kw), filled(read_kw, hindsight_kw))
 
         def exported(kw: FloatArray, share: FloatArray = issue.available) -> FloatArray:
@@ -79,7 +74,11 @@ class Explanation:
         # From the day-ahead to the meter, one cause at a time.
         expected, foreseen = kwh(issue.export_kw), kwh(exported(whole_kw))
         in_service = kwh(np.where(available > 0, exported(whole_kw, available), export_kw))
-        weather = kwh(exported(value_kw)) - kwh(exported(hindsight_kw))
+        weather = kwh(exported(value_kw) - exported(hindsight_kw))
+        if told_kw is not None and issue.has_weather:
+            # The weather answers for no more than its forecast was wrong by.
+            told_kw = np.fmin(filled(told_kw, hindsight_kw), most_kw)
+            weather = sorted([0, weather, kwh(exported(told_kw) - exported(hindsight_kw))])[1]
         return cls(
             issue,
             expected,

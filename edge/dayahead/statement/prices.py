@@ -15,11 +15,11 @@ import numpy as np
 from dayahead.basics.errors import HistoryError
 from dayahead.basics.text import decode_text
 from dayahead.basics.timeline import HOUR
-from dayahead.numerics.arrays import FloatArray, IntArray, filled
+from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site import Site
 from dayahead.slots.readings import interval_means
 
-_PRICES = ("day_ahead", "imbalance", "imbalance_short", "imbalance_long")
+_SIDES = ("imbalance_short", "imbalance_long")
 _BLANKS = ("", "-", "na", "n/a", "#n/a", "nan", "null")
 _NEEDED = "It needs time, day_ahead, and either imbalance or imbalance_short and imbalance_long"
 _NUMBER = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?"
@@ -43,12 +43,12 @@ class PriceFile:
         if (path := path or (keys.prices if keys else None)) is None:
             return None
         try:
-            starts, (day_ahead, single, short, long) = _read(path, site.timeline.zone)
+            starts, (day_ahead, short, long) = _read(path, site.timeline.zone)
         except OSError as error:
             raise HistoryError(f"{path}: can't read the prices: {error.strerror}.") from None
         except (ValueError, csv.Error) as error:
             raise HistoryError(f"{path}: {error}.") from None
-        costs = np.array([filled(short, single) - day_ahead, day_ahead - filled(long, single)])
+        costs = np.array([short - day_ahead, day_ahead - long])
         per_kwh = 1 if (unit or (keys.price_unit if keys else "MWh")) == "kWh" else 1e-3
         return cls(starts, starts + _lengths(starts), costs * per_kwh)
 
@@ -68,7 +68,7 @@ def _lengths(starts: FloatArray) -> FloatArray:
 
 
 def _read(path: Path, zone: ZoneInfo) -> tuple[FloatArray, FloatArray]:
-    """Each row's start, in order, and a row for each of `_PRICES`."""
+    """Each row's start, in order, and a row each for the day-ahead price and the two sides'."""
     try:
         text = decode_text(raw := path.read_bytes())
     except UnicodeError:
@@ -80,17 +80,16 @@ def _read(path: Path, zone: ZoneInfo) -> tuple[FloatArray, FloatArray]:
     separator = max(",;\t|", key=lines[first].count)
     reader = csv.reader(lines[first:], delimiter=separator, skipinitialspace=True)
     header = [*map(_name, next(reader))]
-    if not ({"time", "day_ahead"} <= {*header} and {"imbalance", *_PRICES[2:]} & {*header}):
+    names = ["day_ahead", *(side if side in header else "imbalance" for side in _SIDES)]
+    if not {"time", *names} <= {*header}:
         raise ValueError(f"its columns are {', '.join(header)}. {_NEEDED}")
-    if "imbalance" not in header and not {*_PRICES[2:]} <= {*header}:
-        raise ValueError(f"it has a price for only one side. {_NEEDED}")
     rows = [
         (first + reader.line_num, cells)
         for cells in ([cell.strip() for cell in row] for row in reader)
         if any(cells) and not cells[0].startswith("#") and [*map(_name, cells)] != header
     ]
-    columns = [header.index(name) if name in header else None for name in _PRICES]
-    numbers = [row[at] for _, row in rows for at in columns if at is not None and at < len(row)]
+    columns = [*map(header.index, names)]
+    numbers = [row[at] for _, row in rows for at in columns if at < len(row)]
     found: dict[float, list[float]] = {}
     mark, before = _decimal_mark(numbers), 0.0
     for line, row in rows:
@@ -98,7 +97,7 @@ def _read(path: Path, zone: ZoneInfo) -> tuple[FloatArray, FloatArray]:
             if len(row) < len(header) - header[::-1].count("") or any(row[len(header) :]):
                 raise ValueError(f"it has {len(row)} cells, and the header {len(header)}")
             before = _moment(row[header.index("time")], zone, before)
-            prices = [np.nan if at is None else _number(row[at], mark) for at in columns]
+            prices = [_number(row[at], mark) for at in columns]
             if not np.array_equal(found.setdefault(before, prices), prices, equal_nan=True):
                 raise ValueError("its time has other prices on an earlier line")
         except ValueError as error:

@@ -129,9 +129,9 @@ class Scorer:
                 found.by_gate.setdefault(gate, Tally()).add(terms)
                 (tally := Tally()).add(terms)
                 found.by_day.setdefault(gate, {})[day] = tally.figures()
-        final = found.by_gate.pop(FINAL, None)
-        if final and len(found.by_gate) > 1:
-            found.by_gate[FINAL] = final
+        others = sorted(found.by_gate.keys() - {DAY_AHEAD, FINAL})
+        shown = [DAY_AHEAD, *others, *[FINAL] * bool(others)]
+        found.by_gate = {gate: found.by_gate[gate] for gate in shown}
         return found
 
     def terms(self, issue: Nomination) -> Terms:
@@ -197,15 +197,19 @@ class Scorer:
         return today if today and (self.current_rule or not issue.rule) else own
 
     def _persisted(self, issue: Nomination) -> FloatArray:
-        """The meter at the same times, on the last day that had ended when the issue was made."""
+        """The last day that had ended when the issue was made, under what the issue assumed.
+
+        It repeats no outage or limit of that day, which would make it too easy to beat.
+        """
         timeline = self.ledger.site.timeline
-        found, times = np.full(len(issue.value_kw), np.nan), issue.times
-        for day in timeline.day_of(issue.issued) - np.arange(1, PERSISTED_DAYS + 1):
+        found, last = np.full(len(issue.value_kw), np.nan), timeline.day_of(issue.issued) - 1
+        for day in range(last, last - PERSISTED_DAYS, -1):
             if np.isnan(found).any():
-                kw = self.ledger.metered(int(day)).export_kw(issue.export_limit_kw)
-                places = (times - timeline.day_start(int(day))) % DAY // issue.step
+                then = self.ledger.metered(day)
+                kw = _at((then.available == 1) & ~then.at_limit(issue.capacity_kw), then.made_kw)
+                places = (issue.times - timeline.day_start(day)) % DAY // issue.step
                 found = filled(found, kw[np.minimum(places, len(kw) - 1)])
-        return found
+        return np.minimum(found * issue.available, issue.limit_kw)
 
     def _in_force(self, day: int, scored: Iterable[tuple[Nomination, Terms]]) -> Terms:
         """Each slot's terms from the last of these issues to cover it, and the day's own terms."""

@@ -13,6 +13,7 @@ def statement_sections(evidence: Evidence) -> list[str]:
         return []
     gate = statement.last_gate
     caption, *more = remarks(statement, gate, evidence.comparison.kind.unit)
+    caption = f"As dayahead score gives it, with skill against the meter's last day. {caption}"
     days = f"<summary>The {gate} issues, by day</summary>{table(day_rows(statement, gate))}"
     content = table(gate_rows(statement)) + "".join(f"<p>{escape(said)}</p>" for said in more)
     return [section("Statement", caption, f"{content}<details>{days}</details>", wide=True)]
