@@ -1,6 +1,7 @@
 """Replay pvod-01 to this tree's daemon and to the last release's, and compare what they publish."""
 
 import compileall
+import os
 import subprocess
 import sys
 
@@ -8,7 +9,7 @@ from common import ROOT, parse, table  # isort: skip
 
 from rig import REPLAYED_DAYS, pvod, replayed, scratch
 
-LAST_RELEASE = "79c0635"
+LAST_RELEASE = os.environ.get("BENCHMARK_AGAINST", "79c0635")
 
 
 def release(data):
