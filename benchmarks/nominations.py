@@ -48,7 +48,7 @@ def charges(result, window, rule):
     else:
         openings = [gates.day_ahead(each.today) for each in forecasts]
         pairs = zip(forecasts, openings, strict=True)
-        issues = [nominate(each, o, gates.span(o.gate, o.due)) for each, o in pairs]
+        issues = [nominate(each, o, gates.span(o)) for each, o in pairs]
     days, found = range(issues[0].day, issues[-1].day + 1), []
     for declared in (issues, [each.replacing(nomination_kw=each.value_kw) for each in issues]):
         ledger = history_ledger(site, result.history, result.output, declared)

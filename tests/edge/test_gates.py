@@ -14,11 +14,13 @@ from numpy.testing import assert_allclose
 
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.daemon.health.nominations import gate_alarm
-from dayahead.daemon.sinks.nominations import NominationFiles
+from dayahead.daemon.reporter import Reporter
+from dayahead.daemon.sinks.nominations import NominationFiles, NominationTopics
 from dayahead.daemon.snapshot import Snapshot
 from dayahead.engine import Engine, Model
-from dayahead.facts import Issue, Learned
+from dayahead.facts import Issue, Period, Schedule
 from dayahead.facts.nominations import Nomination
+from dayahead.nomination.earlier import nomination_of_issue
 from dayahead.site import load_site
 from dayahead.store.opening import open_store
 from dayahead.store.upkeep import apply_retention
@@ -220,12 +222,51 @@ def test_what_a_wrong_clock_issued_is_kept_void_and_blocks_no_gate(tmp_path):
     assert kept == [(1, 1, False), (18, 1, True), (18, 2, False)]
 
 
-def test_an_engine_that_could_not_read_the_state_takes_no_number_twice():
-    (stored,) = issues_of(make_engine(site := site_with()), "2024-06-03T10:00+02:00")
+def test_a_void_issue_is_withdrawn_and_named(tmp_path):
+    engine, site = make_engine(site_with(gates=[EARLY])), site_with(gates=[EARLY])
+    reporter, sink = Reporter(site, None, lambda _: None), NominationTopics(site, tmp_path)
+    for moment in ("2024-06-03T07:00", "2024-06-20T11:00", "2024-06-03T07:05"):
+        old = reporter.snapshot
+        engine.jump(at(f"{moment}+02:00"))
+        engine.issue_if_due()
+        reporter.report_nominations(issues_of(engine))
+        sent = dict(sink.deliver(reporter.snapshot, old))
+    assert sent == {"dayahead/test/nomination/day-ahead": ""}
+    assert "test_2024-06-21_001_day-ahead_late.csv, now void" in gate_alarm(engine)["gate"]
+
+
+def test_the_store_gives_a_number_that_is_taken_to_no_other_issue(tmp_path):
+    (first,) = issues_of(make_engine(site := site_with()), "2024-06-03T10:00+02:00")
     (blind,) = issues_of(make_engine(site), "2024-06-03T11:00+02:00")
-    engine = Engine(site, Model.untrained(site), [Learned(nominations=[stored])])
-    engine.take_over([blind])
-    assert [(each.number, each.text) for each in issues_of(engine)] == [(2, blind.text)]
+    with open_store(tmp_path, site, write=True) as store:
+        store.save([first, blind, first, blind, blind.replacing(voided=1)])
+        kept = [(each.number, each.issued, each.void) for each in store.nominations()]
+    assert kept == [(1, first.issued, False), (2, blind.issued, True)]
+
+
+def test_a_gate_that_is_missed_across_midnight_is_an_alarm():
+    engine = make_engine(site_with(gates=[{"at": "23:30"}]))
+    issues_of(engine, "2024-06-02T09:00+02:00", "2024-06-03T23:25+02:00")
+    engine.jump(at("2024-06-04T00:05+02:00"))
+    assert "2330 of 2024-06-03T21:30:00Z has not issued" in gate_alarm(engine)["gate"]
+
+
+def test_an_issue_that_is_seconds_behind_its_gate_loses_no_block():
+    engine = make_engine(
+        site_with(gates=[{"at": "09:00", "covers": "today", "notice_minutes": 60}])
+    )
+    (issue,) = issues_of(engine, "2024-06-03T09:00:20+02:00")
+    assert (clock(issue.start), issue.late) == ("03 10:00", False)
+
+
+@pytest.mark.parametrize("declared", [{"available": 0.5}, {"limit_kw": 20}, {"available": 0}])
+def test_what_an_earlier_releases_day_ahead_assumed_is_read_off_its_curves(declared):
+    engine, start = make_engine(site := make_site()), at("2024-06-04T00:00+02:00")
+    engine.set_schedule(Schedule(periods=[Period(start=start, end=start + DAY, **declared)]))
+    (true,) = issues_of(engine, "2024-06-03T10:00+02:00")
+    found, lit = nomination_of_issue(site, engine.todays_issue), true.value_kw > 1
+    for name in ("available", "limit_kw", "low_kw", "high_kw", "nomination_kw"):
+        assert_allclose(getattr(found, name)[lit], getattr(true, name)[lit], atol=0.01)
 
 
 def test_a_file_is_written_once_and_never_over_another(tmp_path):

@@ -1,6 +1,8 @@
 """A portfolio's site file and its engine."""
 
 import json
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -13,12 +15,17 @@ from dayahead.daemon.health.nominations import portfolio_alarm
 from dayahead.engine import Model
 from dayahead.facts import Period, Schedule
 from dayahead.facts.reports import PlantDays
+from dayahead.kinds import kind_of
 from dayahead.portfolio.engine import PortfolioEngine
-from dayahead.portfolio.reports import forecast_report
+from dayahead.portfolio.reports import days_report, forecast_report
 from dayahead.site import load_site
 from dayahead.site.loading import site_files, with_their_plants
+from dayahead.statement.ledger import Ledger
+from dayahead.store.ledger import ledger_of
 from dayahead.store.opening import open_store
-from tests.support.nominations import RULE
+from dayahead_trainer.backtest import Plan, backtest
+from dayahead_trainer.portfolio import portfolio_history
+from tests.support.nominations import RULE, with_meter
 from tests.support.portfolios import history_of, write_portfolio
 from tests.support.sites import at, day, make_engine, run_days
 from tests.support.wire import assert_valid
@@ -51,7 +58,7 @@ def days_of(name, residuals, export_kw=()):
         start=NOW - 10 * HOUR - len(export_kw) * HOUR,
         step=HOUR,
         export_kw=export_kw,
-        curtailed=np.zeros(len(export_kw)),
+        withheld_kw=np.zeros(len(export_kw)),
         days=range(FIRST - len(residuals), FIRST),
         residuals=residuals,
         within=np.zeros(len(residuals)),
@@ -149,6 +156,9 @@ def test_a_plant_that_has_never_reported_is_stood_in_for(site, forecasts):
 
 def test_a_late_plants_last_forecast_stands_for_as_long_as_it_reaches(site, forecasts):
     engine, fresh = summed(site, map(forecast_report, forecasts))
+    assert "east has not reported its meter" in portfolio_alarm(engine, fresh)["portfolio"]
+    for name in ("east", "west"):
+        engine.add_report(days_of(name, np.empty((0, 24))))
     assert portfolio_alarm(engine, fresh) == {}
     engine.advance(NOW + 5 * HOUR)
     late = engine.forecast()
@@ -192,13 +202,80 @@ def test_a_report_that_cannot_be_right_is_refused_by_name(site, forecasts, spoil
     payload = spoil(sound := forecast_report(forecasts[1]))
     try:
         gathering.receive(
-            "west", payload if isinstance(payload, bytes) else payload.model_dump_json().encode()
+            "west",
+            "forecast",
+            payload if isinstance(payload, bytes) else payload.model_dump_json().encode(),
         )
     except MessageError as error:
         assert words in str(error)  # noqa: PT017
     gathering.feed(engine, NOW)
     assert words in gathering.problem
     assert engine.forecast().rolling_payload() == before.rolling_payload()
-    gathering.receive("west", sound.model_dump_json().encode())
+    gathering.receive("west", "forecast", sound.model_dump_json().encode())
     gathering.feed(engine, NOW)
     assert gathering.problem is None
+
+
+def test_a_refused_report_of_days_stays_an_alarm_while_forecasts_come(site, forecasts):
+    (engine, _), gathering = summed(site, []), Gathering(site)
+    for report in (
+        days_of("west", np.empty((0, 24)), np.full(24, 1e6)),
+        forecast_report(forecasts[1]),
+    ):
+        gathering.receive("west", report.type, report.model_dump_json().encode())
+    gathering.feed(engine, NOW)
+    assert "west's days report was refused" in gathering.problem
+
+
+def test_a_day_that_was_nominated_for_other_plants_keeps_its_meter(site, tmp_path):
+    days = [days_of(name, np.empty((0, 24)), np.full(24, 10)) for name in ("east", "west")]
+    with open_store(tmp_path, site, write=True) as store:
+        engine, _ = summed(site, [], NOW - 2 * DAY)
+        for report in days:
+            engine.add_report(report)
+        engine.advance(NOW)
+        store.save(engine.drain())
+        smaller = load_site(write_portfolio(tmp_path, plants='sites = "east/site.toml"'))
+        again = PortfolioEngine(smaller, Model.untrained(smaller), [store.load(engine.model.id)])
+        again.add_report(days[0].replacing(issued=days[0].issued + 1))
+        again.advance(NOW + HOUR)
+        store.save(again.drain())
+        assert (ledger_of(store).metered(FIRST + 2).made_kw == 20).all()
+
+
+def test_a_solar_meter_that_sleeps_reports_nothing_made_in_the_dark(site):
+    kw = np.where(np.isin(np.arange(24), (8, 9, 10, 13, 14, 15)), 50, np.nan)
+    ledger = Ledger(
+        plant := site.plants[0], lambda _: [], lambda d: {"power_kw": kw} if d == FIRST else {}
+    )
+    silent, asleep = days_report(ledger, kind_of(plant), {}, FIRST + 1, 2).export_kw.reshape(2, 24)
+    assert np.isnan(silent).all()
+    np.testing.assert_equal(asleep[[0, 3, 10, 11, 23]], [0, 0, 50, np.nan, 0])
+
+
+def test_a_plants_limit_is_excused_only_for_the_gates_that_had_no_notice_of_it(tmp_path):
+    site = load_site(write_portfolio(tmp_path, RULE + '[[nomination.gates]]\nat = "18:00"'))
+    start, end = at("2024-06-04T10:00+02:00"), at("2024-06-04T15:00+02:00")
+    plan, results = Plan(date(2024, 6, 1), date(2024, 6, 5), untrained=True), []
+    for plant in site.plants:
+        history = history_of(plant, 6)
+        if plant.site.id == "east":
+            history = with_meter(history, lambda t, kw: np.where((t >= start) & (t < end), 5, kw))
+            history = replace(
+                history, schedule=Schedule(periods=[Period(start=start, end=end, limit_kw=5)])
+            )
+        results.append(backtest(plant, history, plan, portfolio=site))
+    # The plant is told after the day-ahead's gate, and before the evening's.
+    unaware = backtest(site.plants[0], history_of(site.plants[0], 6), plan, portfolio=site).reports
+    pairs = zip(unaware, results[0].reports, strict=True)
+    results[0].reports = [old if old[0].issued < start - 17 * HOUR else new for old, new in pairs]
+    gates = (
+        backtest(site, portfolio_history(site, plan, iter(results)), plan)
+        .statement()
+        .as_json()["gates"]
+    )
+    assert {name: each["curtailed_slots"] for name, each in gates.items()} == {
+        "day-ahead": 5,
+        "1800": 0,
+        "final": 0,
+    }

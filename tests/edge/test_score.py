@@ -17,6 +17,7 @@ from dayahead_trainer.history import History
 from tests.support.kinds import make_history_of, make_site_of
 from tests.support.nominations import GATES, RULE, Controller, with_meter
 from tests.support.sites import at, make_history, make_site
+from tests.support.stores import live
 
 FIRST, DAYS = "2024-06-01", 9
 EIGHTH = at("2024-06-08T00:00+02:00")
@@ -120,9 +121,15 @@ def test_it_needs_none_of_the_workstations_packages(plant):
     subprocess.run(command, check=True, capture_output=True)
 
 
-def test_a_new_rule_changes_no_past_charge_unless_that_is_asked_for(tmp_path, capsys):
+def test_a_state_with_no_issue_says_so(tmp_path, capsys):
+    live((plant := Controller(tmp_path)).state, plant.site, HISTORY, [[EIGHTH]])
+    for command in ("score", "nomination"):
+        assert "no issue yet" in plant.says(capsys, command, code=1)
+
+
+def test_a_new_site_file_changes_no_past_charge_unless_that_is_asked_for(tmp_path, capsys):
     before = lived(tmp_path).json(capsys, "score")
-    plant = Controller(tmp_path, "[nomination]\nsquared = 1")
+    plant = Controller(tmp_path, '[nomination]\nsquared = 1\n[meter]\nincludes = "battery"')
     assert plant.json(capsys, "score") == before
     again = plant.json(capsys, "score", "--current-rule")
     assert again["charge"] != before["charge"]
@@ -305,6 +312,6 @@ def test_with_no_measured_weather_it_cannot_tell_the_last_two_apart(tmp_path, ca
     found = plant.json(capsys, "explain", "--date", "2024-06-08")
     assert (found["weather_kwh"], found["model_kwh"]) == (None, None)
     assert found["weather_and_model_kwh"] == found["miss_kwh"] > 0
-    assert found["text"].endswith("it can't tell the last two apart.")
+    assert "no measured weather for the day, it can't tell apart" in found["text"]
     assert "has not ended" in plant.says(capsys, "explain", "--date", "2024-06-10", code=1)
     assert "No day-ahead" in plant.says(capsys, "explain", "--date", "2024-06-01", code=1)

@@ -13,7 +13,7 @@ from dayahead.engine import Forecast
 from dayahead.engine.nominating import nominate
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER
 from dayahead.facts.nominations import Nomination
-from dayahead.facts.reports import CURTAILED
+from dayahead.facts.reports import WITHHELD
 from dayahead.nomination.gates import Gates, Span
 from dayahead.numerics.arrays import FloatArray, filled
 from dayahead.site import Site
@@ -38,7 +38,7 @@ def history_ledger(
 ) -> Ledger:
     """With the slots that a controller would have stored."""
     series = {name: history.series.get(name) for name in (METER, *BESIDE_METER)}
-    series |= {LIMIT: output.limit_kw, AVAILABLE: output.in_service}
+    series |= {LIMIT: output.limit_kw, AVAILABLE: output.in_service, WITHHELD: history.withheld}
     by_day = defaultdict(list)
     for issue in issues:
         by_day[issue.day].append(issue)
@@ -46,8 +46,7 @@ def history_ledger(
     @lru_cache(16)
     def means(day: int) -> dict[str, FloatArray]:
         slots, step = site.timeline.slots(day), site.timeline.step
-        found = {name: each.measured(slots, step) for name, each in series.items() if each}
-        return found | {CURTAILED: np.isin(slots, history.curtailed).astype(float)}
+        return {name: each.measured(slots, step) for name, each in series.items() if each}
 
     return Ledger(site, by_day.__getitem__, means)
 

@@ -1,7 +1,6 @@
 """A portfolio's history: what its plants would have reported, from a backtest of each."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,15 +38,19 @@ def portfolio_history(site: Site, plan: Plan, plants: Iterator[Backtest]) -> His
     reports, whole, noise = list[PlantReport](), [], None
     for plant in plants:
         ledger, day_of, told_on = plant.ledger(), site.timeline.day_of, 0
+        kind = plant.forecasts[0].model.kind
         for forecast, outcomes in plant.reports:
             if plan.feedback and (today := day_of(forecast.issued)) > told_on:
-                reports.append(days_report(ledger, outcomes, told_on := today, days=2))
+                reports.append(days_report(ledger, kind, outcomes, told_on := today, days=2))
             reports.append(forecast)
-        whole.append(days_report(ledger, {}, end, days=end - first))
+        whole.append(days_report(ledger, kind, {}, end, days=end - first))
         noise = plant.history.simulated_forecast_noise
-    slots, kw, curtailed = metered_sum(whole, site.timeline.step)
+    slots, kw, withheld_kw = metered_sum(whole, site.timeline.step)
     if not (known := np.isfinite(kw)).any():
         raise HistoryError("In those days, there is no slot in which every plant has a reading.")
-    meter = Series(slots[known].astype(float), kw[known], site.timeline.step)
-    history = History({METER: meter}, [], noise, curtailed=slots[curtailed > 0])
-    return replace(history, reports=sorted(reports, key=lambda report: report.issued))
+    meter, withheld = (
+        Series(slots[known].astype(float), each[known], site.timeline.step)
+        for each in (kw, withheld_kw)
+    )
+    reports.sort(key=lambda report: report.issued)
+    return History({METER: meter}, [], noise, reports=reports, withheld=withheld)

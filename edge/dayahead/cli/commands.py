@@ -150,14 +150,20 @@ def outage(arguments: Namespace) -> None:
 
 def nomination(arguments: Namespace) -> None:
     from dayahead.cli import statements
-    from dayahead.store.opening import open_store
 
-    site = site_of(arguments)
-    with open_store(state_of(site, arguments), site, write=False) as store:
-        getattr(statements, f"{arguments.command}_command")(store, arguments)
+    statements.on_the_state(statements.print_nomination, arguments)
 
 
-score = explain = nomination
+def score(arguments: Namespace) -> None:
+    from dayahead.cli import statements
+
+    statements.on_the_state(statements.print_score, arguments)
+
+
+def explain(arguments: Namespace) -> None:
+    from dayahead.cli import statements
+
+    statements.on_the_state(statements.print_explanation, arguments)
 
 
 def backup(arguments: Namespace) -> None:

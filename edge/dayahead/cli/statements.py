@@ -4,13 +4,14 @@ import csv
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 
 import numpy as np
 
 from dayahead.basics.errors import DayaheadError, StateError
 from dayahead.basics.text import aligned
 from dayahead.basics.timeline import iso_day
-from dayahead.cli.arguments import days_of
+from dayahead.cli.arguments import days_of, site_of, state_of
 from dayahead.facts import Day
 from dayahead.facts.nominations import Nomination
 from dayahead.kinds import kind_of
@@ -21,9 +22,16 @@ from dayahead.statement.prices import PriceFile
 from dayahead.statement.scoring import Scorer
 from dayahead.store.database import Store
 from dayahead.store.ledger import ledger_of
+from dayahead.store.opening import open_store
 
 
-def nomination_command(store: Store, arguments: Namespace) -> None:
+def on_the_state(command: Callable[[Store, Namespace], None], arguments: Namespace) -> None:
+    site = site_of(arguments)
+    with open_store(state_of(site, arguments), site, write=False) as store:
+        command(store, arguments)
+
+
+def print_nomination(store: Store, arguments: Namespace) -> None:
     if store.site.site.kind == "price":
         raise DayaheadError("A price is not nominated.")
     day = arguments.date.toordinal() if arguments.date else _today(store) + 1
@@ -47,7 +55,7 @@ def nomination_command(store: Store, arguments: Namespace) -> None:
         print(said, file=sys.stderr)
 
 
-def score_command(store: Store, arguments: Namespace) -> None:
+def print_score(store: Store, arguments: Namespace) -> None:
     site, kind = store.site, kind_of(store.site)
     prices = PriceFile.of(site, arguments.prices, arguments.price_unit)
     ledger, today = ledger_of(store, open_days=True), _today(store)
@@ -72,7 +80,7 @@ def score_command(store: Store, arguments: Namespace) -> None:
             print(f"\n{aligned(tables.gate_rows(statement))}")
 
 
-def explain_command(store: Store, arguments: Namespace) -> None:
+def print_explanation(store: Store, arguments: Namespace) -> None:
     site = store.site
     if site.site.kind not in ("pv", "wind"):
         hint = " Run it on each of its plants." * bool(site.portfolio)

@@ -39,12 +39,15 @@ class Gathering:
         self._reached = dict.fromkeys(names, 0)
         self._behind_since: dict[str, float] = {}
         self._started_at = time.monotonic()
-        # Why a plant's last report was refused.
-        self._refusals: dict[str, str] = {}
+        # Why a plant's last report of a type was refused.
+        self._refusals: dict[tuple[str, str], str] = {}
 
     @property
     def problem(self) -> str | None:
-        said = (f"the last from {name} was refused: {why}" for name, why in self._refusals.items())
+        said = (
+            f"{name}'s {sort} report was refused: {why}"
+            for (name, sort), why in self._refusals.items()
+        )
         return "; ".join(said) or None
 
     @property
@@ -59,8 +62,8 @@ class Gathering:
         old, self._snapshots[name] = self._snapshots.get(name, Snapshot(snapshot.site)), snapshot
         self._waiting += new_reports(snapshot, old)
 
-    def receive(self, name: str, payload: bytes) -> None:
-        """Take a message from a remote plant. Raises MessageError."""
+    def receive(self, name: str, sort: str, payload: bytes) -> None:
+        """Take a remote plant's message on its topic for this type. Raises MessageError."""
         if not payload:
             return  # someone has cleared a retained one
         try:
@@ -70,8 +73,8 @@ class Gathering:
                 raise ValueError(f"it is from the site {report.plant!r:.70}")
         except (ValueError, TypeError) as error:
             is_form = isinstance(error, ValidationError | TypeError)
-            self._refusals[name] = "it is no plant's report" if is_form else str(error)
-            raise MessageError(self._refusals[name]) from None
+            self._refusals[name, sort] = "it is no plant's report" if is_form else str(error)
+            raise MessageError(self._refusals[name, sort]) from None
         self._waiting.append(report)
 
     def feed(self, engine: Engine, now: float | None) -> list[Forecast]:
@@ -120,10 +123,9 @@ class Gathering:
                 raise MessageError("its time is in the future. Check both clocks")
         except MessageError as error:
             log.warning("dropped a report of %s: %s", report.plant, error)
-            self._refusals[report.plant] = str(error)
+            self._refusals[report.plant, report.type] = str(error)
             return False
-        if isinstance(report, PlantForecast):
-            self._refusals.pop(report.plant, None)
+        self._refusals.pop((report.plant, report.type), None)
         return True
 
     def _frontier(self) -> int:

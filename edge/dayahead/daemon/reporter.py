@@ -50,8 +50,12 @@ class Reporter:
         self._report(engine, issued, issued.day_ahead_payload())
 
     def report_nominations(self, issues: Sequence[Nomination]) -> None:
-        if self.snapshot.site.nomination and (new := [each for each in issues if not each.void]):
-            self._next(nominations=[*self.snapshot.nominations, *new][-MOST_NOMINATIONS:])
+        """Add new issues, and withdraw those that have become void."""
+        if self.snapshot.site.nomination and issues:
+            known = {each.identity: each for each in (*self.snapshot.nominations, *issues)}
+            self._next(
+                nominations=[each for each in known.values() if not each.void][-MOST_NOMINATIONS:]
+            )
             self._news = None
 
     def report_finished_days(self, engine: Engine, ledger: Ledger, is_summed: bool) -> None:
@@ -61,7 +65,7 @@ class Reporter:
         if is_summed:
             from dayahead.portfolio.reports import days_report  # few sites need it
 
-            self._next(days=days_report(ledger, engine.learning.outcomes, today))
+            self._next(days=days_report(ledger, engine.kind, engine.learning.outcomes, today))
 
     def report_forecast(self, engine: Engine) -> None:
         """Make a new forecast if the inputs have changed."""

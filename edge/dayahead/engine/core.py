@@ -143,9 +143,7 @@ class Engine(EngineState):
                 self.issues[fact.day] = fact
                 self._changed(fact)
             elif isinstance(fact, Nomination):
-                # The other engine may not have known which numbers were taken.
-                number = max(fact.number, self.gates.next_number(fact.day))
-                self._keep(fact.replacing(number=number))
+                self._keep(fact)
 
     def advance(self, now: float) -> list[Forecast]:
         """Let time pass, and return the day-ahead forecasts that fell due on the way.
@@ -307,7 +305,7 @@ class Engine(EngineState):
         return forecast
 
     def _nominate(self, forecast: Forecast, opening: Opening) -> None:
-        span = self.gates.span(opening.gate, forecast.issued)
+        span = self.gates.span(opening, forecast.issued)
         self._keep(nominate(forecast, opening, span, self.gates.next_number(span.day)))
 
     def _keep(self, nomination: Nomination) -> None:
@@ -317,6 +315,6 @@ class Engine(EngineState):
     def _forget_future(self, today: int) -> None:
         self.learning.forget_from(today)
         self.self_training.forget_after(today)
-        self._facts += self.gates.void_after(today)
+        self._facts += self.gates.void_later_days(self.now or 0)
         void = [self.issues.pop(day).issued for day in [*self.issues] if day > today]
         self._void_issues = [*self._void_issues, *void][-KEPT_ISSUES:]

@@ -93,9 +93,10 @@ class Forecast:
     has_basis: bool = True
     knows_a_day: bool = True
     plant: Outlook = field(default_factory=Outlook)
-    # A portfolio's: how each of its plants stands, and the share of them all that is in service.
+    # A portfolio's: how each plant stands, their share in service, and what their limits withhold.
     plants: dict[str, str] = field(default_factory=dict)
     plants_available: FloatArray = field(default_factory=lambda: np.empty(0))
+    plants_withheld_kw: FloatArray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
@@ -177,6 +178,11 @@ class Forecast:
         """The share of the capacity that is in service in each slot."""
         own = self.course.pieces.mean(self.course.available)
         return own * self.plants_available if self.plants else own
+
+    @property
+    def limit_kw(self) -> FloatArray:
+        """Each slot's tightest limit, which is infinite where there is none."""
+        return self.course.pieces.least(self.course.binding_kw)
 
     @cached_property
     def nomination_kw(self) -> FloatArray:

@@ -30,7 +30,7 @@ def nominated_kw(forecast: "Forecast") -> FloatArray:
 
 
 def nominate(forecast: "Forecast", opening: Opening, span: Span, number: int = 1) -> Nomination:
-    site, export, course = forecast.site, forecast.export, forecast.course
+    site, export = forecast.site, forecast.export
     slots = (forecast.times >= span.start) & (forecast.times < span.end)
     issue = Nomination(
         day=span.day,
@@ -49,8 +49,11 @@ def nominate(forecast: "Forecast", opening: Opening, span: Span, number: int = 1
         high_kw=export.percentiles_kw[slots, 89],
         nomination_kw=forecast.nomination_kw[slots],
         available=forecast.available[slots],
-        limit_kw=course.pieces.least(course.binding_kw)[slots],
+        limit_kw=forecast.limit_kw[slots],
         has_weather=forecast.weather_coverage(slots) > 0.5,
+        plants=tuple(sorted(forecast.plants)),
+        withheld_kw=forecast.plants_withheld_kw[slots] if forecast.plants else (),
+        includes=site.meter.includes,
         capacity_kw=site.site.capacity_kw,
         export_limit_kw=site.site.export_limit_kw,
         rule=site.nomination.rule_keys if site.nomination else {},

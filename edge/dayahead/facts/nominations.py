@@ -41,6 +41,11 @@ class Nomination(Record):
     available: Small
     limit_kw: Small
     has_weather: bool = True
+    # A portfolio's: its plants, and what it assumed that their own limits would withhold.
+    plants: tuple[str, ...] = ()
+    withheld_kw: Small = Field(default_factory=lambda: np.empty(0))
+    # From the site file.
+    includes: tuple[str, ...] = ()
     capacity_kw: float | None = None
     export_limit_kw: float | None = None
     # The rule's keys, as in a site file.
@@ -48,8 +53,17 @@ class Nomination(Record):
     # The file's name and its text. Both are empty for a site that had no `[nomination]`.
     file: str = ""
     text: str = ""
-    # It was made by a clock that has since gone back, and is not scored.
-    void: bool = False
+    # When the clock that made it went back. From then on it is void, and is not scored.
+    voided: int | None = None
+
+    @property
+    def void(self) -> bool:
+        return self.voided is not None
+
+    @property
+    def identity(self) -> tuple[int, str, int, str]:
+        """What tells it from all others, even if its number had to change."""
+        return self.day, self.gate, self.issued, self.file
 
     @property
     def times(self) -> IntArray:

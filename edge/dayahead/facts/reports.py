@@ -9,8 +9,8 @@ from dayahead.facts.packing import Small
 from dayahead.facts.records import Record
 from dayahead.numerics.quantiles import LEVELS
 
-# The series of a portfolio's slots in which a plant was curtailed without notice.
-CURTAILED = "curtailed"
+# A portfolio's series: how far the limits that its plants stood at lay below their ceilings.
+WITHHELD = "withheld_kw"
 RESIDUAL_PARTS = 24
 
 Step = Annotated[int, Field(ge=300, le=3600)]
@@ -35,6 +35,8 @@ class PlantForecast(Record):
     quantiles_kw: Small
     available: Small
     has_weather: Small
+    # How far the limit that it assumes lies below the most that it can ever export.
+    withheld_kw: Small
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -43,6 +45,8 @@ class PlantForecast(Record):
             raise ValueError(f"quantiles_kw must have {len(LEVELS)} columns, and a row a slot")
         if any(each.shape != (count,) or not ((each >= 0) & (each <= 1)).all() for each in beside):
             raise ValueError("available and has_weather must have a share for each slot")
+        if self.withheld_kw.shape != (count,) or not np.isfinite(self.withheld_kw).all():
+            raise ValueError("withheld_kw must have a number for each slot")
         if not np.isfinite(self.quantiles_kw).all() or (np.diff(self.quantiles_kw) < 0).any():
             raise ValueError("quantiles_kw must be finite, and rise")
         return self
@@ -60,7 +64,8 @@ class PlantDays(Record):
     start: Moment
     step: Step
     export_kw: Small
-    curtailed: Small
+    # As in a forecast, but only where it stood at its limit.
+    withheld_kw: Small
     days: tuple[DayNumber, ...]
     residuals: Small
     within: Small
@@ -68,8 +73,8 @@ class PlantDays(Record):
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         count = len(self.days)
-        if self.export_kw.ndim != 1 or self.curtailed.shape != self.export_kw.shape:
-            raise ValueError("export_kw and curtailed must have a number for each slot")
+        if self.export_kw.ndim != 1 or self.withheld_kw.shape != self.export_kw.shape:
+            raise ValueError("export_kw and withheld_kw must have a number for each slot")
         if self.within.shape != (count,) or self.residuals.shape != (count, RESIDUAL_PARTS):
             raise ValueError("residuals and within must have a row for each day")
         if (np.abs(self.residuals) > 6).any() or (np.abs(self.within - 18) > 18).any():

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from dayahead.basics.timeline import HOUR, MINUTE
-from dayahead.facts.nominations import Nomination
+from dayahead.facts.nominations import GRACE_SECONDS, Nomination
 from dayahead.site import Site
 from dayahead.site.nomination import DAY_AHEAD, Gate
 
@@ -35,28 +36,30 @@ class Gates:
         self._timeline, self._block = site.timeline, site.settlement_step
         self._others = site.nomination.gates if site.nomination else ()
         self._day_ahead = Gate(name=DAY_AHEAD, at=site.forecast.issue_time)
-        self._openings: tuple[int, list[Opening]] = 0, []
+        self.openings = lru_cache(2)(self._openings)
         self.issued = list(issued)
 
     def day_ahead(self, today: int) -> Opening:
         return Opening(self._timeline.issue_moment(today), self._day_ahead)
 
-    def openings(self, today: int) -> list[Opening]:
+    def _openings(self, today: int) -> list[Opening]:
         """In order of time. A gate that would only repeat the day-ahead has none of its own."""
-        if self._openings[0] != today:
-            first = self.day_ahead(today)
-            others = {
-                Opening(self._timeline.moment_at(today, clock), gate): None
-                for gate in self._others
-                for clock in gate.times
-            }
-            same = first.due, self.span(first.gate, first.due)
-            kept = (o for o in others if (o.due, self.span(o.gate, o.due)) != same)
-            self._openings = today, sorted([first, *kept], key=lambda opening: opening.due)
-        return self._openings[1]
+        first = self.day_ahead(today)
+        others = {
+            Opening(self._timeline.moment_at(today, clock), gate): None
+            for gate in self._others
+            for clock in gate.times
+        }
+        kept = (o for o in others if o.due != first.due or self.span(o) != self.span(first))
+        return sorted([first, *kept], key=lambda opening: opening.due)
 
-    def span(self, gate: Gate, now: float) -> Span:
-        """From the first block that the notice allows. For `today`, that may lie past midnight."""
+    def span(self, opening: Opening, now: float = 0) -> Span:
+        """From the first block that the notice allows. For `today`, that may lie past midnight.
+
+        The notice counts from the gate's time, or from `now` if that is late.
+        """
+        due, gate = opening
+        now = now if now > due + GRACE_SECONDS else due
         timeline, earliest = self._timeline, now + gate.notice_minutes * MINUTE
         day = timeline.day_of(now) + gate.days_ahead
         if not gate.days_ahead:
@@ -75,7 +78,7 @@ class Gates:
         past = [each for each in self.openings(self._timeline.day_of(now)) if each.due <= now]
         latest = sorted({each.gate: each for each in past}.values(), key=lambda each: each.due)
         made = {(each.gate, each.due) for each in self.issued if not each.void}
-        spans = [(each, self.span(each.gate, now)) for each in latest]
+        spans = [(each, self.span(each, now)) for each in latest]
         return [
             opening
             for opening, span in spans
@@ -94,12 +97,12 @@ class Gates:
         kept = sorted({each.day for each in self.issued if each.day >= day})[-MOST_KEPT_DAYS:]
         self.issued = [each for each in self.issued if each.day in kept]
 
-    def void_after(self, today: int) -> list[Nomination]:
+    def void_later_days(self, now: float) -> list[Nomination]:
         """The clock has gone back. Mark what it issued on later days, and return that."""
-        voided = []
+        voided, today = [], self._timeline.day_of(now)
         for place, each in enumerate(self.issued):
             if not each.void and self._timeline.day_of(each.issued) > today:
-                self.issued[place] = each.replacing(void=True)
+                self.issued[place] = each.replacing(voided=int(now))
                 voided.append(self.issued[place])
         return voided
 

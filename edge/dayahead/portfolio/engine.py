@@ -11,7 +11,7 @@ from dayahead.engine.model import PLANTS
 from dayahead.engine.stages import calibration, limits
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import METER, Learned, SlotMeans
-from dayahead.facts.reports import CURTAILED, PlantForecast, PlantReport
+from dayahead.facts.reports import WITHHELD, PlantForecast, PlantReport
 from dayahead.kinds.portfolio import SummedPhysics
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import LEVELS, median_of
@@ -45,21 +45,27 @@ class PortfolioEngine(Engine):
             return
         if isinstance(report, PlantForecast):
             # The stored one serves only if the plant is silent across a restart.
-            is_due = last is None or last.issued // HOUR != report.issued // HOUR
-            self._changed(*[report] * is_due)
+            if last and last.issued // HOUR == report.issued // HOUR:
+                self._changed()
+            else:
+                self._changed(report)
             return
         self._changed(report)
         if len(self.plants.days) == len(self.plants.sites):
             self._take_meters()
 
     def _take_meters(self) -> None:
-        slots, kw, curtailed = metered_sum(self.plants.days.values(), self.timeline.step)
-        summed = {t: v for t, v in zip(slots.tolist(), kw.tolist(), strict=True) if v == v}
+        """A day that was nominated for other plants keeps the readings that it has."""
+        slots, kw, withheld_kw = metered_sum(self.plants.days.values(), self.timeline.step)
+        others = {each.day for each in self.gates.issued if {*each.plants} != {*self.plants.sites}}
+        ours = np.array([self.timeline.day_of(t) not in others for t in slots.tolist()], bool)
+        ours &= np.isfinite(kw) & (slots >= self.memory.open_since)
+        summed = dict(zip(slots[ours].tolist(), kw[ours].tolist(), strict=True))
         for time, value in summed.items():
             if self._metered.get(time) != value:
                 self.add_reading(METER, time, value)
-        self._metered, flagged = summed, slots[curtailed > 0]
-        self._changed(SlotMeans(name=CURTAILED, times=flagged, values=flagged * 0 + 1))
+        self._metered, held = summed, ours & (withheld_kw > 0)
+        self._changed(SlotMeans(name=WITHHELD, times=slots[held], values=withheld_kw[held]))
         # So that the day is scored now, and not with the next slot.
         self._quiet_until = 0
 
@@ -77,6 +83,7 @@ class PortfolioEngine(Engine):
             earlier_kw=np.sum([median_of(each.quantiles_kw) for each in curves], axis=0)[~ahead],
             plants={name: plants.state(name, situation.now) for name in plants.sites},
             plants_available=self._by_capacity([each.available for each in curves])[ahead],
+            plants_withheld_kw=np.sum([each.withheld_kw for each in curves], axis=0)[ahead],
         )
 
     def _summed(

@@ -31,12 +31,13 @@ class PlantCurves(NamedTuple):
     quantiles_kw: FloatArray
     available: FloatArray
     has_weather: FloatArray
+    withheld_kw: FloatArray
 
 
 def metered_sum(
     reports: Collection[PlantDays], step: int
 ) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Slots, the sum of the plants' meters, and where any was curtailed without notice.
+    """Slots, the sum of the plants' meters, and that of what their limits withheld.
 
     The sum is NaN unless every plant has a reading.
     """
@@ -45,7 +46,7 @@ def metered_sum(
     slots = np.arange(-(-start // step) * step, end, step)
     summed = np.zeros((len(slots), 2))
     for each in reports if len(slots) else ():
-        both = np.column_stack([each.export_kw, each.curtailed])
+        both = np.column_stack([each.export_kw, each.withheld_kw])
         summed += on_other_slots(both, each.start, each.step, slots, step)
     return slots, summed[:, 0], summed[:, 1]
 
@@ -112,6 +113,7 @@ class Plants:
                 filled(own.quantiles_kw, self._stand_in(name, today, told)),
                 filled(own.available, 1),
                 filled(own.has_weather, 0),
+                filled(own.withheld_kw, 0),
             )
             if np.isnan(own.available).any()
             else own
@@ -129,11 +131,12 @@ class Plants:
         return Errors(days.step, dict(zip(days.days, days.residuals, strict=True)), days.within)
 
     def _on_slots(self, report: PlantForecast | None, slots: IntArray) -> PlantCurves:
-        table = np.full((len(slots), len(LEVELS) + 2), np.nan)
+        table = np.full((len(slots), len(LEVELS) + 3), np.nan)
         if report:
-            given = np.column_stack([report.quantiles_kw, report.available, report.has_weather])
+            beside = report.available, report.has_weather, report.withheld_kw
+            given = np.column_stack([report.quantiles_kw, *beside])
             table = on_other_slots(given, report.start, report.step, slots, self._timeline.step)
-        return PlantCurves(table[:, :-2], table[:, -2], table[:, -1])
+        return PlantCurves(table[:, :-3], *table[:, -3:].T)
 
     def _stand_in(self, name: str, today: int, told: dict[str, PlantCurves]) -> FloatArray:
         """An even mixture of its cold start, and of the sky that its kind's other plants expect."""

@@ -1,6 +1,6 @@
 """Take the battery and the load out of a reading, and tell when the plant was held down."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -24,11 +24,16 @@ def readable_kw(site: Site, lowest_kw: float, highest_kw: float) -> tuple[float,
     return lowest_kw - battery - LOAD_REACH * capacity * ("load" in includes), highest_kw + battery
 
 
-def own_power(site: Site, means: Mapping[str, FloatArray], count: int) -> FloatArray:
-    """The plant's generation, or a load's consumption. NaN where a part of the sum is missing."""
+def own_power(
+    site: Site, means: Mapping[str, FloatArray], count: int, includes: Sequence[str] | None = None
+) -> FloatArray:
+    """The plant's generation, or a load's consumption. NaN where a part of the sum is missing.
+
+    `includes` is for a day on which `meter.includes` may have been another than now.
+    """
     power = means.get(METER, np.full(count, np.nan))
     sign = -1 if site.site.kind == "load" else 1
-    for what in dict.fromkeys(site.meter.includes):
+    for what in dict.fromkeys(site.meter.includes if includes is None else includes):
         power = power + sign * means.get(INCLUDED[what], np.nan)
     return power
 

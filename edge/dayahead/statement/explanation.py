@@ -132,7 +132,9 @@ class Explanation:
         model = "the model" + ", with snow on the panels," * self.snow
         causes = {"outage": "outages", "curtailment": "curtailment"}
         causes |= {"weather": "the weather forecast", "model": model}
-        causes |= {"weather_and_model": f"the weather forecast and {model} together"}
+        causes |= {
+            "weather_and_model": f"the forecast itself{', with snow on the panels,' * self.snow}"
+        }
         parts = {name: found[f"{key}_kwh"] for key, name in causes.items()}
         *others, last = (
             f"{name} {kwh * (1 if miss >= 0 else -1) + 0:,.1f}"
@@ -143,7 +145,10 @@ class Explanation:
         against = any(kwh and (kwh < 0) == (miss >= 0) for kwh in parts.values())
         said += ", where a negative part worked the other way." if against else "."
         if self.weather is None:
-            said += " With no measured weather for the day, it can't tell the last two apart."
+            said += (
+                " With no measured weather for the day, it can't tell apart the weather forecast's "
+                "share of that last part and the model's."
+            )
         return said
 
 

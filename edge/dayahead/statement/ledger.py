@@ -8,7 +8,7 @@ import numpy as np
 
 from dayahead.facts import AVAILABLE, LIMIT
 from dayahead.facts.nominations import Nomination
-from dayahead.facts.reports import CURTAILED
+from dayahead.facts.reports import WITHHELD
 from dayahead.nomination.rule import block_means, block_starts
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 from dayahead.quality.meter import at_limit
@@ -26,8 +26,8 @@ class Metered(NamedTuple):
     made_kw: FloatArray
     limit_kw: FloatArray
     available: FloatArray
-    # A portfolio's slots in which one of its plants was curtailed without notice.
-    flagged: BoolArray
+    # A portfolio's: what its plants' own limits withheld.
+    withheld_kw: FloatArray
 
     def export_kw(self, cap_kw: float | None) -> FloatArray:
         """What passes a standing cap went to a load on site."""
@@ -51,14 +51,15 @@ class Ledger:
         found = [each for each in self.issues(day) if each.gate == DAY_AHEAD and not each.void]
         return found[-1] if found else None
 
-    def metered(self, day: int) -> Metered:
+    def metered(self, day: int, like: Nomination | None = None) -> Metered:
+        """The meter includes what it did at the day's last issue, or else at the issue `like`."""
         means, count = self.means(day), len(self.site.timeline.slots(day))
-        absent = np.full(count, np.nan)
+        absent, issues = np.full(count, np.nan), self.issues(day) or ([like] if like else [])
         return Metered(
-            own_power(self.site, means, count),
+            own_power(self.site, means, count, issues[-1].includes if issues else None),
             filled(means.get(LIMIT, absent), np.inf),
             filled(means.get(AVAILABLE, absent), 1),
-            means.get(CURTAILED, absent) > 0,
+            filled(means.get(WITHHELD, absent), 0),
         )
 
     def places(self, issue: Nomination) -> slice:
@@ -73,6 +74,8 @@ class Ledger:
     def curtailed(self, issue: Nomination, metered: Metered) -> BoolArray:
         """The blocks in which the plant stood at a limit that the issue had no notice of."""
         unforeseen = metered.limit_kw < (1 - SAME_LIMIT) * issue.limit_kw
-        held = metered.at_limit(issue.capacity_kw) & unforeseen & (issue.high_kw > 0)
+        held = metered.at_limit(issue.capacity_kw) & unforeseen
+        if issue.plants:
+            held |= metered.withheld_kw > (1 + SAME_LIMIT) * issue.withheld_kw
         blocks = block_starts(issue.times, self.site.timeline, issue.block)
-        return block_means((held | metered.flagged).astype(float), blocks) > 0
+        return block_means((held & (issue.high_kw > 0)).astype(float), blocks) > 0

@@ -124,13 +124,13 @@ class Scorer:
             if not issues and np.isfinite(self.ledger.metered(day).made_kw).any():
                 found.unissued.append(day)
             scored = [(issue, self.terms(issue)) for issue in issues]
-            for gate in dict.fromkeys([*(issue.gate for issue in issues), *[FINAL] * bool(issues)]):
+            for gate in {FINAL, *(issue.gate for issue in issues)} if issues else ():
                 terms = self._in_force(day, [s for s in scored if gate in (s[0].gate, FINAL)])
                 found.by_gate.setdefault(gate, Tally()).add(terms)
                 (tally := Tally()).add(terms)
                 found.by_day.setdefault(gate, {})[day] = tally.figures()
         others = sorted(found.by_gate.keys() - {DAY_AHEAD, FINAL})
-        shown = [DAY_AHEAD, *others, *[FINAL] * bool(others)]
+        shown = [DAY_AHEAD, *others, FINAL] if others else [DAY_AHEAD]
         found.by_gate = {gate: found.by_gate[gate] for gate in shown}
         return found
 
@@ -205,7 +205,7 @@ class Scorer:
         found, last = np.full(len(issue.value_kw), np.nan), timeline.day_of(issue.issued) - 1
         for day in range(last, last - PERSISTED_DAYS, -1):
             if np.isnan(found).any():
-                then = self.ledger.metered(day)
+                then = self.ledger.metered(day, like=issue)
                 kw = _at((then.available == 1) & ~then.at_limit(issue.capacity_kw), then.made_kw)
                 places = (issue.times - timeline.day_start(day)) % DAY // issue.step
                 found = filled(found, kw[np.minimum(places, len(kw) - 1)])

@@ -61,6 +61,8 @@ def write_archive(site: Site, site_file: Path, folder: Path, out: Path) -> list[
                 for path in _beside_database(folder):
                     file.write(path, path.relative_to(folder))
             said += _about_bundles(folder)
+        if site.portfolio:
+            said.append("This is the portfolio alone. Back up each of its plants too.")
         if reason := backups.reason_to_keep(store, folder):
             said.append(f"WARNING: {reason}")
         if out.exists():
@@ -165,8 +167,7 @@ def _keep_what_was_issued(store: Store, folder: Path) -> Issue | None:
         suppress(WrongState, *TROUBLE),
         closing((old := connect_to_read(folder / FILE_NAME, store.site)).db),
     ):
-        had = {(each.day, each.number) for each in store.nominations()}
-        store.save(each for each in old.nominations() if (each.day, each.number) not in had)
+        store.save(old.nominations())
         ours, out = (next(each.records(Issue, since=today), None) for each in (store, old))
         if out and out.day == today and (ours is None or out.revision > ours.revision):
             store.save([out])

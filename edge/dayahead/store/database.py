@@ -121,6 +121,8 @@ class Store:
                         "DELETE FROM records WHERE (type, model, key) = (?, ?, ?)", _address(fact)
                     )
                 else:
+                    if isinstance(fact, Nomination):
+                        fact = self._under_a_free_number(fact)
                     body = zlib.compress(fact.model_dump_json().encode())
                     self.db.execute(
                         "REPLACE INTO records VALUES (?, ?, ?, ?)", (*_address(fact), body)
@@ -264,6 +266,17 @@ class Store:
             "SELECT time, name, value FROM slots WHERE time >= ? AND time < ? ORDER BY time, name",
             (start, end),
         )
+
+    def _under_a_free_number(self, issue: Nomination) -> Nomination:
+        """An engine may not know of a stored issue: after a wrong clock, or a disk that failed."""
+        first = issue.day * NUMBERS
+        taken = "SELECT 1 FROM records WHERE (type, model, key) = (?, ?, ?)"
+        if not (issue.void or self.db.execute(taken, _address(issue)).fetchone()):
+            return issue
+        kept = [*self.records(Nomination, since=first, before=first + NUMBERS)]
+        same = [each.number for each in kept if each.identity == issue.identity]
+        free = max((each.number for each in kept), default=0) + 1
+        return issue if issue.number in same else issue.replacing(number=max(same, default=free))
 
     def _save_series(self, fact: Readings | SlotMeans) -> None:
         # A reading of NULL says that its source has stopped being valid.

@@ -13,7 +13,7 @@ from dayahead.basics.files import replacing
 from dayahead.basics.timeline import iso_day, iso_time
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun, column_of
 from dayahead.facts.nominations import Nomination
-from dayahead.facts.reports import CURTAILED
+from dayahead.facts.reports import WITHHELD
 from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead.store.database import Store
@@ -39,7 +39,7 @@ def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
         recent = sorted(open_slots(store))
         names = {*store.names("slots"), *(name for _, name, _ in recent)}
         meter = [METER, *(name for name in (LIMIT, AVAILABLE, *BESIDE_METER) if name in names)]
-        observed = sorted(names - {*meter, CURTAILED})
+        observed = sorted(names - {*meter, WITHHELD})
         forecast = sorted({name for run in store.records(WeatherRun) for name in run.values})
         tables = {
             "meter.csv": (

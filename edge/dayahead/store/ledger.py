@@ -32,7 +32,7 @@ def ledger_of(store: Store, open_days: bool = False) -> Ledger:
     def latest_of(day: int) -> list[Slot]:
         return latest() if day in unclosed else []
 
-    return Ledger(store.site, lambda day: [*store.nominations(day, day + 1)], means)
+    return Ledger(store.site, lru_cache(16)(lambda day: [*store.nominations(day, day + 1)]), means)
 
 
 def open_slots(store: Store) -> Iterator[Slot]:

@@ -107,9 +107,9 @@ class History:
     impossible: Series = field(default_factory=lambda: Series(np.empty(0), np.empty(0)))
     # The outages and limits that were planned, and so known all along.
     schedule: Schedule = field(default_factory=Schedule)
-    # A portfolio's: its plants' reports, and the slots in which one was curtailed without notice.
+    # A portfolio's: its plants' reports, and what their limits withheld.
     reports: Sequence[PlantReport] = ()
-    curtailed: IntArray = field(default_factory=lambda: np.empty(0, np.int64))
+    withheld: Series | None = None
 
     @property
     def meter(self) -> Series:

@@ -46,7 +46,10 @@ class Intake:
     """The router from a site's topics to their decoders. It counts, logs and drops what is bad."""
 
     def __init__(
-        self, site: Site, clock: DataClock, on_report: Callable[[str, bytes], None] | None = None
+        self,
+        site: Site,
+        clock: DataClock,
+        on_report: Callable[[str, str, bytes], None] | None = None,
     ) -> None:
         self.clock, self._topics = clock, site.topics
         self._handlers: dict[str, Callable[..., None]] = {
@@ -61,7 +64,7 @@ class Intake:
         # A portfolio's readings and weather are its plants'. These are the remote ones' topics.
         remote = site.plants[len(site.own_plants) :]
         self._plants = {
-            f"{place_of(plant, 'portfolio')}/{sort}": plant.site.id
+            f"{place_of(plant, 'portfolio')}/{sort}": (plant.site.id, sort)
             for plant in remote
             for sort in ("days", "forecast")
         }
@@ -170,7 +173,7 @@ class Intake:
     def _find_routes(self, topic: str) -> list[Route]:
         """The handlers of a topic. One that an earlier site file left in the session has none."""
         if (plant := self._plants.get(topic)) and (on_report := self._on_report):
-            return [("plants", lambda _, payload: on_report(plant, payload))]
+            return [("plants", lambda _, payload: on_report(*plant, payload))]
         own = next((name for name, each in self._topics.items() if each == topic), None)
         if own and own not in self._handlers:
             return []  # our own output, come back through a wildcard

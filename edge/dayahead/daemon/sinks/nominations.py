@@ -22,13 +22,22 @@ class NominationTopics(Sink):
         return new.nominations is not old.nominations or new.epoch != old.epoch
 
     def deliver(self, new: Snapshot, old: Snapshot) -> Iterator[Publication]:
-        seen = {*map(_mark, old.nominations)}
-        last = {_mark(each) for each in {each.gate: each for each in new.nominations}.values()}
+        """Every new issue; and a gate's last again, if the broker may lack it or has a void one."""
+        before, last = ({each.gate: each for each in s.nominations} for s in (old, new))
+        seen = {each.identity for each in old.nominations}
         for issue in new.nominations:
-            is_new = _mark(issue) not in seen and old.epoch
-            if is_new or (_mark(issue) in last and (new.epoch != old.epoch or not old.epoch)):
-                topic = f"{self.site.prefix}/nomination/{issue.gate}"
-                yield topic, nomination_payload(self.site, issue)
+            if issue is last[issue.gate]:
+                had = before.get(issue.gate)
+                is_due = new.epoch != old.epoch or not had or had.identity != issue.identity
+            else:
+                is_due = bool(seen) and issue.identity not in seen
+            if is_due:
+                yield self._topic(issue.gate), nomination_payload(self.site, issue)
+        for gate in before.keys() - last.keys():
+            yield self._topic(gate), ""
+
+    def _topic(self, gate: str) -> str:
+        return f"{self.site.prefix}/nomination/{gate}"
 
 
 class NominationFiles(Sink):
@@ -46,7 +55,7 @@ class NominationFiles(Sink):
         return new.nominations is not old.nominations
 
     def deliver(self, new: Snapshot, old: Snapshot) -> tuple[()]:
-        marks = {_mark(issue): issue for issue in new.nominations}
+        marks = {f"{issue.file} {issue.issued}": issue for issue in new.nominations}
         for mark, issue in marks.items():
             if issue.text and mark not in self._filed:
                 self._write(issue)
@@ -70,7 +79,3 @@ class NominationFiles(Sink):
                 f"can't write {path}: {error.strerror}. It is tried again each minute, and "
                 "meanwhile dayahead nomination prints it"
             ) from None
-
-
-def _mark(issue: Nomination) -> str:
-    return f"{issue.day} {issue.number} {issue.issued}"
