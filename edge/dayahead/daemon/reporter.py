@@ -14,7 +14,7 @@ from dayahead.engine import Engine, Forecast
 from dayahead.facts.nominations import Nomination
 from dayahead.site import Site
 from dayahead.statement.ledger import Ledger
-from dayahead.statement.scoring import Figures, Scorer, recent_error
+from dayahead.statement.scoring import Figures, recent_error
 
 FASTEST_STATUS_SECONDS = 1.0
 # A folder that can't be written still gets so many of the latest issues, once it can.
@@ -61,7 +61,7 @@ class Reporter:
     def report_finished_days(self, engine: Engine, ledger: Ledger, is_summed: bool) -> None:
         """Score the last days, for the status; and for a portfolio, tell of them."""
         today = engine.timeline.day_of(engine.now or 0)
-        self._error, self._news = recent_error(Scorer(ledger, engine.kind), today), None
+        self._error, self._news = recent_error(ledger, engine.kind, today), None
         if is_summed:
             from dayahead.portfolio.reports import days_report  # few sites need it
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dayahead.facts.nominations import Nomination
-from dayahead.nomination.files import file_name, file_text
 from dayahead.nomination.gates import Opening, Span
 from dayahead.nomination.rule import block_means, block_starts, cheapest_kw, per_kw
 from dayahead.numerics.arrays import FloatArray
@@ -60,4 +59,6 @@ def nominate(forecast: "Forecast", opening: Opening, span: Span, number: int = 1
     )
     if site.nomination is None:
         return issue
+    from dayahead.nomination.files import file_name, file_text  # other sites are spared it
+
     return issue.replacing(file=file_name(site, issue), text=file_text(site, issue))

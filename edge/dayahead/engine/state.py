@@ -7,6 +7,7 @@ from dayahead.engine.combining import REGRESSIONS
 from dayahead.engine.model import Model
 from dayahead.engine.table import Context
 from dayahead.facts import Issue, Learned
+from dayahead.facts.nominations import Nomination
 from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
 from dayahead.learning.learner import Learner
@@ -33,7 +34,8 @@ class EngineState:
         )
         self.physics_fitting = PhysicsFitting(site, model.id, model.trained_days, sources)
         self.issues: dict[int, Issue] = {}
-        self.gates = Gates(site, (each for source in sources for each in source.nominations))
+        others = (each for source in sources for each in source.others)
+        self.gates = Gates(site, (each for each in others if isinstance(each, Nomination)))
         if self.trains_itself:
             self.use_fitted_physics()
         for source in sources:

@@ -4,7 +4,6 @@ from pydantic import BaseModel, Field
 
 from dayahead.facts.fitted import Example, FittedPhysics, Regressions
 from dayahead.facts.issued import Issue, Outcome
-from dayahead.facts.nominations import Nomination
 from dayahead.facts.records import (
     Centroids,
     Checkpoint,
@@ -12,10 +11,10 @@ from dayahead.facts.records import (
     Label,
     ProviderRun,
     Readings,
+    Record,
     Schedule,
     WeatherRun,
 )
-from dayahead.facts.reports import PlantReport
 
 
 class Learned(BaseModel, defer_build=True):
@@ -36,6 +35,6 @@ class Learned(BaseModel, defer_build=True):
     physics: FittedPhysics | None = None
     # Those with a name. The bare topic's is `schedule`.
     calendars: list[Schedule] = []
-    nominations: list[Nomination] = []
-    # A portfolio's last word from each plant.
-    reports: list[PlantReport] = []
+    # A store's nominations, and a portfolio's last reports. No bundle has any, so they need no
+    # schema here, which would take memory.
+    others: list[Record] = Field(default_factory=list, exclude=True)

@@ -33,8 +33,8 @@ class PortfolioEngine(Engine):
         self.plants = Plants(site, model.kind.physics.plants)
         # The sums that are among the readings already, by slot.
         self._metered: dict[int, float] = {}
-        for report in (each for source in sources for each in source.reports):
-            if report.plant in self.plants.sites:
+        for report in (each for source in sources for each in source.others):
+            if isinstance(report, PlantReport):
                 self.plants.take(report)
 
     def add_report(self, report: PlantReport) -> None:

@@ -109,13 +109,15 @@ class Statement:
 class Scorer:
     """An issue is charged by the rule that it was made under, or if it had none, by today's.
 
-    With `current_rule`, all are charged by today's.
+    With `current_rule`, all are charged by today's. Unless it `settles`, it scores only the
+    forecast, and not the nomination.
     """
 
     ledger: Ledger
     kind: Kind
     prices: Prices | None = None
     current_rule: bool = False
+    settles: bool = True
 
     def statement(self, days: range) -> Statement:
         found = Statement(self.ledger.site.site.id, days)
@@ -146,6 +148,7 @@ class Scorer:
         single_kw = export_kw.astype(np.float32)
         inside = (issue.low_kw <= single_kw) & (single_kw <= issue.high_kw)
         lit = counted(issue.high_kw / size_kw, self.kind.physics.has_nights)
+        settles = self.settles and self.kind.unit == "kW"
         return {
             "unmetered": _at(~made, 1),
             "curtailed": _at(curtailed, 1),
@@ -154,7 +157,7 @@ class Scorer:
             "covered": _at(free & lit, inside),
             "ours": _at(np.isfinite(usual), np.abs(export_error)),
             "persistence": _at(free, usual),
-            **(self._settled(issue, export_kw, curtailed) if self.kind.unit == "kW" else {}),
+            **(self._settled(issue, export_kw, curtailed) if settles else {}),
         }
 
     def _settled(self, issue: Nomination, export_kw: FloatArray, curtailed: BoolArray) -> Terms:
@@ -224,10 +227,10 @@ class Scorer:
         return merged | {"late": np.array(late, float)}
 
 
-def recent_error(scorer: Scorer, today: int) -> Figures:
+def recent_error(ledger: Ledger, kind: Kind, today: int) -> Figures:
     """The status's figures: the score of the last days' day-aheads."""
-    days = range(today - scorer.ledger.site.forecast.error_days, today)
-    found = scorer.statement(days)
+    days = range(today - ledger.site.forecast.error_days, today)
+    found = Scorer(ledger, kind, settles=False).statement(days)
     figures = found.by_gate[DAY_AHEAD].figures()
     scored = sum(bool(each["slots"]) for each in found.by_day[DAY_AHEAD].values())
     shown = "mae_kw", "bias_kw", "export_mae_kw", "export_bias_kw", "coverage_80", "skill"

@@ -1,11 +1,9 @@
 """The tables that keep the engine's facts. `docs/reference/formats.md` describes them."""
 
-import heapq
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
 from itertools import repeat
-from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -36,7 +34,6 @@ from dayahead.facts.reports import PlantDays, PlantForecast, PlantReport
 from dayahead.learning.learner import KEPT_LABELS, KEPT_OUTCOMES
 from dayahead.learning.self_training import KEPT_EXAMPLES
 from dayahead.memory.library import MOST_DAYS, WARM_DAYS
-from dayahead.nomination.earlier import nomination_of_issue
 from dayahead.nomination.gates import MOST_KEPT_DAYS
 from dayahead.site import Site
 from dayahead.slots.providers import MOST_PROVIDERS, ProviderBook
@@ -160,19 +157,19 @@ class Store:
             examples=list(self.records(Example, newest=KEPT_EXAMPLES)),
             regressions=next(self.records(Regressions, model), None),
             physics=next(self.records(FittedPhysics, model), None),
-            nominations=[*self.nominations(self._first_open_issue(progress))],
-            reports=[
-                report
-                for plant in self.site.plants
-                for form in (PlantForecast, PlantDays)
-                for report in self.records(form, plant.site.id)
-            ],
+            others=[*self.nominations(self._first_open_issue(progress)), *self._reports()],
         )
+
+    def _reports(self) -> Iterator[PlantReport]:
+        for plant in self.site.plants:
+            yield from self.records(PlantForecast, plant.site.id)
+            yield from self.records(PlantDays, plant.site.id)
 
     def nominations(self, first: int = 0, end: int = _NEVER) -> Iterator[Nomination]:
         """The issues for these delivery days, in order, with those of earlier releases."""
         kept = self.records(Nomination, since=first * NUMBERS, before=end * NUMBERS)
-        return heapq.merge(kept, self.unkept_issues(first, end), key=attrgetter("day"))
+        unkept = [*self.unkept_issues(first, end)]
+        return iter(sorted([*kept, *unkept], key=lambda each: each.day)) if unkept else kept
 
     def unkept_issues(self, first: int = 0, end: int = _NEVER) -> Iterator[Nomination]:
         """The day-aheads of releases up to 0.2.0, which stored no nomination for them."""
@@ -184,6 +181,8 @@ class Store:
             (first - 1, end - 1),
         )
         for (day,) in keys.fetchall():
+            from dayahead.nomination.earlier import nomination_of_issue  # seldom needed
+
             issue = next(self.records(Issue, since=day, before=day + 1))
             if issue.day_ahead and issue.issued not in self.progress().void_issues:
                 yield nomination_of_issue(self.site, issue)
