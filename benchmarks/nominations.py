@@ -13,11 +13,11 @@ from backtests import backtest
 from plants import Plant, with_forecasts
 
 from dayahead.engine.nominating import nominate
+from dayahead.engine.scenarios import ScenarioModel
 from dayahead.facts import Outcome
 from dayahead.learning.learner import KEPT_OUTCOMES
 from dayahead.nomination.gates import Gates
 from dayahead.numerics.quantiles import PERCENTS, SCORES, at_scores, normal_scores
-from dayahead.outputs.scenarios import Scenarios
 from dayahead.portfolio import plants as known
 from dayahead.site.loading import site_of
 from dayahead.site.nomination import DAY_AHEAD
@@ -71,7 +71,7 @@ def scenario_scores(result, window):
     scores, ramps, size_kw = np.zeros(3), [], RAMP_SHARE * result.site.site.capacity_kw
     for forecast in result.forecasts:
         known_days = [day for day in sorted(outcomes) if day < forecast.today][-KEPT_OUTCOMES:]
-        scenarios = Scenarios.of(forecast, {day: outcomes[day] for day in known_days}, "value")
+        scenarios = ScenarioModel.of(forecast, {day: outcomes[day] for day in known_days}, "value")
         actual = result.available.measured(forecast.times, timeline.step)
         slots = slots_in_window(forecast.times, forecast.issued, timeline, window) & forecast.live
         paths = scenarios.paths(PATHS)[scored := slots & np.isfinite(actual)]

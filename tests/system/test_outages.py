@@ -6,7 +6,7 @@ import pytest
 from dayahead.basics.timeline import DAY, HOUR, MINUTE, iso_time
 from dayahead.daemon.mqtt import bus
 from dayahead.store.opening import open_store
-from tests.support.processes import dayahead
+from tests.support.processes import dayahead, eventually
 from tests.support.simulated import SimulatedSite, in_the_background, weather_run
 from tests.support.sites import at
 
@@ -52,6 +52,12 @@ def slowly():
     bus.LARGEST_BATCH = 2
 
 
+def start_on_a_backlog(site):
+    """Time stands still until it reads, or a busy machine would use that up in starting."""
+    site.start(prepare=slowly)
+    eventually(lambda: "dropped a message" in site.log)
+
+
 @pytest.mark.parametrize("keys", ["", OLD_BROKER], ids=["5", "3.1.1"])
 def test_a_backlog_is_over_when_it_is_drained_and_not_before(started, keys):
     site = started(keys)
@@ -60,7 +66,7 @@ def test_a_backlog_is_over_when_it_is_drained_and_not_before(started, keys):
         site.publish("meter", "77")
     site.set_time(TEN + HOUR)
     site.publish("weather_forecast", weather_run(site.now))
-    site.start(prepare=slowly)
+    start_on_a_backlog(site)
     site.until(lambda: "backlog" in site.alarms(), most_seconds=100)
     # On a busy machine the draining uses up its time, and the daemon needs a little more to settle.
     site.until(lambda: "alarm backlog has cleared" in site.log, most_seconds=300)
@@ -87,7 +93,7 @@ def test_losing_the_broker_in_a_backlog_stops_nothing(started):
         site.publish("meter", "77")
     site.set_time(TEN + HOUR)
     site.publish("weather_forecast", weather_run(TEN - MINUTE))
-    site.start(prepare=slowly)
+    start_on_a_backlog(site)
     site.until(lambda: site.status().get("rejected"), most_seconds=100)
     site.stop_broker()
     site.until(lambda: "broker" in site.alarms() and "issued tomorrow" in site.log)

@@ -146,7 +146,8 @@ def test_a_shorter_horizon_clears_the_plcs_numbers_for_the_dropped_days(broker, 
         late.publish("end", 1)
         late.payload("end")
         assert {topic for topic in late.received if "energy_day" in topic} == {
-            "plc/energy_day_2_kwh"
+            "plc/energy_day_2_kwh",
+            "plc/export/energy_day_2_kwh",
         }
 
 

@@ -14,7 +14,7 @@ from dayahead.engine.nominating import nominate
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER
 from dayahead.facts.nominations import Nomination
 from dayahead.facts.reports import WITHHELD
-from dayahead.nomination.gates import Gates, Span
+from dayahead.nomination.gates import DeliverySpan, Gates
 from dayahead.numerics.arrays import FloatArray, filled
 from dayahead.site import Site
 from dayahead.site.nomination import DAY_AHEAD
@@ -57,7 +57,10 @@ def issues_of_24h(forecasts: Sequence[Forecast], issues: Sequence[Nomination]) -
     for forecast in forecasts:
         today, midnight = forecast.today, forecast.site.timeline.day_start(forecast.today + 1)
         start = gates.first_block(today, forecast.issued)
-        for span in (Span(today, start, midnight), Span(today + 1, midnight, start + DAY)):
+        for span in (
+            DeliverySpan(today, start, midnight),
+            DeliverySpan(today + 1, midnight, start + DAY),
+        ):
             if span.start < span.end:
                 found.append(nominate(forecast, gates.day_ahead(today), span))
     return sorted(found, key=lambda each: each.issued)

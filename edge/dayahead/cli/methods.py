@@ -62,6 +62,8 @@ _ANY_PLACE = {"id": "any", "timezone": "UTC", "latitude": 0.0, "longitude": 0.0}
 def method_lines() -> list[str]:
     defaults = {}
     for kind in get_args(PlantSection.model_fields["kind"].annotation):
+        if kind == "portfolio":
+            continue  # its plants have the methods
         size = {} if kind == "price" else {"capacity_kw": 1.0}
         site = Site.model_validate({"site": _ANY_PLACE | {"kind": kind} | size})
         defaults[kind] = kind_of(site).defaults

@@ -34,7 +34,7 @@ class Reporter:
         # What in the last status would soon call for another if it changed, or None if one is due.
         self._news: object = None
         self._status_at = -float("inf")
-        self._error: Figures = {"days": 0, "mae_kw": None, "bias_kw": None}
+        self._error: Figures | None = None
 
     @property
     def status_age(self) -> float:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dayahead.facts.nominations import Nomination
-from dayahead.nomination.gates import Opening, Span
+from dayahead.nomination.gates import DeliverySpan, Opening
 from dayahead.nomination.rule import block_means, block_starts, cheapest_kw, per_kw
 from dayahead.numerics.arrays import FloatArray
 
@@ -28,7 +28,9 @@ def nominated_kw(forecast: "Forecast") -> FloatArray:
     return kw if rule.digits is None else (kw * factor).round(rule.digits) / factor
 
 
-def nominate(forecast: "Forecast", opening: Opening, span: Span, number: int = 1) -> Nomination:
+def nominate(
+    forecast: "Forecast", opening: Opening, span: DeliverySpan, number: int = 1
+) -> Nomination:
     site, export = forecast.site, forecast.export
     slots = (forecast.times >= span.start) & (forecast.times < span.end)
     issue = Nomination(

@@ -21,7 +21,7 @@ class Opening(NamedTuple):
     gate: Gate
 
 
-class Span(NamedTuple):
+class DeliverySpan(NamedTuple):
     """The day that an issue is for, and the span of it that it covers."""
 
     day: int
@@ -53,7 +53,7 @@ class Gates:
         kept = (o for o in others if o.due != first.due or self.span(o) != self.span(first))
         return sorted([first, *kept], key=lambda opening: opening.due)
 
-    def span(self, opening: Opening, now: float = 0) -> Span:
+    def span(self, opening: Opening, now: float = 0) -> DeliverySpan:
         """From the first block that the notice allows. For `today`, that may lie past midnight.
 
         The notice counts from the gate's time, or from `now` if that is late.
@@ -68,7 +68,7 @@ class Gates:
         start, end = self.first_block(day, earliest), timeline.day_start(day + 1)
         if gate.hours:
             end = min(end, self.first_block(day, start + gate.hours * HOUR))
-        return Span(day, start, end)
+        return DeliverySpan(day, start, end)
 
     def due(self, now: float) -> list[Opening]:
         """The gates, but for the day-ahead's, that have opened today and not yet issued.

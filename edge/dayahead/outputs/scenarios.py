@@ -1,53 +1,22 @@
-"""A forecast's scenarios and ramps, and their payload."""
+"""The payload of a forecast's scenarios and ramps."""
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
-
-from dayahead.basics.timeline import MINUTE, iso_day, iso_time
+from dayahead.basics.timeline import iso_day, iso_time
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.payload import PAYLOAD_SCHEMA, digits_of
+from dayahead.engine.scenarios import ScenarioModel
 from dayahead.facts import Outcome
-from dayahead.numerics.arrays import FloatArray
 from dayahead.site.nomination import ScenariosSection
-from dayahead.sums.dependence import Dependence, Errors
-from dayahead.sums.scenarios import Ramps, paths, ramps
-
-
-@dataclass(frozen=True)
-class Scenarios:
-    """What the paths are drawn from: one of a forecast's curves, and how its errors persist."""
-
-    forecast: Forecast
-    percentiles_kw: FloatArray
-    dependence: Dependence
-
-    @classmethod
-    def of(cls, forecast: Forecast, outcomes: Mapping[int, Outcome], curve: str) -> Self:
-        source = forecast if curve == "value" else getattr(forecast, curve)
-        errors = Errors.of(forecast.site.timeline.step, outcomes)
-        return cls(forecast, source.percentiles_kw, Dependence.of([errors]))
-
-    def paths(self, count: int, seed: int = 0) -> FloatArray:
-        """A row a slot, and a column a path."""
-        step = self.forecast.site.timeline.step
-        return np.array([*paths(self.percentiles_kw, self.dependence, step, count, seed)])
-
-    def ramps(self, size_kw: float, minutes: int) -> Ramps:
-        timeline = self.forecast.site.timeline
-        days = np.array([*map(timeline.day_of, self.forecast.times.tolist())])
-        seconds = minutes * MINUTE
-        return ramps(self.percentiles_kw, days, self.dependence, timeline.step, size_kw, seconds)
 
 
 def scenarios_payload(
     forecast: Forecast, outcomes: Mapping[int, Outcome], asked: ScenariosSection
 ) -> str:
     site, kind = forecast.site, forecast.model.kind
-    scenarios = Scenarios.of(forecast, outcomes, asked.curve)
+    scenarios = ScenarioModel.of(forecast, outcomes, asked.curve)
     payload: dict[str, Any] = {
         "schema": PAYLOAD_SCHEMA,
         "site": site.site.id,

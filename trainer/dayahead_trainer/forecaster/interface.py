@@ -15,7 +15,7 @@ from dayahead.basics.errors import HistoryError, SiteError
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.bundle import Bundle
 from dayahead.engine import Engine, Forecast
-from dayahead.outputs.scenarios import Scenarios
+from dayahead.engine.scenarios import ScenarioModel
 from dayahead.site import Site, load_site
 from dayahead.site.loading import site_of
 from dayahead.vetting.causes import faults_text
@@ -143,7 +143,7 @@ class Forecaster:
             )
         self.site.replacing("scenarios", curve=curve)
         engine, forecast = self._forecast_at(at)
-        return paths_frame(Scenarios.of(forecast, engine.learning.outcomes, curve), count, seed)
+        return paths_frame(ScenarioModel.of(forecast, engine.learning.outcomes, curve), count, seed)
 
     def ramps(
         self, size_kw: float, minutes: int = 60, at: Moment | None = None, *, curve: str = "output"
@@ -155,7 +155,7 @@ class Forecaster:
         self.site.replacing("scenarios", curve=curve, ramp_kw=size_kw, ramp_minutes=minutes)
         engine, forecast = self._forecast_at(at)
         return ramps_frame(
-            Scenarios.of(forecast, engine.learning.outcomes, curve), size_kw, minutes
+            ScenarioModel.of(forecast, engine.learning.outcomes, curve), size_kw, minutes
         )
 
     def backtest(

@@ -7,10 +7,10 @@ import pandas as pd
 
 from dayahead.basics.timeline import iso_day
 from dayahead.engine import Forecast
+from dayahead.engine.scenarios import ScenarioModel
 from dayahead.engine.table import ForecastTable
 from dayahead.numerics.arrays import FloatArray, IntArray, known_mean
 from dayahead.numerics.quantiles import median_of
-from dayahead.outputs.scenarios import Scenarios
 from dayahead_trainer.delivery import added_columns
 from dayahead_trainer.history import Series
 
@@ -24,12 +24,12 @@ def curve_frame(forecast: Forecast, constrained: bool | None = None) -> pd.DataF
     return pd.DataFrame({"value": forecast.value_kw, **columns}, _utc(forecast.times, "time"))
 
 
-def paths_frame(scenarios: Scenarios, count: int, seed: int) -> pd.DataFrame:
+def paths_frame(scenarios: ScenarioModel, count: int, seed: int) -> pd.DataFrame:
     times = _utc(scenarios.forecast.times, "time")
     return pd.DataFrame(scenarios.paths(count, seed), times, pd.RangeIndex(count, name="path"))
 
 
-def ramps_frame(scenarios: Scenarios, size_kw: float, minutes: int) -> pd.DataFrame:
+def ramps_frame(scenarios: ScenarioModel, size_kw: float, minutes: int) -> pd.DataFrame:
     found, times = scenarios.ramps(size_kw, minutes), _utc(scenarios.forecast.times, "time")
     frame = pd.DataFrame({"up": found.up, "down": found.down}, times)
     frame.attrs["by_day"] = {iso_day(day): chance for day, chance in found.by_day.items()}

@@ -26,7 +26,7 @@ def online_status(
     forecast: Forecast | None,
     intake: Intake,
     alarms: dict[str, str],
-    error: dict[str, Any],
+    error: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     next_day, *later = engine.learning.by_lead.values()
     labels = sorted(engine.learning.labels.items())
@@ -48,7 +48,7 @@ def online_status(
             {"date": iso_day(day), "cluster": label.cluster, "pattern": label.name}
             for day, label in labels[-SHOWN_LABELS:]
         ],
-        "error": error,
+        "error": error or {"days": 0, "mae_kw": None, "bias_kw": None},
         "nominations": last_issues(engine),
         **({"plants": dict(forecast.plants)} if forecast and forecast.plants else {}),
         "later_days": [

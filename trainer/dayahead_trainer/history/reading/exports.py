@@ -6,7 +6,6 @@ from pathlib import Path
 
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, column_of
 from dayahead.site.history import ReadingKeys
-from dayahead.store.export import ISSUES_FILE
 
 ALWAYS_EXPORTED = ("meter.csv", "forecast.csv", "observed.csv")
 _OTHERS = (*ALWAYS_EXPORTED[1:], "providers.csv")
@@ -68,7 +67,7 @@ def _alone(path: Path) -> Likeness:
         return Likeness.NONE
     lines = start.decode(errors="replace").splitlines()
     header, *rows = (lines[:-1] if len(start) == _SAMPLE_BYTES else lines) or [""]
-    if path.name == ISSUES_FILE and header.startswith("date,number,gate,"):
+    if path.name == "nominations.csv" and header.startswith("date,number,gate,"):
         return Likeness.FILE
     stamps = 2 if header.startswith("issued,") else 1
     cells = [row.split(",") for row in rows]
