@@ -35,7 +35,7 @@ def print_nomination(store: Store, arguments: Namespace) -> None:
     if store.site.site.kind == "price":
         raise DayaheadError("A price is not nominated.")
     day = arguments.date.toordinal() if arguments.date else _today(store) + 1
-    if not (issues := [*store.nominations(day, day + 1)]):
+    if not (issues := ledger_of(store).issues(day)):
         raise StateError(f"Nothing was issued for {iso_day(day)}. {_what_is_kept(store)}")
     if arguments.list:
         print(aligned([_HEADINGS, *(_described(store, each) for each in issues)]))

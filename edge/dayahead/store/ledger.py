@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from dayahead.facts.nominations import Nomination
 from dayahead.kinds import kind_of
 from dayahead.memory.site_memory import SiteMemory
 from dayahead.numerics.arrays import FloatArray
@@ -32,7 +33,12 @@ def ledger_of(store: Store, open_days: bool = False) -> Ledger:
     def latest_of(day: int) -> list[Slot]:
         return latest() if day in unclosed else []
 
-    return Ledger(store.site, lru_cache(16)(lambda day: [*store.nominations(day, day + 1)]), means)
+    @lru_cache(16)
+    def issues(day: int) -> list[Nomination]:
+        """By time, since one that a restore carried over may have had to take a later number."""
+        return sorted(store.nominations(day, day + 1), key=lambda each: each.issued)
+
+    return Ledger(store.site, issues, means)
 
 
 def open_slots(store: Store) -> Iterator[Slot]:
