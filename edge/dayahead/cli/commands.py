@@ -148,6 +148,24 @@ def outage(arguments: Namespace) -> None:
     getattr(outages, f"{arguments.action}_command")(site_of(arguments), arguments)
 
 
+def nomination(arguments: Namespace) -> None:
+    from dayahead.cli import statements
+
+    statements.on_the_state(statements.print_nomination, arguments)
+
+
+def score(arguments: Namespace) -> None:
+    from dayahead.cli import statements
+
+    statements.on_the_state(statements.print_score, arguments)
+
+
+def explain(arguments: Namespace) -> None:
+    from dayahead.cli import statements
+
+    statements.on_the_state(statements.print_explanation, arguments)
+
+
 def backup(arguments: Namespace) -> None:
     from dayahead.store.archives import write_archive
 

@@ -11,6 +11,7 @@ from dayahead.facts.records import (
     Label,
     ProviderRun,
     Readings,
+    Record,
     Schedule,
     WeatherRun,
 )
@@ -34,3 +35,6 @@ class Learned(BaseModel, defer_build=True):
     physics: FittedPhysics | None = None
     # Those with a name. The bare topic's is `schedule`.
     calendars: list[Schedule] = []
+    # A store's nominations, and a portfolio's last reports. No bundle has any, so they need no
+    # schema here, which would take memory.
+    others: list[Record] = Field(default_factory=list, exclude=True)

@@ -67,6 +67,8 @@ def _alone(path: Path) -> Likeness:
         return Likeness.NONE
     lines = start.decode(errors="replace").splitlines()
     header, *rows = (lines[:-1] if len(start) == _SAMPLE_BYTES else lines) or [""]
+    if path.name == "nominations.csv" and header.startswith("date,number,gate,"):
+        return Likeness.FILE
     stamps = 2 if header.startswith("issued,") else 1
     cells = [row.split(",") for row in rows]
     if not re.match("(issued,)?time(,|$)", header) or not all(
