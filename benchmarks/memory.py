@@ -27,6 +27,9 @@ from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.training import train
 
 CAP_MB, FLOODED_DAYS = 300, 6
+# Address space that is reserved and hardly touched: two BLAS buffers of 32 MB, and two threads'
+# stacks of 8. `prlimit --data` counts it, and the unit's `MemoryMax` doesn't.
+RESERVED_MB = 80
 
 
 def decade(data):
@@ -205,13 +208,14 @@ def _fill_past(site, state):
 
 
 def limits(data):
-    """The kernel holds the daemon to the unit's cap. It counts all memory that could be written."""
+    """The kernel holds the daemon's private memory to the unit's cap."""
     path, rows = scratch() / "site.toml", []
     text = (data / "pvod-01/site.toml").read_text()
     path.write_text(text.replace("step_minutes = 15", "step_minutes = 5\ndays_ahead = 7"))
     site, random = load_site(path), np.random.default_rng(0)
     start = site.timeline.day_start(START.toordinal())
-    capped = ["prlimit", f"--data={CAP_MB * 2**20}", sys.executable, "-m", "dayahead"]
+    cap = f"--data={(CAP_MB + RESERVED_MB) * 2**20}"
+    capped = ["prlimit", cap, sys.executable, "-m", "dayahead"]
     cases = {
         "8 models of 16 variables, each hour": (1, (8, 16, 60, 0, 0)),
         "every limit reached, every 6 hours": (6, (4, 128, 10, 32, 128)),
@@ -236,6 +240,7 @@ def limits(data):
             status = rig.plants[0].received["status"][-1]
             assert not status["rejected"], status["last_rejection"]
             assert "MemoryError" not in rig.daemon.log
+            assert rig.peak_mb < CAP_MB, rows
     days = [f"{days} days" for days in range(2, FLOODED_DAYS, 2)]
     days.append("2 more, with two years stored")
     table(f"Peak resident MB, under a cap of {CAP_MB}", ["sent", *days], rows)
