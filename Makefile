@@ -16,10 +16,11 @@ test-all: CHOSEN =
 test-all: test
 
 test: .venv/.dev
-	@scripts/need-packages mosquitto:mosquitto chromium:chromium systemd-analyze:systemd openssl:openssl npm:npm
-	@$(MAKE) --quiet .venv/node_modules
+	@scripts/need-packages mosquitto:mosquitto chromium:chromium systemd-analyze:systemd openssl:openssl npm:npm mbpoll:mbpoll
+	@$(MAKE) --quiet .venv/.npm
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	.venv/node_modules/.bin/biome ci --error-on-warnings
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	@# The tests start hundreds of processes, which may not be allowed to write bytecode.
@@ -47,7 +48,8 @@ wheels: | $(BIN)/pip
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist/wheels .
 	$(BIN)/pip download --quiet --dest dist/wheels --only-binary=:all: \
 		--python-version $(PYTHON_VERSION) \
-		$(foreach libc,_2_28 _2_27 2014,--platform manylinux$(libc)_$(MACHINE)) dist/wheels/dayahead-*.whl
+		$(foreach libc,_2_28 _2_27 2014,--platform manylinux$(libc)_$(MACHINE)) \
+		"$$(echo dist/wheels/dayahead-*.whl)[modbus]"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "dayahead needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
@@ -60,9 +62,10 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.dev: .venv/.train
-	$(BIN)/pip install --quiet --editable ".[train,dev]"
+	$(BIN)/pip install --quiet --editable ".[train,modbus,dev]"
 	@touch $@
 
-# An independent Sparkplug B codec, for the tests to check ours against.
-.venv/node_modules:
-	npm install --silent --no-save --ignore-scripts --prefix .venv sparkplug-payload@1.0.3
+# An independent Sparkplug B codec, for the tests to check ours against, and the page's linter.
+.venv/.npm: Makefile
+	npm install --silent --no-save --ignore-scripts --prefix .venv sparkplug-payload@1.0.3 @biomejs/biome@2.6.12
+	@touch $@

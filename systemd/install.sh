@@ -97,11 +97,11 @@ chmod 755 "$environment"
 trap 'rm -rf "$environment"' EXIT
 "$python" -m venv "$environment"
 if [ -n "$wheels" ]; then
-    "$environment/bin/pip" install --quiet --no-index --find-links "$wheels" dayahead ||
+    "$environment/bin/pip" install --quiet --no-index --find-links "$wheels" "dayahead[modbus]" ||
         fail "$wheels doesn't suit this machine. Make it with: make wheels ARCH=$(uname -m)" \
             "PYTHON_VERSION=$("$python" -c 'import sys; print("%d.%d" % sys.version_info[:2])')"
 else
-    "$environment/bin/pip" install --quiet "$here/.."
+    "$environment/bin/pip" install --quiet "$here/..[modbus]"
 fi
 ORT_DISABLE_TELEMETRY=1 "$environment/bin/python" -I -c 'import dayahead.daemon.runner, onnxruntime'
 mkdir "$environment/units"

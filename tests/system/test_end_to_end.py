@@ -1,3 +1,7 @@
+import os
+import re
+import subprocess
+import sys
 from contextlib import closing
 from datetime import timedelta
 
@@ -9,6 +13,7 @@ from dayahead.basics.timeline import HOUR, iso_time
 from dayahead_trainer.demo.plant import ReplayedPlant
 from dayahead_trainer.history.messages import messages_between
 from tests.support.processes import Daemon, dayahead, offline, online
+from tests.support.web import Reader
 
 DAYS = 9
 
@@ -66,8 +71,24 @@ def test_daemon_publishes_what_the_backtest_gives(plant, broker, tmp_path):
     assert_allclose(exported, sent, atol=1e-6)
 
 
-def test_demo():
-    shown = dayahead("demo").stdout
-    assert "SIMULATED" in shown
-    assert "Tomorrow, 2013-06-22" in shown
-    assert shown.count("x") > 50
+@pytest.mark.thorough
+def test_the_demo_ends_by_itself_where_there_is_no_terminal():
+    assert "page was at http://127.0.0.1:" in dayahead("demo").stdout
+
+
+def test_the_demo_serves_its_page_until_a_key_is_pressed():
+    keyboard, terminal = os.openpty()
+    command, shown = [sys.executable, "-m", "dayahead", "demo"], b""
+    with subprocess.Popen(command, stdin=terminal, stdout=terminal) as demo:
+        os.close(terminal)
+        while b"any key" not in shown:
+            shown += os.read(keyboard, 4096)
+        assert b"SIMULATED" in shown
+        assert b"Tomorrow, 2013-06-22" in shown
+        assert shown.count(b"x") > 50
+        page = Reader(int(re.search(rb"http://127.0.0.1:(\d+)/", shown)[1]))
+        assert page.json("/api/sites/demo/now")["issued"] == "2013-06-21T20:00:00Z"
+        os.write(keyboard, b" ")
+        assert demo.wait(30) == 0
+    os.close(keyboard)
+    assert page.get("/").status is None

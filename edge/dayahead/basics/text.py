@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 
 
 def decode_text(raw: bytes, otherwise: str = "utf-8-sig") -> str:
@@ -45,6 +46,16 @@ def as_on_disk(name: str) -> str:
         return os.fsdecode(os.fsencode(name))
     except UnicodeError:
         return os.fsdecode(name.encode(errors="surrogateescape"))
+
+
+def as_cell(value: object) -> object:
+    """A value for a CSV file. A spreadsheet would run some text as a formula, so that is marked.
+
+    >>> as_cell("=1+1"), as_cell("-2.5e-3"), as_cell(-2.5)
+    ("'=1+1", '-2.5e-3', -2.5)
+    """
+    is_formula = isinstance(value, str) and re.match(r"\s*(?!-[\d.]+(e[-+]?\d+)?\Z)[-+=@]", value)
+    return f"'{value}" if is_formula else value
 
 
 def aligned(rows: list[list[str]]) -> str:

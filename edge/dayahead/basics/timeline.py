@@ -1,5 +1,6 @@
 """Slots and local days. Times are seconds since 1970 in UTC; days are `date.toordinal()`."""
 
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
 from functools import lru_cache
@@ -99,6 +100,10 @@ def iso_time(moment: float) -> str:
     '2019-03-01T00:00:00Z'
     """
     return datetime.fromtimestamp(int(moment), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def days_of_month(first: date) -> range:
+    return range(first.toordinal(), first.toordinal() + monthrange(first.year, first.month)[1])
 
 
 def iso_day(day: int) -> str:

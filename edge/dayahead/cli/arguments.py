@@ -1,10 +1,10 @@
 """From a command's arguments to its site files and state folder."""
 
 from argparse import Namespace
-from calendar import monthrange
 from pathlib import Path
 
 from dayahead.basics.errors import DayaheadError, SiteError
+from dayahead.basics.timeline import days_of_month
 from dayahead.site import Site, load_site
 from dayahead.site.loading import installed_site_files, site_files, with_their_plants
 
@@ -14,6 +14,8 @@ def site_of(arguments: Namespace, path: Path | None = None) -> Site:
         raise SiteError(
             f"{path} is no site file. Name the site file first, and the backup after it."
         )
+    if path.is_dir():
+        raise SiteError(f"{path} is a folder, and this command is for one site. Name its file.")
     host, port = getattr(arguments, "broker", None) or (None, None)
     return load_site(path).replacing("mqtt", host=host, port=port)
 
@@ -43,8 +45,7 @@ def days_of(arguments: Namespace, usual: range) -> range:
     if month := arguments.month:
         if start or end:
             raise DayaheadError("Give either --month, or --from and --to.")
-        first = month.toordinal()
-        return range(first, first + monthrange(month.year, month.month)[1])
+        return days_of_month(month)
     if start and end and end <= start:
         raise DayaheadError(f"--to ({end}) is the day after the last, so must follow --from.")
     return range(

@@ -6,9 +6,11 @@ from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
 
-from dayahead.basics.errors import DayaheadError, StateError
+from dayahead.basics.errors import DayaheadError, SiteError, StateError
 from dayahead.cli import on_workstation
 from dayahead.cli.arguments import own_state_of, paths_of, site_of, state_of
+from dayahead.site import Site
+from dayahead.site.ports import WebSection
 
 
 def check(arguments: Namespace) -> int:
@@ -17,11 +19,24 @@ def check(arguments: Namespace) -> int:
     site, failed = site_of(arguments), False
     listen = arguments.broker or arguments.listen
     print(f"{arguments.site} is a valid site file.")
+    if site.web and (problem := _page_problem(site.web)):
+        print(f"WARNING: as it runs here, {problem}.")
     if site.history.meter and not (listen and find_spec("pandas") is None):
         failed = on_workstation("check", arguments) == 1
     if listen:
         failed |= not show_decoded(site, arguments.listen or 15.0)
     return int(failed)
+
+
+def _page_problem(keys: WebSection) -> str | None:
+    """It is no error, since the unit may have a credential that this command has not."""
+    from dayahead.daemon.web.guard import Guard
+
+    try:
+        Guard(keys)
+    except SiteError as error:
+        return str(error).rstrip(".")
+    return None
 
 
 def methods(_: Namespace) -> None:
@@ -78,28 +93,34 @@ def _publish_weather(arguments: Namespace) -> int:
     return int(failed)
 
 
-def export(arguments: Namespace) -> None:
+def export(arguments: Namespace) -> int:
+    from dayahead.cli.folders import EachSite
     from dayahead.store.export import export_history
 
-    site = site_of(arguments)
-    for name, rows in export_history(site, state_of(site, arguments), arguments.out).items():
-        print(f"{arguments.out / name}: {rows:,} rows")
+    def write(site: Site, state: Path) -> None:
+        out = arguments.out / site.site.id if arguments.site.is_dir() else arguments.out
+        for name, rows in export_history(site, state, out).items():
+            print(f"{out / name}: {rows:,} rows")
+
+    return int(EachSite(arguments, write).failed)
 
 
-def model(arguments: Namespace) -> None:
+def model(arguments: Namespace) -> int | None:
     from dayahead.cli import models
 
-    site = site_of(arguments)
-    getattr(models, f"{arguments.action}_command")(site, own_state_of(site, arguments), arguments)
+    return getattr(models, f"{arguments.action}_command")(arguments)
 
 
 def status(arguments: Namespace) -> int:
     from dayahead.cli.monitoring import show_status
 
-    site = site_of(arguments)
-    return show_status(
-        site, None if arguments.broker else state_of(site, arguments), arguments.json
-    )
+    return show_status(arguments)
+
+
+def web(arguments: Namespace) -> None:
+    from dayahead.cli.fleet_page import serve_fleet
+
+    serve_fleet(arguments)
 
 
 def watch(arguments: Namespace) -> None:
@@ -154,10 +175,10 @@ def nomination(arguments: Namespace) -> None:
     statements.on_the_state(statements.print_nomination, arguments)
 
 
-def score(arguments: Namespace) -> None:
+def score(arguments: Namespace) -> int:
     from dayahead.cli import statements
 
-    statements.on_the_state(statements.print_score, arguments)
+    return statements.print_scores(arguments)
 
 
 def explain(arguments: Namespace) -> None:

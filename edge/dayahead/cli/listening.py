@@ -1,6 +1,7 @@
 """`dayahead check --broker`: show what the daemon would make of each topic."""
 
 import time
+from collections.abc import Iterator
 from contextlib import closing
 
 import numpy as np
@@ -10,6 +11,7 @@ from dayahead.basics.series import key_of
 from dayahead.basics.timeline import MINUTE, iso_time
 from dayahead.cli.quiet import only_errors
 from dayahead.daemon.ingest.clocks import SystemClock
+from dayahead.daemon.ingest.devices import Devices
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
 from dayahead.engine import Engine, Model
@@ -28,9 +30,11 @@ def show_decoded(site: Site, seconds: float) -> bool:
     counts, sound = dict[str, int](), True
     print("\nListening to {}:{} for {:g} s...".format(*site.mqtt.address, seconds), flush=True)
     deadline = time.monotonic() + seconds
-    with closing(Bus(site.mqtt, intake.topics)) as bus:
+    with closing(Bus(site.mqtt, intake.topics)) as bus, closing(Devices(intake)) as devices:
         bus.optional = intake.optional_topics
         while time.monotonic() < deadline:
+            for line in _polled(devices, engine, counts):
+                print(line, flush=True)
             for message in bus.receive():
                 topic, rejected = message.topic, intake.rejected.total()
                 intake.take(engine, topic, message.payload)
@@ -50,20 +54,30 @@ def show_decoded(site: Site, seconds: float) -> bool:
             intake.prompt(bus)
             wait_for_traffic([bus], 0.1)
         problem = bus.problem or (None if bus.ready else "the broker has not answered")
-    if problem:
-        print(f"PROBLEM: {problem}")
+    if intake.polled and sound and intake.last_rejection:
+        print(f"DROPPED: {intake.last_rejection}")
+        sound = False
+    if problems := [*filter(None, [problem]), *devices.problems()]:
+        print(*(f"PROBLEM: {each}" for each in problems), sep="\n")
         return False
     if len(parts := [key.part for key in engine.memory.streams.metered()]) > 1:
         print(
             f"These are summed as the plant, so check that each is a part of it: {', '.join(parts)}"
         )
-    wanted = [each for mapper in intake.mappers for each in mapper.filters[:1]] or [
-        site.topics["meter"]
-    ]
+    wanted = [each for mapper in intake.mappers for each in mapper.filters[:1]]
+    wanted += [] if intake.mappers else [site.topics["meter"]]
     for each in (*wanted, site.topics["weather_forecast"]):
         if not any(topic_matches_sub(f"{each}/#".replace("#/#", "#"), topic) for topic in counts):
             print(f"Nothing came on {each}. If it is sent less often, use a longer --listen.")
     return sound
+
+
+def _polled(devices: Devices, engine: Engine, counts: dict[str, int]) -> Iterator[str]:
+    devices.receive(engine)
+    for fact in (each for each in engine.drain() if isinstance(each, Readings)):
+        counts[fact.name] = counts.get(fact.name, 0) + 1
+        if counts[fact.name] <= SHOWN_FOR_A_TOPIC:
+            yield from _described(fact)
 
 
 def _described(fact: Record) -> list[str]:

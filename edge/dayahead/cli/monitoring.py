@@ -5,6 +5,7 @@ import math
 import os
 import sys
 import time
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from datetime import datetime
@@ -12,25 +13,30 @@ from pathlib import Path
 from typing import Any
 
 from dayahead.basics.errors import DayaheadError
+from dayahead.cli.folders import EachSite
 from dayahead.cli.quiet import only_errors
 from dayahead.cli.terminal_plot import plot_forecast
 from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
 from dayahead.daemon.sinks.status_file import STATUS_FILE
-from dayahead.daemon.snapshot import STATUS_SECONDS, Status, offline_status
+from dayahead.daemon.snapshot import STALE_SECONDS, STATUS_SECONDS, Status, offline_status
 from dayahead.site import Site
 from dayahead.store.opening import in_use
 
 HEALTHY, ALARMED, DOWN = 0, 1, 2
 WAIT_SECONDS = 5.0
-# The daemon rewrites its status every three minutes at least.
-STALE_SECONDS = 300
 
 
-def show_status(site: Site, state: Path | None, as_json: bool) -> int:
-    """From the state folder if there is one, else from the broker. Returns the exit code."""
-    status = status_in(site, state) if state and state.is_dir() else _from_bus(site)
-    print(json.dumps(status, indent=1) if as_json else describe(status))
-    return exit_code(status)
+def show_status(arguments: Namespace) -> int:
+    """From the state folder if there is one, else from the broker. Returns the worst exit code."""
+
+    def status_of(site: Site, state: Path) -> Status:
+        is_here = state.is_dir() and not arguments.broker
+        return status_in(site, state) if is_here else _from_bus(site)
+
+    each = EachSite(arguments, status_of)
+    worst_first = sorted(each.results.values(), key=exit_code, reverse=True)
+    print(each.as_json() if arguments.json else "\n\n".join(map(describe, worst_first)))
+    return DOWN if each.failed else exit_code(worst_first[0])
 
 
 def exit_code(status: Status) -> int:

@@ -18,15 +18,18 @@ from dayahead.basics.names import (
 from dayahead.basics.text import as_typed, did_you_mean
 
 ON_WORKSTATION = ("init", "demo", "train", "backtest", "compare", "report")
+_OR_FOLDER = "the site file, or a folder of them"
 
 
 class _Command:
-    def __init__(self, group: Any, name: str, summary: str, site: bool = True) -> None:
+    def __init__(self, group: Any, name: str, summary: str, site: bool | str = True) -> None:
+        """`site` may be the help for that argument."""
         self.parser: argparse.ArgumentParser = group.add_parser(
             name, help=summary, description=summary
         )
         if site:
-            self.parser.add_argument("site", type=Path, metavar="SITE.toml", help="the site file")
+            text = site if isinstance(site, str) else "the site file"
+            self.parser.add_argument("site", type=Path, metavar="SITE.toml", help=text)
 
     def sites(self) -> "_Command":
         text = "site files, or a folder of them; by default those in /etc/dayahead and its sites/"
@@ -124,7 +127,7 @@ def _setup_commands(commands: Any) -> None:
 
 
 def _workstation_commands(commands: Any) -> None:
-    demo = _Command(commands, "demo", "train on a real array, replay it over MQTT, and plot", False)
+    demo = _Command(commands, "demo", "train on a real array, replay it, and show its page", False)
     demo.value("--broker", "HOST:PORT", "use this broker, not an embedded one", _broker)
 
     train = _Command(commands, "train", "fit an ensemble to the site's history, and write a bundle")
@@ -180,15 +183,26 @@ def _controller_commands(commands: Any) -> None:
     run.value("--model", "BUNDLE", "a trained bundle; without one, it trains itself")
     run.choice("--clock", "data takes the time from the meter's stamps", "system", "data")
 
-    export = _Command(commands, "export", "write what the daemon has seen and issued as CSV")
-    export.value("--out", "DIR", "where the files go", required=True)
+    text = "write what the daemon has seen and issued as CSV"
+    export = _Command(commands, "export", text, _OR_FOLDER)
+    export.value("--out", "DIR", "where the files go; for a folder, into DIR/<id>", required=True)
 
-    status = _Command(commands, "status", "show the daemon's health; exit 1 on alarms, 2 if down")
+    text = "show the daemon's health; exit 1 on alarms, 2 if down"
+    status = _Command(commands, "status", text, _OR_FOLDER)
     status.switch("--json", "print the status payload")
     watch = _Command(commands, "watch", "plot the forecast from the bus, live")
     watch.switch("--once", "draw it once, and exit")
     for listener in (status, watch):
         listener.value("--broker", "HOST:PORT", "ask this MQTT broker", _broker)
+
+    web = _Command(commands, "web", "serve one page for every controller on a broker", False)
+    web.value("--broker", "HOST:PORT", "the MQTT broker; localhost by default", _broker)
+    web.value("--site", "SITE.toml", "a site file, whose [mqtt] says how to log in to the broker")
+    web.value("--listen", "HOST:PORT", "where to serve; 127.0.0.1:8080 by default", _listening)
+    web.value("--password-file", "FILE", "the page's password; needed beyond loopback")
+    web.value("--host", "NAME", "another name that this machine goes by", str, action="append")
+    text = "a filter for status and forecast topics that were given other names"
+    web.value("--topic", "FILTER", text, _filter, action="append")
 
     reset = _Command(commands, "reset", "forget what was learned since a date, and keep the data")
     reset.value("--since", "DATE", "the first day to forget", _date, required=True)
@@ -207,9 +221,11 @@ def _controller_commands(commands: Any) -> None:
 
     model = _Command(commands, "model", "install, list or roll back bundles", site=False)
     actions = model.parser.add_subparsers(required=True, metavar="ACTION", dest="action")
-    install = _Command(actions, "install", "check a bundle, and make it the one that runs")
-    install.value("bundle", "BUNDLE", "the file that train wrote")
-    listing = _Command(actions, "list", "show the installed bundles, newest first")
+    text = "check a bundle, compare it with the one that runs, and put it in that one's place"
+    install = _Command(actions, "install", text, _OR_FOLDER)
+    install.value("bundle", "BUNDLE", "the file that train wrote, or its folder of them")
+    install.switch("--only-if-better", "leave the running bundle, unless the new one errs less")
+    listing = _Command(actions, "list", "show the installed bundles, newest first", _OR_FOLDER)
     rollback = _Command(actions, "rollback", "go back to the bundle before the current one")
 
     of_models = install, listing, rollback
@@ -224,7 +240,8 @@ def _statement_commands(commands: Any) -> None:
     nomination.value("--gate", "NAME", "this gate's last issue for that day", str)
     nomination.switch("--list", "list that day's issues")
 
-    score = _Command(commands, "score", "score what was published against what was metered")
+    text = "score what was published against what was metered"
+    score = _Command(commands, "score", text, _OR_FOLDER)
     score.days()
     score.prices()
     score.value("--gate", "NAME", "the gate whose days the table shows", str)
@@ -324,6 +341,24 @@ def _noise(text: str) -> float:
     if not re.fullmatch(r"0?\.\d+|0|1(\.0*)?", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to 1, such as 0.1")
     return float(text)
+
+
+def _listening(text: str) -> tuple[str, int]:
+    from dayahead.site.ports import listening_address
+
+    try:
+        return listening_address(text, 8080)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{text!r} {error}") from None
+
+
+def _filter(text: str) -> str:
+    from dayahead.site.fields import topic_filter
+
+    try:
+        return topic_filter(as_typed(text))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{text!r} {error}") from None
 
 
 def _broker(text: str) -> tuple[str, int | None]:

@@ -5,23 +5,25 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from dayahead.basics.errors import DayaheadError, StateError
-from dayahead.basics.text import aligned
+from dayahead.basics.text import aligned, as_cell
 from dayahead.basics.timeline import iso_day
 from dayahead.cli.arguments import days_of, site_of, state_of
-from dayahead.facts import Day
+from dayahead.cli.folders import EachSite
 from dayahead.facts.nominations import Nomination
 from dayahead.kinds import kind_of
 from dayahead.nomination.files import file_text, local_time
+from dayahead.site import Site
 from dayahead.statement import tables
-from dayahead.statement.explanation import GAIN_DAYS, Explanation
 from dayahead.statement.prices import PriceFile
-from dayahead.statement.scoring import Scorer
+from dayahead.statement.scoring import Scorer, Statement
 from dayahead.store.database import Store
-from dayahead.store.ledger import ledger_of
+from dayahead.store.ledger import explanation_of, ledger_of
 from dayahead.store.opening import open_store
 
 
@@ -55,7 +57,32 @@ def print_nomination(store: Store, arguments: Namespace) -> None:
         print(said, file=sys.stderr)
 
 
-def print_score(store: Store, arguments: Namespace) -> None:
+class Score(NamedTuple):
+    statement: Statement
+    gate: str
+    unit: str
+
+
+def print_scores(arguments: Namespace) -> int:
+    def scored(site: Site, state: Path) -> Score:
+        with open_store(state, site, write=False) as store:
+            return _score(store, arguments)
+
+    each = EachSite(arguments, scored)
+    if arguments.json:
+        print(each.as_json(lambda score: score.statement.as_json() | {"unit": score.unit}))
+    elif arguments.csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        for place, (name, score) in enumerate(each.results.items()):
+            header, *rows = tables.csv_rows(score.statement)
+            writer.writerows([["site"] * each.is_folder + header] * (not place))
+            writer.writerows([as_cell(name)] * each.is_folder + row for row in rows)
+    elif each.results:
+        print(*map(_as_text, each.results.values()), sep="\n\n")
+    return int(each.failed)
+
+
+def _score(store: Store, arguments: Namespace) -> Score:
     site, kind = store.site, kind_of(store.site)
     prices = PriceFile.of(site, arguments.prices, arguments.price_unit)
     ledger, today = ledger_of(store, open_days=True), _today(store)
@@ -68,27 +95,24 @@ def print_score(store: Store, arguments: Namespace) -> None:
         raise StateError(f"No issue for those days has been metered. {_what_is_kept(store)}")
     if (gate := arguments.gate or statement.last_gate) not in statement.by_gate:
         raise StateError(f"Those days have no gate {gate}, only {', '.join(statement.by_gate)}.")
-    if arguments.json:
-        print(json.dumps(statement.as_json() | {"unit": kind.unit}, indent=1, allow_nan=False))
-    elif arguments.csv:
-        csv.writer(sys.stdout, lineterminator="\n").writerows(tables.csv_rows(statement))
-    else:
-        print(f"{site.site.id}, {iso_day(days[0])} to {iso_day(days[-1])}: the {gate} issues\n")
-        print(aligned(tables.day_rows(statement, gate)), end="\n\n")
-        print(*tables.remarks(statement, gate, kind.unit), sep="\n")
-        if len(statement.by_gate) > 1:
-            print(f"\n{aligned(tables.gate_rows(statement))}")
+    return Score(statement, gate, kind.unit)
+
+
+def _as_text(score: Score) -> str:
+    statement, gate, unit = score
+    first, last = iso_day(statement.days[0]), iso_day(statement.days[-1])
+    parts = [f"{statement.site}, {first} to {last}: the {gate} issues"]
+    parts.append(aligned(tables.day_rows(statement, gate)))
+    parts.append("\n".join(tables.remarks(statement, gate, unit)))
+    if len(statement.by_gate) > 1:
+        parts.append(aligned(tables.gate_rows(statement)))
+    return "\n\n".join(parts)
 
 
 def print_explanation(store: Store, arguments: Namespace) -> None:
-    site = store.site
-    if site.site.kind not in ("pv", "wind"):
-        hint = " Run it on each of its plants." * bool(site.portfolio)
-        raise DayaheadError(f"explain is for pv and wind, and this is a {site.site.kind}.{hint}")
     day = arguments.date.toordinal() if arguments.date else _today(store) - 1
-    records = [*store.records(Day, since=day - GAIN_DAYS, before=day + 1)]
-    found = Explanation.of(ledger_of(store), kind_of(site), day, records)
-    about = {"site": site.site.id, "date": iso_day(day), "number": found.issue.number}
+    found = explanation_of(store, day)
+    about = {"site": store.site.site.id, "date": iso_day(day), "number": found.issue.number}
     more = {"unmetered_slots": found.unmetered_slots, "text": str(found)}
     print(json.dumps(about | found.figures() | more, indent=1) if arguments.json else found)
 

@@ -13,6 +13,7 @@ from dayahead.daemon.snapshot import STATUS_SECONDS, Snapshot, offline_status
 from dayahead.engine import Engine, Forecast
 from dayahead.facts.nominations import Nomination
 from dayahead.site import Site
+from dayahead.slots.weather import Weather
 from dayahead.statement.ledger import Ledger
 from dayahead.statement.scoring import Figures, recent_error
 
@@ -93,7 +94,8 @@ class Reporter:
         for name in old.keys() - raised.keys():
             log.info("alarm %s has cleared", name)
         self._news, self._status_at = news, time.monotonic()
-        self._next(status=online_status(engine, forecast, intake, raised, self._error))
+        status = online_status(engine, forecast, intake, raised, self._error)
+        self._next(status=status, metered=_metered(engine))
 
     def report_fault(self, alarms: dict[str, str]) -> None:
         """Add to the last status. The engine may be what fails, so it is asked nothing."""
@@ -113,9 +115,15 @@ class Reporter:
         self._next(status=offline_status(self.snapshot.site))
 
     def _report(self, engine: Engine, forecast: Forecast, day_ahead: str | None) -> None:
-        kept = {"issues": engine.issues, "outcomes": engine.learning.outcomes}
+        kept: dict[str, Any] = {"issues": engine.issues, "outcomes": engine.learning.outcomes}
+        kept["metered"] = _metered(engine)
         self._next(forecast=forecast, day_ahead=day_ahead, epoch=self._epoch, **kept)
 
     def _next(self, **parts: Any) -> None:
         self.snapshot = self.snapshot.replacing(**parts)
         self._offer(self.snapshot)
+
+
+def _metered(engine: Engine) -> dict[int, Weather]:
+    """Only the page shows the meter, so no other site pays for working it out."""
+    return engine.memory.open_slots(engine.now) if engine.site.web and engine.now else {}

@@ -1,4 +1,4 @@
-"""Commands for a running daemon. They go through its state folder, since it opens no port."""
+"""Commands for a running daemon. They go through its state folder, since its ports only read."""
 
 import time
 from collections.abc import Callable

@@ -10,6 +10,7 @@ from dayahead.basics.errors import DayaheadError, SiteError
 from dayahead.daemon.mqtt.bus import Bus
 from dayahead.daemon.process.logs import about_site
 from dayahead.daemon.service import Service
+from dayahead.daemon.sinks.dispatcher import tell_readers_of_failure
 from dayahead.daemon.sinks.metrics import MetricsFile
 from dayahead.daemon.sinks.status_file import StatusFile
 from dayahead.daemon.snapshot import Snapshot, offline_status
@@ -133,6 +134,7 @@ class Runner:
 def _record_failure(site: Site, state: Path, error: Exception) -> None:
     """Say why a site didn't start, except in files that belong to another."""
     failed = Snapshot(site, status=offline_status(site, reason=str(error)))
+    tell_readers_of_failure(failed, state)
     with suppress(DayaheadError, OSError):
         if not in_use(state):
             StatusFile(site, state).deliver(failed, Snapshot(site))

@@ -243,6 +243,7 @@ class Service:
         found = {
             "clock": self._clock.problem,
             "broker": self._bus.problem,
+            "modbus_input": self._receiver.devices.alarm(self.engine),
             "plant_reports": self.gathering.problem if self.gathering else None,
             "backlog": "still reading what the broker has kept" if draining else None,
         }

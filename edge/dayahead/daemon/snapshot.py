@@ -1,8 +1,11 @@
 """The snapshot: all that an output may know of a site, frozen at one moment."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
+
+import numpy as np
 
 from dayahead.engine.forecast import Forecast
 from dayahead.engine.payload import PAYLOAD_SCHEMA
@@ -10,10 +13,12 @@ from dayahead.facts import Issue, Outcome
 from dayahead.facts.frozen import frozen
 from dayahead.facts.nominations import Nomination
 from dayahead.facts.reports import PlantDays
+from dayahead.numerics.arrays import FloatArray
 from dayahead.site import Site
 
-# A running site has a new status at least this often.
-STATUS_SECONDS = 60.0
+# A running site has a new status at least this often. Its file is rewritten every third time or
+# sooner, so a status that is as old as the second is no longer true.
+STATUS_SECONDS, STALE_SECONDS = 60.0, 300
 
 Status = Mapping[str, Any]
 
@@ -40,6 +45,8 @@ class Snapshot:
     nominations: tuple[Nomination, ...] = ()
     # The finished days, for a plant that is in a portfolio.
     days: PlantDays | None = None
+    # The slots so far of each series, by day, for a site with `[web]`. A price has tomorrow's too.
+    metered: Mapping[int, Mapping[str, FloatArray]] = field(default_factory=dict)
     # It grows, with a new forecast, when a broker may have lost what it retains.
     epoch: int = 0
 
@@ -48,9 +55,22 @@ class Snapshot:
         alarms: Mapping[str, str] = self.status.get("alarms", {})
         return alarms
 
+    def day_ahead_kw(self, day: int, nominated: bool = False) -> FloatArray:
+        """The export that was published for a day, or its nomination. NaN if none was issued."""
+        if not ((issue := self.issues.get(day - 1)) and issue.day_ahead):
+            return self.site.timeline.slots(day) * np.nan
+        payload = json.loads(issue.day_ahead)
+        curves = ("nomination",) * nominated + ("expected_export", "value")
+        return np.array(next(payload[name] for name in curves if name in payload), float)
+
     def replacing(self, **parts: Any) -> "Snapshot":
         """The next snapshot, with read-only copies of these parts."""
         return replace(self, **{name: _frozen(part) for name, part in parts.items()})
+
+
+def about(site: Site) -> dict[str, Any]:
+    """What a reader of the status needs in order to show it, and has no site file to tell."""
+    return site.site.model_dump(include={"kind", "timezone", "capacity_kw"})
 
 
 def offline_status(site: Site, **more: str) -> dict[str, Any]:

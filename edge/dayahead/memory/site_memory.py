@@ -177,6 +177,12 @@ class SiteMemory:
     def plant_day(self, day: int, until: float, learn: bool = False) -> PlantDay:
         return self.plant.day(day_frame(self.library, day), until, learn)
 
+    def open_slots(self, now: float) -> dict[int, Weather]:
+        """Today's slots as far as they are known, and tomorrow's if those come out ahead."""
+        today, until = self.timeline.day_of(now), self._known_until(now)
+        days = (day for day in (today, today + 1) if self.timeline.day_start(day) < until)
+        return {day: self.plant_day(day, until).means for day in days}
+
     def outlook(self, now: float) -> Outlook:
         """The plant's state, from now to the horizon."""
         if self.plant.is_plain:

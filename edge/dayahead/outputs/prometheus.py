@@ -2,14 +2,10 @@
 
 import re
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-ALARMS = (
-    "availability", "backlog", "backup", "broker", "clock", "database", "day_ahead", "disk",
-    "fault", "gate", "input", "limit", "meter", "model", "part", "plant", "plant_reports",
-    "portfolio", "retrain", "schedule", "setup", "shared_topic", "weather",
-)  # fmt: skip
+from dayahead.outputs.alarms import WHAT_TO_DO
 
 # A name, its help, and its samples: labels and a value.
 Family = tuple[str, str, list[tuple[dict[str, str], float | None]]]
@@ -22,10 +18,8 @@ _SAMPLE = re.compile(
 _HELP = re.compile(r"^# HELP (dayahead_\w+) ([ -\[\]-~]+)$", re.M)
 
 
-def prometheus_text(
-    status: Mapping[str, Any], more_alarms: Iterable[str] = (), beside: str = ""
-) -> str:
-    """The text, with a sample for each of `ALARMS` and `more_alarms`, raised or not.
+def prometheus_text(status: Mapping[str, Any], beside: str = "") -> str:
+    """The text, with a sample for each alarm, raised or not.
 
     Other sites' samples in the text `beside` are kept. The format wants each family in one piece.
     """
@@ -34,7 +28,7 @@ def prometheus_text(
     for found in _SAMPLE.finditer(beside):
         if found[2] in families and found[3] != site:
             families[found[2]][found[1]] = found[0]
-    for short_name, text, samples in _families(status, {*ALARMS, *more_alarms}):
+    for short_name, text, samples in _families(status):
         name = f"dayahead_{short_name}"
         helps[name], family = text, families.setdefault(name, {})
         for labels, value in samples:
@@ -56,7 +50,7 @@ def _label(pair: tuple[str, str]) -> str:
     return f'{pair[0]}="{escaped}"'
 
 
-def _families(status: Mapping[str, Any], alarms: set[str]) -> Iterator[Family]:
+def _families(status: Mapping[str, Any]) -> Iterator[Family]:
     yield "up", "1 while the daemon runs.", [({}, status["state"] == "online")]
     yield (
         "written_timestamp_seconds",
@@ -71,7 +65,7 @@ def _families(status: Mapping[str, Any], alarms: set[str]) -> Iterator[Family]:
     yield (
         "alarm",
         "1 while an alarm is raised.",
-        [({"alarm": a}, a in status["alarms"]) for a in sorted(alarms)],
+        [({"alarm": a}, a in status["alarms"]) for a in sorted(WHAT_TO_DO)],
     )
     yield "mae_kilowatts", "Recent day-ahead mean absolute error.", [({}, error["mae_kw"])]
     yield "bias_kilowatts", "Recent day-ahead bias.", [({}, error["bias_kw"])]

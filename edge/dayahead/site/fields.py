@@ -41,7 +41,7 @@ def known_zone(name: str) -> str:
     return name
 
 
-def _topic_filter(topic: str) -> str:
+def topic_filter(topic: str) -> str:
     *inner, last = topic.split("/")
     levels = [level for level in (*inner, last) if level != "+"]
     if not topic or re.search(r"[+#\x00-\x1f]", "/".join(levels[:-1] if last == "#" else levels)):
@@ -64,7 +64,7 @@ def _local_clock_time(clock: Any) -> Any:
 
 Clock = Annotated[time, BeforeValidator(_local_clock_time)]
 OneOrMore = BeforeValidator(_listed)
-TopicFilter = Annotated[str, AfterValidator(_topic_filter)]
+TopicFilter = Annotated[str, AfterValidator(topic_filter)]
 Zone = Annotated[str, AfterValidator(known_zone)]
 SitePath = Annotated[Path, AfterValidator(beside_site_file)]
 Topic = Annotated[str, AfterValidator(_plain_topic)]

@@ -20,7 +20,7 @@ from pydantic import (
 from dayahead.basics.names import CombineName, MethodName
 from dayahead.basics.timeline import MINUTE, MOST_DAYS_AHEAD, Timeline
 from dayahead.basics.units import conversion
-from dayahead.facts import BATTERY, BESIDE_METER, column_of
+from dayahead.facts import BATTERY, BESIDE_METER, GRID, LOAD, column_of
 from dayahead.site.explaining import site_error
 from dayahead.site.fields import Clock, Section, SitePath
 from dayahead.site.history import HistorySection
@@ -28,6 +28,7 @@ from dayahead.site.net import NetSection
 from dayahead.site.nomination import NominationSection, ScenariosSection
 from dayahead.site.plant import MeterSection, PlantSection
 from dayahead.site.portfolio import PortfolioSection, check_plants
+from dayahead.site.ports import ModbusSection, WebSection
 from dayahead.site.wiring import InputSection, MqttSection, NeighbourSection, OutputsSection
 
 
@@ -162,6 +163,8 @@ class Site(Section):
     inputs: tuple[InputSection, ...] = ()
     neighbours: Annotated[tuple[NeighbourSection, ...], Field(max_length=16)] = ()
     outputs: OutputsSection = OutputsSection()
+    web: WebSection | None = None
+    modbus: ModbusSection | None = None
     net: NetSection | None = None
     nomination: NominationSection | None = None
     scenarios: ScenariosSection | None = None
@@ -271,6 +274,8 @@ class Site(Section):
             raise ValueError("neighbours are for pv and wind")
         if kind == "price" and (outputs.plc or outputs.sparkplug or outputs.home_assistant):
             raise ValueError("outputs: a price can go to evcc and emhass; the rest are for power")
+        if kind == "price" and (self.modbus or any(each.modbus for each in self.inputs)):
+            raise ValueError("Modbus is for power, and a price has none")
         if kind == "price" and self.meter.includes:
             raise ValueError("meter.includes is for power, and a price has none")
         if kind == "load" and "load" in self.meter.includes:
@@ -278,6 +283,19 @@ class Site(Section):
         for each in self.inputs:
             if (series := self.input_series(each)) in BESIDE_METER:
                 conversion(series, each.unit)
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_polled(self) -> Self:
+        polled = [(self.input_series(each), each.modbus) for each in self.inputs if each.modbus]
+        if polled and self.daemon.clock == "data":
+            raise ValueError('a register has no stamp, so a modbus input needs clock = "system"')
+        for series, source in polled:
+            if source.is_sunspec and series not in ("power", "energy", BATTERY, LOAD, GRID):
+                raise ValueError(f"SunSpec gives power or energy. For {series}, give a register")
+        labels = [(series, source.label) for series, source in polled]
+        if twice := [label for label in labels if labels.count(label) > 1]:
+            raise ValueError(f"two inputs read {twice[0][0]} as {twice[0][1]}; name each its own")
         return self
 
     @model_validator(mode="after")

@@ -14,11 +14,12 @@ from pydantic import (
     model_validator,
 )
 
-from dayahead.basics.units import conversion
+from dayahead.basics.units import conversion, units_of
 from dayahead.facts import NEIGHBOUR
 from dayahead.site.fields import Section, SitePath, Topic, TopicFilter, Zone
 from dayahead.site.history import Files, MeterUnit
 from dayahead.site.json_paths import parse_path
+from dayahead.site.ports import ModbusSource
 
 Preset = Literal[
     "shelly",
@@ -98,9 +99,10 @@ class MqttSection(Section):
 
 
 class InputSection(Section):
-    """Where one series is found in some equipment's own messages."""
+    """Where one series is found: in some equipment's own messages, or in its registers."""
 
-    topic: TopicFilter
+    topic: TopicFilter = ""
+    modbus: ModbusSource | None = None
     preset: Preset | None = None
     series: str = "power"
     field: str | None = None
@@ -126,6 +128,19 @@ class InputSection(Section):
         if form is not None and form not in TIME_FORMATS and "%" not in form:
             raise ValueError(f"must be one of {', '.join(TIME_FORMATS)}, or like %d.%m.%Y %H:%M")
         return form
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if bool(self.topic) == bool(self.modbus):
+            raise ValueError("needs either topic or modbus")
+        of_any_input = {"modbus", "series", "unit", "sign", "scale"}
+        if self.modbus and (stray := sorted(self.model_fields_set - of_any_input)):
+            raise ValueError(f"{stray[0]} is for a topic, and not for modbus")
+        if self.modbus and self.modbus.is_sunspec and self.unit:
+            raise ValueError("SunSpec has its own units, so leave unit out")
+        if self.modbus and not (self.modbus.is_sunspec or self.unit) and units_of(self.series):
+            raise ValueError(f"a register needs a unit: {', '.join(units_of(self.series))}")
+        return self
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

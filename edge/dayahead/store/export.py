@@ -75,8 +75,15 @@ def _slot_rows(store: Store, recent: list[Slot], names: list[str]) -> Iterator[l
 
 
 def write_issues(issues: Iterable[Nomination], path: Path) -> int:
-    header = ["date", "number", "gate", "issued", "late", "time", *_ISSUE_CURVES]
-    return _write(path, header, (r for each in issues if not each.void for r in _issue_rows(each)))
+    rows = issue_rows(issues)
+    return _write(path, next(rows), rows)
+
+
+def issue_rows(issues: Iterable[Nomination]) -> Iterator[list[str]]:
+    """The header, and a row for each slot of each issue that is not void."""
+    yield ["date", "number", "gate", "issued", "late", "time", *_ISSUE_CURVES]
+    for issue in issues:
+        yield from () if issue.void else _issue_rows(issue)
 
 
 def _issue_rows(issue: Nomination) -> Iterator[list[str]]:

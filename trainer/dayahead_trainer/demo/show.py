@@ -1,9 +1,12 @@
-"""Train, replay some weeks over MQTT, and plot the last forecast beside what happened."""
+"""Train, replay some weeks over MQTT, plot the last forecast, and show the page."""
 
+import os
 import secrets
 import subprocess
 import sys
 import tempfile
+import termios
+import tty
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from datetime import date
@@ -19,7 +22,7 @@ from dayahead.bundle import write_bundle
 from dayahead.cli.terminal_plot import plot_forecast
 from dayahead.site import Site, load_site
 from dayahead_trainer.demo.array import CREDIT, write_site
-from dayahead_trainer.demo.broker import embedded_broker
+from dayahead_trainer.demo.broker import HOST, embedded_broker, free_port
 from dayahead_trainer.demo.plant import OUTPUTS, ReplayedPlant
 from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_simulated_forecast
@@ -27,7 +30,8 @@ from dayahead_trainer.progress import Progress
 from dayahead_trainer.training import train
 
 FIRST_DAY = date(2013, 6, 1)
-REPLAYED_DAYS = 21
+# The replay ends on its last day at this hour, so that the page has a day under way.
+REPLAYED_DAYS, LAST_HOUR = 21, 14
 NOISE = 0.2
 SIMULATED = (
     "This array has no weather forecasts. The one used here is SIMULATED: satellite\n"
@@ -36,12 +40,38 @@ SIMULATED = (
 
 
 def run_demo(broker: tuple[str, int] | None) -> None:
+    with replayed(broker) as address:
+        if sys.stdin.isatty() and sys.stdout.isatty():
+            _wait_for_a_key(f"\nThe daemon's page is at {address}\nPress any key to end the demo.")
+        else:
+            print(
+                f"\nThe daemon's page was at {address}\nIn a terminal, it stays until a key press."
+            )
+
+
+def _wait_for_a_key(prompt: str) -> None:
+    terminal = sys.stdin.fileno()
+    before = termios.tcgetattr(terminal)
+    try:
+        # This also drops whatever was typed during the replay.
+        tty.setcbreak(terminal, termios.TCSAFLUSH)
+        print(prompt, flush=True)
+        os.read(terminal, 16)
+    finally:
+        termios.tcsetattr(terminal, termios.TCSAFLUSH, before)
+
+
+@contextmanager
+def replayed(broker: tuple[str, int] | None = None) -> Iterator[str]:
+    """The address of the page of a daemon that has been through the demo's days."""
     progress = Progress(shown=True)
     print(f"A 3.4 kW array in Colorado: {CREDIT}.\n{SIMULATED}\n", flush=True)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dayahead-")))
         # A fresh id keeps clear of whatever else is on the user's broker.
-        path = write_site(folder, "2012-09-01", "2013-06-30", f"demo-{secrets.token_hex(3)}")
+        name = f"demo-{secrets.token_hex(3)}" if broker else "demo"
+        path, page = write_site(folder, "2012-09-01", "2013-06-30", name), f"{HOST}:{free_port()}"
+        path.write_text(f'{path.read_text()}\n[web]\nlisten = "{page}"\n')
         site = load_site(path)
         if broker:
             ReplayedPlant(site, *broker).close()  # a wrong address should fail before training
@@ -58,9 +88,12 @@ def run_demo(broker: tuple[str, int] | None) -> None:
         stack.enter_context(_daemon(folder, host, port))
         plant.wait_for("status", lambda status: status["state"] == "online")
         days = range(FIRST_DAY.toordinal(), FIRST_DAY.toordinal() + REPLAYED_DAYS)
+        start_of = site.timeline.day_start
+        end = start_of(days[-1]) + LAST_HOUR * HOUR + 1
         for day in progress.over(days, f"Replaying {REPLAYED_DAYS} days over MQTT"):
-            plant.replay(history, site.timeline.day_start(day), site.timeline.day_start(day + 1))
+            plant.replay(history, start_of(day), min(start_of(day + 1), end))
         _show(site, history, plant, days.stop)
+        yield f"http://{page}/"
 
 
 @contextmanager

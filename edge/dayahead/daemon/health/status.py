@@ -12,7 +12,7 @@ from dayahead.basics.timeline import iso_day, iso_time
 from dayahead.daemon.health.nominations import last_issues
 from dayahead.daemon.health.plant_state import state_status
 from dayahead.daemon.ingest.intake import Intake
-from dayahead.daemon.snapshot import offline_status
+from dayahead.daemon.snapshot import about, offline_status
 from dayahead.engine import Engine, Forecast
 from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT
 from dayahead.members.providers import PROVIDER_PREFIX
@@ -35,6 +35,7 @@ def online_status(
     return offline_status(engine.site) | {
         "state": "online",
         "version": __version__,
+        **about(engine.site),
         "sent": iso_time(time.time()),
         "time": None if engine.now is None else iso_time(engine.now),
         "model": engine.model.id,

@@ -75,6 +75,7 @@ class Intake:
         # Whether a reissue has been asked for, and the service has yet to make it.
         self.reissue_asked = False
         self.mappers = [mapper_for(settings, site) for settings in site.inputs]
+        self.polled = [mapper for mapper in self.mappers if mapper.settings.modbus]
         self._neighbours = {mapper_for(each.input, site): each.series for each in site.neighbours}
         self.mappers += self._neighbours
         self._repeaters = {mapper: Repeater(mapper) for mapper in self.mappers}
@@ -133,7 +134,20 @@ class Intake:
 
     def take(self, engine: Engine, topic: str, payload: bytes, old: bool = False) -> bool:
         """Give the engine a message. False if no input is on its topic."""
-        routes, vetting = self._routes(topic), Vetting(engine, self.clock, self.meter_log, old)
+        self._follow(routes := self._routes(topic), engine, topic, payload, old)
+        return bool(routes)
+
+    def take_polled(self, engine: Engine, mapper: Mapper, value: float) -> None:
+        """Give the engine what was read from a device, as if it had come as a bare number."""
+        assert mapper.settings.modbus
+        label = mapper.settings.modbus.label
+        route = _input_of(mapper), partial(self._mapped, mapper, label)
+        self._follow([route], engine, label, repr(value).encode(), old=False)
+
+    def _follow(
+        self, routes: list[Route], engine: Engine, topic: str, payload: bytes, old: bool
+    ) -> None:
+        vetting = Vetting(engine, self.clock, self.meter_log, old)
         for name, handle in routes:
             problem, counts = None, name == "meter"
             if name == _WILL:
@@ -153,7 +167,6 @@ class Intake:
                 self.accepted[name] += 1
             if counts:
                 self.meter_log.note(engine.now, problem)
-        return bool(routes)
 
     def _reject(self, name: str, topic: str, error: Exception) -> str:
         self.rejected[name] += 1

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from dayahead.daemon.ingest.devices import Devices
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.ingest.on_change import AbsenceTimer
 from dayahead.daemon.mqtt.bus import Bus
@@ -24,6 +25,7 @@ class Receiver:
         self._absence = AbsenceTimer(engine) if site.daemon.clock == "system" else None
         self._heard_through: object = None
         self._strays: set[str] = set()
+        self.devices = Devices(intake)
 
     @property
     def buses(self) -> list[Bus]:
@@ -40,6 +42,7 @@ class Receiver:
         if self._absence:
             self._absence.follow(engine, intake.clock.now(engine), self.bus.ready)
         count = sum(self._take_from(bus, engine, bus is not live) for bus in self.buses)
+        count += self.devices.receive(engine)
         intake.prompt(live)
         if self.bus.ready:
             self._subscriptions.dropped()
@@ -61,6 +64,7 @@ class Receiver:
             self.listener.optional = self.bus.optional
 
     def close(self) -> None:
+        self.devices.close()
         for bus in self.buses:
             bus.close()
 

@@ -6,7 +6,6 @@ import ssl
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from paho.mqtt.client import MQTT_LOG_ERR
@@ -15,10 +14,10 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from dayahead.basics.errors import SiteError
+from dayahead.basics.passwords import read_password
 from dayahead.daemon.mqtt.client import QuickClient
 from dayahead.site.wiring import MqttSection
 
-PASSWORD_CREDENTIAL = "mqtt-password"
 KEEPALIVE_SECONDS = 30
 # What MQTT 5 lets us ask for: a session that never expires, and this many messages in flight.
 FOR_EVER, RECEIVE_MAXIMUM = 0xFFFF_FFFF, 250
@@ -112,20 +111,9 @@ class Dial:
 def credentials(settings: MqttSection) -> tuple[str | None, ssl.SSLContext | None]:
     """The password and the TLS context, or SiteError."""
     return (
-        _password(settings) if settings.username else None,
+        read_password("mqtt", settings.password_file) if settings.username else None,
         _tls(settings) if settings.encrypted else None,
     )
-
-
-def _password(settings: MqttSection) -> str | None:
-    path = settings.password_file
-    if path is None and (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
-        path = credential if (credential := Path(folder, PASSWORD_CREDENTIAL)).exists() else None
-    try:
-        return path.read_text(encoding="utf-8-sig").rstrip("\r\n") if path else None
-    except (OSError, UnicodeError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-        raise SiteError(f"mqtt.password_file: can't read {path}: {cause}.") from None
 
 
 def _tls(settings: MqttSection) -> ssl.SSLContext:

@@ -18,7 +18,11 @@ SINKS: dict[str, tuple[str, Callable[[Site], object]]] = {
     "net": ("net:NetLoad", lambda site: site.net),
     "scenarios": ("scenarios:ScenariosTopic", lambda site: site.scenarios),
     "reports": ("reports:ReportTopics", lambda site: site.outputs.portfolio),
+    "web": ("web:Page", lambda site: site.web),
+    "modbus": ("modbus:ModbusUnit", lambda site: site.modbus),
     "status_topic": ("topics:StatusTopic", lambda _: True),
     "disk": ("status_file:StatusFile", lambda _: True),
     "metrics": ("metrics:MetricsFile", lambda _: True),
 }
+# Those that readers ask, and that answer for a site which has stopped.
+SERVED = ("web", "modbus")

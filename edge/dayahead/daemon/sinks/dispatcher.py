@@ -3,15 +3,16 @@
 import logging
 import time
 from collections import deque
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from contextvars import copy_context
 from pathlib import Path
 from pkgutil import resolve_name
 from threading import Thread
 
 from dayahead.basics.errors import DayaheadError
+from dayahead.basics.extras import needing_extra
 from dayahead.daemon.mqtt.bus import Bus
-from dayahead.daemon.sinks.attached import SINKS
+from dayahead.daemon.sinks.attached import SERVED, SINKS
 from dayahead.daemon.sinks.base import Publication, Sink
 from dayahead.daemon.snapshot import Snapshot
 from dayahead.site import Site
@@ -53,7 +54,8 @@ class _Courier:
         try:
             while self._waiting and not self.thread.is_alive():
                 if self.sink is None:
-                    sort = resolve_name(f"{__package__}.{self._place}")
+                    with needing_extra():
+                        sort = resolve_name(f"{__package__}.{self._place}")
                     self.sink = sort(self._site, self._state)
                 elif self.sink.is_due(self._waiting[0], self._delivered):
                     self._start(self.sink, self._waiting.popleft())
@@ -88,6 +90,14 @@ class _Courier:
         if (failure := str(error) if foreseen else repr(error)) != self._failure and not foreseen:
             log.error("the output %s failed", self._place, exc_info=error)
         self._delivered, self._failure = Snapshot(self._site), failure
+
+
+def tell_readers_of_failure(failed: Snapshot, state: Path) -> None:
+    """Have the page and Modbus say that a site did not start, if it has them."""
+    for place, has in map(SINKS.__getitem__, SERVED):
+        with suppress(DayaheadError, ImportError):
+            if has(failed.site):
+                resolve_name(f"{__package__}.{place}")(failed.site, state).deliver(failed, failed)
 
 
 class Dispatcher:

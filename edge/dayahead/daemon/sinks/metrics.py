@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dayahead.basics.files import make_folder
-from dayahead.daemon.sinks.attached import SINKS
 from dayahead.daemon.sinks.status_file import StatusFile
 from dayahead.daemon.snapshot import Status
 from dayahead.outputs.prometheus import prometheus_text
@@ -25,7 +24,7 @@ class MetricsFile(StatusFile):
         old = ""
         with suppress(FileNotFoundError):
             old = self.path.read_text(encoding="utf-8", errors="replace")
-        return prometheus_text(status, SINKS, beside=old)
+        return prometheus_text(status, beside=old)
 
     def write(self, status: Status, routine: bool) -> None:
         with _locked(self.path):

@@ -55,7 +55,7 @@ class Mapper:
         self.series = site.input_series(settings)
         # A battery, a load and the grid are found in a device's messages as its power is.
         self.quantity = "power" if self.series in (BATTERY, LOAD, GRID) else self.series
-        self.filters = [settings.topic]
+        self.filters = [settings.topic] if settings.topic else []
         self.outbox: list[tuple[str, bytes]] = []
         self.wills = [settings.will_topic] if settings.will_topic else self.usual_wills()
         self._now: float | None = None

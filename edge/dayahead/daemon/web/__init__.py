@@ -1,0 +1,1 @@
+"""The page and its API. `docs/run/page.md` describes them."""
