@@ -17,6 +17,7 @@ from dayahead_trainer.history.simulation import with_simulated_forecast
 from dayahead_trainer.training import train
 from tests.support.processes import Mosquitto
 from tests.support.sites import write_runs
+from tests.support.web import fleet
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -67,3 +68,10 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the real plants' data is not in ../shared; its licences keep it out of git")
     return folder
+
+
+@pytest.fixture(scope="session")
+def served(tmp_path_factory):
+    """A daemon with a site of each kind on its page. No test may change it."""
+    with fleet(tmp_path_factory.mktemp("fleet")) as running:
+        yield running

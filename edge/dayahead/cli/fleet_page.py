@@ -5,6 +5,8 @@ import signal
 from argparse import Namespace
 from contextlib import closing
 
+from dayahead.basics.errors import DayaheadError
+from dayahead.basics.passwords import read_password
 from dayahead.daemon.mqtt.bus import Bus, wait_for_traffic
 from dayahead.daemon.mqtt.client import Message
 from dayahead.daemon.process.logs import start_logging
@@ -89,6 +91,8 @@ def serve_fleet(arguments: Namespace) -> None:
         update={"password_file": arguments.password_file, "hosts": arguments.host or ()}
         | ({"listen": arguments.listen} if arguments.listen else {})
     )
+    if not (keys.listen.is_loopback or read_password("web", keys.password_file)):
+        raise DayaheadError(f"The page needs a password on {keys.listen}. Give --password-file.")
     start_logging()
     fleet, stops = Fleet(application := Application(keys)), list[int]()
     fleet.show("The broker has not answered yet.")

@@ -72,7 +72,7 @@ class Archive:
     def month(self, days: range) -> Document:
         statement = self.statement(days)
         gate = statement.last_gate
-        remarks = [*tables.remarks(statement, gate, self._kind.unit), *self._remarks]
+        _of_units, *remarks = *tables.remarks(statement, gate, self._kind.unit), *self._remarks
         return statement.as_json() | self._about() | {"settled_gate": gate, "remarks": remarks}
 
     def statement(self, days: range) -> Statement:

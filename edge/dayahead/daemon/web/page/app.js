@@ -68,9 +68,9 @@ function drawFrame({ rows, row, clock, name }) {
   fill("nav", tabs, row && rows.length > 1 && tab("#/", "All sites"));
 }
 
-function drawStanding(state, headline, text, alarms = []) {
+function drawStanding(state, headline, text, more) {
   part("#standing").className = state;
-  fill("#standing", el("p", el("strong", headline), " ", text), alarmList(alarms));
+  fill("#standing", el("p", el("strong", headline), " ", text), more);
   document.title = `${part("h1").textContent}: ${headline}`;
 }
 
@@ -139,7 +139,13 @@ async function refresh() {
     const page = chosen();
     const { row } = page;
     drawFrame(page);
-    if (row) drawStanding(row.state, sites.stateName(row), sites.stateText(row), row.alarms);
+    if (row)
+      drawStanding(
+        row.state,
+        sites.stateName(row),
+        sites.stateText(row),
+        alarmList(row.alarms, page.clock),
+      );
     else drawFleetStanding(page);
     main.classList.toggle("outdated", row?.state === "stale" && page.name === "now");
     await drawView(page, isLatest);

@@ -2,7 +2,7 @@
 
 import { CURVES, differs, slotChart } from "./charts.js";
 import { apiLink, card, download, el, table, tile, viewLink } from "./elements.js";
-import { amount, daysOn, digits, largest, longDate, percent, scaleOf } from "./format.js";
+import { amount, counted, daysOn, digits, largest, longDate, percent, scaleOf } from "./format.js";
 
 const CAUSES = {
   outage_kwh: "Outages",
@@ -42,7 +42,8 @@ export function draw({ row, clock }, view) {
     card(null, el("div.bar", el("h2", heading), csv), parts),
     el(
       "div.pair",
-      card("Why it missed", el("p", view.text), view.explanation && causeTable(view.explanation)),
+      !["load", "price"].includes(row.kind) &&
+        card("Why it missed", el("p", view.text), view.explanation && causeTable(view.explanation)),
       view.issues.length > 0 && card("Issues", issueTable(row.site, view, clock)),
     ),
   ];
@@ -68,11 +69,22 @@ function scoreTiles({ score, unit }) {
     score.nominated_kwh != null &&
       tile("Nominated", energy.parts(score.nominated_kwh), "In the metered slots"),
     score.metered_kwh != null && tile("Metered", energy.parts(score.metered_kwh)),
-    tile("Mean absolute error", amount(score.export_mae_kw, unit), bias && `Bias ${bias}`),
+    tile(
+      "Mean absolute error",
+      amount(score.export_mae_kw, unit),
+      bias && `Bias ${bias}`,
+      score.curtailed_slots > 0 && `Without ${counted(score.curtailed_slots, "curtailed slot")}`,
+    ),
     score.charge == null
       ? tile("In the 80% band", [inBand ?? "–"])
-      : tile("Charge", [digits(score.charge, 2)], inBand && `${inBand} in the 80% band`),
+      : tile("Charge", [digits(score.charge, 2)], curtailedCost(score, "charge")),
   ];
+}
+
+/** A cost leaves out the slots that were curtailed without notice, which many contracts excuse. */
+export function curtailedCost(figures, key) {
+  const apart = figures[`curtailed_${key}`];
+  return apart != null && `And ${digits(apart, 2)} in curtailed slots`;
 }
 
 function causeTable(explanation) {

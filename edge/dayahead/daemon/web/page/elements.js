@@ -44,12 +44,16 @@ export const viewLink = (site, ...path) => `#/${[encodeURIComponent(site), ...pa
 export const apiLink = (site, ...path) =>
   ["api/sites", encodeURIComponent(site), ...path].join("/");
 
-export function alarmList(alarms) {
+const STAMP = /\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ/g;
+
+/** The stamps in their texts are put on the site's clock. */
+export function alarmList(alarms, clock) {
+  const local = (stamp) => (Number.isNaN(Date.parse(stamp)) ? stamp : clock.both(stamp));
   const item = ({ name, text, what_to_do }) =>
     el(
       "li",
       el("span.pill.alarm", name),
-      ` ${sentence(text)} `,
+      ` ${sentence(text.replace(STAMP, local))} `,
       el("strong", `What to do: ${what_to_do}`),
     );
   return el("ul.alarms", alarms.map(item));
@@ -61,4 +65,6 @@ export function sentence(text) {
   return /[.!?]$/.test(begun) ? begun : `${begun}.`;
 }
 
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const patternName = (name) => name && capital(name.replaceAll("-", " "));

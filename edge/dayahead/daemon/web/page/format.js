@@ -3,9 +3,9 @@
 const LOCALE = "en-GB";
 const DAY_MS = 86_400_000;
 const PREFIXES = [
-  [2e6, 1e6, "G"],
-  [2e3, 1e3, "M"],
-  [0.5, 1, "k"],
+  [1e6, 1e6, "G"],
+  [1e3, 1e3, "M"],
+  [1, 1, "k"],
   [0, 1e-3, ""],
 ];
 
@@ -71,6 +71,7 @@ export function clockOf(zone) {
       time: formatter(hours),
       day: formatter({ weekday: "short", day: "numeric", month: "short" }),
       both: formatter({ weekday: "short", day: "numeric", month: "short", ...hours }),
+      dated: formatter({ dateStyle: "medium", timeStyle: "short" }),
       // Swedish dates are ISO's.
       date: formatter({ dateStyle: "short" }, "sv-SE"),
     };

@@ -1,12 +1,14 @@
 // How it forecasts: the members' weights, the days' patterns, the inputs and the providers.
 
 import { dayChart } from "./charts.js";
-import { apiLink, capital, card, download, el, table, viewLink } from "./elements.js";
+import { apiLink, card, download, el, patternName, table, viewLink } from "./elements.js";
 import { age, counted, largest, percent, scaleOf, shortDate } from "./format.js";
 
 // Okabe and Ito's, which the colour-blind can tell apart. The last is for all other members.
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8a94a3"];
 const PATTERN_DAYS = 14;
+// A feed that sends once a day is not silent.
+const SILENT_SECONDS = 36 * 3600;
 // Each input's name, and the alarm that is about it.
 const INPUTS = {
   meter: ["Meter", "meter"],
@@ -81,6 +83,8 @@ function inputTable(status) {
   const pill = (tone, text) => el(`span.pill.${tone}`, text);
   const health = (key, seen) => {
     if (INPUTS[key]?.[1] in status.alarms) return pill("alarm", "alarm");
+    const isSetting = ["limit", "availability"].includes(key);
+    if (seen.age_seconds > SILENT_SECONDS && !isSetting) return pill("alarm", "silent");
     if (seen.rejected) return pill("alarm", `${seen.rejected} dropped`);
     return seen.accepted || seen.age_seconds != null
       ? pill("ok", "sound")
@@ -123,11 +127,11 @@ function inputNotes({ last_rejection, missing_weather, set_aside }) {
 function patternTable(site, days) {
   const named = days.filter((day) => day.pattern || day.expected_pattern);
   if (!named.length) return el("p", "Patterns are named once some days have been metered.");
-  const name = (pattern) => pattern && capital(pattern);
+
   return table(named.slice(-PATTERN_DAYS).reverse(), [
     ["Day", ({ date }) => el("a", { href: viewLink(site, "day", date) }, shortDate(date)), true],
-    ["Expected", (day) => name(day.expected_pattern), true],
-    ["Was", (day) => name(day.pattern), true],
+    ["Expected", (day) => patternName(day.expected_pattern), true],
+    ["Was", (day) => patternName(day.pattern), true],
   ]);
 }
 

@@ -1,6 +1,7 @@
 // The month: the score and the charge by day, as `dayahead score` gives them.
 
 import { dayChart } from "./charts.js";
+import { curtailedCost } from "./day.js";
 import { apiLink, card, download, el, table, tile, viewLink } from "./elements.js";
 import {
   amount,
@@ -69,7 +70,9 @@ export function draw(page, view) {
     card(
       `The ${view.settled_gate} issues`,
       table(all.days, [["Day", link], ...columns]),
-      view.remarks.map((remark) => el("p.soft", remark.replace("in kW:", `in ${error.name}:`))),
+      ["Errors are what was expected, less what was metered.", ...view.remarks].map((remark) =>
+        el("p.soft", remark),
+      ),
     ),
     gates.length > 1 &&
       card("By gate", table(gates, [["Gate", (each) => each.gate, true], ...columns])),
@@ -89,7 +92,7 @@ function tiles(all, unit, capacity, costs) {
       `${share || "Taken "}over ${days}`,
     ),
     tile("In the 80% band", [percent(all.coverage_80) ?? "–"], skill),
-    costs.map((key) => tile(COSTS[key], [digits(all[key], 2)])),
+    costs.map((key) => tile(COSTS[key], [digits(all[key], 2)], curtailedCost(all, key))),
   ];
 }
 

@@ -1,7 +1,7 @@
 // Now: the meter against the forecasts, and the coming days.
 
 import { CURVES, differs, slotChart } from "./charts.js";
-import { apiLink, capital, card, download, el, table, tile, viewLink } from "./elements.js";
+import { apiLink, card, download, el, patternName, table, tile, viewLink } from "./elements.js";
 import { amount, counted, largest, percent, scaleOf, shortDate, written } from "./format.js";
 
 const CAUSES = { stopped: "Stopped", live: "Reported now" };
@@ -18,10 +18,12 @@ export function draw({ row, clock, argument }, view) {
     view,
     count: shownDays.reduce((sum, day) => sum + day.slots, 0),
     curves: [
-      isPrice ? { ...meter, label: "Market", fill: false, width: 3 } : meter,
+      ...(isPrice ? [] : [meter]),
       ...(differs(slots, "possible", "forecast") ? [possible] : []),
       dayAhead,
       forecast,
+      // A price that is out already is its own forecast, and would be hidden under that.
+      ...(isPrice ? [{ ...meter, label: "Market", fill: false, width: 2.5 }] : []),
     ],
     clock,
     capacity: row.capacity_kw,
@@ -40,7 +42,8 @@ export function draw({ row, clock, argument }, view) {
     const name = ["Today", "Tomorrow"][lead] ?? shortDate(day.date);
     const headline = isPrice ? power.parts(day.mean) : energy.parts(day.energy_kwh);
     const notes = isPrice ? priceNotes(day, power) : energyNotes(day, energy);
-    return tile(name, headline, ...notes, patternNote(day), weatherNote(day, days, lead));
+    if (!lead && !isPrice && day.metered_kwh == null) notes.unshift("Modelled, since midnight");
+    return tile(name, headline, ...notes, [patternNote(day), " ", weatherNote(day, days, lead)]);
   };
   const dayTiles = days.map(dayTile);
   return [
@@ -56,8 +59,11 @@ function presentTile({ slots, unit }, power, clock) {
   const last = slots.meter.findLastIndex((value, at) => value != null && at <= current);
   const forecast = `Forecast for ${clock.time(slots.time[current])}: ${power.text(slots.forecast[current])}`;
   if (last < 0 || last < current - 2) {
-    const since = last < 0 ? "today" : `since ${clock.time(slots.time[last])}`;
-    return tile("Forecast now", power.parts(slots.forecast[current]), `No reading ${since}`);
+    const note =
+      last < 0
+        ? "No slot has been metered today"
+        : `Last metered at ${clock.time(slots.time[last])}`;
+    return tile("Forecast now", power.parts(slots.forecast[current]), note);
   }
   const issued = power.text(slots.day_ahead[last]);
   return tile(
@@ -83,14 +89,17 @@ const priceNotes = (day, price) => [
 
 function patternNote({ patterns }) {
   const [likeliest] = Object.entries(patterns).sort((one, other) => other[1] - one[1]);
-  return likeliest && el("span.pill", `${capital(likeliest[0])} · ${percent(likeliest[1])}`);
+  return likeliest && el("span.pill", `${patternName(likeliest[0])} · ${percent(likeliest[1])}`);
 }
 
-/** A site that has no weather at all says so once, under its name. */
+/** At a site that has no weather at all, that is nothing odd. */
 function weatherNote(day, days, lead) {
-  const lacks = lead > 0 && day.weather_coverage < 0.5;
-  const isOdd = lacks && days.some((each) => each.weather_coverage >= 0.5);
-  return isOdd && el("span.pill.alarm", "No weather forecast");
+  const isOdd = days.some((each) => each.weather_coverage >= 0.5);
+  return (
+    lead > 0 &&
+    day.weather_coverage < 0.5 &&
+    el(isOdd ? "span.pill.alarm" : "span.pill", "No weather")
+  );
 }
 
 function errorTile(row) {

@@ -1,11 +1,14 @@
 // All sites, worst first; and the words for how a site stands.
 
 import { alarmList, el, figure, sentence, viewLink } from "./elements.js";
-import { amount, clockOf, counted, percent, shortDate, written } from "./format.js";
+import { amount, clockOf, counted, dayAndMonth, percent, written } from "./format.js";
 
 const KINDS = { pv: "Solar", wind: "Wind", load: "Load", price: "Price", portfolio: "Portfolio" };
 const MODES = { "no-weather": "no weather forecast", "cold-start": "self-trained, with no bundle" };
 const STATES = { ok: "All is well", starting: "Starting", stale: "Stale", stopped: "Stopped" };
+
+// A replay, or a wrong clock, can be further off. A price's own clock moves once a day.
+const NEAR_MS = 26 * 3_600_000;
 
 export const stateName = (row) => STATES[row.state] ?? counted(row.alarms.length, "alarm");
 
@@ -15,8 +18,13 @@ export function described(row) {
 }
 
 export function stateText(row) {
-  const made = row.issued && `The forecast is of ${clockOf(row.timezone).both(row.issued)}.`;
-  const last = row.sent && `Its last status is of ${clockOf(row.timezone).both(row.sent)}.`;
+  const clock = clockOf(row.timezone);
+  const when = (stamp) =>
+    Math.abs(Date.parse(stamp) - Date.now()) < NEAR_MS
+      ? clock.both(stamp)
+      : `${clock.dated(stamp)}, which is far from this screen's time`;
+  const made = row.issued && `Forecast as of ${when(row.issued)}.`;
+  const last = row.sent && `Last heard ${clock.dated(row.sent)}.`;
   return [row.reason && sentence(row.reason), made ?? last].filter(Boolean).join(" ");
 }
 
@@ -36,14 +44,14 @@ function siteRow(row) {
   return el(
     `article.card.site.${row.state}`,
     el("div", name, el("p.soft", described(row))),
-    cell(row.tomorrow ? `Tomorrow, ${shortDate(row.tomorrow)}` : "Tomorrow", tomorrow),
+    cell(row.tomorrow ? `Tomorrow, ${dayAndMonth(row.tomorrow)}` : "Tomorrow", tomorrow),
     cell(["Recent error", share], amount(row.mae, row.unit ?? "kW")),
     el(
       "div",
       el("span.pill", stateName(row)),
       " ",
       el("span.soft", stateText(row)),
-      alarmList(row.alarms),
+      alarmList(row.alarms, clockOf(row.timezone)),
     ),
   );
 }
