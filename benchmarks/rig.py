@@ -128,6 +128,12 @@ class Rig:
     def cpu_seconds(self):
         return int(Path(f"/proc/{self.daemon.process.pid}/schedstat").read_text().split()[0]) / 1e9
 
+    @property
+    def cpu_ticks(self):
+        """Of all its threads, in hundredths of a second."""
+        fields = Path(f"/proc/{self.daemon.process.pid}/stat").read_text().split()
+        return int(fields[13]) + int(fields[14])
+
     def send(self, messages, qos=0):
         client = Client(CallbackAPIVersion.VERSION2)
         client.max_inflight_messages_set(0)

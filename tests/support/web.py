@@ -27,11 +27,12 @@ PART = "<script>alert(2)</script>"
 FIRST, DAYS, NOW = "2024-10-16", 14, "2024-10-29T12:00:00Z"
 _PLACE = 'timezone = "Europe/Berlin"\nlatitude = 52.5\nlongitude = 13.4\n'
 _PARTS = "".join(f'[[site.parts]]\nname = "{n}"\ncapacity_kw = 2500\n' for n in (PART, "south"))
+_STEP = "[forecast]\nstep_minutes = "
 _KEYS = {
-    "solar": f"{_PLACE}capacity_kw = 5000\n{_PARTS}[forecast]\ndays_ahead = 4\nstep_minutes = 30\n{RULE}",
-    "wind": f'kind = "wind"\n{_PLACE}capacity_kw = 100\n[forecast]\nstep_minutes = 60\n',
-    "load": 'kind = "load"\ntimezone = "Asia/Kolkata"\n[forecast]\nstep_minutes = 30\n',
-    "price": 'kind = "price"\ntimezone = "Europe/Berlin"\nunit = "EUR/MWh"\n[forecast]\nstep_minutes = 60\n',
+    "solar": f"{_PLACE}capacity_kw = 5000\n{_PARTS}{_STEP}30\ndays_ahead = 4\n{RULE}",
+    "wind": f'kind = "wind"\n{_PLACE}capacity_kw = 100\n{_STEP}60\n',
+    "load": f'kind = "load"\ntimezone = "Asia/Kolkata"\n{_STEP}30\n',
+    "price": f'kind = "price"\ntimezone = "Europe/Berlin"\nunit = "EUR/MWh"\n{_STEP}60\n',
     MARKUP: f"{_PLACE}capacity_kw = 0.8\n",
 }
 

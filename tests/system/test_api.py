@@ -135,7 +135,8 @@ def test_a_month_is_as_score_gives_it(served):
 
 
 def test_the_weights_by_day(served):
-    days = served.reader.json("/api/sites/solar/learning")["days"]
+    unissued, *days = served.reader.json("/api/sites/solar/learning")["days"]
+    assert (unissued["date"], unissued["weights"]) == ("2024-10-16", {})
     assert all(math.isclose(sum(day["weights"].values()), 1, abs_tol=1e-3) for day in days)
     assert days[0]["weights"]["physical"] > 0.9 > 0.1 > days[-1]["weights"]["physical"]
     assert (days[-1]["date"], days[-1]["pattern"]) == ("2024-10-30", None)

@@ -61,7 +61,7 @@ CASES = {
     "no float": (sunspec(model(113, W=math.nan)), "", "", math.nan),
     "no counter": (sunspec(model(103, WH=0)), "", ENERGY, math.nan),
     "asleep": (sunspec(model(103, W=NONE, W_SF=NONE, St=2)), "", "", 0),
-    "a register": ({30775: words("i", 70001)}, 'register = 30775, type = "int32"', IN_WATTS, 70.001),
+    "a register": ({775: words("i", 70001)}, 'register = 775, type = "int32"', IN_WATTS, 70.001),
     "its low word first": (
         {0: words("f", 12.5)[::-1]},
         'register = 0, type = "float32", word_order = "low-first", table = "input"',
@@ -81,9 +81,11 @@ CASES = {
         30,
     ),
     "not implemented": ({7: [0x8000, 0]}, 'register = 7, type = "int32"', IN_WATTS, math.nan),
-    "a maker's own blank": ({7: [9999]}, 'register = 7, type = "int16", missing = 9999', IN_WATTS, math.nan),
+    "a maker's own blank": (
+        {7: [9999]}, 'register = 7, type = "int16", missing = 9999', IN_WATTS, math.nan,
+    ),
     "a thermometer": (
-        {7: [680]}, 'register = 7, type = "int16"', 'series = "temp_air"\nunit = "°F"\nscale = 0.1', 20,
+        {7: [68]}, 'register = 7, type = "int16"', 'series = "temp_air"\nunit = "°F"', 20,
     ),
 }  # fmt: skip
 
@@ -91,7 +93,8 @@ CASES = {
 @pytest.mark.parametrize(("registers", "source", "more", "expected"), CASES.values(), ids=CASES)
 def test_what_is_read(tmp_path, registers, source, more, expected):
     with Device({1: registers}) as device:
-        with polling(site_file(tmp_path, keys_of(device, source, more))) as (devices, next_reading):
+        path = site_file(tmp_path, keys_of(device, source, more))
+        with polling(path) as (devices, next_reading):
             assert next_reading() == pytest.approx(expected, nan_ok=True)
             eventually(lambda: bool(devices.problems()) == math.isnan(expected))
 

@@ -53,8 +53,9 @@ def plant(tmp_path_factory):
     with SimulatedSite(folder, NOON, path=folder / "site.toml") as site:
         site.start(folder)
         site.state /= "test"
-        site.bus.json(site.topics["day_ahead"])
+        site.until(lambda: site.day_aheads)
         site.until(lambda: mbpoll(port, 0) == mbpoll(port, 0, unit=2) == [1])
+        site.until(lambda: site.bus.latest("dayahead/same/status").get("alarms"))
         site.port = port
         yield site
 
@@ -155,7 +156,8 @@ def test_one_read_is_of_one_forecast_and_a_stale_one_is_marked(tmp_path):
 
 
 def test_without_the_extra_the_forecast_goes_on(tmp_path, broker):
-    keys = f'[modbus]\nlisten = {free_port()}\n[[inputs]]\nmodbus = {{ device = "{HOST}:{free_port()}" }}'
+    keys = f"[modbus]\nlisten = {free_port()}\n"
+    keys += f'[[inputs]]\nmodbus = {{ device = "{HOST}:{free_port()}" }}'
     (tmp_path / "pyModbusTCP.py").write_text("raise ModuleNotFoundError(name='pyModbusTCP')")
     start = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); import dayahead.cli as c; c.main()"
     launcher = [sys.executable, "-c", start]

@@ -213,7 +213,8 @@ def test_a_site_that_cannot_start_shows_as_stopped_beside_the_others(tmp_path, b
     reader = Reader()
     for name, keys in (("good", ""), ("bad", '[mqtt]\nca_file = "missing.pem"\n')):
         (tmp_path / f"{name}.toml").write_text(
-            f'[site]\nid = "{name}"\nkind = "wind"\ntimezone = "UTC"\ncapacity_kw = 9\n{keys}{reader.keys}'
+            f'[site]\nid = "{name}"\nkind = "wind"\ntimezone = "UTC"\ncapacity_kw = 9\n'
+            f"{keys}{reader.keys}"
         )
     with Daemon(tmp_path, broker, tmp_path / "state"):
         eventually(lambda: reader.rows().get("good", {}).get("issued"))
