@@ -58,7 +58,7 @@ class Snapshot:
     def day_ahead_kw(self, day: int, nominated: bool = False) -> FloatArray:
         """The export that was published for a day, or its nomination. NaN if none was issued."""
         if not ((issue := self.issues.get(day - 1)) and issue.day_ahead):
-            return self.site.timeline.slots(day) * np.nan
+            return np.full(len(self.site.timeline.slots(day)), np.nan)
         payload = json.loads(issue.day_ahead)
         curves = ("nomination",) * nominated + ("expected_export", "value")
         return np.array(next(payload[name] for name in curves if name in payload), float)

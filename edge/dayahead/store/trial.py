@@ -39,8 +39,9 @@ def day_ahead_errors(store: Store, bundle: Bundle, days: list[Day]) -> list[floa
     own = (day.replacing(inputs={}) for day in store.records(Day, "", MOST_DAYS, before=first))
     engine = Engine(site, Model.from_bundle(site, bundle), [learned, Learned(days=[*own])])
     since = int(timeline.day_start(first) - site.weather.max_age_hours * HOUR - DAY)
-    providers = (store.records(ProviderRun, name, since=since) for name in store.providers(since))
-    runs = heapq.merge(store.records(WeatherRun, since=since), *providers, key=lambda r: r.issued)
+    feeds: list[Iterator[WeatherRun | ProviderRun]] = [store.records(WeatherRun, since=since)]
+    feeds += [store.records(ProviderRun, name, since=since) for name in store.providers(since)]
+    runs = heapq.merge(*feeds, key=lambda run: run.issued)
     readings = deque(sorted(_readings(store, engine.kind, range(first, days[-1].day + 1))))
     run, errors = next(runs, None), []
     for day in days:
@@ -67,7 +68,7 @@ def _readings(store: Store, kind: Kind, days: range) -> Iterator[tuple[float, st
         # A limit or an outage would hold until it was lifted.
         for name, lifted in ((LIMIT, np.nan), (AVAILABLE, 1.0)):
             if name in stored:
-                means[name] = filled(means.get(name, slots * np.nan), lifted)
+                means[name] = filled(means.get(name, np.full(len(slots), np.nan)), lifted)
         for name, values in means.items():
             for slot, value in zip(slots.tolist(), values.tolist(), strict=True):
                 known_at = kind.known_at(slot) if kind.known_ahead else slot + timeline.step

@@ -28,20 +28,21 @@ Values = Mapping[str, float]
 
 
 class Register(NamedTuple):
-    """With a `count`, it is so many in a row, named `name/0` and on."""
+    """With `repeats`, it is so many in a row, named `name/0` and on."""
 
     name: str
     form: NumberType
     meaning: str
-    count: int = 1
+    repeats: int = 1
 
     @property
     def names(self) -> list[str]:
-        return [f"{self.name}/{at}" for at in range(self.count)] if self.count > 1 else [self.name]
+        numbered = [f"{self.name}/{at}" for at in range(self.repeats)]
+        return numbered if self.repeats > 1 else [self.name]
 
     @property
     def words(self) -> int:
-        return self.count * word_count(self.form)
+        return self.repeats * word_count(self.form)
 
 
 class Block(NamedTuple):

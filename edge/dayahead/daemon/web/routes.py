@@ -127,7 +127,7 @@ def _day_ahead(request: Request) -> str:
 
 def _payload_rows(payload: str) -> Rows:
     """Each of a forecast's curves, with the quantiles beside the one that they are of."""
-    found, columns = json.loads(payload), {}
+    found, columns = json.loads(payload), Document()
     for name in ("time", "value", "expected_output", "expected_export", "nomination"):
         columns |= {name: found[name]} if name in found else {}
         prefix = "" if name == "value" else f"{name}_"

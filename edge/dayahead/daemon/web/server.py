@@ -29,13 +29,13 @@ BURST_SECONDS, CPU_SHARE = 0.5, 0.1
 log = logging.getLogger(__name__)
 
 
-class _LastTask(WSGITask):
+class _LastTask(WSGITask):  # type: ignore[misc]
     """One request for each connection, so that none can queue up work or stay for good."""
 
     close_on_finish = True
 
 
-class _Connection(HTTPChannel):
+class _Connection(HTTPChannel):  # type: ignore[misc]
     task_class = _LastTask
 
     def __init__(self, *arguments: Any, **more: Any) -> None:
@@ -48,7 +48,7 @@ class _Connection(HTTPChannel):
         return bool(self.requests or self.close_when_flushed)
 
 
-class _Server(TcpWSGIServer):
+class _Server(TcpWSGIServer):  # type: ignore[misc]
     channel_class = _Connection
 
     def __init__(self, application: Application, address: Address) -> None:
