@@ -3,8 +3,11 @@
 import json
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
+from dayahead.basics.timeline import iso_time
+from dayahead.daemon.web.sites import RemoteSite
 from tests.support.processes import Daemon, Mosquitto, dayahead, eventually
 from tests.support.sites import site_file
 from tests.support.web import Reader
@@ -77,6 +80,28 @@ def test_old_statuses_and_other_programs_messages(broker):
             assert len(reader.json("/api/sites")["sites"]) == 1
             bus.publish("dayahead/old/status", b"", retain=True)
             eventually(lambda: not reader.rows())
+
+
+def test_a_forecast_goes_stale_though_the_status_keeps_coming(served, monkeypatch):
+    status, forecast = (
+        served.bus.payload(f"dayahead/wind/{last}") for last in ("status", "forecast")
+    )
+    site, began = RemoteSite(status, retained=False), time.monotonic()
+    for seconds, state in ((0, "ok"), (3700, "ok"), (3800, "stale")):
+        with monkeypatch.context() as later:
+            later.setattr(time, "monotonic", lambda seconds=seconds: began + seconds)
+            site.take_status(status, retained=False)
+            site.take_forecast(forecast)
+            assert site.row()["state"] == state
+
+
+def test_of_two_controllers_with_one_id_the_worse_counts(broker):
+    with Listener(broker) as bus, fleet_page(broker) as reader:
+        for prefix, state in (("a", "offline"), ("b", "online")):
+            status = {"schema": 1, "site": "pv", "state": state, "sent": iso_time(time.time())}
+            bus.publish(f"{prefix}/status", status, retain=True)
+        eventually(lambda: len(reader.json("/api/sites")["sites"]) == 2)
+        assert json.loads(reader.get("/api/health").body)["sites"] == {"pv": "stopped"}
 
 
 def test_it_needs_a_password_beyond_loopback(broker):

@@ -87,8 +87,11 @@ def test_a_worse_bundle_is_found_out_on_the_controllers_days(plant, bundles, run
     start = plant.site.timeline.day_start(plant.until.toordinal())
     live(tmp_path, plant.site, plant.history, [range(start, start + 9 * 86400, 6 * 3600)])
 
+    path, gate = tmp_path / "site.toml", '[[nomination.gates]]\nat = "09:00"\ncovers = 2\n'
+    path.write_text(plant.path.read_text().replace("[history]", f"days_ahead = 2\n{gate}[history]"))
+
     def install(bundle, *flags, code=0):
-        return run("model", "install", plant.path, bundle, "--state", tmp_path, *flags, code=code)
+        return run("model", "install", path, bundle, "--state", tmp_path, *flags, code=code)
 
     assert "MAE" not in install(good, "--only-if-better").out
     refused = install(bad, "--only-if-better", code=1)

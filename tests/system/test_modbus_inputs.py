@@ -1,6 +1,7 @@
 """Meters and inverters read over Modbus, from another library's server."""
 
 import math
+import time
 from contextlib import closing, contextmanager
 
 import pytest
@@ -52,6 +53,7 @@ CASES = {
     "their counter": (sunspec(model(113, WH=1e6), base=0, end=()), "", ENERGY, 1000),
     "the inverter before its meter": (HYBRID, "", "", 50),
     "the meter by its model": (HYBRID, "model = 203", 'sign = "negative"', 12.34),
+    "the grid, from the meter": (HYBRID, "", 'series = "grid_kw"', -12.34),
     "a meter's export": (sunspec(model(203, TotWhExp=7000, TotWhImp=9)), "", ENERGY, 7),
     "a meter of floats": (sunspec(model(213, W=800, TotWhExp=5)), "", "", 0.8),
     "its export": (sunspec(model(213, W=800, TotWhExp=5000)), "", ENERGY, 5),
@@ -163,6 +165,36 @@ def test_inverters_behind_one_gateway_are_summed_and_a_lost_one_is_an_alarm(tmp_
             # At night, that is what inverters do.
             site.live_until(NOON + 11 * 3600)
             site.until(lambda: "modbus_input" not in site.alarms())
+            device.start()
+
+
+def test_a_load_is_read_from_the_meter_and_its_import(tmp_path):
+    with Device(
+        {1: sunspec(model(103, WH=100_000), model(203, TotWhExp=9, TotWhImp=7000))}
+    ) as device:
+        site = '[site]\nid = "house"\nkind = "load"\ntimezone = "UTC"\n'
+        (tmp_path / "load.toml").write_text(site + keys_of(device, more=ENERGY))
+        with polling(tmp_path / "load.toml") as (_, next_reading):
+            assert next_reading() == 7
+
+
+@pytest.mark.parametrize("series", ["limit", "availability"])
+def test_a_lost_device_lifts_no_limit_and_is_an_alarm_at_night_too(tmp_path, series):
+    with Device({1: {7: [50]}}) as device:
+        keys = keys_of(device, 'register = 7, type = "uint16"', f'series = "{series}"\nunit = "%"')
+        with SimulatedSite(tmp_path, NOON + 12 * 3600, keys) as site:
+            site.start()
+            site.until(lambda: site.status().get("inputs", {}).get(series, {}).get("accepted"))
+            site.live_until(site.now + 60)
+            told = site.status()["plant"]
+            assert (told["limit_kw"], told["available"]) == (
+                (50, 1) if series == "limit" else (None, 0.5)
+            )
+            device.stop()
+            site.until(lambda: "modbus_input" in site.alarms(), 3000)
+            time.sleep(1)  # some more failures
+            site.live_until(site.now + 60)
+            assert site.status()["plant"] == told
             device.start()
 
 

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from dayahead.basics.errors import BundleError
+from dayahead.basics.errors import BundleError, DayaheadError
 from dayahead.bundle import Bundle
 from dayahead.kinds import kind_of
 from dayahead.site import Site
@@ -42,12 +42,15 @@ def compared(site: Site, state: Path, new: Bundle) -> Comparison | None:
         if not usable or usable[-1].id == new.id:
             return None
         (old := registry.read(usable[-1].id)).check_fits(site)
+    except BundleError:
+        return None
+    try:
         if (state / FILE_NAME).exists():
             with open_store(state, site, write=False) as store:
                 if found := _on_recent_days(store, new, old):
                     return found
-    except BundleError:
-        return None
+    except DayaheadError as error:
+        return Comparison(f"The two bundles could not be compared: {error}")
     few = f"The controller has under {FEWEST_DAYS} recent days to try both bundles on"
     if not (new.manifest.validation and old.manifest.validation):
         return Comparison(f"{few}, and one of them was not validated.")

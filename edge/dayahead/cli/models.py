@@ -57,7 +57,7 @@ def _install(site: Site, state: Path, path: Path, only_if_better: bool) -> None:
         if comparison.is_clearly_worse:
             print(
                 f"Warning: {bundle.id} is clearly worse than the bundle that it replaces. "
-                "To go back, run: dayahead model rollback"
+                f"To go back, run dayahead model rollback on the site file of {site.site.id}."
             )
     registry.install(bundle, path.read_bytes())
     print(f"Installed {bundle.id}. A running daemon picks it up within seconds.")

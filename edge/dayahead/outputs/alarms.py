@@ -1,7 +1,8 @@
 """Every alarm, and what to do about it. The table in `docs/run/alarms.md` has the same words."""
 
 _PUBLISH, _JOURNAL = "Publish how things stand.", "Read the journal."
-_KEY, _TEXT = "Set the key that it names.", "Follow the alarm's text."
+_KEY = "Set the key that it names."
+FOLLOW_ITS_TEXT = "Follow the alarm's text."
 _PLANTS = "Look at that plant's status."
 
 # An alarm's place here is its bit in the Modbus map, so a new one goes at the end.
@@ -22,12 +23,12 @@ WHAT_TO_DO = {
     "nomination": "Mend the folder. Meanwhile, take the file from the page or the command.",
     "portfolio": _PLANTS,
     "plant_reports": _PLANTS,
-    "broker": _TEXT,
+    "broker": FOLLOW_ITS_TEXT,
     "backlog": "Wait.",
     "clock": "Fix time sync, or the meter's clock or zone.",
     "disk": "Free or remount the disk.",
     "database": "Check the flash storage.",
-    "backup": _TEXT,
+    "backup": FOLLOW_ITS_TEXT,
     "shared_topic": _KEY,
     "fault": _JOURNAL,
     "metrics": "Let the daemon write there.",
@@ -39,7 +40,7 @@ WHAT_TO_DO = {
     "reports": _JOURNAL,
     "translations": _JOURNAL,
     "sparkplug": _JOURNAL,
-    "web": _TEXT,
-    "modbus": _TEXT,
+    "web": FOLLOW_ITS_TEXT,
+    "modbus": FOLLOW_ITS_TEXT,
     "modbus_input": "Check the device, its cable, and the input's keys.",
 }

@@ -32,8 +32,8 @@ def recent_days(store: Store) -> list[Day]:
 def day_ahead_errors(store: Store, bundle: Bundle, days: list[Day]) -> list[float]:
     """The MAE of the bundle's day-ahead for each day, against what the whole plant could make."""
     # The members that fit themselves would join either bundle alike, and hide the difference.
-    site = store.site.replacing("forecast", self_training=False, days_ahead=1)
-    site = site.model_copy(update={"nomination": None})
+    site = store.site.model_copy(update={"nomination": None})
+    site = site.replacing("forecast", self_training=False, days_ahead=1)
     timeline, first, learned = site.timeline, days[0].day - 1, bundle.learned()
     learned = learned.model_copy(update={"days": [d for d in learned.days if d.day < first]})
     own = (day.replacing(inputs={}) for day in store.records(Day, "", MOST_DAYS, before=first))

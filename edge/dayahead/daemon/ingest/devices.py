@@ -37,19 +37,21 @@ class Devices:
             self._intake.take_polled(engine, mapper, value)
         return len(readings)
 
-    def problems(self, may_be_silent_for: float = 0) -> list[str]:
+    def problems(self, may_be_silent_for: float = 0, is_night: bool = False) -> list[str]:
         """A device that lacks what is asked of it is named at once, since that won't pass."""
         said = [self._lack] * bool(self._lack)
         for each in self._poller.inputs if self._poller else ():
             since, error = each.trouble or (0, None)
-            if error and (error.is_lasting or time.monotonic() - since >= may_be_silent_for):
+            may_sleep = is_night and each.mapper.series in ("power", "energy")
+            overdue = time.monotonic() - since >= may_be_silent_for and not may_sleep
+            if error and (error.is_lasting or overdue):
                 said.append(f"{each.source.label}: {error}")
         return said
 
     def alarm(self, engine: Engine) -> str | None:
         if not self.problems():
             return None
-        said = self.problems(float("inf") if _may_sleep(engine) else PATIENCE_SECONDS)
+        said = self.problems(PATIENCE_SECONDS, _is_night(engine))
         return "; ".join(said[:MOST_NAMED]) + and_more(len(said) - MOST_NAMED) or None
 
     def close(self) -> None:
@@ -57,7 +59,7 @@ class Devices:
             self._poller.close()
 
 
-def _may_sleep(engine: Engine) -> bool:
+def _is_night(engine: Engine) -> bool:
     """Many inverters switch their network off in poor light."""
     if engine.now is None or not engine.kind.physics.has_nights:
         return False

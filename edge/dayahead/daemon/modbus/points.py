@@ -17,7 +17,7 @@ SUNSPEC_BASES, SUNSPEC_MARK, LAST_MODEL, MOST_MODELS = (
     64,
 )
 LARGEST_EXPONENT = 10
-SLEEPING = 2
+SLEEPING, METERS = 2, range(200, 300)
 
 
 class DeviceError(Exception):
@@ -56,7 +56,7 @@ _FLOAT_METER = Model(Place(26, "float32"), Place(58, "float32"), Place(66, "floa
 MODELS = {
     **dict.fromkeys((101, 102, 103), _INVERTER),
     **dict.fromkeys((111, 112, 113), _FLOAT_INVERTER),
-    701: Model(Place(8, "int16", 114), Place(17, "uint64", 118)),
+    701: Model(Place(8, "int16", 114), Place(17, "uint64", 118), Place(21, "uint64", 118)),
     **dict.fromkeys((201, 202, 203, 204), _METER),
     **dict.fromkeys((211, 212, 213, 214), _FLOAT_METER),
 }
@@ -74,10 +74,13 @@ def register_value(read: Read, source: ModbusSource) -> float:
 
 
 class SunSpecPoint:
-    """A device's power in W, or its counter in Wh. A load's counter is of what was imported."""
+    """A device's power in W, or its counter in Wh.
 
-    def __init__(self, wanted: int | None, is_counter: bool, is_load: bool) -> None:
-        self._wanted, self._is_counter, self._is_load = wanted, is_counter, is_load
+    What is `consumed` is looked for in a meter alone, and its counter is of what was imported.
+    """
+
+    def __init__(self, wanted: int | None, is_counter: bool, consumed: bool) -> None:
+        self._wanted, self._is_counter, self._consumed = wanted, is_counter, consumed
         # The model's number, and the address of its id.
         self._found: tuple[int, int] | None = None
 
@@ -86,8 +89,10 @@ class SunSpecPoint:
         found, self._found = self._found, None
         number, address = found or self._search(read)
         model = MODELS[number]
-        counter = (model.imported if self._is_load else None) or model.exported
-        at, form, scale_at = counter if self._is_counter else model.power
+        counter = model.imported if self._consumed else model.exported
+        if (place := counter if self._is_counter else model.power) is None:
+            raise NoSuchPoint(f"SunSpec model {number} has no counter of what is imported")
+        at, form, scale_at = place
         size = max(at + word_count(form), (scale_at or 0) + 1, (model.state or 0) + 1)
         # With its id, since new firmware or another setting moves the models.
         now_there, _, *words = read(address, 2 + size)
@@ -104,10 +109,12 @@ class SunSpecPoint:
         present: dict[int, int] = {}
         for number, address in _models(read):
             present.setdefault(number, address)
-        for number in [self._wanted] if self._wanted else MODELS:
+        usual = (number for number in MODELS if number in METERS or not self._consumed)
+        for number in [self._wanted] if self._wanted else usual:
             if number in present:
                 return number, present[number]
-        wanted = f"model {self._wanted}" if self._wanted else "model of an inverter or a meter"
+        sort = "a meter" if self._consumed else "an inverter or a meter"
+        wanted = f"model {self._wanted or f'of {sort}'}"
         raise NoSuchPoint(f"it has no SunSpec {wanted}, only {', '.join(map(str, present))}")
 
 

@@ -21,6 +21,7 @@ from dayahead.daemon.modbus.points import (
     register_value,
 )
 from dayahead.decode.equipment import Mapper
+from dayahead.facts import GRID, LOAD
 from dayahead.site.ports import Address, ModbusSource
 
 # A reading is stamped as it is taken from the thread, so it must not have waited longer.
@@ -82,18 +83,24 @@ def _polled(mapper: Mapper) -> PolledInput:
     assert source
     if not source.is_sunspec:
         return PolledInput(mapper, source, partial(register_value, source=source))
-    point = SunSpecPoint(source.model, mapper.series == "energy", mapper.site.site.kind == "load")
+    of_a_meter = mapper.site.site.kind == "load" or mapper.series in (GRID, LOAD)
+    point = SunSpecPoint(source.model, mapper.series == "energy", of_a_meter)
     return PolledInput(mapper, source, point.value)
 
 
 def _take_reading(client: ModbusClient, polled: PolledInput) -> None:
+    series = polled.mapper.series
     try:
         value, polled.failures = polled.value(partial(_read, client, polled.source)), 0
-        problem = DeviceError("it has no valid value") if math.isnan(value) else None
+        # For a limit, that is how a device says that there is none.
+        lacking = math.isnan(value) and series != "limit"
+        problem = DeviceError("it has no valid value") if lacking else None
     except Exception as error:
         value, polled.failures = math.nan, polled.failures + 1
         problem = error if isinstance(error, DeviceError) else DeviceError(repr(error))
-    if polled.failures in (0, FAILURES_FOR_A_GAP):
+    # A gap would lift a limit or end an outage. Those stand until the device says otherwise.
+    stands = problem and series in ("limit", "availability")
+    if polled.failures in (0, FAILURES_FOR_A_GAP) and not stands:
         polled.unread.append((time.perf_counter(), value))
     since, before = polled.trouble or (time.monotonic(), None)
     if str(problem) != str(before):

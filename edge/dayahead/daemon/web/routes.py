@@ -90,7 +90,10 @@ class Request:
 
 
 def _health(request: Request) -> Answer:
-    states = {row["site"]: row["state"] for row in worst_first(request.sites)}
+    states: dict[str, str] = {}
+    # Two controllers on a broker may have one id, and then the worse counts.
+    for row in worst_first(request.sites):
+        states.setdefault(row["site"], row["state"])
     worst = "stopped" if request.problem else next(iter(states.values()), "starting")
     status = HTTPStatus.SERVICE_UNAVAILABLE if worst in ("stopped", "stale") else HTTPStatus.OK
     return Answer.of({"state": worst, "sites": states}, status)

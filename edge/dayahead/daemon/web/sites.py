@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo
 from pydantic import AwareDatetime, BaseModel, Field
 
 from dayahead.basics.timeline import iso_time
-from dayahead.daemon.latest import Condition, Freshness, Latest
+from dayahead.daemon.latest import GRACE_SECONDS, Condition, Freshness, Latest
 from dayahead.daemon.snapshot import STALE_SECONDS, Status, about, offline_status
 from dayahead.daemon.web.answers import Document, number
-from dayahead.outputs.alarms import WHAT_TO_DO
+from dayahead.outputs.alarms import FOLLOW_ITS_TEXT, WHAT_TO_DO
 from dayahead.site.fields import Zone
 
 WORST_FIRST = ("stopped", "stale", "alarm", "starting", "ok")
@@ -49,7 +49,8 @@ class ForecastPayload(Payload):
     issued: AwareDatetime
     mode: str
     unit: str
-    time: list[AwareDatetime]
+    step_minutes: int
+    time: list[AwareDatetime] = Field(min_length=1)
     value: list[float] = Field(min_length=1)
     energy_kwh: dict[date, float]
     expected_export_kwh: dict[date, float] | None = None
@@ -114,7 +115,7 @@ class ShownSite(ABC):
                 {
                     "name": name,
                     "text": text,
-                    "what_to_do": WHAT_TO_DO.get(name, WHAT_TO_DO["broker"]),
+                    "what_to_do": WHAT_TO_DO.get(name, FOLLOW_ITS_TEXT),
                 }
                 for name, text in alarms.items()
             ],
@@ -149,7 +150,7 @@ class RemoteSite(ShownSite):
     """A site as the broker tells of it. Each `take` raises ValueError for another's payload."""
 
     def __init__(self, status: bytes, retained: bool) -> None:
-        self._forecast, self._outlook = b"", Document()
+        self._forecast, self._outlook, self._expires_at = b"", Document(), 0.0
         # Why the broker can't be heard, if it can't.
         self.cut_off: str | None = None
         self.take_status(status, retained)
@@ -165,7 +166,13 @@ class RemoteSite(ShownSite):
 
     def take_forecast(self, payload: bytes) -> None:
         forecast = ForecastPayload.model_validate_json(payload)
-        self._forecast, self._outlook = payload, forecast.outlook(self._last[0].timezone)
+        outlook, told = forecast.outlook(self._last[0].timezone), self._last[0]
+        if outlook["issued"] != self._outlook.get("issued"):
+            # By the site's own clock. A retained forecast may be well behind that.
+            now = max(forecast.issued, told.time or forecast.issued)
+            left = (forecast.time[0] - now).total_seconds() + 60 * forecast.step_minutes
+            self._expires_at = time.monotonic() + left + GRACE_SECONDS
+        self._forecast, self._outlook = payload, outlook
 
     def now(self) -> tuple[Status, Condition]:
         told, status, sent_at = self._last
@@ -176,9 +183,8 @@ class RemoteSite(ShownSite):
             return status, Condition(Freshness.STOPPED, reason)
         if not self._forecast:
             return status, Condition(Freshness.STARTING, "no forecast has come from it")
-        lag = told.time and told.time - datetime.fromisoformat(self._outlook["issued"])
-        if lag and lag > timedelta(hours=1, seconds=STALE_SECONDS):
-            return status, Condition(Freshness.STALE, "its forecast is over an hour old")
+        if time.monotonic() > self._expires_at:
+            return status, Condition(Freshness.STALE, "no forecast for this slot has come from it")
         return status, Condition(Freshness.FRESH)
 
     def forecast_payload(self) -> str | None:
