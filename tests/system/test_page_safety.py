@@ -1,6 +1,7 @@
 """The page changes nothing, answers only whom it should, and holds up no forecast."""
 
 import json
+import logging
 import re
 import socket
 import sqlite3
@@ -15,6 +16,7 @@ from dayahead.daemon import latest
 from dayahead.daemon.latest import Freshness, Latest
 from dayahead.daemon.web import application, server
 from dayahead.daemon.web.answers import Refusal
+from dayahead.daemon.web.archive import Archive
 from dayahead.daemon.web.guard import GUESSES, Guard
 from dayahead.site import load_site
 from dayahead.site.ports import WebSection
@@ -126,6 +128,21 @@ def test_reading_the_state_has_a_budget_of_its_own(tmp_path):
         )
         assert int(refused.headers["Retry-After"]) >= 1
         assert reader.get("/api/sites/test/forecast").status == 200
+
+
+def test_a_slow_month_holds_up_no_live_number(tmp_path):
+    reader = Reader()
+    with SimulatedSite(tmp_path, NOON, reader.keys) as site, ExitStack() as stack:
+        site.start(prepare=with_endless_months)
+        site.caught_up()
+        asked = b"GET /api/sites/test/months/2024-06 HTTP/1.1\r\nHost: localhost\r\n\r\n"
+        stack.enter_context(connected(reader)).sendall(asked)
+        eventually(lambda: "reading a month" in site.log)
+        assert reader.get("/api/sites/test/now").status == 200
+
+
+def with_endless_months():
+    Archive.month = lambda *_: logging.warning("reading a month") or time.sleep(600)
 
 
 def with_no_budget():

@@ -14,7 +14,7 @@ from dayahead.daemon.process.memory import TIDIER
 from dayahead.daemon.rate_limiter import CpuBudget
 from dayahead.daemon.web.answers import Answer, Refusal
 from dayahead.daemon.web.guard import Guard
-from dayahead.daemon.web.routes import route_of
+from dayahead.daemon.web.routes import reads_state, route_of
 from dayahead.daemon.web.sites import ShownSite
 from dayahead.site.ports import WebSection
 
@@ -45,8 +45,6 @@ class Application:
         self.sites: dict[str, ShownSite] = {}
         # Why no site may be up to date, if there is a reason.
         self.problem: str | None = None
-        # All the CPU time that reading the state has taken.
-        self.archive_seconds = 0.0
         self._archive_budget = CpuBudget(ARCHIVE_BURST_SECONDS, ARCHIVE_SHARE)
 
     def __call__(self, request: dict[str, Any], start: Callable[..., Any]) -> Iterable[bytes]:
@@ -80,8 +78,8 @@ class Application:
             raise Refusal(HTTPStatus.METHOD_NOT_ALLOWED, said, {"Allow": "GET, HEAD"})
         # WSGI gives a path's bytes as if they were Latin-1.
         path = request["PATH_INFO"].encode("latin-1").decode(errors="replace")
-        answer, reads_state = route_of(path, [*self.sites.values()], self.problem)
-        return self._from_the_archive(answer) if reads_state else answer()
+        answer = route_of(path, [*self.sites.values()], self.problem)
+        return self._from_the_archive(answer) if reads_state(path) else answer()
 
     def _from_the_archive(self, answer: Callable[[], Answer]) -> Answer:
         if wait := math.ceil(self._archive_budget.wait_seconds):
@@ -91,6 +89,5 @@ class Application:
         try:
             return answer()
         finally:
-            self._archive_budget.spend(took := time.thread_time() - began)
-            self.archive_seconds += took
+            self._archive_budget.spend(time.thread_time() - began)
             TIDIER.ask()

@@ -224,14 +224,15 @@ _PATTERNS = {
 }
 
 
-def route_of(
-    path: str, sites: list[ShownSite], problem: str | None
-) -> tuple[Callable[[], Answer], bool]:
-    """What makes the answer, and whether it reads the state. Raises Refusal."""
+def route_of(path: str, sites: list[ShownSite], problem: str | None) -> Callable[[], Answer]:
+    """What makes the answer. Raises Refusal."""
     if file := FILES.get(path):
-        return partial(Answer, file.read_bytes(), MEDIA_TYPES[file.suffix]), False
+        return partial(Answer, file.read_bytes(), MEDIA_TYPES[file.suffix])
     for template, route in (LIVE_ROUTES | ARCHIVE_ROUTES).items():
         if found := _PATTERNS[template].fullmatch(path):
-            request = Request(sites, problem, found.groupdict())
-            return partial(route, request), template in ARCHIVE_ROUTES
+            return partial(route, Request(sites, problem, found.groupdict()))
     raise not_found("There is nothing here. /api/openapi.json lists what there is.")
+
+
+def reads_state(path: str) -> bool:
+    return any(_PATTERNS[template].fullmatch(path) for template in ARCHIVE_ROUTES)

@@ -1,4 +1,7 @@
-"""waitress in one thread, with bounds on what a reader can take of memory, time and the CPU."""
+"""waitress, with bounds on what a reader can take of memory, time and the CPU.
+
+One thread has the connections, and answers all that is quick. Another reads the state.
+"""
 
 import logging
 import time
@@ -15,6 +18,7 @@ from waitress.task import ThreadedTaskDispatcher, WSGITask
 from dayahead.daemon.listening import WAITING_CONNECTIONS, listening_socket
 from dayahead.daemon.rate_limiter import CpuBudget
 from dayahead.daemon.web.application import Application
+from dayahead.daemon.web.routes import reads_state
 from dayahead.site.ports import Address
 
 MOST_CONNECTIONS, LONGEST_HEAD_BYTES = 32, 8192
@@ -52,7 +56,7 @@ class _Server(TcpWSGIServer):  # type: ignore[misc]
     channel_class = _Connection
 
     def __init__(self, application: Application, address: Address) -> None:
-        self._application, self._asked = application, deque[HTTPChannel]()
+        self._asked, slow_lane = deque[HTTPChannel](), ThreadedTaskDispatcher()
         self._polled: dict[int, Any] = {}
         opened = listening_socket(address, "web")
         settings = Adjustments(
@@ -65,20 +69,15 @@ class _Server(TcpWSGIServer):  # type: ignore[misc]
             log_socket_errors=False,
         )
         about = opened.family, opened.type, opened.proto, opened.getsockname()
-        # The dispatcher has no threads, since `add_task` keeps the work for our own.
-        super().__init__(
-            application,
-            self._polled,
-            True,
-            opened,
-            ThreadedTaskDispatcher(),
-            settings,
-            about,
-            False,
-        )
+        slow_lane.set_thread_count(1)
+        super().__init__(application, self._polled, True, opened, slow_lane, settings, about, False)
 
     def add_task(self, task: Any) -> None:
-        self._asked.append(task)
+        # The path as the application will get it. A malformed request has none.
+        if reads_state("/" + getattr(task.requests[0], "path", "").lstrip("/")):
+            super().add_task(task)
+        else:
+            self._asked.append(task)
 
     def readable(self) -> bool:
         return len(self._connections) < MOST_CONNECTIONS or self._least_deserving() is not None
@@ -92,14 +91,14 @@ class _Server(TcpWSGIServer):  # type: ignore[misc]
     def run(self) -> None:
         budget = CpuBudget(BURST_SECONDS, CPU_SHARE)
         while True:
-            began = time.thread_time() - self._application.archive_seconds
+            began = time.thread_time()
             try:
                 self._turn()
             except Exception:
                 log.exception("the page's server failed")
                 time.sleep(1)
             # Python runs one thread at a time, so whatever this one takes, the forecast loses.
-            budget.spend(time.thread_time() - self._application.archive_seconds - began)
+            budget.spend(time.thread_time() - began)
             time.sleep(budget.wait_seconds)
 
     @property

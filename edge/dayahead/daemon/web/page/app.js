@@ -11,7 +11,7 @@ import * as sites from "./sites.js";
 
 const EVERY_MS = 4000;
 const PATIENCE_MS = 10_000;
-// A month can take a slow controller a while, and nothing else is answered meanwhile.
+// A month can take a slow controller a while.
 const VIEW_PATIENCE_MS = 60_000;
 const VIEWS = new Map([
   ["now", ["Now", now]],
