@@ -26,7 +26,7 @@ test: .venv/.dev
 	@# The tests start hundreds of processes, which may not be allowed to write bytecode.
 	@$(BIN)/python -m compileall -q edge trainer
 	@# One more than the cores of a small machine, since the system tests mostly wait.
-	$(BIN)/pytest -n 3 --dist loadfile $(CHOSEN)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(CHOSEN)
 
 # The tests that need no broker, no browser and no training.
 QUICK = calibration combine devices intake inverters manual net packing pattern_odds patterns pv \

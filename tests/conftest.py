@@ -2,6 +2,8 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import fcntl
+import gc
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -9,7 +11,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from dayahead.bundle import Bundle, write_bundle
+from dayahead.bundle import Bundle, read_bundle, write_bundle
 from dayahead.site import Site, load_site
 from dayahead_trainer.demo.array import write_site
 from dayahead_trainer.history import History, load_history
@@ -21,6 +23,27 @@ from tests.support.web import fleet
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+# Few tests, and long ones. Left to the end, they would keep one core busy while the other idles.
+FIRST = (
+    "test_end_to_end",
+    "test_weeks_of_faults",
+    "test_fleet",
+    "test_backtest",
+    "test_nominating",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem not in FIRST)
+
+
+def pytest_collection_finish():
+    """As the commands do. Or each collection would go through all that the tests import."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @dataclass
@@ -45,14 +68,19 @@ def plant(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def bundle(plant) -> Bundle:
-    return train(plant.site, plant.history, plant.until)
+def bundle(bundle_path) -> Bundle:
+    return read_bundle(bundle_path)
 
 
 @pytest.fixture(scope="session")
-def bundle_path(bundle, tmp_path_factory):
-    path = tmp_path_factory.mktemp("bundle") / "plant.bundle"
-    write_bundle(bundle, path)
+def bundle_path(plant, tmp_path_factory, worker_id):
+    """It is trained by the first worker that needs it."""
+    own = tmp_path_factory.getbasetemp()
+    path = (own if worker_id == "master" else own.parent) / "plant.bundle"
+    with path.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            write_bundle(train(plant.site, plant.history, plant.until), path)
     return path
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from dayahead.basics.timeline import HOUR
+from dayahead.cli.monitoring import status_in
 from dayahead.facts import LIMIT
 from dayahead.site import load_site
 from dayahead_trainer.demo.broker import HOST, free_port
@@ -125,7 +126,12 @@ def fleet(folder):
             (sites["solar"].topics["schedule"], {"periods": periods}),
         ]:
             bus.publish(topic, payload)
-        bus.json(sites["solar"].topics["status"], lambda status: "day_ahead" in status["alarms"])
+        # The file is the last to have it.
+        eventually(
+            lambda: (
+                "day_ahead" in status_in(sites["solar"], folder / "state/solar").get("alarms", ())
+            )
+        )
         eventually(lambda: all(row["issued"] for row in reader.rows().values()))
         yield SimpleNamespace(
             folder=folder, reader=reader, sites=sites, broker=broker, bus=bus, daemon=daemon

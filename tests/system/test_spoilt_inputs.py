@@ -43,6 +43,7 @@ def test_a_new_load_and_its_net_promise_nothing_until_there_is_a_reading(tmp_pat
         assert not any(site.bus.received[each] for each in (net, site.topics["forecast"]))
         assert not site.day_aheads
         site.publish("meter", {"time": iso_time(DUE + HOUR), "power_kw": 500.0})
+        site.until(lambda: site.bus.latest(status)["inputs"]["meter"]["accepted"], 120)
         site.set_time(DUE + 2 * HOUR)
         site.until(lambda: site.bus.received[net])
         assert min(site.bus.latest(net)["value"]) > 350

@@ -85,6 +85,7 @@ def test_training_says_what_it_kept_and_why(bundle):
     assert next(iter(bundle.manifest.validation.importance)) == "modelled output"
 
 
+@pytest.mark.thorough
 def test_the_ensemble_that_is_validated_is_the_one_that_ships(plant):
     """So its first weights and bands owe nothing to members that were left out."""
     site = plant.site.replacing("forecast", max_bundle_mb=0.3)
@@ -95,6 +96,7 @@ def test_the_ensemble_that_is_validated_is_the_one_that_ships(plant):
     assert scored == {*bundle.manifest.members, "self-trained", "self-trained-meter"}
 
 
+@pytest.mark.thorough
 def test_sources_are_mixed_without_the_validation_days():
     site = make_site(forecast={"method": "physical"}).replacing("weather", combine="mape")
     history, random = make_history(site, "2024-05-01", 40), np.random.default_rng(0)

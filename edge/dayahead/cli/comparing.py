@@ -19,7 +19,7 @@ FEWEST_DAYS = 3
 CLEARLY_WORSE = 1.15
 
 
-class Comparison(NamedTuple):
+class BundleComparison(NamedTuple):
     """The errors are NaN if the two can't be compared."""
 
     text: str
@@ -35,7 +35,7 @@ class Comparison(NamedTuple):
         return self.new > CLEARLY_WORSE * self.old
 
 
-def compared(site: Site, state: Path, new: Bundle) -> Comparison | None:
+def compared(site: Site, state: Path, new: Bundle) -> BundleComparison | None:
     """None if no other bundle can run, so that there is nothing to lose."""
     try:
         usable = (registry := ModelRegistry(state)).record().usable
@@ -50,21 +50,21 @@ def compared(site: Site, state: Path, new: Bundle) -> Comparison | None:
                 if found := _on_recent_days(store, new, old):
                     return found
     except DayaheadError as error:
-        return Comparison(f"The two bundles could not be compared: {error}")
+        return BundleComparison(f"The two bundles could not be compared: {error}")
     few = f"The controller has under {FEWEST_DAYS} recent days to try both bundles on"
     if not (new.manifest.validation and old.manifest.validation):
-        return Comparison(f"{few}, and one of them was not validated.")
+        return BundleComparison(f"{few}, and one of them was not validated.")
     errors = [
         each.scores["ensemble"].mae for each in (new.manifest.validation, old.manifest.validation)
     ]
-    return Comparison(
+    return BundleComparison(
         f"{few}. Each on its own validation days, the new one has an MAE of {errors[0]:.3g}, and "
         f"the current one of {errors[1]:.3g}.",
         *errors,
     )
 
 
-def _on_recent_days(store: Store, new: Bundle, old: Bundle) -> Comparison | None:
+def _on_recent_days(store: Store, new: Bundle, old: Bundle) -> BundleComparison | None:
     if len(days := recent_days(store)) < FEWEST_DAYS:
         return None
     ours, theirs = (day_ahead_errors(store, bundle, days) for bundle in (new, old))
@@ -78,4 +78,4 @@ def _on_recent_days(store: Store, new: Bundle, old: Bundle) -> Comparison | None
         span = bundle.manifest.training
         if seen := sum(span.first.toordinal() <= d.day <= span.last.toordinal() for d in days):
             text += f" The {name} one was trained on {seen} of them, which flatters it."
-    return Comparison(text, mae, old_mae)
+    return BundleComparison(text, mae, old_mae)

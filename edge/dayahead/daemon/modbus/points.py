@@ -40,7 +40,7 @@ class Place(NamedTuple):
     scale: int | None = None
 
 
-class Model(NamedTuple):
+class SunSpecLayout(NamedTuple):
     power: Place
     exported: Place
     imported: Place | None = None
@@ -48,15 +48,15 @@ class Model(NamedTuple):
     state: int | None = None
 
 
-_INVERTER = Model(Place(12, "int16", 13), Place(22, "uint32", 24), state=36)
-_FLOAT_INVERTER = Model(Place(20, "float32"), Place(30, "float32"), state=46)
-_METER = Model(Place(16, "int16", 20), Place(36, "uint32", 52), Place(44, "uint32", 52))
-_FLOAT_METER = Model(Place(26, "float32"), Place(58, "float32"), Place(66, "float32"))
+_INVERTER = SunSpecLayout(Place(12, "int16", 13), Place(22, "uint32", 24), state=36)
+_FLOAT_INVERTER = SunSpecLayout(Place(20, "float32"), Place(30, "float32"), state=46)
+_METER = SunSpecLayout(Place(16, "int16", 20), Place(36, "uint32", 52), Place(44, "uint32", 52))
+_FLOAT_METER = SunSpecLayout(Place(26, "float32"), Place(58, "float32"), Place(66, "float32"))
 # In the order in which they are preferred, so an inverter comes before a meter that it reports.
 MODELS = {
     **dict.fromkeys((101, 102, 103), _INVERTER),
     **dict.fromkeys((111, 112, 113), _FLOAT_INVERTER),
-    701: Model(Place(8, "int16", 114), Place(17, "uint64", 118), Place(21, "uint64", 118)),
+    701: SunSpecLayout(Place(8, "int16", 114), Place(17, "uint64", 118), Place(21, "uint64", 118)),
     **dict.fromkeys((201, 202, 203, 204), _METER),
     **dict.fromkeys((211, 212, 213, 214), _FLOAT_METER),
 }

@@ -128,7 +128,7 @@ class RegisterServer:
 
     def _serve(self, connection: socket.socket, client: tuple[str, int]) -> None:
         try:
-            ModbusServer.ModbusService(_Connection(connection, client), client, self)
+            ModbusServer.ModbusService(_ClientSocket(connection, client), client, self)
         except Exception:
             log.exception("modbus: the connection from %s failed", client[0])
         finally:
@@ -137,7 +137,7 @@ class RegisterServer:
                 connection.close()
 
 
-class _Connection:
+class _ClientSocket:
     """A socket as pyModbusTCP's handler needs it, whose peers have no IPv6 scope."""
 
     def __init__(self, connection: socket.socket, client: tuple[str, int]) -> None:
