@@ -23,7 +23,8 @@ from dayahead.statement import tables
 from dayahead.statement.prices import PriceFile
 from dayahead.statement.scoring import Scorer, Statement
 from dayahead.store.database import Store
-from dayahead.store.ledger import explanation_of, ledger_of
+from dayahead.store.ledger import ledger_of
+from dayahead.store.misses import explanation_of
 from dayahead.store.opening import open_store
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import (
     AfterValidator,
     Field,
+    PlainSerializer,
     PlainValidator,
     StrictFloat,
     StrictInt,
@@ -69,18 +70,21 @@ def _network(text: str) -> str:
         raise ValueError('must be an IP address, or a network such as "10.0.0.0/24"') from None
 
 
+_AS_TEXT = PlainSerializer(str, return_type=str)
+
+
 class WebSection(Section):
-    listen: Annotated[Address, PlainValidator(partial(listening_address, usual_port=8080))] = (
-        Address(LOOPBACK, 8080)
-    )
+    listen: Annotated[
+        Address, PlainValidator(partial(listening_address, usual_port=8080)), _AS_TEXT
+    ] = Address(LOOPBACK, 8080)
     password_file: SitePath | None = None
     hosts: Annotated[tuple[Annotated[str, Field(pattern=f"^{HOST_NAME}$")], ...], OneOrMore] = ()
 
 
 class ModbusSection(Section):
-    listen: Annotated[Address, PlainValidator(partial(listening_address, usual_port=5020))] = (
-        Address(LOOPBACK, 5020)
-    )
+    listen: Annotated[
+        Address, PlainValidator(partial(listening_address, usual_port=5020)), _AS_TEXT
+    ] = Address(LOOPBACK, 5020)
     clients: Annotated[tuple[Annotated[str, AfterValidator(_network)], ...], OneOrMore] = ()
     unit_id: Annotated[StrictInt, Field(ge=1, le=247)] = 1
     word_order: WordOrder = "high-first"
@@ -101,7 +105,7 @@ RegisterAddress = Annotated[StrictInt, Field(ge=0, le=65532)]
 class ModbusSource(Section):
     """Where in a device an input is read: at a `register`, or else wherever SunSpec has it."""
 
-    device: Annotated[Address, PlainValidator(partial(address_of, usual_port=502))]
+    device: Annotated[Address, PlainValidator(partial(address_of, usual_port=502)), _AS_TEXT]
     unit_id: Annotated[StrictInt, Field(ge=0, le=255)] = 1
     name: Annotated[str, Field(pattern=r"^[^\x00-\x1f]{1,64}$")] | None = None
     every_seconds: Annotated[StrictFloat, Field(ge=0.2, le=60)] = 5.0

@@ -6,13 +6,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from dayahead.basics.errors import DayaheadError
-from dayahead.facts import Day
 from dayahead.facts.nominations import Nomination
 from dayahead.kinds import kind_of
 from dayahead.memory.site_memory import SiteMemory
 from dayahead.numerics.arrays import FloatArray
-from dayahead.statement.explanation import GAIN_DAYS, Explanation
 from dayahead.statement.ledger import Ledger
 from dayahead.store.database import Store
 
@@ -42,18 +39,6 @@ def ledger_of(store: Store, open_days: bool = False) -> Ledger:
         return sorted(store.nominations(day, day + 1), key=lambda each: each.issued)
 
     return Ledger(store.site, issues, means)
-
-
-def explanation_of(store: Store, day: int) -> Explanation:
-    """Raises DayaheadError if the day can't be explained."""
-    site = store.site
-    if site.site.kind not in ("pv", "wind"):
-        hint = " Look at each of its plants." * bool(site.portfolio)
-        raise DayaheadError(
-            f"A miss is explained for pv and wind, and this is a {site.site.kind}.{hint}"
-        )
-    records = [*store.records(Day, since=day - GAIN_DAYS, before=day + 1)]
-    return Explanation.of(ledger_of(store), kind_of(site), day, records)
 
 
 def open_slots(store: Store) -> Iterator[Slot]:

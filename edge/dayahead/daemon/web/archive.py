@@ -22,7 +22,8 @@ from dayahead.statement.scoring import Scorer, Statement
 from dayahead.store.connections import FILE_NAME, connect
 from dayahead.store.database import Store
 from dayahead.store.export import issue_rows
-from dayahead.store.ledger import explanation_of, ledger_of
+from dayahead.store.ledger import ledger_of
+from dayahead.store.misses import explanation_of
 
 SHOWN_DAYS = 60
 
