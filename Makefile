@@ -10,7 +10,7 @@ install: .venv/.train
 demo: .venv/.train
 	$(BIN)/dayahead demo $(if $(BROKER),--broker $(BROKER))
 
-# CI has 15 minutes, so it leaves out the slowest tests of accuracy and of optional methods.
+# CI has 15 minutes, so it leaves out the slowest tests.
 CHOSEN = -m "not thorough"
 test-all: CHOSEN =
 test-all: test

@@ -18,10 +18,9 @@ from tests.support.web import Reader
 DAYS = 9
 
 
-def test_daemon_publishes_what_the_backtest_gives(plant, broker, tmp_path):
+def test_daemon_publishes_what_the_backtest_gives(plant, bundle_path, broker, tmp_path):
     """Across a clock change, a clean restart, and a SIGKILL with messages sent meanwhile."""
-    bundle, state, first = tmp_path / "plant.bundle", tmp_path / "state", plant.until
-    dayahead("train", plant.path, "--out", bundle, "--until", first)
+    bundle, state, first = bundle_path, tmp_path / "state", plant.until
     dayahead(
         "backtest", plant.path, "--from", first, "--to", first + timedelta(DAYS), "--out", tmp_path
     )

@@ -154,6 +154,7 @@ def test_no_feedback_hides_the_meter_until_the_refit():
     assert [f.model.id[:10] for f in forecasts] == ["2024-06-26"] * 4 + ["2024-06-30"] * 2
 
 
+@pytest.mark.thorough
 def test_command_with_one_method_on_simulated_weather(plant, tmp_path):
     result = dayahead(
         "backtest", plant.path, "--from", "2013-03-04", "--to", "2013-03-06", "--out", tmp_path,

@@ -32,6 +32,7 @@ def test_manifest_describes_the_training(plant, bundle):
     assert scores["ensemble"].mae < 0.8 * scores["persistence"].mae
 
 
+@pytest.mark.thorough
 def test_same_inputs_give_the_same_bytes(plant, bundle_path, tmp_path):
     write_bundle(train(plant.site, plant.history, plant.until), tmp_path / "again")
     assert (tmp_path / "again").read_bytes() == bundle_path.read_bytes()

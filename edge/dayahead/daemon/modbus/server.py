@@ -20,7 +20,7 @@ from dayahead.site.ports import Address, ModbusSection
 # One more takes the place of the one that has been silent for longest, as a PLC's does after it
 # has restarted without a goodbye.
 MOST_CONNECTIONS = 16
-# After each connection and each request, so that a greedy reader leaves the forecast the CPU.
+# Between connections, and on average between answers, so that readers leave the forecast the CPU.
 PAUSE_SECONDS = 0.01
 # What the standard has a client send when it means the server itself.
 ANY_UNIT = (0, 255)
@@ -102,7 +102,7 @@ class RegisterServer:
             session.response.pdu.build_except(function, constants.EXP_GATEWAY_PATH_UNAVAILABLE)
         else:
             unit.protocol._engine(session)
-        time.sleep(PAUSE_SECONDS)
+        time.sleep(PAUSE_SECONDS * len(self._connections))
 
     def _accept(self) -> None:
         while True:
