@@ -11,7 +11,7 @@ import numpy as np
 from dayahead.basics.timeline import DAY, HOUR, iso_day
 from dayahead.engine import Forecast
 from dayahead.engine.nominating import nominate
-from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER
+from dayahead.facts import AVAILABLE, LIMIT, METER
 from dayahead.facts.nominations import Nomination
 from dayahead.facts.reports import WITHHELD
 from dayahead.nomination.gates import DeliverySpan, Gates
@@ -37,7 +37,7 @@ def history_ledger(
     site: Site, history: History, output: Output, issues: Sequence[Nomination]
 ) -> Ledger:
     """With the slots that a controller would have stored."""
-    series = {name: history.series.get(name) for name in (METER, *BESIDE_METER)}
+    series = {name: history.series.get(name) for name in (METER, *site.beside_meter.values())}
     series |= {LIMIT: output.limit_kw, AVAILABLE: output.in_service, WITHHELD: history.withheld}
     by_day = defaultdict(list)
     for issue in issues:

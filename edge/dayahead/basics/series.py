@@ -1,6 +1,7 @@
 """The key of a series, and the variables that are about the plant and not the weather."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +12,13 @@ PRICE = "price"
 NEIGHBOUR = "neighbour"
 # The source that a weather variable without one takes, when it has others beside it.
 MAIN = "main"
+
+# How irradiance varies among the points around a plant: its standard deviation, and its rise with
+# each point to the east and to the north.
+OF_THE_RING = "ghi_spread", "ghi_eastward", "ghi_northward"
+
+# In cm and in m. Other names for snow are in units that we don't know.
+SNOW = "snowfall", "snow_depth"
 
 # What is measured beside the meter, to tell what the plant could make. The prefix keeps these
 # apart from weather, which may well have a variable `load_kw`.
@@ -76,7 +84,11 @@ class SeriesKey(NamedTuple):
 
     @property
     def is_beside_meter(self) -> bool:
-        return self.variable in BESIDE_METER
+        return self.variable.startswith(_BESIDE)
+
+    @property
+    def is_power_beside(self) -> bool:
+        return self.is_beside_meter and self.variable not in STATES
 
     @property
     def is_angle(self) -> bool:
@@ -110,6 +122,21 @@ def key_of(name: str) -> SeriesKey:
     variable, _, source = whole.partition(".")
     # A name that ends in its dot has no source, and must not turn into another name.
     return SeriesKey(prefix + (variable if source else whole), source, part)
+
+
+def included_series(what: str) -> str:
+    """The series of something that `meter.includes` names.
+
+    >>> included_series("battery") == BATTERY, included_series("charger")
+    (True, 'meter@charger_kw')
+    """
+    return f"{_BESIDE}{what}_kw"
+
+
+def beside_meter_among(names: Iterable[str]) -> list[str]:
+    """Those that any site may have, in their usual order, and then a load's own parts."""
+    found = {name for name in names if key_of(name).is_beside_meter}
+    return [name for name in BESIDE_METER if name in found] + sorted(found - {*BESIDE_METER})
 
 
 def column_of(variable: str) -> str:

@@ -68,6 +68,9 @@ def _periods_of(site: Site, arguments: Namespace) -> list[dict[str, Any]]:
         raise DayaheadError(f"--to must be later than --from, which is {_local(start, zone)}.")
     if not all(part.strip() for part in arguments.part or ()):
         raise DayaheadError("--part is empty. Name a part, or leave it out for the whole plant.")
+    if arguments.away and site.site.kind != "load":
+        raise DayaheadError(f"--away is for a load, and this site is {site.site.kind}.")
+    keys |= {"away": arguments.away or None}
     keys = {key: value for key, value in keys.items() if value is not None} or {"available": 0}
     period = {"start": iso_time(start), "end": iso_time(end), **keys}
     return [period | {"part": part} for part in dict.fromkeys(arguments.part or ())] or [period]
@@ -185,11 +188,12 @@ def _listed(site: Site, talk: Exchange) -> Iterator[tuple[str, str]]:
 
 def _described(period: Period, zone: ZoneInfo) -> str:
     what = [f"{period.available:.0%} in service" if period.available else "out"]
-    what = what * (period.available < 1 or period.limit_kw is None)
+    what = what * (period.available < 1 or (period.limit_kw is None and not period.away))
+    what += ["away"] * period.away
     what += [] if period.limit_kw is None else [f"at most {period.limit_kw:g} kW"]
     span = f"{_local(period.start, zone)} to {_local(period.end, zone)}"
     part = repr(period.part) if not period.part.isprintable() else period.part
-    return f"{span}  {part or 'the plant'}: {', '.join(what)}"
+    return f"{span}  {part or ('the site' if period.away else 'the plant')}: {', '.join(what)}"
 
 
 def _local(moment: float, zone: ZoneInfo) -> str:

@@ -275,6 +275,7 @@ def _outage_commands(commands: Any) -> None:
     add.value("--part", "NAME", text, as_typed, action="append")
     add.value("--available", "SHARE", "what stays in service, from 0 to 1", float)
     add.value("--limit-kw", "KW", "a limit on export", float)
+    add.switch("--away", "for a load: nobody will be there")
     add.value("--name", "NAME", "a name for it, which is not in use", _calendar)
     listing = _Command(actions, "list", "show the periods of every calendar that have not ended")
     cancel = _Command(actions, "cancel", "end an outage, or clear any other calendar")

@@ -16,7 +16,7 @@ from dayahead.decode.values import (
 from dayahead.facts import AVAILABLE, LIMIT, Period, Schedule
 
 MOST_PERIODS = 1000
-_PERIOD_KEYS = ("start", "end", "part", LIMIT, AVAILABLE)
+_PERIOD_KEYS = ("start", "end", "part", LIMIT, AVAILABLE, "away")
 # An unknown key looks like a known one if it is this alike, or starts with the same few letters.
 _ALIKE, _SAME_START = 0.8, 5
 
@@ -77,11 +77,18 @@ def _period(given: dict[str, Any]) -> Period:
     if isinstance(part, bool) or not isinstance(part, str | int | None):
         raise MessageError(f"part must be the name of one part, not {part!r:.40}")
     part = "" if part is None else str(part)
-    if end <= start or (limit is None and available is None and not part):
-        raise MessageError(f"a period needs a start, a later end, and {LIMIT}, {AVAILABLE} or part")
+    if not isinstance(away := given.get("away"), bool | None):
+        raise MessageError(f"away must be true or false, not {away!r:.40}")
+    if away and part:
+        raise MessageError("away is of the whole site, so has no part")
+    if end <= start or (limit is None and available is None and not (part or away)):
+        raise MessageError(
+            f"a period needs a start, a later end, and {LIMIT}, {AVAILABLE}, part or away"
+        )
     if available is None:
-        available = float(limit is not None)
-    return Period(start=start, end=end, limit_kw=limit, available=available, part=part)
+        available = float(limit is not None or bool(away))
+    keys = {"limit_kw": limit, "available": available, "part": part, "away": bool(away)}
+    return Period(start=start, end=end, **keys)
 
 
 def _setting(message: dict[str, Any], name: str) -> float | None:

@@ -14,6 +14,8 @@ from dayahead.learning.learner import Learner
 from dayahead.learning.limit import limit_kw_of
 from dayahead.learning.physics import PhysicsFitting
 from dayahead.learning.self_training import SelfTraining
+from dayahead.members.base import Member
+from dayahead.members.degree_days import DEGREE_DAYS, DegreeDays
 from dayahead.memory.site_memory import SiteMemory
 from dayahead.nomination.gates import Gates
 from dayahead.site import Site
@@ -56,7 +58,10 @@ class EngineState:
     def context(self, moment: float, days_ahead: int | None = None) -> Context:
         """What the stages read, for a forecast as of this moment."""
         model, situation = self.model, self.memory.situation(moment, days_ahead)
-        members = model.members_for(situation, self.self_training.members)
+        own = dict[str, Member](self.self_training.members)
+        if self.trains_itself and model.kind.defaults.follows_temperature and situation.weather:
+            own[DEGREE_DAYS] = DegreeDays()
+        members = model.members_for(situation, own)
         return Context(self.site, model, situation, self.learning, self.issues, members)
 
     def use_fitted_physics(self) -> None:

@@ -103,6 +103,13 @@ class Day(Record):
     faults: tuple[InputFault, ...] = ()
     # What its readings showed of the plant's state, if anything.
     plant: Findings | None = None
+    # A load's rare large loads, which `power_kw` is without. Empty on a day with none.
+    bursts_kw: Packed = Field(default_factory=lambda: np.empty(0))
+
+    @property
+    def read_kw(self) -> FloatArray:
+        """With any bursts."""
+        return self.power_kw + self.bursts_kw if len(self.bursts_kw) else self.power_kw
 
     @property
     def held(self) -> BoolArray:
@@ -151,6 +158,14 @@ class Period(Record):
     part: str = ""
     share: float = 1.0
     basis: Literal["calendar", "located", "stopped", "live"] = "calendar"
+    # For a load: nobody is there.
+    away: bool = False
+
+    @property
+    def told(self) -> dict[str, Any]:
+        """What it says of its time, as a calendar's payload has it."""
+        said = {"limit_kw": self.limit_kw, "available": self.available, "part": self.part}
+        return said | {"away": True} if self.away else said
 
 
 class Schedule(Record):

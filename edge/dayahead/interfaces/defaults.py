@@ -17,6 +17,8 @@ class Defaults:
     favoured: tuple[str, ...] = ("slot-graph", "self-trained")
     # Whether output can drift against a sound forecast, as when panels soil or strings fail.
     drifts: bool = False
+    # Whether heating and cooling move it, so that the controller fits `degree-days` too.
+    follows_temperature: bool = False
     # Whether the latest readings say something about the next hours.
     nowcasts: bool = True
     # Until errors show otherwise, a forecast is half believed this many days after tomorrow.

@@ -2,13 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from dayahead.numerics.arrays import FloatArray
 
 Features = dict[str, FloatArray]
 # Those that have a meaning outside the models. `FeatureSet` describes them.
 GENERAL = ("scale", "physical", "seasonal", "ceiling", "unaided", "floor")
+
+
+class Spells(NamedTuple):
+    """A series' share of its usual level: by the hour on the `past` days that were far below it,
+    and in each of the situation's `slots`.
+    """
+
+    past: Mapping[int, FloatArray]
+    slots: FloatArray
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,8 @@ class FeatureSet:
     - `scale`, the envelope: the size of a good day's output, against which errors are judged.
     - `physical`: a forecast that needs no training, and is never missing.
     - `seasonal`: what is usual for the day, whatever the weather.
-    - `ceiling`, which may be left out: the most that snow or a storm allows, else infinite.
+    - `ceiling`, which may be left out: the most that snow, an eclipse or a storm allows.
+      Elsewhere it is infinite.
 
     Two more may be left out: `unaided`, what `physical` would be with no weather forecast; and
     `floor`, where the least that a forecast can be is above the kind's.
@@ -41,6 +51,8 @@ class FeatureSet:
     least_spreads: Mapping[str, float] = field(default_factory=dict)
     # A second forecast that needs no training, in shares of capacity.
     starter: Callable[[Features], FloatArray] | None = None
+    # For a series that can be far below its usual for days, and then come back.
+    spells: Callable[[Any], Spells] | None = None
 
     def __call__(self, situation: Any) -> Features:
         return self.make(situation)

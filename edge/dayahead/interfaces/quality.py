@@ -28,6 +28,8 @@ class Measured:
     finished: bool = True
     # The meter's own reading, where `share` is its sum with a battery or a load.
     read: FloatArray | None = None
+    # As `earlier`, for long enough that a holiday hides no habit.
+    months: Sequence[Day] = ()
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class Cleaned:
     night: float | None = None
     # Where nothing was made or used, and neither a topic nor the weather says why.
     idle: BoolArray | bool = False
+    # Rare large loads, which `share` is without.
+    bursts: FloatArray | None = None
 
 
 # From a day's number and its readings.

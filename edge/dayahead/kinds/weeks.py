@@ -17,7 +17,10 @@ LIKE_DAYS = 3
 
 
 class Weeks:
-    """The past days and the target days as rows, with a column for each time on the clock."""
+    """The past days and the target days as rows, with a column for each time on the clock.
+
+    `power` is as it would have been without any spells.
+    """
 
     def __init__(self, situation: Situation) -> None:
         timeline, today = situation.kind.timeline, situation.today
@@ -29,11 +32,13 @@ class Weeks:
         metered = [past for past in situation.table.rows[-PAST_DAYS - 1 :] if past.day < today]
         silent = bool(metered) and metered[-1].day < today - 7
         shift = (today - 1 - metered[-1].day + 6) // 7 * 7 if silent else 0
-        self.power = self._rows(situation.measured)
+        self.power = self._rows(situation.measured / situation.spells.slots)
         for past in metered if shift else self._past:
             if 0 <= (row := self._row(past.day + shift)) < TODAY:
                 places = timeline.clock(past.day) // timeline.step
                 self.power[row] = np.interp(np.arange(self._columns), places, past.power)
+                if (shares := situation.spells.past.get(past.day)) is not None:
+                    self.power[row] /= np.repeat(shares, self._columns // len(shares))
 
     @cached_property
     def types(self) -> FloatArray:
@@ -66,6 +71,15 @@ class Weeks:
     def alike(self, rows: FloatArray, count: int) -> FloatArray:
         """For each slot, the mean of the last days of the same type."""
         return self.on_slots(self._alike(rows, count))
+
+    def week_before(self, rows: FloatArray) -> FloatArray:
+        """For each slot, the value a week before it. A holiday, here or there, is passed over."""
+        completed, found = self.completed(rows), []
+        for row in self._target_rows:
+            same = np.flatnonzero(self.types[: min(row, TODAY)] == self.types[row])
+            holiday = self.types[row - 7] != self.types[row] and len(same)
+            found.append(completed[same[-1] if holiday else row - 7])
+        return self.on_slots(np.array(found))
 
     def completed(self, rows: FloatArray) -> FloatArray:
         """The rows, with what is still to come taken to be like earlier days of its type.

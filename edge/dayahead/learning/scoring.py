@@ -62,7 +62,7 @@ def _errors_by_trust(past: PastDay, issue: Issue) -> dict[Regime, FloatArray]:
 
 
 def _score(past: PastDay, issues: Sequence[Issue]) -> Outcome | None:
-    power, live, step = past.record.power_kw, past.clear > 0, past.kind.timeline.step
+    power, live, step = past.record.read_kw, past.clear > 0, past.kind.timeline.step
     places = [(past.times - issue.start) // step for issue in issues]
     covered = [
         live & np.isfinite(power) & (at >= 0) & (at < len(issue.value_kw))
@@ -87,8 +87,12 @@ def _score(past: PastDay, issues: Sequence[Issue]) -> Outcome | None:
     level = gather(lambda issue: np.full(len(issue.value_kw), issue.level))
     blended = gather(lambda issue: issue.blended_kw)
     curves = {name: joined(parts) for name, parts in member_curves(issues).items()}
-    members = {name: median_of(curve) - actual for name, curve in curves.items()}
-    regimes: dict[Regime, BoolArray] = {"weather": has_weather > 0, "any": has_weather >= 0}
+    # Bursts are in every member's error alike, and would hide which of them is the better.
+    bursts = np.concatenate([(power - past.record.power_kw)[slots] for slots in covered])
+    members = {name: median_of(curve) - actual + bursts for name, curve in curves.items()}
+    # Snow is allowed for after the members, and persistence would win on every covered day.
+    fair = np.full(len(actual), not past.record.snow)
+    regimes: dict[Regime, BoolArray] = {"weather": fair & (has_weather > 0), "any": fair}
 
     published = gather(lambda issue: issue.quantiles_kw)
     # The first hours have a band of their own.
@@ -106,7 +110,7 @@ def _score(past: PastDay, issues: Sequence[Issue]) -> Outcome | None:
     return Outcome(
         day=past.day,
         model=issues[0].model,
-        errors_kw={regime: _errors(members, error, at) for regime, at in regimes.items()},
+        errors_kw={regime: _errors(members, error + bursts, at) for regime, at in regimes.items()},
         day_ahead_mae_kw=np.abs(error[ahead]).sum() * per_slot if ahead.stop else None,
         day_ahead_bias_kw=error[ahead].sum() * per_slot if ahead.stop else None,
         context=issues[0].context if ahead.stop else np.empty(0),

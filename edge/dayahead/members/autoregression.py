@@ -72,7 +72,7 @@ class Autoregression(Member):
                 curve[target.span, 0] = np.interp(
                     middles, np.arange(0.5, HOURS), np.mean(found, axis=0)
                 )
-        return curve
+        return curve * situation.spells.slots[:, None]
 
     def by_window(self, situation: Situation, target: TargetDay, gap_days: int) -> list[FloatArray]:
         """The target day's hourly forecast from each window that has days enough."""
@@ -82,29 +82,21 @@ class Autoregression(Member):
             for name in sorted(outlook)
             if not key_of(name).is_angle and np.isfinite(outlook[name]).mean() > LEAST_COVERAGE
         ]
-        series = {
-            "": np.vstack([table.once("hours", lambda: _hourly(table)), np.full(HOURS, np.nan)])
-        }
+        own = situation.once("hours", partial(_hourly, situation))
+        series = {"": np.vstack([own, np.full(HOURS, np.nan)])}
         for name in names:
             past = table.once(("hours", name), partial(_hourly_weather, table, name))
             if np.isfinite(past[-FEWEST_DAYS:, 0]).mean() > LEAST_COVERAGE:
                 series[name] = np.vstack([past, bridged(outlook[name])])
         days = np.append(table.days, target.day)
+        types = np.array([situation.kind.patterns.day_type(day) for day in days.tolist()])
         # For each day, the rows of itself, of the three last known days and of its last weekday.
-        lags = np.array(
-            [
-                np.arange(len(days)),
-                *(
-                    table.rows_of(days - n)
-                    for n in (gap_days, gap_days + 1, gap_days + 2, -(-gap_days // WEEK) * WEEK)
-                ),
-            ]
-        )
+        gaps = gap_days, gap_days + 1, gap_days + 2, _weeks_back(days, types, gap_days)
+        lags = np.array([np.arange(len(days)), *(table.rows_of(days - gap) for gap in gaps)])
         whole = (lags[1] >= 0) & np.isfinite(
             [v[lags[0], 0] for v in [*series.values()][1:]]
         ).reshape(-1, len(days)).all(axis=0)
         lags = np.where(lags < 0, lags[1], lags)
-        types = np.array([situation.kind.patterns.day_type(day) for day in days.tolist()])
         found: dict[int, FloatArray] = {}
         sizes = [min(window, int(whole[:-1].sum())) for window in self.windows]
         for size in (size for size in set(sizes) if size >= FEWEST_DAYS):
@@ -130,8 +122,19 @@ class Autoregression(Member):
         return median + scale * np.sinh(np.clip(transformed, lowest, highest))
 
 
-def _hourly(table: DayTable) -> FloatArray:
-    return np.array([past.hourly for past in table.rows])
+def _hourly(situation: Situation) -> FloatArray:
+    shares = situation.spells.past
+    return np.array([past.hourly / shares.get(past.day, 1.0) for past in situation.table.rows])
+
+
+def _weeks_back(days: IntArray, types: IntArray, gap_days: int) -> IntArray:
+    """For each day, the days since its last weekday that is known. Holidays go with their like."""
+    back = np.full(len(days), -(-gap_days // WEEK) * WEEK)
+    before = np.minimum(np.searchsorted(days, days - back), len(days) - 1)
+    for row in np.flatnonzero((days[before] == days - back) & (types[before] != types)):
+        like = days[(types == types[row]) & (days <= days[row] - gap_days)]
+        back[row] = days[row] - like[-1] if len(like) else back[row]
+    return back
 
 
 def _hourly_weather(table: DayTable, name: str) -> FloatArray:

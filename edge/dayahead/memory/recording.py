@@ -20,7 +20,7 @@ from dayahead.slots.behind_meter import own_power, throttled
 from dayahead.slots.sources import mixed
 from dayahead.slots.weather import Weather, plain
 
-PEAK_DAYS = 14
+PEAK_DAYS, HABIT_DAYS = 14, 56
 # A new plant may make this much more than its physical model says. That fades in so many days.
 YOUNG_MARGIN, YOUNG_DAYS = 0.5, 14
 _UNKNOWN = 1e6
@@ -56,6 +56,7 @@ def cleaned_day(
         observed=frozenset(observed),
         finished=finished,
         read=means.get(METER, absent) / capacity if site.meter.includes else None,
+        months=[past.record for past in before[-HABIT_DAYS:]],
     )
     return kind.clean(day, measured)
 
@@ -104,6 +105,7 @@ def record_of(
         held_kw=np.empty(0) if cleaned.held is None else cleaned.held * capacity,
         night_kw=None if cleaned.night is None else cleaned.night * capacity,
         inputs=inputs,
+        bursts_kw=np.empty(0) if cleaned.bursts is None else cleaned.bursts * capacity,
     )
 
 

@@ -6,14 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from dayahead.basics.series import METER, key_of
+from dayahead.basics.series import METER, included_series, key_of
 from dayahead.facts import Day
 from dayahead.facts.inputs import Input, Role
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import WARM_DAYS, DayLibrary, PastDay
 from dayahead.numerics.arrays import FloatArray, even_overlaps, known_mean, regrouped
 from dayahead.site import Site
-from dayahead.slots.behind_meter import INCLUDED
 from dayahead.vetting.habit import FEWEST_DAYS
 from dayahead.vetting.peers import Panel
 from dayahead.vetting.sheet import HOURS, Faults, Sheet
@@ -63,7 +62,7 @@ class Vetter:
 
     def __init__(self, site: Site, library: DayLibrary) -> None:
         self._library = library
-        self._included = [Input("beside", INCLUDED[what]) for what in {*site.meter.includes}]
+        self._included = [Input("beside", included_series(what)) for what in {*site.meter.includes}]
         self._included.sort()
         # The days that the panel was made from, and the sheets of the last few.
         self._past: list[PastDay] = []

@@ -5,6 +5,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from dayahead.basics.errors import MessageError
 from dayahead.basics.series import SeriesKey, key_of
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.decode.values import MOST_VARIABLES
@@ -37,6 +38,7 @@ from dayahead.quality.change import JUDGED_DAYS, with_next_change
 from dayahead.quality.providers import usable_provider_run
 from dayahead.quality.weather import usable_run
 from dayahead.site import Site
+from dayahead.slots.around import reduced
 from dayahead.slots.providers import ProviderBook
 from dayahead.slots.runs import RunBook
 from dayahead.slots.sources import Mix, mixed
@@ -134,6 +136,7 @@ class SiteMemory:
     def add_run(self, run: WeatherRun) -> WeatherRun | None:
         """The run as it is kept, or None if it is an outage or says nothing new."""
         usable = usable_run(run, self.kind.physics.clear_sky)
+        usable = reduced(usable) if self._site.around_km else usable
         if not (usable.values or usable.impossible) or self.runs.repeats(usable):
             return None
         self.runs.check_room(usable)
@@ -147,6 +150,8 @@ class SiteMemory:
     def set_schedule(self, schedule: Schedule, now: float | None = None) -> Schedule | None:
         """The calendar as it is kept, or None if it says nothing new. Raises MessageError."""
         calendars, since = self.plant.calendars, self.open_since
+        if not self.kind.features.spells and any(period.away for period in schedule.periods):
+            raise MessageError("away is for a load. For a plant, give available")
         old = calendars.get(schedule.name, Schedule(name=schedule.name))
         kept = calendars.successor(schedule, self.plant.known_sizes(), now or 0, since)
         if kept.model_dump() == old.model_dump():
@@ -310,6 +315,7 @@ class SiteMemory:
             weather_issued=driver_issues(self.kind, sound),
             providers={n: kw / self.kind.capacity for n, kw in sound.named("provider").items()},
             faults=tuple((day.faults | faults[0] | faults[1]).values()),
+            away=self.plant.calendars.absences(now - DAY, times[-1] + timeline.step),
         )
 
     def with_readings(self, earlier: Situation, now: float) -> Situation:

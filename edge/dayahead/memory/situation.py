@@ -10,7 +10,7 @@ import numpy as np
 from dayahead.basics.series import key_of
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.facts.inputs import InputFault
-from dayahead.interfaces.features import GENERAL, Features
+from dayahead.interfaces.features import GENERAL, Features, Spells
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.coverage import covered, ever_had_driver, usual_drivers
 from dayahead.memory.library import DayTable, PastDay, in_parts
@@ -64,6 +64,8 @@ class Situation:
     weather_issued: FloatArray | None = None
     # The inputs that sit out. Nothing above has their values.
     faults: tuple[InputFault, ...] = ()
+    # The starts and ends of the absences that calendars declare, from a day ago on.
+    away: tuple[tuple[float, float], ...] = ()
 
     @cached_property
     def times(self) -> IntArray:
@@ -184,6 +186,11 @@ class Situation:
         return self.table.latest(
             ("modelled", self.days_ahead), self.weather_digest, lambda: np.concatenate([*days])
         )
+
+    @cached_property
+    def spells(self) -> Spells:
+        find = self.kind.features.spells
+        return find(self) if find else Spells({}, np.ones(len(self.times)))
 
     @property
     def past(self) -> list[PastDay]:

@@ -85,6 +85,12 @@ def moving_mean(values: FloatArray, reach: int, weights: FloatArray | float = 1.
     return ratio(total, np.correlate(known * weights, window, "full")[middle])
 
 
+def moving_max(values: FloatArray, reach: int) -> FloatArray:
+    """The highest of the known values within `reach` places on either side."""
+    edge = np.full(reach, np.nan)
+    return np.fmax.reduce(windows(np.concatenate([edge, values, edge]), 2 * reach + 1), axis=1)
+
+
 @cache
 def _ones(count: int) -> FloatArray:
     return np.ones(count)

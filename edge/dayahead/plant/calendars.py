@@ -73,6 +73,10 @@ class Calendars(dict[str, Schedule]):
                         )
                     yield from ((name, found) for found in self._located(each, metered[each.part]))
 
+    def absences(self, start: float, end: float) -> tuple[tuple[float, float], ...]:
+        periods = (each for calendar in self.values() for each in calendar.periods if each.away)
+        return tuple(sorted((p.start, p.end) for p in periods if p.start < end and p.end > start))
+
     def _located(self, period: Period, metered: Sizes) -> Iterator[Period]:
         if not metered:
             size = self._parts.declared.get(period.part, period.share)

@@ -8,7 +8,7 @@ from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
 from dayahead.site.fields import OneOrMore, Section, SitePath, Zone
 
 MeterUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
-FILE_LISTS = ("meter", "forecast", "observed", "providers")
+FILE_LISTS = ("meter", "forecast", "around", "observed", "providers")
 
 
 class ReadingKeys(Section):
@@ -56,6 +56,7 @@ Files = Annotated[tuple[Entry, ...], OneOrMore]
 class HistorySection(ReadingKeys):
     meter: Files = ()
     forecast: Files = ()
+    around: Files = ()
     observed: Files = ()
     providers: Files = ()
     schedule: SitePath | None = None

@@ -129,5 +129,5 @@ class PlantSection(Section):
 
 class MeterSection(Section):
     on_change: StrictBool = False
-    includes: Annotated[tuple[Literal["battery", "load"], ...], OneOrMore] = ()
+    includes: Annotated[tuple[str, ...], Field(max_length=8), OneOrMore] = ()
     battery_full_percent: Annotated[StrictFloat, Field(ge=50, le=100)] = 95.0

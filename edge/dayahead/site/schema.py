@@ -1,5 +1,6 @@
 """The keys of a site file. `docs/reference/site-file.md` describes each."""
 
+import re
 from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -18,9 +19,10 @@ from pydantic import (
 )
 
 from dayahead.basics.names import CombineName, MethodName
+from dayahead.basics.series import included_series, key_of
 from dayahead.basics.timeline import MINUTE, MOST_DAYS_AHEAD, Timeline
 from dayahead.basics.units import conversion
-from dayahead.facts import BATTERY, BESIDE_METER, GRID, LOAD, column_of
+from dayahead.facts import BESIDE_METER, column_of
 from dayahead.site.explaining import site_error
 from dayahead.site.fields import Clock, Section, SitePath
 from dayahead.site.history import HistorySection
@@ -93,6 +95,7 @@ WebAddress = Annotated[str, Field(pattern=r"^https?://[^\s?#]+$")]
 
 
 MOST_WEATHER_MODELS = 8
+USUAL_AROUND_KM = 25.0
 ModelName = Annotated[str, Field(pattern=r"^\w{1,40}$")]
 ModelNames = Annotated[tuple[ModelName, ...], Field(min_length=1, max_length=MOST_WEATHER_MODELS)]
 
@@ -101,6 +104,7 @@ class WeatherSection(Section):
     max_age_hours: Annotated[StrictFloat, Field(ge=1, le=168)] = 48.0
     combine: SourceRule = "best"
     model: ModelName | ModelNames | None = None
+    around_km: Annotated[StrictFloat, Field(ge=0, le=100)] | None = None
     api_key_file: SitePath | None = None
     url: WebAddress | None = None
     archive_url: WebAddress | None = None
@@ -131,6 +135,8 @@ class DaemonSection(Section):
 
 
 INSTALLED_SITE_FILE, INSTALLED_STATE = Path("/etc/dayahead/site.toml"), Path("/var/lib/dayahead")
+# These have another meaning, as an input's series or as a column with `_kw`.
+_NO_PARTS = ("load", "grid", "power", "energy", "limit", "availability", "withheld")
 _DEFAULT_TOPICS = {
     "meter": "meter",
     "weather_observed": "weather/observed",
@@ -150,6 +156,16 @@ def _plain(value: Any) -> Any:
     """numpy's numbers and arrays as Python's, which is all that a site file can hold."""
     value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _check_included(kind: str, what: str) -> None:
+    if kind != "load" and what not in ("battery", "load"):
+        raise ValueError(f'meter.includes of a plant can be "battery" and "load", not {what!r:.40}')
+    if kind == "load" and (what in _NO_PARTS or not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", what)):
+        raise ValueError(
+            f'meter.includes of a load names its parts, such as "battery" or "charger", in up to '
+            f"32 small letters, digits or _. It can't be {what!r:.40}"
+        )
 
 
 class Site(Section):
@@ -210,19 +226,24 @@ class Site(Section):
         return self.mqtt.client_id or f"dayahead-{self.site.id}"
 
     @property
+    def around_km(self) -> float:
+        """How far off the points around the plant lie; 0 if it has none."""
+        given = self.weather.around_km
+        return USUAL_AROUND_KM * bool(self.history.around) if given is None else given
+
+    @property
     def inputs_on_change(self) -> bool:
         return any(each.sent_on_change for each in self.inputs if each.series == "power")
 
     @property
     def beside_meter(self) -> dict[str, str]:
         """The series that are read beside the meter, by what files and payloads call them."""
-        series: tuple[str, ...] = BESIDE_METER
-        if self.site.kind not in ("pv", "wind"):
-            series = (BATTERY,) * ("battery" in self.meter.includes)
+        is_plant = self.site.kind in ("pv", "wind")
+        series = BESIDE_METER if is_plant else map(included_series, self.meter.includes)
         return {column_of(name): name for name in series}
 
     def input_series(self, given: InputSection) -> str:
-        """An input's series. `battery` and `load` will do for what the meter includes."""
+        """An input's series. For what the meter includes, its name there will do."""
         name = f"{given.series}_kw" if given.series in self.meter.includes else given.series
         return self.beside_meter.get(name, given.series)
 
@@ -270,6 +291,10 @@ class Site(Section):
         kind, outputs = self.site.kind, self.outputs
         if self.net and kind != "load":
             raise ValueError("[net] belongs in the file of the load that it is net of")
+        if (self.around_km or self.history.around) and kind != "pv":
+            raise ValueError("weather.around_km and history.around are for pv")
+        if self.history.around and not self.around_km:
+            raise ValueError("history.around needs a weather.around_km of more than 0")
         if self.neighbours and kind in ("load", "price"):
             raise ValueError("neighbours are for pv and wind")
         if kind == "price" and (outputs.plc or outputs.sparkplug or outputs.home_assistant):
@@ -278,10 +303,10 @@ class Site(Section):
             raise ValueError("Modbus is for power, and a price has none")
         if kind == "price" and self.meter.includes:
             raise ValueError("meter.includes is for power, and a price has none")
-        if kind == "load" and "load" in self.meter.includes:
-            raise ValueError('meter.includes of a load can only be "battery"')
+        for what in self.meter.includes:
+            _check_included(kind, what)
         for each in self.inputs:
-            if (series := self.input_series(each)) in BESIDE_METER:
+            if key_of(series := self.input_series(each)).is_beside_meter:
                 conversion(series, each.unit)
         return self
 
@@ -291,7 +316,11 @@ class Site(Section):
         if polled and self.daemon.clock == "data":
             raise ValueError('a register has no stamp, so a modbus input needs clock = "system"')
         for series, source in polled:
-            if source.is_sunspec and series not in ("power", "energy", BATTERY, LOAD, GRID):
+            if (
+                source.is_sunspec
+                and series not in ("power", "energy")
+                and not key_of(series).is_power_beside
+            ):
                 raise ValueError(f"SunSpec gives power or energy. For {series}, give a register")
         labels = [(series, source.label) for series, source in polled]
         if twice := [label for label in labels if labels.count(label) > 1]:

@@ -1,14 +1,14 @@
-"""Take the battery and the load out of a reading, and tell when the plant was held down."""
+"""Take what the meter includes out of a reading, and tell when the plant was held down."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from dayahead.basics.series import included_series
 from dayahead.facts import BATTERY, BATTERY_SOC, GRID, LOAD, METER, THROTTLED
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled
 from dayahead.site import Site
 
-INCLUDED = {"battery": BATTERY, "load": LOAD}
 # A slot counts as held down if it was for this share of its time.
 THROTTLED_SHARE = 0.1
 # A controller holds the grid's power to within this share of capacity, and of a cap.
@@ -34,7 +34,7 @@ def own_power(
     power = means.get(METER, np.full(count, np.nan))
     sign = -1 if site.site.kind == "load" else 1
     for what in dict.fromkeys(site.meter.includes if includes is None else includes):
-        power = power + sign * means.get(INCLUDED[what], np.nan)
+        power = power + sign * means.get(included_series(what), np.nan)
     return power
 
 
@@ -53,7 +53,7 @@ def exported(site: Site, means: Mapping[str, FloatArray], power: FloatArray) -> 
 
 def _grid(site: Site, means: Mapping[str, FloatArray], power: FloatArray) -> FloatArray:
     grid = means.get(GRID, power * np.nan)
-    at_the_grid = set(site.meter.includes) == set(INCLUDED)
+    at_the_grid = set(site.meter.includes) == {"battery", "load"}
     return filled(grid, -means.get(METER, power * np.nan)) if at_the_grid else grid
 
 

@@ -10,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from dayahead.basics.files import replacing
+from dayahead.basics.series import beside_meter_among
 from dayahead.basics.timeline import iso_day, iso_time
-from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun, column_of
+from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun, column_of
 from dayahead.facts.nominations import Nomination
 from dayahead.facts.reports import WITHHELD
 from dayahead.kinds import kind_of
@@ -38,7 +39,7 @@ def export_history(site: Site, state: Path, out: Path) -> dict[str, int]:
         kind = kind_of(site)
         recent = sorted(open_slots(store))
         names = {*store.names("slots"), *(name for _, name, _ in recent)}
-        meter = [METER, *(name for name in (LIMIT, AVAILABLE, *BESIDE_METER) if name in names)]
+        meter = [METER, *(n for n in (LIMIT, AVAILABLE) if n in names), *beside_meter_among(names)]
         observed = sorted(names - {*meter, WITHHELD})
         forecast = sorted({name for run in store.records(WeatherRun) for name in run.values})
         tables = {

@@ -36,6 +36,7 @@ _SHOWN_BY = {
     "cloud": "the cloud cover and the irradiance don't fit together",
     "rain": "rain falls from a sky with little cloud",
     "balance": "with it, the meter adds up to what no plant can make",
+    "part": "it is more than the meter that includes it, or less than nothing",
     "flag": "it stays off on bright days",
     "silence": "the readings go on without it",
 }

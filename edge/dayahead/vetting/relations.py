@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from dayahead.facts import THROTTLED
+from dayahead.basics.series import OF_THE_RING
+from dayahead.facts import BATTERY, THROTTLED
 from dayahead.facts.inputs import Input
-from dayahead.numerics.arrays import FloatArray
+from dayahead.numerics.arrays import FloatArray, ratio
 from dayahead.vetting.checks import MOST_SPREADS, SKY_MARGIN, SUSPICIOUS, Check
 from dayahead.vetting.habit import FEWEST_DAYS
 from dayahead.vetting.past import FEWEST_HOURS, common_means, is_still
@@ -21,6 +22,8 @@ from dayahead.vetting.sheet import HOURS, Sheet
 # As shares of the clear sky's light, the beam can't exceed the global irradiance by the first, nor
 # fall short of it by the second unless the sun gives less than the third, in W/m².
 MOST_BEAM, MOST_DIFFUSE, LOW_SUN_W_M2 = 0.04, 0.85, 400.0
+# No one of nine points lies further from their mean than this many standard deviations.
+MOST_SPREADS_OFF = 8**0.5
 # A sky without cloud passes this share of the clear sky's light, give or take the second; and its
 # index varies through the day by less than the third.
 CLOUDLESS_INDEX, CLOUDLESS_MARGIN, SMOOTH = 0.5, 0.08, 0.12
@@ -31,6 +34,8 @@ RAINY, LITTLE_CLOUD, SHOWER_HOURS = {"precipitation": 0.2, "precipitation_probab
 MOST_GAIN, GOOD_MATCH = 0.6, 0.8
 # The meter and what it includes may miss what a plant can make by this share of capacity.
 IMBALANCE_SPREAD = 0.002
+# A strain of 1 is this many times the meter's day. Solar behind the meter may feed a part unseen.
+MOST_BEYOND, WITH_GENERATION = 0.4, 30.0
 # A meter that has stood still for these last hours is the one to blame for that.
 STUCK_HOURS = 3
 # A flag was reliable if this share of the bright days had it. Haze can keep it off for two, so
@@ -43,6 +48,11 @@ def by_itself(panel: Panel, of: Input) -> dict[str, Check]:
     # The balance judges these. A load may do anything, so long as it is measured right.
     if of in panel.included and panel.has_nights:
         return {}
+    if of.key.variable in OF_THE_RING:
+        return {}  # they are of our making, from points whose mean is judged
+    # A charger or a heater may do anything too, but no more than the meter that it is behind.
+    if of in panel.included and of.name != BATTERY:
+        return {"part": partial(_beyond_meter, panel)}
     checks = panel[of].own | {"repeats": partial(_repeats, panel, of)}
     if of.role == "forecast" and panel[of].has_level and panel[of].nature.additive:
         checks["leap"] = panel[of].leap
@@ -93,7 +103,9 @@ def _beam(_: Panel, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> f
         return math.nan
     ghi, beam, sun = found
     if (diffuse := float((ghi - beam).sum() / sun.sum())) < 0:
-        return -diffuse / MOST_BEAM
+        # The beam may be the middle point's, beside a mean over the points around it.
+        spread = np.nansum(sheet.profile(Input(of.role, OF_THE_RING[0]))[sheet.high]) / sun.sum()
+        return -diffuse / (MOST_BEAM + MOST_SPREADS_OFF * spread)
     return SUSPICIOUS * (diffuse > MOST_DIFFUSE and sun.max() > LOW_SUN_W_M2)
 
 
@@ -150,6 +162,14 @@ def _imbalance(panel: Panel, of: Input, out: Out, profile: FloatArray, sheet: Sh
     if habit.days < FEWEST_DAYS:
         return math.nan
     return max(habit.score(float(missed(profile, sheet))), 0) / MOST_SPREADS
+
+
+def _beyond_meter(panel: Panel, profile: FloatArray, sheet: Sheet) -> float:
+    """What a load's part has over the meter, or under nothing, against the meter's own day."""
+    beyond = np.fmax(np.fmax(profile - np.maximum(sheet.read, 0), -profile), 0).sum()
+    generates = (panel.past.read < 0).any() or (sheet.read < 0).any()
+    read = np.abs(sheet.read[profile == profile])
+    return float(ratio(beyond, np.nansum(read))) / (WITH_GENERATION if generates else MOST_BEYOND)
 
 
 def _unflagged(panel: Panel, of: Input, out: Out, profile: FloatArray, sheet: Sheet) -> float:

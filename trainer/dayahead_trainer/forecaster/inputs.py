@@ -12,7 +12,7 @@ from dayahead.basics.series import key_of
 from dayahead.basics.text import and_more, did_you_mean
 from dayahead.basics.timeline import DAY, iso_time
 from dayahead.decode.values import EARLIEST, LATEST, is_variable_name
-from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, ProviderRun, WeatherRun
+from dayahead.facts import AVAILABLE, LIMIT, METER, ProviderRun, WeatherRun
 from dayahead.interfaces.kind import Kind
 from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.quality.impossible import advice_on, beside_problem
@@ -20,7 +20,7 @@ from dayahead.quality.weather import possible_range, screened, screened_run
 from dayahead.site import Site
 from dayahead.slots.behind_meter import readable_kw
 from dayahead_trainer.history import History, Output, Series
-from dayahead_trainer.history.loading import require_included, without_old_days
+from dayahead_trainer.history.loading import require_included, with_ring_reduced, without_old_days
 from dayahead_trainer.history.reading.providers import runs_by_provider
 from dayahead_trainer.history.reading.weather import runs_of
 
@@ -45,7 +45,7 @@ def history_of(
         weather = _weather(rows, "observed")
         series |= {name: Series.of(times, screened(name, v)) for name, v in weather.items()}
     provided = [] if providers is None else _provider_runs(kind, providers)
-    runs = [] if forecast is None else _runs(forecast)
+    runs = [] if forecast is None else with_ring_reduced(site, kind, _runs(forecast))
     history = History(series, runs, provider_runs=provided, impossible=read.where(~real))
     return without_old_days(site, history)
 
@@ -104,7 +104,7 @@ def _meter(site: Site, kind: Kind, meter: Any) -> dict[str, Series]:
     series = {names.get(n, n): Series.of(times, _numbers(rows[n], "meter"), n) for n in rows}
     require_included(site, series, "meter")
     series = without_old_days(site, History(series, [])).series
-    for name in (name for name in series if name in BESIDE_METER):
+    for name in series.keys() & site.beside_meter.values():
         for extreme in series[name].values.max(initial=0), series[name].values.min(initial=0):
             if problem := beside_problem(name, extreme):
                 raise HistoryError(f"meter: {problem}.")

@@ -7,19 +7,24 @@ from typing import TypeVar
 import numpy as np
 
 from dayahead.basics.errors import HistoryError, MessageError
+from dayahead.basics.series import OF_THE_RING, included_series, key_of
 from dayahead.basics.text import decode_text
 from dayahead.decode.plant_state import decode_schedule
-from dayahead.facts import AVAILABLE, LIMIT, METER, Schedule, column_of
+from dayahead.facts import AVAILABLE, LIMIT, METER, Schedule, WeatherRun, column_of
+from dayahead.interfaces.kind import Kind
 from dayahead.kinds import kind_of
 from dayahead.plant.calendars import Calendars
 from dayahead.plant.parts import PartList
 from dayahead.quality.impossible import MOST_GROWTH
 from dayahead.quality.meter import HIGHEST_SHARE
+from dayahead.quality.weather import usable_run
 from dayahead.site import Site
 from dayahead.site.history import HistorySection
 from dayahead.site.plant import MeterSection
 from dayahead.site.wiring import NeighbourSection
-from dayahead.slots.behind_meter import INCLUDED, readable_kw
+from dayahead.slots.around import POINTS, point_of, reduced
+from dayahead.slots.behind_meter import readable_kw
+from dayahead.slots.runs import merged
 from dayahead_trainer.history.output import Output
 from dayahead_trainer.history.reading.beside import beside_series
 from dayahead_trainer.history.reading.columns import Column
@@ -36,6 +41,7 @@ T = TypeVar("T")
 _NEEDED = {
     "observed": "it holds no weather. It needs a column of times, and others such as ghi",
     "forecast": "it holds no forecasts. It needs the columns issued and time, and such as ghi",
+    "around": "it holds no forecasts. It needs the columns issued and time, and such as ghi.ne",
     "providers": (
         "it holds no forecasts. It needs the columns issued and time, and one of kW for each "
         "provider"
@@ -63,6 +69,8 @@ def load_history(site: Site) -> History:
         each.series: _neighbour(site, each, notes) for each in site.neighbours if each.history
     }
     runs = _read(site, "forecast", weather_runs, notes)
+    if site.around_km:
+        runs = with_ring_reduced(site, kind, _with_points_around(site, runs, notes))
     if site.history.forecast and not runs:
         notes.say(f"{site.history.forecast[0]} holds no forecasts, so none are used.")
     provided = _read(site, "providers", partial(provider_runs, kind), notes)
@@ -120,16 +128,45 @@ def read_schedule(site: Site) -> Schedule:
 
 def require_included(site: Site, series: Mapping[str, Series], where: str) -> None:
     for what in site.meter.includes:
-        if INCLUDED[what] not in series or not len(series[INCLUDED[what]].times):
+        if (name := included_series(what)) not in series or not len(series[name].times):
             raise HistoryError(
                 f'{where}: meter.includes has "{what}", but there is no column '
-                f"{column_of(INCLUDED[what])} to take out of the reading."
+                f"{column_of(name)} to take out of the reading."
             )
 
 
 def without_old_days(site: Site, history: History) -> History:
     since = site.history.since
     return history.since(site.timeline.day_start(since.toordinal())) if since else history
+
+
+def _with_points_around(site: Site, runs: list[WeatherRun], notes: Notes) -> list[WeatherRun]:
+    """A point's run joins the middle's of the same issue."""
+    by_issue, around = {run.issued: run for run in runs}, _read(site, "around", weather_runs, notes)
+    for name in sorted({name for run in around for name in run.values if not point_of(name)[0]}):
+        raise HistoryError(
+            f"{site.history.around[0]}: the column {name} is of no point. End each name in one of "
+            f"{', '.join(f'.{point}' for point in POINTS)}; the middle belongs in history.forecast."
+        )
+    if runs and around and by_issue.keys().isdisjoint(run.issued for run in around):
+        notes.warn(f"{site.history.around[0]}: no run was issued with one of history.forecast.")
+    for run in around:
+        by_issue[run.issued] = merged(by_issue[run.issued], run) if run.issued in by_issue else run
+    names = {name for run in by_issue.values() for name in run.values}
+    if names and not any(point_of(n)[0] or key_of(n).variable in OF_THE_RING for n in names):
+        notes.warn(
+            "weather.around_km is set, but the history has no points around the plant. Run "
+            "`dayahead weather history`, and set history.around."
+        )
+    return [by_issue[issued] for issued in sorted(by_issue)]
+
+
+def with_ring_reduced(site: Site, kind: Kind, runs: list[WeatherRun]) -> list[WeatherRun]:
+    """As the daemon reduces them, so that training takes no point for a source."""
+    if not site.around_km:
+        return runs
+    usable = (usable_run(run, kind.physics.clear_sky) for run in runs)
+    return [reduced(run) for run in usable if run.values or run.impossible]
 
 
 def _neighbour(site: Site, neighbour: NeighbourSection, notes: Notes) -> Series:

@@ -4,10 +4,11 @@ import json
 
 import numpy as np
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import iso_time
 from dayahead.decode.payloads import encode_run
 from dayahead.decode.providers import encode_provider_run
-from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, column_of
+from dayahead.facts import AVAILABLE, LIMIT, METER, column_of
 from dayahead.kinds import kind_of
 from dayahead.site import Site
 from dayahead_trainer.history.series import History
@@ -40,7 +41,7 @@ def messages_between(
         for time, value in zip(part.times.tolist(), part.values.tolist(), strict=True):
             if name in neighbours:
                 events.append((time, name, json.dumps({"time": iso_time(time), METER: value})))
-            elif name == METER or name in BESIDE_METER:
+            elif name == METER or key_of(name).is_beside_meter:
                 meter.setdefault(time, {})[columns.get(name, column_of(name))] = value
             elif name in _TOPICS:
                 payload = {"time": iso_time(time), name: None if np.isnan(value) else value}

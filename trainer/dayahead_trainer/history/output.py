@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from dayahead.basics.series import key_of
-from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER
+from dayahead.basics.series import beside_meter_among, key_of
+from dayahead.facts import AVAILABLE, LIMIT, METER
 from dayahead.kinds import kind_of
 from dayahead.memory.site_memory import SiteMemory
 from dayahead.numerics.arrays import BoolArray, FloatArray, IntArray, filled
@@ -35,7 +35,7 @@ class Output:
     def as_read(cls, site: Site, history: History) -> Self:
         """With no regard to limits and outages, and so with no need of a sound unit."""
         meter, step = history.meter, site.timeline.step
-        names = [name for name in BESIDE_METER if name in history.series]
+        names = beside_meter_among(history.series)
         plain = not (names or site.meter.includes or site.site.export_limit_kw is not None)
         if plain or not len(meter.times):
             return cls(meter, np.zeros(len(meter.times), bool))

@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.errors import StateError
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import iso_day
 from dayahead.bundle.manifest import Manifest
 from dayahead.facts import (
     AVAILABLE,
-    BESIDE_METER,
     LIMIT,
     METER,
     Centroids,
@@ -137,7 +137,7 @@ class Evidence:
 def _read_slots(store: Store) -> History:
     rows: dict[str, list[tuple[int, float]]] = {METER: []}
     for time, name, value in store.slots():
-        if name in (METER, LIMIT, AVAILABLE, *BESIDE_METER):
+        if name in (METER, LIMIT, AVAILABLE) or key_of(name).is_beside_meter:
             rows.setdefault(name, []).append((time, value))
     # A slot that has neither was whole and free.
     for name, lifted in ((LIMIT, np.nan), (AVAILABLE, 1.0)):

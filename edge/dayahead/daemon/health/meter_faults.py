@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dayahead.basics.series import included_series
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
 from dayahead.engine import Engine, Forecast
 from dayahead.facts import column_of
@@ -11,7 +12,6 @@ from dayahead.numerics.arrays import BoolArray, IntArray
 from dayahead.plant.day import EXPLAINED
 from dayahead.plant.parts import keys_of_part
 from dayahead.quality.meter import BRIGHT_SHARE, IDLE_SHARE
-from dayahead.slots.behind_meter import INCLUDED
 
 SILENT_DAYLIGHT = 2 * HOUR
 # How much good light a stuck or dead meter must have lasted through.
@@ -39,7 +39,7 @@ def silence(engine: Engine, forecast: Forecast, started: float) -> str | None:
 
     if is_silent(newest := streams.newest(streams.metered(), now)):
         return f"no reading since {iso_time(newest or started)}"
-    for variable in (INCLUDED[what] for what in engine.site.meter.includes):
+    for variable in map(included_series, engine.site.meter.includes):
         if not (keys := streams.parts_of(variable, now)) and is_silent(None):
             return f"no {column_of(variable)} has come, so the readings can't be used"
         for key in (key for key in keys if is_silent(streams.newest([key], now))):

@@ -94,7 +94,7 @@ def _calendar(calendar: Schedule, now: float) -> dict[str, Any]:
 
 def _period(period: Period) -> dict[str, Any]:
     times = {"start": iso_time(period.start), "end": iso_time(period.end)}
-    return times | period.model_dump(include={"part", "available", "limit_kw"})
+    return times | period.told
 
 
 def _ended(disproof: Disproof) -> tuple[str, str]:

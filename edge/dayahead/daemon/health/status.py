@@ -14,7 +14,7 @@ from dayahead.daemon.health.plant_state import state_status
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.snapshot import about, offline_status
 from dayahead.engine import Engine, Forecast
-from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT
+from dayahead.facts import AVAILABLE, LIMIT
 from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.memory.library import DayTable
 
@@ -144,7 +144,9 @@ def _inputs(engine: Engine, intake: Intake) -> dict[str, dict[str, Any]]:
         "availability": streams.newest([SeriesKey(AVAILABLE)], now),
         "schedule": None,
     } | ({"neighbours": streams.newest(neighbours, now)} if neighbours else {})
-    beside = [key for variable in BESIDE_METER for key in streams.parts_of(variable, now)]
+    beside = [
+        key for each in engine.site.beside_meter.values() for key in streams.parts_of(each, now)
+    ]
     if beside or intake.rejected["beside_meter"]:
         newest["beside_meter"] = streams.newest(beside, now)
     book = engine.memory.providers

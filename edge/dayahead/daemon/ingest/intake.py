@@ -22,9 +22,10 @@ from dayahead.decode.equipment import GONE, Mapper, Sample, mapper_for
 from dayahead.decode.plant_state import decode_schedule, decode_setting
 from dayahead.decode.providers import decode_provider_run
 from dayahead.engine import Engine
-from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, METER, PRICE
+from dayahead.facts import AVAILABLE, LIMIT, METER, PRICE
 from dayahead.outputs.places import place_of
 from dayahead.site import Site
+from dayahead.slots.around import at_point, point_of
 
 # For each topic, on the system clock: the burst, and then the messages a second.
 READING_RATE, DOCUMENT_RATE = (500_000, 1000.0), (200, 0.1)
@@ -249,14 +250,14 @@ class Intake:
         given, readings, problem = payloads.decode_meter(payload, self._beside)
         # The meter's own comes last, since under a data clock it moves the time on.
         for name, value in readings.items():
-            if name not in BESIDE_METER:
+            if not key_of(name).is_beside_meter:
                 vetting.add_meter(given, key_of(name), value)
                 continue
             try:
                 vetting.add_beside(given, key_of(name), value)
             except MessageError as error:
                 problem = error
-        if problem and readings.keys() <= set(BESIDE_METER):
+        if problem and readings.keys() <= {*self._beside.values()}:
             raise problem
         if problem:
             self._reject("beside_meter", self._topics["meter"], problem)
@@ -271,8 +272,13 @@ class Intake:
         if unused and (said := ", ".join(dict.fromkeys(unused))[:500]) not in self.unused_weather:
             self.unused_weather.append(said)
             log.warning("left out of the weather service's reply: %r", said)
-        values = {_from_source(name, source).name: column for name, column in run.values.items()}
-        vetting.add_run(run.replacing(values=values))
+
+        def renamed(name: str) -> str:
+            point, middle = point_of(name) if vetting.engine.site.around_km else ("", name)
+            middle = _from_source(middle, source).name
+            return at_point(middle, point) if point else middle
+
+        vetting.add_run(run.replacing(values={renamed(n): v for n, v in run.values.items()}))
 
     def _provider_run(self, vetting: Vetting, payload: bytes, source: str = "") -> None:
         if not names.is_provider_name(source):
@@ -312,7 +318,7 @@ def _matches(filters: list[str], topic: str) -> bool:
 def _input_of(mapper: Mapper) -> str:
     if mapper.settings.preset == "weewx":
         return "weather_observed"
-    if mapper.series in BESIDE_METER:
+    if key_of(mapper.series).is_beside_meter:
         return "beside_meter"
     if mapper.series in ("power", "energy", PRICE):
         return "meter"

@@ -5,10 +5,10 @@ import time
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
+from dayahead.basics.series import key_of
 from dayahead.basics.timeline import MINUTE
 from dayahead.decode.equipment import GONE, Mapper, Sample
 from dayahead.engine import Engine
-from dayahead.facts import BESIDE_METER
 from dayahead.slots.readings import LONGEST_UNCHANGED
 from dayahead.slots.streams import RESOLUTIONS
 
@@ -47,7 +47,9 @@ class Repeater:
 
     def take(self, topic: str, sample: Sample, now: float | None, old: bool) -> None:
         """End the value before this sample, and hold this one if it says how things stand."""
-        if not self._wanted or sample.series not in ("power", *BESIDE_METER):
+        if not self._wanted or not (
+            sample.series == "power" or key_of(sample.series).is_beside_meter
+        ):
             return
         last, moment = self._held.pop((sample.series, sample.source), None), time.monotonic()
         if sample.value is None or now is None:

@@ -49,7 +49,8 @@ def now_view(snapshot: Snapshot, forecast: Forecast) -> Document:
         "days": [*_days(forecast, slots)],
         "periods": [
             {"start": iso_time(each.start), "end": iso_time(each.end)}
-            | each.model_dump(include={"part", "available", "limit_kw", "basis"})
+            | each.told
+            | {"basis": each.basis}
             for each in sorted(periods, key=lambda each: each.start)[:MOST_PERIODS]
         ],
     }

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 from zoneinfo import ZoneInfo
 
 from dayahead.basics.errors import MessageError
+from dayahead.basics.series import key_of
 from dayahead.basics.units import conversion
 from dayahead.decode.values import (
     LARGEST_RUN_BYTES,
@@ -14,7 +15,7 @@ from dayahead.decode.values import (
     parse_json,
     switched,
 )
-from dayahead.facts import BATTERY, GRID, LOAD, METER, THROTTLED, column_of
+from dayahead.facts import METER, THROTTLED, column_of
 from dayahead.site import Site
 from dayahead.site.json_paths import follow
 from dayahead.site.wiring import InputSection
@@ -53,8 +54,8 @@ class Mapper:
     def __init__(self, settings: InputSection, site: Site) -> None:
         self.settings, self.site = settings, site
         self.series = site.input_series(settings)
-        # A battery, a load and the grid are found in a device's messages as its power is.
-        self.quantity = "power" if self.series in (BATTERY, LOAD, GRID) else self.series
+        # A battery, a load or the grid is found in a device's messages as its power is.
+        self.quantity = "power" if key_of(self.series).is_power_beside else self.series
         self.filters = [settings.topic] if settings.topic else []
         self.outbox: list[tuple[str, bytes]] = []
         self.wills = [settings.will_topic] if settings.will_topic else self.usual_wills()

@@ -12,6 +12,7 @@ from dayahead.interfaces.target import Target
 from dayahead.kinds.calendar import YEARLY_FEATURES, Calendar, CalendarPatterns
 from dayahead.kinds.load.cleaning import clean_day
 from dayahead.kinds.load.features import COMMON_FEATURES, LEADING_FEATURES, load_features
+from dayahead.kinds.load.spells import spells_in
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import SCORES
 from dayahead.site import Site
@@ -26,6 +27,8 @@ DEFAULTS = Defaults(
     members=("physical", "persistence", "gbm", "qnn", "arx"),
     candidates=("vanilla",),
     untrained=("physical", "persistence", "arx"),
+    favoured=("slot-graph", "self-trained", "degree-days"),
+    follows_temperature=True,
     # The calendar is certain, and temperature is forecast further ahead than cloud or wind.
     skill_half_life_days=8.0,
     self_training_penalty=0.1,
@@ -36,9 +39,14 @@ def load_kind(site: Site) -> Kind:
     calendar, capacity = Calendar(site), site.site.capacity_kw or 1.0
     return Kind(
         physics=Physics(site.timeline),
-        clean=partial(clean_day, site.timeline.step, capacity),
+        clean=partial(clean_day, site.timeline, capacity),
         features=FeatureSet(
-            partial(load_features, calendar), COMMON_FEATURES, (), LEADING_FEATURES, YEARLY_FEATURES
+            partial(load_features, calendar),
+            COMMON_FEATURES,
+            (),
+            LEADING_FEATURES,
+            YEARLY_FEATURES,
+            spells=spells_in,
         ),
         target=LoadTarget(),
         patterns=CalendarPatterns(calendar),

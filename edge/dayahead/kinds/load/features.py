@@ -45,22 +45,23 @@ def load_features(calendar: Calendar, situation: Situation) -> Features:
     fresh = filled(weeks.back(share, 1), weeks.back(share, 2))
     unmeasured = weeks.repeated(np.isnan(share[TODAY])) > 0
     later_fresh = np.where(unmeasured, weeks.back(expected, 2), weeks.back(expected, 1))
+    scale = level * situation.spells.slots
     features = calendar.features(situation) | {
-        "scale": np.full(count, level),
+        "scale": scale,
         "floor": np.full(count, -np.inf if _has_exported(situation, level) else 0.0),
         "tomorrow": (situation.times >= situation.times[situation.targets[1].span][0]) * 1.0,
         "lag.fresh": np.where(later, later_fresh, fresh),
         "lag.day": _last_whole_day(weeks, situation, expected),
         "lag.rest": _last_whole_day(weeks, situation, (weeks.types >= SATURDAY).astype(float)),
-        "lag.week": np.where(later, weeks.back(expected, 7), weeks.back(share, 7)),
+        "lag.week": weeks.week_before(share),
         "lag.alike": alike,
         "lag.mean": weeks.repeated(usual),
         "recent.hours": situation.fading(float(known_mean(latest[-3 * hour :])), 0.0),
         "recent.day": situation.fading(float(known_mean(latest[-24 * hour :])), 0.0),
     }
     lags = [alike, features["lag.week"], np.where(later, np.nan, fresh)]
-    features["physical"] = level * filled(bridged(known_mean(np.array(lags))), 1.0)
-    features["seasonal"] = level * filled(bridged(_like_days_at_this_level(weeks, share)), 1.0)
+    features["physical"] = scale * filled(bridged(known_mean(np.array(lags))), 1.0)
+    features["seasonal"] = scale * filled(bridged(_like_days_at_this_level(weeks, share)), 1.0)
     for name in situation.inputs:
         if not key_of(name).is_angle:
             made = _weather_features(weeks, situation, name, unmeasured)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from dayahead.basics.series import key_of
+from dayahead.basics.series import OF_THE_RING, key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import Features
 from dayahead.memory.library import WEATHER_PARTS
@@ -55,7 +55,7 @@ def weather_features(
                     ("normal", name), partial(_normal, situation, name)
                 )
                 made["anomaly24h"] = moving_mean(made["anomaly"], 12 * hour)
-            if variable in IRRADIANCE:
+            if variable in (*IRRADIANCE, *OF_THE_RING):
                 values = values / (clear_ghi + 20)
             elif variable in _SKEWED:
                 values = np.sqrt(np.maximum(values, 0))

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from dayahead.basics.errors import HistoryError
+from dayahead.basics.series import included_series
 from dayahead.basics.timeline import HOUR
 from dayahead.facts import AVAILABLE, BATTERY_SOC, LIMIT, STATES, column_of
 from dayahead.quality.impossible import beside_problem, possible_beside
 from dayahead.site import Site
 from dayahead.site.history import ReadingKeys
-from dayahead.slots.behind_meter import INCLUDED
 from dayahead_trainer.history.reading.columns import Column
 from dayahead_trainer.history.reading.converting import column_series
 from dayahead_trainer.history.reading.notes import Notes
@@ -36,7 +36,7 @@ def beside_series(
                 series = _read(site, name, column, notes)
                 found.setdefault(name, []).append(series)
             except HistoryError as error:
-                if name in (INCLUDED[what] for what in site.meter.includes):
+                if name in map(included_series, site.meter.includes):
                     raise
                 notes.warn(f"{error} The column {column.header.name!r} is left out.")
     return {name: Series.joined(parts) for name, parts in found.items()}, rest

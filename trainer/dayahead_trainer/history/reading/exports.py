@@ -4,13 +4,13 @@ import re
 from enum import IntEnum
 from pathlib import Path
 
-from dayahead.facts import AVAILABLE, BESIDE_METER, LIMIT, column_of
+from dayahead.facts import AVAILABLE, STATES, column_of
 from dayahead.site.history import ReadingKeys
 
 ALWAYS_EXPORTED = ("meter.csv", "forecast.csv", "observed.csv")
 _OTHERS = (*ALWAYS_EXPORTED[1:], "providers.csv")
 _STAMP = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ"
-_BESIDE = "|".join(map(column_of, (LIMIT, AVAILABLE, *BESIDE_METER)))
+_BESIDE = "|".join((AVAILABLE, *map(column_of, STATES), r"(?!power_kw)[a-z][a-z0-9_]*_kw"))
 _METER_HEADER = rf"time,(power_kw|price)(,({_BESIDE}))*"
 _ALTERING = ("meter_unit", "meter_type", "meter_sign", "stamps")
 _SAMPLE_BYTES = 100_000

@@ -113,8 +113,9 @@ function errorTile(row) {
 }
 
 function periodTable(periods, clock) {
-  const what = ({ available, limit_kw }) =>
+  const what = ({ available, limit_kw, away }) =>
     [
+      away && "Away",
       available < 1 && (available ? `${percent(available)} in service` : "Out of service"),
       limit_kw != null && `Limited to ${written(limit_kw, "kW")}`,
     ]
