@@ -2,6 +2,7 @@
 
 Its irradiance tells where it is from: a hundred times the lead in days, plus the stamp's hour and
 one; with a lead of 9 for a single run, whose temperature is the hour that it started at.
+It is a tenth more to the east of the tests' plant, and a tenth less to the west.
 """
 
 import json
@@ -13,6 +14,8 @@ from urllib.parse import parse_qsl, urlparse
 
 import numpy as np
 import pandas as pd
+
+from tests.support.sites import BERLIN
 
 # Each model's reach in hours. One with none doesn't cover the place.
 REACH = {
@@ -32,7 +35,7 @@ def weight(query):
     """The calls that a request counts as."""
     columns = len(query["hourly"].split(",")) * len(query.get("models", "").split(","))
     days = len(_times(query)) / 24
-    return max(1, columns / 10, columns / 10 * days / 14)
+    return len(query["latitude"].split(",")) * max(1, columns / 10, columns / 10 * days / 14)
 
 
 def _times(query):
@@ -65,12 +68,29 @@ class Handler(BaseHTTPRequestHandler):
         self.server.asked.append(query := dict(parse_qsl(urlparse(self.path).query)))
         status, reason = self.server.refusals.pop(len(self.server.asked), (200, None))
         try:
-            body = json.dumps({"error": True, "reason": reason} if reason else self._reply(query))
+            body = json.dumps({"error": True, "reason": reason} if reason else self._all(query))
         except Refusal as refusal:
             status, body = refusal.args
         self.send_response(status)
         self.end_headers()
         self.wfile.write(body.encode())
+
+    def _all(self, query):
+        latitudes, longitudes = (query[key].split(",") for key in ("latitude", "longitude"))
+        if len(latitudes) != len(longitudes):
+            self._refuse(
+                "Parameter 'latitude' and 'longitude' must have the same number of elements"
+            )
+        if max(map(float, latitudes)) > self.server.northern_edge:
+            said = "Unexpected error while streaming data: noDataAvailableForThisLocation"
+            raise Refusal(200, "[" * (len(latitudes) > 1) + said)
+        replies = [self._reply(query) for _ in longitudes]
+        for number, (reply, longitude) in enumerate(zip(replies, longitudes, strict=True)):
+            factor = 1 + np.sign(float(longitude) - BERLIN["longitude"]) / 10
+            reply |= {"location_id": number} if number else {}
+            for name in (name for name in reply["hourly"] if name.startswith("shortwave")):
+                reply["hourly"][name] = [each and each * factor for each in reply["hourly"][name]]
+        return replies if len(replies) > 1 else replies[0]
 
     def _reply(self, query):
         models, names = (query.get(key, "best_match").split(",") for key in ("models", "hourly"))
@@ -115,7 +135,7 @@ def open_meteo():
     """`refusals` has the status and reason for a request, by its number."""
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.refusals, server.lost_runs, server.unknown = [], {}, set(), set()
-        server.dark_runs = set()
+        server.dark_runs, server.northern_edge = set(), 90
         server.ignores_runs, server.url = (
             False,
             f"http://127.0.0.1:{server.server_port}/v1/forecast",

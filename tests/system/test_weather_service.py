@@ -15,7 +15,9 @@ from hypothesis import strategies as st
 from dayahead.cli import main
 from dayahead.fetch import quota
 from dayahead.fetch.client import OpenMeteo
+from dayahead.fetch.publish import latest_run
 from dayahead.site import load_site
+from dayahead_trainer.history import load_history
 from tests.support.open_meteo import PLAN, open_meteo, weight
 from tests.support.processes import Daemon, dayahead
 from tests.support.sites import site_file
@@ -225,3 +227,65 @@ def test_the_pace_keeps_within_every_free_limit(sizes):
     assert calls.sum() > 8000
     for span, most in {60: 600, 3600: 5000, 86400: 10_000}.items():
         assert max(calls[(times > end - span) & (times <= end)].sum() for end in times) <= most
+
+
+def with_ring(server, folder, models):
+    keys = f'[weather]\nurl = "{server.url}"\naround_km = 25\nmodel = {json.dumps(models)}'
+    return site_file(folder, keys)
+
+
+@pytest.mark.parametrize("models", [["icon_global"], [*THREE, "gfs_hrrr"]])
+@pytest.mark.parametrize(("northern_edge", "points"), [(90, 9), (52.6, 6)])
+def test_the_points_around_are_published_as_a_few_columns(
+    server, tmp_path, models, northern_edge, points
+):
+    server.northern_edge, site = northern_edge, load_site(with_ring(server, tmp_path, models))
+    plain = site.replacing("weather", around_km=0.0)
+    middle, run = (latest_run(OpenMeteo(each), each).values for each in (plain, site))
+    assert run.keys() - middle.keys() == {"ghi_spread", "ghi_eastward", "ghi_northward"}
+    ghi = middle["ghi.icon_global" if models[1:] else "ghi"]
+    assert np.nanmax(ghi) > 10
+    for name, share in (("ghi_eastward", 0.1), ("ghi_spread", 0.1 * (2 / 3) ** 0.5)):
+        assert run[name][:100] == pytest.approx(share * ghi[:100])
+    ring = [query for query in server.asked if "cell_selection" in query]
+    places = {
+        (a, b)
+        for q in ring
+        for a, b in zip(*(q[k].split(",") for k in ("latitude", "longitude")), strict=True)
+    }
+    assert len({place for place in places if float(place[0]) < northern_edge}) == points - 1
+    assert len(ring) == 1 or points < 9
+    assert not any("gfs_hrrr" in query["models"] for query in ring)
+
+
+def test_the_middle_is_published_when_the_points_around_are_refused(server, tmp_path, capsys):
+    server.refusals = {2: (429, "Daily API request limit exceeded.")}
+    site = load_site(with_ring(server, tmp_path, ["icon_global"]))
+    assert "ghi" in (values := latest_run(OpenMeteo(site), site).values)
+    assert "ghi_spread" not in values
+    assert "points around the plant are left out" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("models", "month"), [(["icon_global"], "2025-05"), (THREE, "2026-05")])
+def test_history_has_the_points_around_from_the_same_runs(server, tmp_path, capsys, models, month):
+    path, span = (
+        with_ring(server, tmp_path, models),
+        ["--from", f"{month}-02", "--to", f"{month}-05"],
+    )
+    assert main(["weather", "history", str(path), *span, "--url", server.url]) == 0
+    said = capsys.readouterr().out
+    assert f"about {sum(map(weight, server.asked)):.0f} of" in said
+    assert 'around = "forecast-around.csv"' in said
+    source = ".icon_global" * (len(models) > 1)
+    middle, around = downloaded(tmp_path), pd.read_csv(tmp_path / "forecast-around.csv")
+    assert around[f"ghi.ne{source.replace('.', '_')}"].to_numpy() == pytest.approx(
+        1.1 * middle[f"ghi{source}"].to_numpy()
+    )
+    (tmp_path / "meter.csv").write_text(
+        f"time,power_kw\n{month}-02T10:00Z,50\n{month}-02T11:00Z,60\n"
+    )
+    files = 'meter = "meter.csv"\nforecast = "forecast.csv"\naround = "forecast-around.csv"'
+    path.write_text(f"{path.read_text()}[history]\n{files}\n")
+    run = load_history(load_site(path)).runs[0]
+    assert run.values.keys() - {*middle} == {"ghi_spread", "ghi_eastward", "ghi_northward"}
+    assert run.values["ghi_eastward"] == pytest.approx(0.1 * run.values[f"ghi{source}"])

@@ -66,7 +66,7 @@ def weather(arguments: Namespace) -> int:
 def _publish_weather(arguments: Namespace) -> int:
     """A site that fails stops no other."""
     from dayahead.fetch.client import OpenMeteo
-    from dayahead.fetch.publish import contents, forecast_days, latest_run, publish_run
+    from dayahead.fetch.publish import contents, latest_run, publish_run
 
     paths, terms, failed = paths_of(arguments), dict[str, None](), False
     for path in paths:
@@ -77,7 +77,7 @@ def _publish_weather(arguments: Namespace) -> int:
                 continue
             service = OpenMeteo(site, url=arguments.url)
             topic = "/".join(filter(None, [site.topics["weather_forecast"], arguments.source]))
-            publish_run(site, run := latest_run(service, forecast_days(site)), topic)
+            publish_run(site, run := latest_run(service, site), topic)
         except DayaheadError as error:
             named = "" if len(paths) == 1 or str(path) in str(error) else f"{path}: "
             print(f"dayahead: {named}{error}", file=sys.stderr)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from dayahead.basics.files import replacing
 from dayahead.basics.timeline import iso_day
+from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError, OpenMeteo
 from dayahead.fetch.parts import Parts
 from dayahead.fetch.past_issue import PastIssue
@@ -17,6 +18,7 @@ from dayahead.fetch.quota import cost_in_words
 from dayahead.fetch.single_runs import SingleRuns
 from dayahead.kinds import kind_of
 from dayahead.site import Site
+from dayahead.slots.around import point_of
 from dayahead.store.export import run_rows
 
 CHUNK_DAYS = 28
@@ -39,7 +41,7 @@ class Download:
         self._single = SingleRuns(Parts(OpenMeteo(site, "single-runs-", url), folder))
         self._previous = PreviousRuns(Parts(self.service, folder))
         self._issues = [PastIssue.of(site, kind, day) for day in days]
-        self._models = self.service.models or ("",)
+        self._models, self._has_ring = self.service.models or ("",), bool(site.around_km)
         self._hours = "daylight" if kind.physics.has_nights else "hours"
         # For each model, the days that it has from a run of its own.
         self._whole_runs: Counter[str] = Counter()
@@ -69,16 +71,21 @@ class Download:
             raise FetchError(self._why_empty())
         runs = [run for issue in self._issues if (run := issue.run())]
         names = sorted({name for run in runs for name in run.values})
-        with replacing(self._out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(["issued", "time", *names])
-            writer.writerows(row for run in runs for row in run_rows(run, names))
+        around = [name for name in names if point_of(name)[0]]
+        beside = self._out.with_stem(f"{self._out.stem}-around")
+        _write(self._out, runs, [name for name in names if name not in around])
+        if around:
+            _write(beside, runs, around)
         share = sum(issue.filled() for issue in self._issues) / days
         return [
             f"Wrote {count} of {days} days to {self._out}. {share:.0%} of tomorrow's "
             f"{self._hours} has a forecast.",
             *map(self._about, self._models),
-            f'Under [history], set forecast = "{self._out.name}".',
+            *["  WARNING: no point around the plant has a forecast."]
+            * (self._has_ring and not around),
+            f'Under [history], set forecast = "{self._out.name}"'
+            + f' and around = "{beside.name}"' * bool(around)
+            + ".",
         ]
 
     def _fill_with_whole_runs(self, chunk: list[PastIssue]) -> None:
@@ -126,3 +133,10 @@ class Download:
     def _chunks(self) -> list[list[PastIssue]]:
         """They lie on a fixed grid, so that a longer span reuses those of a shorter one."""
         return [[*chunk] for _, chunk in groupby(self._issues, lambda each: each.day // CHUNK_DAYS)]
+
+
+def _write(path: Path, runs: Sequence[WeatherRun], names: list[str]) -> None:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["issued", "time", *names])
+        writer.writerows(row for run in runs for row in run_rows(run, names))

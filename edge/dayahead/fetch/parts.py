@@ -24,7 +24,9 @@ class Parts:
     folder: Path
 
     def calls(self, query: Query) -> float:
-        return 0 if self._path(query).exists() else query.calls
+        """With those for the points around the plant."""
+        queries = (query, *self.service.around(query))
+        return sum(each.calls for each in queries if not self._path(each).exists())
 
     def reply(self, query: Query, until: float) -> Document:
         """Empty if the archive has nothing. `until` is the last moment that it depends on."""
@@ -56,7 +58,7 @@ class Parts:
     def _path(self, query: Query) -> Path:
         # The columns' names depend on whether the site has several models.
         several = len(self.service.models) > 1
-        asked = [self.service.url, self.service.place, query.parameters, several]
+        asked = [self.service.url, self.service.place_of(query), query.parameters, several]
         digest = hashlib.sha256(json.dumps(asked).encode()).hexdigest()[:12]
         first = query.keys.get("run") or query.keys["start_date"]
         return self.folder / f"{str(first)[:10]}-{digest}.json"

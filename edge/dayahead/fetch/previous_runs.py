@@ -27,11 +27,20 @@ class PreviousRuns:
 
     def fill(self, issues: Sequence[PastIssue], models: Sequence[str]) -> None:
         """Each hour takes the shortest lead that was out."""
-        reply = self._parts.reply(self._query(issues, models), issues[-1].times[-1])
+        query = self._query(issues, models)
+        if first := self._fill_from(query, issues):
+            for ring in self._parts.service.around(query, first):
+                self._fill_from(ring, issues)
+
+    def _fill_from(self, query: Query, issues: Sequence[PastIssue]) -> WeatherRun | None:
+        """Returns the shortest lead's values."""
+        reply, first = self._parts.reply(query, issues[-1].times[-1]), None
         for lead in _leads(issues):
             if run := self._at_lead(reply, lead):
+                first = first or run
                 for issue in issues:
                     issue.add(run, _lead_needed(issue) <= lead)
+        return first
 
     def _query(self, issues: Sequence[PastIssue], models: Sequence[str]) -> Query:
         names = [name for name in self._parts.service.variables if name not in NOT_BY_LEAD]

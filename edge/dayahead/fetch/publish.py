@@ -1,6 +1,7 @@
 """Fetch the latest forecast, and put it on the bus."""
 
 import math
+import sys
 import time
 from contextlib import closing
 
@@ -11,7 +12,11 @@ from dayahead.decode.payloads import encode_run
 from dayahead.decode.replies import decode_reply
 from dayahead.facts import WeatherRun
 from dayahead.fetch.client import FetchError, OpenMeteo, Query
+from dayahead.kinds import kind_of
+from dayahead.quality.weather import usable_run
 from dayahead.site import Site
+from dayahead.slots.around import reduced
+from dayahead.slots.runs import merged
 
 # The most that Open-Meteo gives.
 MOST_FORECAST_DAYS = 16
@@ -27,8 +32,21 @@ def forecast_days(site: Site) -> int:
     return min(site.forecast.days_ahead + stale_after + 2, MOST_FORECAST_DAYS)
 
 
-def latest_run(service: OpenMeteo, days: int) -> WeatherRun:
+def latest_run(service: OpenMeteo, site: Site) -> WeatherRun:
+    """Any points around the plant are in it as the daemon would reduce them."""
+    days = forecast_days(site)
     query = Query(service.variables, service.models, days, {"forecast_days": days})
+    run = _fetched(service, query)
+    for ring in service.around(query, run):
+        try:
+            whole = merged(_fetched(service, ring), run)
+            run = reduced(usable_run(whole, kind_of(site).physics.clear_sky))
+        except FetchError as error:
+            print(f"WARNING: the points around the plant are left out. {error}", file=sys.stderr)
+    return run
+
+
+def _fetched(service: OpenMeteo, query: Query) -> WeatherRun:
     try:
         if run := decode_reply(service.by_model(query), time.time(), old=False):
             return run
@@ -42,7 +60,7 @@ def contents(service: OpenMeteo, run: WeatherRun) -> tuple[str, list[str]]:
     variables = ", ".join(dict.fromkeys(key_of(name).variable for name in run.values))
     if len(service.models) < 2:
         return variables, []
-    sources = dict.fromkeys(key_of(name).source for name in run.values)
+    sources = dict.fromkeys(filter(None, (key_of(name).source for name in run.values)))
     silent = [model for model in service.models if model not in sources]
     return f"{variables}, from {', '.join(sources)},", silent
 

@@ -42,9 +42,9 @@ class SingleRuns:
         """With the run that started `back` cycles before the latest that was out."""
         if not (covered := self.covered(issue, models, back)):
             return
-        start = _start(issue, back)
+        start, query = _start(issue, back), self._query(issue, covered, back)
         try:
-            reply = self._parts.reply(self._query(issue, covered, back), start)
+            reply = self._parts.reply(query, start)
         except Refused as error:
             if self._parts.service.official or "Professional" in str(error):
                 raise
@@ -54,6 +54,9 @@ class SingleRuns:
             self._served = start - DAY <= run.times[0] <= start + HOUR
             if self._served:
                 issue.add(run)
+                for ring in self._parts.service.around(query, run):
+                    if around := self._parts.decoded(self._parts.reply(ring, start)):
+                        issue.add(around)
 
     def _query(self, issue: PastIssue, models: Sequence[str], back: int) -> Query:
         start = _start(issue, back)
