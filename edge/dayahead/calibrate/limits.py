@@ -8,9 +8,13 @@ from dayahead.numerics.quantiles import LEVELS, MEDIAN
 
 
 def held_back(blended: FloatArray, most: FloatArray) -> FloatArray:
-    """Lower the median to `most`. The band's top stays: snow may slide, and a storm miss."""
+    """Lower the median to `most`. The band's top stays, since snow may slide and a storm miss.
+
+    Its bottom falls further than the median, since they may also take all.
+    """
     kept = np.minimum(most / np.maximum(blended[:, MEDIAN], 1e-9), 1)[:, None]
-    return blended * (kept + (1 - kept) * clipped((LEVELS - 0.5) / 0.4, 0, 1))
+    above, below = clipped(np.array([LEVELS - 0.5, 0.5 - LEVELS]) / 0.4, 0, 1)
+    return blended * (kept + (1 - kept) * (above - kept * below))
 
 
 def within_limits(curve: FloatArray, live: BoolArray, situation: Situation) -> FloatArray:

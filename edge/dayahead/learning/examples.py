@@ -93,7 +93,7 @@ class TrainingRows:
         kind: Kind,
         today: int,
     ) -> Self:
-        # Snow passes. Days under it teach only a model whose feed can tell it of snow.
+        # Snow passes. Days under it teach only a model that is left to read the feed's snow itself.
         with_snow = any(map(tells_of_snow, names))
         wanted = (*map(_kept_as, kind.target.reads), *names)
         counts = [len(example.times) for example in examples]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dayahead.basics.series import key_of
+from dayahead.basics.series import SNOW, key_of
 from dayahead.basics.timeline import HOUR
 from dayahead.interfaces.features import Features
 from dayahead.members.providers import PROVIDER_PREFIX
@@ -40,9 +40,9 @@ def feed_of(name: str) -> str:
 
 
 def tells_of_snow(name: str) -> bool:
-    """Whether an input is made from a weather variable that is about snow."""
-    feed = feed_of(name).partition(".")[2]
-    return not feed.startswith(PROVIDER_PREFIX) and key_of(feed).is_snow
+    """Whether an input is made from a variable about snow that `snow_cover.py` cannot read."""
+    key = key_of(feed := feed_of(name).partition(".")[2])
+    return not feed.startswith(PROVIDER_PREFIX) and key.is_snow and key.variable not in SNOW
 
 
 def inputs_of(situation: Situation) -> Features:

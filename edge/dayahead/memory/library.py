@@ -106,6 +106,14 @@ class PastDay:
         """What the physical model made of the day's weather forecast."""
         return self.kind.physics.modelled(self.day, self.forecast(self.kind.physics.modelled_from))
 
+    def once(self, key: str, work: Callable[[], T]) -> T:
+        """Keep the result of work that depends on this day alone. It must be small."""
+        results = vars(self).setdefault("_results", {})
+        if key not in results:
+            results[key] = work()
+        result: T = results[key]
+        return result
+
     def cool(self) -> None:
         """Let go of the curves that only recent days are asked for. They come back on demand."""
         for name in ("clear", "modelled"):

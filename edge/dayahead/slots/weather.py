@@ -52,8 +52,11 @@ def resample(
     """Interval values as slot values.
 
     Shorter intervals are averaged. Longer ones are interpolated: irradiance through its
-    clear-sky index, which keeps sunrise in its place, and rain as a rate.
+    clear-sky index, which keeps sunrise in its place, and rain as a rate. Snowfall becomes a rate
+    in cm an hour, whatever the intervals.
     """
+    if key_of(name).variable == "snowfall":
+        values = values * HOUR / (ends - starts)
     placed = on_slots(starts, values, slots, step) if (ends - starts == step).all() else None
     if placed is not None:
         return placed

@@ -6,8 +6,10 @@ import numpy as np
 
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.interfaces.features import Features
+from dayahead.kinds.pv.dips import ceiling_in_dips
 from dayahead.kinds.pv.physics import SolarPhysics
 from dayahead.kinds.pv.snow import snow_free_share
+from dayahead.kinds.pv.snow_cover import snow_cover_free
 from dayahead.kinds.pv.sun import Sky
 from dayahead.kinds.pv.weather_features import weather_features
 from dayahead.memory.library import PastDay
@@ -48,8 +50,12 @@ def pv_features(physics: SolarPhysics, situation: Situation) -> Features:
     features["gain"] = situation.once("gain", lambda: _model_gain(situation, recent))
     features["seasonal"] = features["unaided"] = features["usual"] * features["scale"]
     features["physical"] = filled(modelled * features["gain"], features["seasonal"])
-    snow_free = snow_free_share(situation)
-    features["ceiling"] = np.where(snow_free < 1, features["physical"] * snow_free, np.inf)
+    if (snow_free := snow_cover_free(physics, situation)) is None:
+        snow_free = snow_free_share(situation)
+    features["ceiling"] = np.minimum(
+        np.where(snow_free < 1, features["physical"] * snow_free, np.inf),
+        ceiling_in_dips(situation, clear_ghi, features["physical"]),
+    )
     return features
 
 

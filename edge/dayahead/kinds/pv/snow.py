@@ -66,7 +66,7 @@ def looks_covered(share: FloatArray, day: Measured, physics: SolarPhysics, numbe
 
 
 def snow_free_share(situation: Situation) -> FloatArray:
-    """For each slot, the share of the panels expected to be free of snow.
+    """For each slot, the share of the panels expected to be free of snow, by the meter alone.
 
     The longer snow has lain, the likelier it is to stay, unless a thaw is forecast.
     """
