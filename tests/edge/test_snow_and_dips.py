@@ -64,6 +64,32 @@ def test_a_fixed_array_is_forecast_as_covered_from_the_first_fall_until_the_thaw
     assert min(shares[10:12] + shares[16:18]) > 0.85
 
 
+@pytest.mark.parametrize(("fall", "depth", "air"), [(0.1, 0.0, -9), (2, 0.0, -9), (2, 0.1, 2)])
+def test_the_meter_overrules_a_feed_by_which_the_snow_is_gone(fall, depth, air):
+    def weather_of(number, hours):
+        snow = {"snowfall": fall * (number == 6) * (hours < 5), "snow_depth": depth * (number > 5)}
+        return snow | {"temp_air": air + 2 * np.sin((hours - 9) / 3.8) + number / 90}
+
+    history = sunny_days(FIXED, 13, weather_of, lambda number, _: 0.03 if number > 5 else 1)
+    energies = [
+        f.value_kw[f.tomorrow].sum() for f in run_days(make_engine(FIXED), history, FIRST, 12)
+    ]
+    assert max(energies[8:]) < 0.3 * energies[4]
+
+
+def test_two_runs_that_differ_on_the_depth_foretell_no_fall():
+    history = sunny_days(
+        FIXED,
+        12,
+        lambda n, _: {"snow_depth": 0.3 + 0.03 * (n % 2), "temp_air": -9 + n / 9},
+        lambda *_: 1,
+    )
+    energies = [
+        f.value_kw[f.tomorrow].sum() for f in run_days(make_engine(FIXED), history, FIRST, 11)
+    ]
+    assert min(energies[4:]) > 0.7 * max(energies)
+
+
 def test_an_array_that_sheds_its_snow_is_learned_and_a_tracker_is_expected_to():
     shares = snowy(FIXED, False)
     assert shares[6] < 0.4

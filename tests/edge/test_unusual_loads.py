@@ -31,7 +31,9 @@ def days_of(profile, count):
 
 def metered(rows, **beside):
     times = SITE.timeline.slots(FIRST, len(rows)).astype(float)
-    return History({n: Series(times, v.ravel()) for n, v in ({METER: rows} | beside).items()}, [])
+    return History(
+        {n: Series.of(times, v.ravel()) for n, v in ({METER: rows} | beside).items()}, []
+    )
 
 
 def charging(count):
@@ -67,6 +69,19 @@ def test_a_cars_charging_upsets_neither_the_day_ahead_nor_the_next_hours():
         assert_allclose(
             each.value_kw[:4], metered(home).meter.measured(each.times[:4], HOUR), atol=0.2
         )
+
+
+def test_after_a_car_that_is_a_habit_the_next_hours_stay_at_the_base_load():
+    random, home, car = np.random.default_rng(0), days_of(HOME, 36), np.zeros((36, 24))
+    for row in np.flatnonzero(random.random(36) < 0.6):
+        car[row, (start := random.integers(17, 20)) : start + 3] = 11
+    replay = Replay(make_engine(SITE), history := metered(home + car), FIRST)
+    list(replay.run(range(FIRST, FIRST + 30)))
+    after = history.meter.times[np.roll(car.ravel(), 2) > np.roll(car.ravel(), 1)]
+    rolling = [f for f in replay.run(range(FIRST + 30, FIRST + 35), True) if f.issued in after]
+    assert len(rolling) > 1
+    for each in rolling:
+        assert (each.value_kw[:3] > 0.75 * history.meter.measured(each.times[:3], HOUR)).all()
 
 
 def test_bursts_are_kept_apart_and_still_count_in_the_score():
@@ -107,7 +122,7 @@ def test_what_recurs_or_lasts_is_no_burst(habit, hours, is_burst):
 def test_an_absence_and_its_end_are_followed_within_two_days():
     rows = days_of(HOME, 48)
     rows[28:40] = days_of(np.full(24, 0.3), 12)
-    found = errors(rows, rows)
+    found = errors(np.where(np.isin(np.arange(48), [33, 34, 35, 36])[:, None], np.nan, rows), rows)
     assert found[30:40].max() < 0.15
     assert found[42:].max() < 0.08
 
@@ -125,6 +140,11 @@ def test_a_calendar_declares_an_absence_and_its_end():
     start, end = (iso_time(SITE.timeline.day_start(FIRST + number)) for number in (22, 27))
     payload = json.dumps({"periods": [{"start": start, "end": end, "away": True}]}).encode()
     assert errors(rows, rows, schedule=decode_schedule(payload))[21:].max() < 0.15
+    rows[24:27] = rows[:3]
+    assert errors(rows, rows, schedule=decode_schedule(payload))[26] < 0.3, "they came back early"
+    run_days(exporter := make_engine(SITE), metered(rows - 0.5), FIRST, 3)
+    with pytest.raises(MessageError, match="doesn't export"):
+        exporter.set_schedule(decode_schedule(payload))
     with pytest.raises(MessageError, match="away is for a load"):
         make_engine(make_site()).set_schedule(decode_schedule(payload))
     with pytest.raises(MessageError, match="true or false"):
@@ -161,7 +181,7 @@ def test_a_named_part_is_left_out_and_a_wrong_unit_for_it_raises_an_alarm():
     assert_allclose(forecast.value_kw[forecast.tomorrow], HOME, atol=0.15)
 
 
-@pytest.mark.parametrize("name", ["load", "power", "Car", "a.b", "x" * 33])
+@pytest.mark.parametrize("name", ["load", "power", "Car", "temp_air", "car_kw", "a.b", "x" * 33])
 def test_a_part_needs_a_name_of_its_own(name):
     with pytest.raises(SiteError, match="names its parts"):
         SITE.replacing("meter", includes=[name])

@@ -17,8 +17,10 @@ MAIN = "main"
 # each point to the east and to the north.
 OF_THE_RING = "ghi_spread", "ghi_eastward", "ghi_northward"
 
-# In cm and in m. Other names for snow are in units that we don't know.
-SNOW = "snowfall", "snow_depth"
+# The rise of the snow's depth in cm an hour, which we add to a run that has no snowfall.
+SNOW_GAIN = "snow_gain"
+# The first two are in cm and in m. Other names for snow are in units that we don't know.
+SNOW = "snowfall", "snow_depth", SNOW_GAIN
 
 # What is measured beside the meter, to tell what the plant could make. The prefix keeps these
 # apart from weather, which may well have a variable `load_kw`.

@@ -5,6 +5,7 @@ of that day, from the day's facts. So it doesn't matter when forecasts were aske
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,7 +30,12 @@ def signals_now(table: ForecastTable, context: Context) -> Signals:
     situation = context.situation
     origin = np.array([situation.recent.start + situation.ahead.argmax()])
     slots_ahead = np.arange(HORIZON // situation.kind.timeline.step)
-    return signals_at(table, context, situation.recent, origin, slots_ahead)
+    found = signals_at(table, context, situation.recent, origin, slots_ahead)
+    if not situation.kind.defaults.has_base_load:
+        return found
+    # After a large load, the correction would go on falling as that load did.
+    least = situation.recent.base_load(int(origin[0]))[slots_ahead]
+    return replace(found, least=np.minimum(least, found.base[0]))
 
 
 def signals_at(

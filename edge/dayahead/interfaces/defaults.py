@@ -21,6 +21,8 @@ class Defaults:
     follows_temperature: bool = False
     # Whether the latest readings say something about the next hours.
     nowcasts: bool = True
+    # Whether it seldom falls under what it has always drawn at that time of day.
+    has_base_load: bool = False
     # Until errors show otherwise, a forecast is half believed this many days after tomorrow.
     skill_half_life_days: float = 4.0
     # Multiplies the ridge penalties of the self-trained members.

@@ -76,14 +76,14 @@ def _curve(situation: Situation) -> FloatArray:
             hourly = _fitted(terms, loads, types, known, row)
             middles = (timeline.clock(target.day) + timeline.step / 2) / HOUR
             curve[target.span] = np.interp(middles, np.arange(0.5, HOURS), bridged(hourly))
-    return curve + 0 * temperature
+    return np.where(np.isfinite(temperature), curve, np.nan)
 
 
 def _terms(degrees: FloatArray) -> FloatArray:
     """Days by hours by terms."""
     series = degrees.ravel()
     back = np.maximum(np.arange(len(series)) - np.arange(FELT_HOURS)[:, None], 0)
-    both = np.array([series, known_mean(series[back]) + 0 * series])
+    both = np.array([series, known_mean(series[back])])
     terms = np.vstack([np.maximum(HEATING_C - both, 0), np.maximum(both - COOLING_C, 0)])
     return terms.T.reshape(*degrees.shape, -1)
 
@@ -100,7 +100,7 @@ def _fitted(
     weights = np.exp(-((apart / ALIKE_WITHIN) ** 2)) * 0.5 ** ((known[-1] - known) / HALF_LIFE_DAYS)
     rows = np.append(known, row)
     plain = np.broadcast_to(
-        np.column_stack([rows >= 0, types[rows] == types[row]]), (HOURS, len(rows), 2)
+        np.column_stack([np.ones(len(rows)), types[rows] == types[row]]), (HOURS, len(rows), 2)
     )
     design = np.concatenate([plain, terms[rows].swapaxes(0, 1)], axis=2)
     weighted = design[:, :-1].swapaxes(1, 2) * weights

@@ -7,18 +7,19 @@ from typing import Self
 import numpy as np
 
 from dayahead.basics.series import key_of
-from dayahead.basics.timeline import HOUR, MINUTE
+from dayahead.basics.timeline import DAY, HOUR, MINUTE
 from dayahead.facts import NEIGHBOUR
 from dayahead.interfaces.kind import Kind
 from dayahead.memory.library import DayTable, PastDay
 from dayahead.memory.nearby_plants import cloud_cover, warped
-from dayahead.numerics.arrays import FloatArray, IntArray, distinct, filled
+from dayahead.numerics.arrays import FloatArray, IntArray, distinct, filled, ratio
 from dayahead.numerics.shapes import DAWN_SHARE
 from dayahead.slots.weather import Weather, across_sources
 
 _ANCHOR_MINUTES = (15, 30, 60, 90, 120, 180, 240, 360)
 # Under this clear-sky output, a slot's clear-sky index is mostly noise.
 DIM = 0.05
+BASE_LOAD_DAYS = 14
 
 
 def anchor_slots(step: int, horizon: float) -> IntArray:
@@ -98,6 +99,22 @@ class Recent:
         if clear is None:
             return np.full(len(ghi), np.nan)
         return np.where(clear > 50, ghi / (clear + 10), np.nan)
+
+    def base_load(self, origin: int) -> FloatArray:
+        """From the origin on: the least of the last weeks at each time, or less if the load now is.
+
+        It is NaN where the site has drawn nothing.
+        """
+        lowest = self.table.once(("base load", self.today), self._lowest)
+        return (lowest * np.fmin(ratio(self.power[origin - 1], lowest[origin - 1]), 1))[origin:]
+
+    def _lowest(self) -> FloatArray:
+        kind, absent = self.kind, np.full(DAY // self.kind.timeline.step, np.nan)
+        rows = (past.by_time_of_day(past.power) for past in self.past[-BASE_LOAD_DAYS:])
+        lowest = np.fmin.reduce([absent, *rows])
+        days = range(self.today - 1, self.today + 2)
+        places = np.concatenate([kind.times_of_day(day, kind.timeline.slots(day)) for day in days])
+        return np.where(lowest > 0, lowest, np.nan)[places]
 
     def lagged(self, origins: IntArray, count: int) -> FloatArray:
         """The index in the slots before each origin, oldest first, with gaps filled from before.

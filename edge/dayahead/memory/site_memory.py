@@ -43,7 +43,7 @@ from dayahead.slots.providers import ProviderBook
 from dayahead.slots.runs import RunBook
 from dayahead.slots.sources import Mix, mixed
 from dayahead.slots.streams import Streams
-from dayahead.slots.weather import Weather
+from dayahead.slots.weather import Weather, with_snow_gain
 from dayahead.vetting.verdict import LASTING_STRAINS
 
 # Raw readings stay for today and this many earlier days, so that late ones still count.
@@ -137,6 +137,7 @@ class SiteMemory:
         """The run as it is kept, or None if it is an outage or says nothing new."""
         usable = usable_run(run, self.kind.physics.clear_sky)
         usable = reduced(usable) if self._site.around_km else usable
+        usable = with_snow_gain(usable) if self.kind.physics.has_nights else usable
         if not (usable.values or usable.impossible) or self.runs.repeats(usable):
             return None
         self.runs.check_room(usable)
@@ -150,8 +151,8 @@ class SiteMemory:
     def set_schedule(self, schedule: Schedule, now: float | None = None) -> Schedule | None:
         """The calendar as it is kept, or None if it says nothing new. Raises MessageError."""
         calendars, since = self.plant.calendars, self.open_since
-        if not self.kind.features.spells and any(period.away for period in schedule.periods):
-            raise MessageError("away is for a load. For a plant, give available")
+        if any(period.away for period in schedule.periods):
+            self._check_away()
         old = calendars.get(schedule.name, Schedule(name=schedule.name))
         kept = calendars.successor(schedule, self.plant.known_sizes(), now or 0, since)
         if kept.model_dump() == old.model_dump():
@@ -164,6 +165,12 @@ class SiteMemory:
             for day in range(max(first, today - LONGEST_OPEN_DAYS), today):
                 self._revise(day)
         return kept
+
+    def _check_away(self) -> None:
+        if not self.kind.features.spells:
+            raise MessageError("away is for a load. For a plant, give available")
+        if any((past.hourly < 0).any() for past in [*self.library.days.values()][-7:]):
+            raise MessageError("away is for a load that doesn't export, and this one lately has")
 
     def _revise(self, day: int) -> None:
         """Have a day closed again, if its readings are at hand. A bundle's days have none."""

@@ -62,7 +62,7 @@ class NowcastRegression:
         slots_ahead = np.arange(found.base.shape[1])
         weights = between_anchors(self.weights(tuple(found.values)), self.anchors, slots_ahead)
         point = found.base[0] + (np.array([*found.values.values()])[:, 0].T * weights).sum(axis=1)
-        nowcast = point[:, None] + found.spread[0, :, None] * between_anchors(
+        nowcast = np.fmax(point, found.least)[:, None] + found.spread[0, :, None] * between_anchors(
             self._error_scores(), self.anchors, slots_ahead
         )
         share = clipped((HORIZON - slots_ahead * self._step) / (HORIZON - FULL_UNTIL), 0, 1)[

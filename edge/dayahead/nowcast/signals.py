@@ -34,6 +34,8 @@ class Signals:
     spread: FloatArray
     # For each origin, whether there was anything to go by.
     usable: BoolArray
+    # For each slot ahead, the lowest that a correction may go; NaN for no bound.
+    least: FloatArray | float = np.nan
 
 
 def signals(

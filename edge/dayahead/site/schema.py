@@ -21,7 +21,7 @@ from pydantic import (
 from dayahead.basics.names import CombineName, MethodName
 from dayahead.basics.series import included_series, key_of
 from dayahead.basics.timeline import MINUTE, MOST_DAYS_AHEAD, Timeline
-from dayahead.basics.units import conversion
+from dayahead.basics.units import conversion, units_of
 from dayahead.facts import BESIDE_METER, column_of
 from dayahead.site.explaining import site_error
 from dayahead.site.fields import Clock, Section, SitePath
@@ -135,8 +135,8 @@ class DaemonSection(Section):
 
 
 INSTALLED_SITE_FILE, INSTALLED_STATE = Path("/etc/dayahead/site.toml"), Path("/var/lib/dayahead")
-# These have another meaning, as an input's series or as a column with `_kw`.
-_NO_PARTS = ("load", "grid", "power", "energy", "limit", "availability", "withheld")
+# These have another meaning, as have the series with units.
+_NO_PARTS = ("load", "grid", "price", "withheld")
 _DEFAULT_TOPICS = {
     "meter": "meter",
     "weather_observed": "weather/observed",
@@ -161,7 +161,8 @@ def _plain(value: Any) -> Any:
 def _check_included(kind: str, what: str) -> None:
     if kind != "load" and what not in ("battery", "load"):
         raise ValueError(f'meter.includes of a plant can be "battery" and "load", not {what!r:.40}')
-    if kind == "load" and (what in _NO_PARTS or not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", what)):
+    taken = what in _NO_PARTS or what.endswith("_kw") or units_of(what)
+    if kind == "load" and (taken or not re.fullmatch(r"[a-z][a-z0-9_]{0,31}", what)):
         raise ValueError(
             f'meter.includes of a load names its parts, such as "battery" or "charger", in up to '
             f"32 small letters, digits or _. It can't be {what!r:.40}"

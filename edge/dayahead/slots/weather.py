@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dayahead.basics.series import key_of
+from dayahead.basics.series import SNOW_GAIN, key_of
 from dayahead.basics.timeline import DAY, HOUR
 from dayahead.facts import WeatherRun
-from dayahead.numerics.arrays import FloatArray, IntArray, known_mean, ratio
+from dayahead.numerics.arrays import FloatArray, IntArray, known_mean, ratio, steps
 from dayahead.slots.readings import interval_means, on_slots
 
 Weather = dict[str, FloatArray]
@@ -29,6 +29,16 @@ def across_sources(weather: Weather, variable: str, count: int) -> FloatArray:
         return weather[variable]
     columns = [weather[name] for name in sorted(weather) if key_of(name).variable == variable]
     return known_mean(np.array(columns).reshape(len(columns), count))
+
+
+def with_snow_gain(run: WeatherRun) -> WeatherRun:
+    """Worked out within the run, since two runs may well differ on how deep the snow lies."""
+    values = dict(run.values)
+    for key in (key for key in map(key_of, run.values) if key.variable == "snow_depth"):
+        if key._replace(variable="snowfall").name not in values and len(run.times) > 1:
+            gain = 100 * steps(values[key.name]) * HOUR / steps(run.times)
+            values[key._replace(variable=SNOW_GAIN).name] = np.fmax(gain, 0)
+    return run.replacing(values=values)
 
 
 def interval_ends(run: WeatherRun, step: int) -> FloatArray:

@@ -143,9 +143,9 @@ def without_old_days(site: Site, history: History) -> History:
 def _with_points_around(site: Site, runs: list[WeatherRun], notes: Notes) -> list[WeatherRun]:
     """A point's run joins the middle's of the same issue."""
     by_issue, around = {run.issued: run for run in runs}, _read(site, "around", weather_runs, notes)
-    for name in sorted({name for run in around for name in run.values if not point_of(name)[0]}):
+    if wrong := {name for run in around for name in run.values if not point_of(name)[0]}:
         raise HistoryError(
-            f"{site.history.around[0]}: the column {name} is of no point. End each name in one of "
+            f"{site.history.around[0]}: the column {min(wrong)} is of no point. End each name in "
             f"{', '.join(f'.{point}' for point in POINTS)}; the middle belongs in history.forecast."
         )
     if runs and around and by_issue.keys().isdisjoint(run.issued for run in around):

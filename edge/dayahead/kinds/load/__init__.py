@@ -29,6 +29,7 @@ DEFAULTS = Defaults(
     untrained=("physical", "persistence", "arx"),
     favoured=("slot-graph", "self-trained", "degree-days"),
     follows_temperature=True,
+    has_base_load=True,
     # The calendar is certain, and temperature is forecast further ahead than cloud or wind.
     skill_half_life_days=8.0,
     self_training_penalty=0.1,

@@ -12,7 +12,7 @@ FEWEST_DAYS = 7
 # A load is a habit if it was there, within this long of its time, on a quarter of the days...
 HABIT_LEVEL, HABIT_REACH = 0.75, HOUR
 # ...or on both days of one of these pairs, in days ago.
-REPEATS = ((1, 2), (7, 14))
+REPEATS = ((1, 2), (6, 7), (7, 8), (7, 14), (7, 21), (14, 21))
 # What takes more of a day is a change of level, and what has more of the energy is the site's work.
 LONGEST, MOST_OF_ENERGY = 8 * HOUR, 0.8
 USUAL_DAYS = 14

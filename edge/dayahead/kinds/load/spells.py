@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dayahead.basics.timeline import HOUR
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.interfaces.features import Spells
 from dayahead.memory.library import WEATHER_PARTS as HOURS
 from dayahead.memory.library import PastDay
@@ -34,6 +34,8 @@ LOW_SHARE, SUDDEN_SHARE = 0.6, 0.75
 LEAST_SHARE = 0.05
 # Its load is the mean of its first days. After those, the models follow the weather within it.
 SETTLING_DAYS = 4
+# A silent meter can't tell of its end, so it is taken to last this much longer.
+LONGEST_SILENCE_DAYS = 7
 # Readings settle a question once they lean one way by this much: see `Spell.leaning`.
 CONVINCING = 1.5
 # The ridge on the slope of a day's logarithm against its temperature, in °C².
@@ -72,14 +74,13 @@ class SpellSearch:
         self._types: list[int] = []
         self.shares: dict[int, FloatArray] = {}
         self.spell: Spell | None = None
-        # The last that lasted, for an absence that a calendar declares.
-        self.remembered: Spell | None = None
+        self._remembered: Spell | None = None
         first, today = situation.today - LOOKED_BACK_DAYS, situation.today
         for past in situation.table.rows[-LOOKED_BACK_DAYS - 1 :]:
             if first <= past.day < today:
                 self._take(past)
-        if self._days and self._days[-1].day < today - 2:
-            self.spell = None  # a silent meter can't tell of its end
+        if self._days and self._days[-1].day < today - LONGEST_SILENCE_DAYS:
+            self.spell = None
 
     def profile(self, day: int) -> FloatArray:
         """The usual load by the hour. It is NaN unless the site only ever draws."""
@@ -99,6 +100,10 @@ class SpellSearch:
         change = filled(temperature - known_mean(degrees[self._like(day)]), 0)
         return self.profile(day) * clipped(np.exp(slope * change), 0.3, 1.2)
 
+    def when_away(self, profile: FloatArray) -> Spell:
+        """Until a spell has shown better, what stays on is what is on at the quietest hour."""
+        return self._remembered or Spell(np.full(HOURS, profile.min()))
+
     def _take(self, past: PastDay) -> None:
         spell, load, like = self.spell, past.hourly, self._like(past.day)
         known = len(like) >= FEWEST_LIKE_DAYS
@@ -111,7 +116,7 @@ class SpellSearch:
             elif spell:
                 news = (spell.days < SETTLING_DAYS) / (spell.days + 1)
                 self.spell = Spell(spell.load + news * (seen - spell.load), spell.days + 1)
-                self.remembered = self.spell
+                self._remembered = self.spell
             elif LEAST_SHARE < load.sum() / expected.sum() < LOW_SHARE and load.min() >= 0:
                 self.spell = Spell(seen)
             if self.spell:
@@ -132,14 +137,14 @@ def spells_in(situation: Situation) -> Spells:
     times, (spell, end) = situation.times, _in_force(search, situation)
     low, shares = times < end, np.ones(len(times))
     for since, until in situation.away:
-        low |= (times >= since) & (times < until)
+        if not _is_contradicted(search, situation, since):
+            low |= (times >= since) & (times < until)
     for target in (target for target in situation.targets if low[target.span].any()):
         profile, hours = (
             search.profile(target.day),
             situation.kind.timeline.clock(target.day) // HOUR,
         )
-        # With nobody there, what stays on is what is on at the quietest hour.
-        empty = spell or search.remembered or Spell(np.full(HOURS, profile.min()))
+        empty = spell or search.when_away(profile)
         shares[target.span] = np.where(low[target.span], filled(empty.shares(profile), 1)[hours], 1)
     return Spells(search.shares, shares)
 
@@ -151,7 +156,7 @@ def _in_force(search: SpellSearch, situation: Situation) -> tuple[Spell | None, 
     today, start = situation.targets[0].span, float(situation.times[0])
     temperature = across_sources(situation.weather, "temp_air", len(situation.times))[today]
     expected = search.expected(situation.today, float(known_mean(temperature)))
-    load = regrouped(situation.measured[today], even_overlaps(today.stop, HOURS))
+    load = _hours_so_far(situation)
     if (hour := spell.end_in(load, expected)) is not None:
         return spell, start + hour * HOUR
     # One low day may be a holiday that nobody listed, so the next must bear it out.
@@ -159,6 +164,26 @@ def _in_force(search: SpellSearch, situation: Situation) -> tuple[Spell | None, 
         return None, 0
     ends = (until for since, until in situation.away if since <= situation.now)
     return spell, max(ends, default=np.inf)
+
+
+def _is_contradicted(search: SpellSearch, situation: Situation, since: float) -> bool:
+    """Whether the last day's readings are usual. People often leave later than they said."""
+    today, eve = situation.today, situation.table.rows[-1:]
+    if situation.now < since + 1.5 * DAY or not eve or eve[0].day != today - 1:
+        return False
+    leaning = np.concatenate(
+        [
+            search.when_away(profile := search.profile(day)).leaning(load, profile)
+            for day, load in ((today - 1, eve[0].hourly), (today, _hours_so_far(situation)))
+        ]
+    )
+    starts = situation.times[0] + HOUR * np.arange(-HOURS, HOURS)
+    return bool(leaning[starts >= situation.now - DAY].sum() > CONVINCING)
+
+
+def _hours_so_far(situation: Situation) -> FloatArray:
+    today = situation.measured[situation.targets[0].span]
+    return regrouped(today, even_overlaps(len(today), HOURS))
 
 
 def _temperature(past: PastDay) -> float:
