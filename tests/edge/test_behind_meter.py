@@ -252,10 +252,10 @@ def test_each_plane_keeps_to_its_own_inverter():
 @pytest.mark.parametrize(
     ("tables", "said"),
     [
-        ({"meter": {"includes": ["wind"]}}, "'battery' or 'load'"),
+        ({"meter": {"includes": ["wind"]}}, '"battery" and "load"'),
         ({"site": {"export_limit_kw": -1}}, "export_limit_kw is -1"),
         ({"site": {"kind": "load", "export_limit_kw": 5}}, "the plant that it holds down"),
-        ({"site": {"kind": "load"}, "meter": {"includes": "load"}}, "can only be"),
+        ({"site": {"kind": "load"}, "meter": {"includes": "load"}}, "names its parts"),
         ({"inputs": [{"topic": "a", "series": "battery_kw", "unit": "kWh"}]}, "can't be in kWh"),
     ],
 )

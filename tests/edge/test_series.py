@@ -105,8 +105,14 @@ def test_a_source_is_not_taken_for_another_that_it_ends_with():
 
 
 def test_only_a_variable_tells_a_self_trained_member_of_snow():
-    inputs = ["wx.snowfall:now", "wx.ghi.snow:departure", "wx.provider/snow:now", "wx.index"]
-    assert [*map(tells_of_snow, inputs)] == [True, False, False, False]
+    inputs = [
+        "wx.snow_cm:now",
+        "wx.snowfall:now",
+        "wx.ghi.snow:departure",
+        "wx.provider/snow:now",
+        "wx.index",
+    ]
+    assert [*map(tells_of_snow, inputs)] == [True, False, False, False, False]
 
 
 def test_lacks_are_typed_and_stored_as_before_and_no_variable_passes_for_one():

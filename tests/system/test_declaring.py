@@ -145,3 +145,16 @@ def test_an_outage_that_the_brokers_acl_drops_is_an_error(tmp_path, command, mon
     with Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path / 'acl'}") as strict:
         code, said = command("outage", "add", *TOMORROW, at=strict)
     assert (code, "Nothing was published" in said) == (1, True)
+
+
+def test_an_absence_is_declared_for_a_load_and_no_other_kind(tmp_path, broker, command):
+    code, said = command("outage", "add", "--away", *TOMORROW)
+    assert (code, "--away is for a load" in said) == (1, True)
+    (tmp_path / "site.toml").write_text('[site]\nid = "test"\nkind = "load"\ntimezone = "UTC"\n')
+    with Listener(broker) as bus, daemon(tmp_path, broker):
+        read_at(bus, "2024-06-01T03:00:00Z")
+        code, said = command("outage", "add", "--away", *TOMORROW)
+        assert (code, said.endswith("2024-06-03 00:00 UTC  the site: away\n")) == (0, True), said
+        assert command("outage", "list")[1] == said
+        (calendar,) = bus.json(f"{OWN}/status", lambda s: s.get("calendars"))["calendars"].values()
+        assert_valid({"periods": calendar["periods"]}, "schedule")

@@ -191,6 +191,34 @@ def test_export_gives_back_what_was_beside_the_meter(tmp_path):
         assert_allclose(back.values, given.series[name].values[: 6 * 48], atol=1e-6)
 
 
+def test_a_loads_named_part_is_read_left_out_of_the_score_and_exported(tmp_path, capsys):
+    (path := tmp_path / "site.toml").write_text(
+        '[site]\nid = "home"\nkind = "load"\ntimezone = "UTC"\n[meter]\nincludes = "charger"\n'
+        '[forecast]\nstep_minutes = 60\n[history]\nmeter = "meter.csv"\n'
+    )
+    times, random = (
+        pd.date_range("2024-05-01", periods=9 * 24, freq="h", tz="UTC"),
+        np.random.default_rng(0),
+    )
+    house, charger = random.normal(1, 0.02, len(times)), 11.0 * (random.random(len(times)) < 0.3)
+    rows = pd.DataFrame({"time": times, METER: house + charger, "charger_kw": charger})
+    rows.to_csv(tmp_path / "meter.csv", index=False)
+    site, first, state = load_site(path), day("2024-05-01"), ["--state", str(tmp_path / "state")]
+    with open_store(tmp_path / "state", site, write=True) as store:
+        replay = Replay(make_engine(site), load_history(site), first, save=store.save)
+        list(replay.run(range(first, first + 7)))
+        replay.finish()
+    assert (
+        main(["score", str(path), *state, "--from", "2024-05-04", "--to", "2024-05-07", "--json"])
+        == 0
+    )
+    assert json.loads(capsys.readouterr().out)["mae_kw"] < 0.05
+    for command in ("report", "export"):
+        assert main([command, str(path), *state, "--out", str(tmp_path)]) == 0
+    back = load_history(site).series["meter@charger_kw"].values
+    assert_allclose(back[: 7 * 24], charger[: 7 * 24])
+
+
 def test_the_python_interface_takes_the_same_columns(tmp_path):
     site = SITE.replacing("forecast", self_training=False)
     plain = Forecaster(site).update(frame({METER: MADE})).predict()

@@ -10,9 +10,9 @@ from dayahead.interfaces.kind import Kind
 from dayahead.interfaces.physics import Physics
 from dayahead.interfaces.target import Target
 from dayahead.kinds.calendar import YEARLY_FEATURES, Calendar, CalendarPatterns
-from dayahead.kinds.load.cleaning import clean_day
+from dayahead.kinds.load import bursts, spells
+from dayahead.kinds.load.cleaning import clean_day  # noqa: F401  # released under this name
 from dayahead.kinds.load.features import COMMON_FEATURES, LEADING_FEATURES, load_features
-from dayahead.kinds.load.spells import spells_in
 from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import SCORES
 from dayahead.site import Site
@@ -40,14 +40,14 @@ def load_kind(site: Site) -> Kind:
     calendar, capacity = Calendar(site), site.site.capacity_kw or 1.0
     return Kind(
         physics=Physics(site.timeline),
-        clean=partial(clean_day, site.timeline, capacity),
+        clean=partial(bursts.clean_day_of_bursts, site.timeline, capacity),
         features=FeatureSet(
             partial(load_features, calendar),
             COMMON_FEATURES,
             (),
             LEADING_FEATURES,
             YEARLY_FEATURES,
-            spells=spells_in,
+            spells=spells.spells_in,
         ),
         target=LoadTarget(),
         patterns=CalendarPatterns(calendar),

@@ -1,11 +1,14 @@
 """Tell a rare large load, such as a car's charging, from the load that can be forecast."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dayahead.basics.timeline import DAY, HOUR, Timeline
 from dayahead.facts import Day
+from dayahead.interfaces.quality import Cleaned, Measured
+from dayahead.kinds.load.cleaning import clean_day
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled, known_quantile, moving_max
 
 FEWEST_DAYS = 7
@@ -16,6 +19,15 @@ REPEATS = ((1, 2), (6, 7), (7, 8), (7, 14), (7, 21), (14, 21))
 # What takes more of a day is a change of level, and what has more of the energy is the site's work.
 LONGEST, MOST_OF_ENERGY = 8 * HOUR, 0.8
 USUAL_DAYS = 14
+
+
+def clean_day_of_bursts(
+    timeline: Timeline, capacity: float, day: int, measured: Measured
+) -> Cleaned:
+    cleaned = clean_day(timeline.step, capacity, day, measured)
+    if (kw := bursts_in(timeline, day, cleaned.share * capacity, measured.months)) is None:
+        return cleaned
+    return replace(cleaned, share=cleaned.share - kw / capacity, bursts=kw / capacity)
 
 
 def bursts_in(

@@ -4,10 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dayahead.basics.timeline import HOUR, Timeline
+from dayahead.basics.timeline import HOUR
 from dayahead.facts import Day
 from dayahead.interfaces.quality import Cleaned, Measured
-from dayahead.kinds.load.bursts import bursts_in
 from dayahead.numerics.arrays import BoolArray, FloatArray
 from dayahead.quality import meter
 
@@ -22,8 +21,8 @@ FEWEST_DAYS = 2
 WEEK = 7
 
 
-def clean_day(timeline: Timeline, capacity: float, day: int, measured: Measured) -> Cleaned:
-    share, peak, step = measured.share, measured.usual_peak, timeline.step
+def clean_day(step: int, capacity: float, day: int, measured: Measured) -> Cleaned:
+    share, peak = measured.share, measured.usual_peak
 
     def resting(values: FloatArray) -> BoolArray:
         return np.abs(values) <= BLACKOUT_SHARE * peak
@@ -55,11 +54,7 @@ def clean_day(timeline: Timeline, capacity: float, day: int, measured: Measured)
         & ~meter.lasting(spikes & (np.abs(share) < SPIKE_SHARE**2 * peak), max(HOUR // step, 2)),
         "frozen": unusual("frozen", steady, meter.lasting(steady(share), FROZEN_FOR // step)),
     }
-    share = meter.without(faults, share)
-    if (bursts_kw := bursts_in(timeline, day, share * capacity, measured.months)) is None:
-        return Cleaned(share, faults, snow=False, idle=idle)
-    bursts = bursts_kw / capacity
-    return Cleaned(share - bursts, faults, snow=False, idle=idle, bursts=bursts)
+    return Cleaned(meter.without(faults, share), faults, snow=False, idle=idle)
 
 
 def _as_long_before(
