@@ -6,18 +6,29 @@ Models smooth over dips, and rightly: a forecast's clouds seldom come at their h
 import numpy as np
 
 from dayahead.basics.series import key_of
-from dayahead.basics.timeline import HOUR
+from dayahead.basics.timeline import HOUR, MINUTE
 from dayahead.kinds.pv.cloudiness import DAWN_W_M2
 from dayahead.memory.situation import Situation
-from dayahead.numerics.arrays import FloatArray, bridged, moving_max, ratio, windows
-from dayahead.slots.weather import across_sources
+from dayahead.numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    bridged,
+    moving_max,
+    moving_mean,
+    ratio,
+    windows,
+)
+from dayahead.slots.weather import Weather, across_sources
 
-# Within this long on both sides, the sky has a bright index. The dip has under this share of that.
-REACH, BRIGHT_INDEX, DEEP_SHARE = 2 * HOUR, 0.75, 0.45
+# An eclipse lasts under twice this long. So within it on both sides, the sky has a bright index.
+# For an hour, the dip has under this share of that.
+REACH, BRIGHT_INDEX, DEEP_SHARE = 90 * MINUTE, 0.75, 0.45
 # Its flanks are the slots within an hour that have under this share.
 FLANK_SHARE = 0.9
-# Cloud accounts for it if the cover, or a layer's, is this many points over that on either side.
-CLOUD_RISE = 15.0
+# Cloud accounts for it if a layer's cover is this many points over that on either side, if the
+# beam's part of the light is under this share of theirs, or if the hours around have under this
+# share of their light too.
+CLOUD_RISE, BEAM_KEPT, STEADY_SHARE = 15.0, 0.7, 0.7
 # Under a lower sun, the index is mostly noise.
 LEAST_SUN_W_M2 = 100.0
 
@@ -27,19 +38,33 @@ def ceiling_in_dips(
 ) -> FloatArray:
     """The output on either side of a dip, dimmed as the light is. It is infinite elsewhere."""
     step, count = situation.kind.timeline.step, len(clear_ghi)
-    ghi = across_sources(situation.weather, "ghi", count)
+    ghi, reach = across_sources(situation.weather, "ghi", count), -(-REACH // step)
     index = np.where(clear_ghi > LEAST_SUN_W_M2, ghi / (clear_ghi + DAWN_W_M2), np.nan)
-    around = np.minimum(*_highest_on_each_side(index, REACH // step))
-    deep = (around > BRIGHT_INDEX) & (index < DEEP_SHARE * around)
-    for name, cover in situation.weather.items() if deep.any() else ():
-        if name.startswith("cloud_cover") and not key_of(name).source:
-            deep &= ~(cover + np.fmax(*_highest_on_each_side(-cover, REACH // step)) > CLOUD_RISE)
+    around = np.minimum(*_highest_on_each_side(index, reach))
+    deep = (around > BRIGHT_INDEX) & (
+        moving_mean(index, (HOUR // step - 1) // 2) < DEEP_SHARE * around
+    )
+    if deep.any():
+        beyond = np.where(moving_max(1.0 * deep, REACH // step) > 0, np.nan, index)
+        deep &= ~(-moving_max(-beyond, 4 * HOUR // step) < STEADY_SHARE * around)
+        deep &= ~_is_cloud(situation.weather, ghi, reach)
     if not deep.any():
         return np.full(count, np.inf)
     dip = index < FLANK_SHARE * moving_max(np.where(deep, around, np.nan), HOUR // step)
     # Not the physical model's own value, which takes dim light to be diffuse.
     output = bridged(np.where(dip, np.nan, ratio(physical, situation.clear))) * situation.clear
     return np.where(dip, output * ratio(index, bridged(np.where(dip, np.nan, index))), np.inf)
+
+
+def _is_cloud(weather: Weather, ghi: FloatArray, reach: int) -> BoolArray:
+    found = np.zeros(len(ghi), bool)
+    for name, values in weather.items():
+        if key_of(name).variable.startswith("cloud_cover") and not key_of(name).source:
+            found |= values + np.fmax(*_highest_on_each_side(-values, reach)) > CLOUD_RISE
+        elif name in ("direct_horizontal", "dni"):
+            beam = ratio(values, ghi)
+            found |= beam < BEAM_KEPT * np.fmin(*_highest_on_each_side(beam, reach))
+    return found
 
 
 def _highest_on_each_side(values: FloatArray, reach: int) -> tuple[FloatArray, FloatArray]:
