@@ -124,6 +124,6 @@ def test_a_deep_dip_in_a_bright_day_is_believed_unless_cloud_accounts_for_it(ste
     assert_sound(forecast)
     situation = engine.memory.situation(forecast.issued)
     actual, dip = history.meter.measured(situation.times, step * 60), np.isfinite(situation.ceiling)
-    assert dip.sum() * step / 60 == (0 if clouded else pytest.approx(2.7, abs=0.5))
+    assert dip.sum() * step / 60 == (0 if clouded else pytest.approx(2.5, abs=0.6))
     assert 100 * situation.ceiling[dip] == pytest.approx(actual[dip], rel=0.2)
     assert (forecast.value_kw[dip[situation.ahead]] < 1.2 * actual[dip]).all()

@@ -105,18 +105,33 @@ def test_bursts_are_kept_apart_and_still_count_in_the_score():
         ((1, 2), 3, False),
         ((7, 14), 3, False),
         (range(3, 28, 2), 3, False),
-        ((), 10, False),
+        ((), 15, False),
     ],
     ids=["once", "the last two days", "weekly", "every other day", "most of a day"],
 )
 def test_what_recurs_or_lasts_is_no_burst(habit, hours, is_burst):
-    extra = 11.0 * ((HOURS >= 10) & (10 + hours > HOURS))
+    extra = 11.0 * np.isin(HOURS, range(5, 5 + hours))
     earlier = [
         Day(day=FIRST + 28 - age, power_kw=HOME + extra * (age in habit))
         for age in range(28, 0, -1)
     ]
     found = bursts_in(SITE.timeline, FIRST + 28, HOME + extra, earlier)
     assert (found is not None) == is_burst
+
+
+def test_a_new_level_is_no_burst_on_its_second_morning():
+    earlier = [Day(day=FIRST + number, power_kw=HOME + 11 * (number == 9)) for number in range(10)]
+    assert (
+        bursts_in(SITE.timeline, FIRST + 10, np.where(HOURS < 6, HOME + 11, np.nan), earlier)
+        is None
+    )
+
+
+def test_a_repeat_is_only_chance_where_a_car_comes_at_all_hours():
+    extra, rows = 11.0 * ((HOURS >= 10) & (HOURS < 13)), HOME + charging(28)
+    rows[[14, 21]] = HOME + extra
+    earlier = [Day(day=FIRST + number, power_kw=kw) for number, kw in enumerate(rows)]
+    assert_allclose(bursts_in(SITE.timeline, FIRST + 28, HOME + extra, earlier), extra, atol=1e-5)
 
 
 def test_an_absence_and_its_end_are_followed_within_two_days():

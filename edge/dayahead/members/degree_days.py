@@ -10,19 +10,30 @@ from dayahead.members.base import Graphs, Member
 from dayahead.memory.library import WEATHER_PARTS as HOURS
 from dayahead.memory.library import in_parts
 from dayahead.memory.situation import Situation
-from dayahead.numerics.arrays import FloatArray, IntArray, bridged, filled, known_mean, ratio
+from dayahead.numerics.arrays import (
+    FloatArray,
+    IntArray,
+    bridged,
+    clipped,
+    filled,
+    known_mean,
+    ratio,
+    weighted_quantile,
+)
 from dayahead.slots.weather import across_sources
 
 DEGREE_DAYS = "degree-days"
 LOOKED_BACK_DAYS, FEWEST_DAYS, HALF_LIFE_DAYS = 84, 14, 20.0
 # Heating starts under the first and cooling over the second, in °C.
-HEATING_C, COOLING_C = 16.0, 19.0
+HEATING_C, COOLING_C = 16.0, 21.0
 # A building feels the mean of the last so many hours too.
 FELT_HOURS = 12
 # Two types of day are as one while their profiles differ by less than about this share.
-ALIKE_WITHIN = 0.25
+ALIKE_WITHIN = 0.2
 # Ridge penalties, in days: on a slope for each °C, and on what sets a type apart from its like.
 SLOPE_PENALTY, TYPE_PENALTY = 5.0, 2.0
+# An error is cut to this many times the median one, and the fit is made again.
+OUTLYING_ERRORS, REFITS = 6.0, 3
 # The share of the last days' error that is expected to last.
 LASTING = 0.6
 
@@ -103,9 +114,15 @@ def _fitted(
         np.column_stack([np.ones(len(rows)), types[rows] == types[row]]), (HOURS, len(rows), 2)
     )
     design = np.concatenate([plain, terms[rows].swapaxes(0, 1)], axis=2)
-    weighted = design[:, :-1].swapaxes(1, 2) * weights
     ridge = np.diag([1e-9, TYPE_PENALTY, *[SLOPE_PENALTY] * terms.shape[2]])
-    slopes = np.linalg.solve(weighted @ design[:, :-1] + ridge, weighted @ past.T[..., None])
-    fitted = (design @ slopes)[..., 0].T
+    weighted = design[:, :-1].swapaxes(1, 2) * weights
+    for _ in range(REFITS):
+        slopes = np.linalg.solve(weighted @ design[:, :-1] + ridge, weighted @ past.T[..., None])
+        fitted = (design @ slopes)[..., 0].T
+        errors = past - fitted[:-1]
+        most = OUTLYING_ERRORS * weighted_quantile(
+            np.abs(errors).ravel(), weights.repeat(HOURS), 0.5
+        )
+        past = fitted[:-1] + clipped(errors, -most, most)
     lately = weights * 0.5 ** ((known[-1] - known) / 2)
     return fitted[-1] + LASTING * lately @ (past - fitted[:-1]) / max(lately.sum(), 1)

@@ -102,6 +102,7 @@ def _set_aside(engine: Engine) -> dict[str, Any]:
         "by_reason": {why: round(count / slots, 3) for why, count in reasons.most_common()},
         "estimated": round(sum(int(past.record.held.sum()) for past in days) / slots, 3),
         "snow_days": sum(past.record.snow for past in days),
+        "burst_days": sum(len(past.record.bursts_kw) > 0 for past in days),
     }
 
 

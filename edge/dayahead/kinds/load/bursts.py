@@ -11,13 +11,15 @@ from dayahead.interfaces.quality import Cleaned, Measured
 from dayahead.kinds.load.cleaning import clean_day
 from dayahead.numerics.arrays import BoolArray, FloatArray, filled, known_quantile, moving_max
 
-FEWEST_DAYS = 7
+FEWEST_DAYS = 3
 # A load is a habit if it was there, within this long of its time, on a quarter of the days...
 HABIT_LEVEL, HABIT_REACH = 0.75, HOUR
-# ...or on both days of one of these pairs, in days ago.
+# ...or at one time on both days of one of these pairs, in days ago.
 REPEATS = ((1, 2), (6, 7), (7, 8), (7, 14), (7, 21), (14, 21))
+# Where such loads fill this share of the slots at other times, a repeat is only chance.
+MOST_SCATTERED = 0.015
 # What takes more of a day is a change of level, and what has more of the energy is the site's work.
-LONGEST, MOST_OF_ENERGY = 8 * HOUR, 0.8
+LONGEST, MOST_OF_ENERGY = 14 * HOUR, 0.8
 USUAL_DAYS = 14
 
 
@@ -46,12 +48,15 @@ def bursts_in(
     peak = np.fmax.reduce(np.abs(habit))
     if not (kw > habit[places] + peak).any():
         return None
-    if read[read > habit + peak].sum() > MOST_OF_ENERGY * np.nansum(np.abs(read)):
+    if read[large := read > habit + peak].sum() > MOST_OF_ENERGY * np.nansum(np.abs(read)):
         return None
     by_age = {day - past.day: row for past, row in zip(whole, read, strict=True)}
     for pair in (pair for pair in REPEATS if by_age.keys() >= {*pair}):
-        repeated = np.minimum(*(moving_max(by_age[age], HABIT_REACH // step) for age in pair))
-        habit = np.fmax(habit, repeated)
+        repeated = moving_max(np.minimum(*(by_age[age] for age in pair)), HABIT_REACH // step)
+        if large[:, ~(repeated > habit + peak)].sum() < MOST_SCATTERED * large.size:
+            habit = np.fmax(habit, repeated)
+    if (by_age.get(1, habit) > habit + peak).sum() * step > LONGEST:
+        habit = np.fmax(habit, by_age[1])
     found = kw > habit[places] + peak
     if not 0 < found.sum() * step <= LONGEST:
         return None

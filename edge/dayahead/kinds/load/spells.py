@@ -84,7 +84,7 @@ class SpellSearch:
 
     def profile(self, day: int) -> FloatArray:
         """The usual load by the hour. It is NaN unless the site only ever draws."""
-        like = [self._days[at] for at in self._like(day)] or self._days[-7:]
+        like = [self._days[at] for at in self._usual_like(day)] or self._days[-7:]
         rows = np.array([*map(self._as_usual, like)]).reshape(-1, HOURS)
         if not rows.any() or min(past.hourly.min() for past in (*like, self._days[-1])) < 0:
             return np.full(HOURS, np.nan)
@@ -97,7 +97,7 @@ class SpellSearch:
         same = 1.0 * (types == types[:, None])
         warmer, larger = (filled(v - known_mean(v[:, None], 0, same), 0) for v in (degrees, sizes))
         slope = warmer @ larger / (warmer @ warmer + SLOPE_RIDGE)
-        change = filled(temperature - known_mean(degrees[self._like(day)]), 0)
+        change = filled(temperature - known_mean(degrees[self._usual_like(day)]), 0)
         return self.profile(day) * clipped(np.exp(slope * change), 0.3, 1.2)
 
     def when_away(self, profile: FloatArray) -> Spell:
@@ -129,7 +129,12 @@ class SpellSearch:
 
     def _like(self, day: int) -> list[int]:
         wanted = self._type_of(day)
-        return [at for at, each in enumerate(self._types) if each == wanted][-LIKE_DAYS:]
+        return [at for at, each in enumerate(self._types) if each == wanted]
+
+    def _usual_like(self, day: int) -> list[int]:
+        """From before any spell, or a long one would drift with its own scaled days."""
+        like = self._like(day)
+        return ([at for at in like if self._days[at].day not in self.shares] or like)[-LIKE_DAYS:]
 
 
 def spells_in(situation: Situation) -> Spells:

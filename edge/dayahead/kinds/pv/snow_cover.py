@@ -32,6 +32,8 @@ W_M2_A_DEGREE = 80.0
 MELTING = 0.03
 # This much snow covers the panels, and they then give this share. Less on the ground is none.
 COVERING_CM, THROUGH_SNOW, LEAST_DEPTH_M = 2.0, 0.03, 0.01
+# Bare panels often make no more than this share of the model's output, so more says nothing.
+NEARLY_BARE = 0.75
 # A day's error in the share that is free, at which a sort's weight falls to 1/e.
 TELLING_ERROR = 0.3
 # No sort's weight falls so far that it can't come back, as when staff begin to sweep.
@@ -103,7 +105,7 @@ class SnowState(NamedTuple):
         weights, expected = self.weights, weather.modelled * np.isfinite(weather.measured)
         if expected.any():
             free = 1 - self._covered(weather, None) @ expected / expected.sum()
-            made = min(filled(weather.measured, 0).sum() / expected.sum(), 1)
+            made = min(filled(weather.measured, 0).sum() / expected.sum() / NEARLY_BARE, 1)
             # Part of a day tells less.
             told = min(expected.sum() * weather.hours, 1)
             weights = weights * np.exp(-told * np.abs(free - made) / TELLING_ERROR)
@@ -137,7 +139,8 @@ def snow_cover_free(physics: SolarPhysics, situation: Situation) -> FloatArray |
     if not (state.covers.any() or weather.fall.any() or situation.snow_today):
         return np.ones(count)
     covered, state = state.through(weather, bool(situation.snow_today))
-    return 1 - (1 - THROUGH_SNOW) * (state.weights @ covered)
+    free = 1 - (1 - THROUGH_SNOW) * (state.weights @ covered)
+    return np.where(free < NEARLY_BARE, free, 1)
 
 
 def _as_today_began(physics: SolarPhysics, situation: Situation) -> SnowState:
