@@ -1,7 +1,7 @@
 """Print the tables of docs/evidence/accuracy.md."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 
 from common import parse, table  # isort: skip
@@ -9,11 +9,12 @@ from common import parse, table  # isort: skip
 import numpy as np
 import pandas as pd
 from backtests import Backtest, backtest, train
-from plants import Plant, listed
+from plants import Plant, listed, with_forecasts
 from starters import starters, unseen_starter
 
-from dayahead.basics.timeline import DAY
+from dayahead.basics.timeline import DAY, HOUR
 from dayahead.facts import METER
+from dayahead.numerics.quantiles import PERCENTS
 from dayahead.site import load_site
 from dayahead_trainer.backtest import Plan
 from dayahead_trainer.history import History, Series, load_history
@@ -139,15 +140,18 @@ def competition_month(data, job):
     # A month on its own is what `--refit monthly` does for each.
     result = backtest(site, history, Plan(start, end, feedback=False))
     rows = result.comparison(window)
-    return result.pinball_99(rows), len(rows.actual)
+    percentiles = np.concatenate([f.percentiles_kw[f.at_lead(1)] for f in result.forecasts])
+    errors = rows.actual[:, None] - percentiles[rows.source] / rows.kind.capacity
+    losses = np.maximum(PERCENTS / 100 * errors, (PERCENTS / 100 - 1) * errors)
+    hours = (rows.times - site.timeline.day_start(start.toordinal())) % DAY // HOUR
+    return pd.DataFrame(losses, columns=PERCENTS).assign(site=name, month=month, hour=hours)
 
 
 def competition(data):
     jobs = [(name, month) for name in BRACALE for month in range(12)]
-    results = np.array(in_parallel(partial(competition_month, data), jobs)).reshape(3, 12, 2)
-    year, spring = (
-        np.average(results[:, m:, 0], weights=results[:, m:, 1], axis=1) for m in (0, 7)
-    )
+    slots = pd.concat(in_parallel(partial(competition_month, data), jobs))
+    slots["loss"] = slots[PERCENTS].mean(axis=1)
+    year, spring = (slots[slots.month >= m].groupby("site").loss.mean() for m in (0, 7))
     rows = [
         [n, f"{y:.5f}", f"{s:.5f}", f"{BRACALE[n]:.4f}"]
         for n, y, s in zip(BRACALE, year, spring, strict=True)
@@ -158,6 +162,13 @@ def competition(data):
         ["site", "pinball, whole year", "pinball, February to June", "Bracale's pinball"],
         rows,
     )
+    parts = {
+        "month": slots.groupby((slots.month + 6) % 12 + 1).loss.mean(),
+        "local hour": slots.groupby(slots.hour.astype(int)).loss.mean().iloc[6:18],
+        "quantile": slots[[1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 99]].mean(),
+    }
+    rows = [[by, *(f"{at}: {1e4 * x:.0f}" for at, x in part.items())] for by, part in parts.items()]
+    table("That loss in parts, in ten-thousandths", ["by", *[""] * 12], rows)
 
 
 def no_weather(data):
@@ -217,31 +228,54 @@ def beside_published(folder, result, rows):
 
 
 def plant_rows(data, name):
-    plant, listing = Plant.of(data, name), listed(data)[name]
+    plant, listing = Plant.of(data, name), with_forecasts(data)[name]
     with unseen_starter(data, name):
         result = backtest(plant.site, plant.history, plant.test)
     ours = (rows := result.comparison(plant.window)).scores()[ENSEMBLE]
-    ratios = (ours.mae / float(listing[key]) for key in ("released_mae", "boosted_mae"))
+    yardsticks = (listing.get(key) for key in ("released_mae", "boosted_mae"))
     published = beside_published(data / name, result, rows) if "surfrad" in name else None
     return [
         name,
         f"{ours.mae:.5f}",
-        *(f"{r:.3f}" for r in ratios),
+        *(f"{ours.mae / float(mae):.3f}" if mae else "" for mae in yardsticks),
         f"{ours.coverage_80:.3f}",
     ], published
 
 
 def every_plant(data):
-    rows, published = zip(*in_parallel(partial(plant_rows, data), list(listed(data))), strict=True)
-    means = (f"**{np.mean([float(row[place]) for row in rows]):.3f}**" for place in (2, 3))
+    found = in_parallel(partial(plant_rows, data), list(with_forecasts(data)))
+    rows, published = zip(*found, strict=True)
+    compared = [row for row in rows if row[0] in listed(data)]
+    means = (f"**{np.mean([float(row[place]) for row in compared]):.3f}**" for place in (2, 3))
     header = ["site", "MAE", "ratio to release 0.1.0", "ratio to plain boosting", "coverage"]
     table("Every plant with real forecasts", header, [*rows, ["mean", "", *means, ""]])
     header = ["station", "MAE", "best published MAE", "CRPS", "best published CRPS", "CRPS ratio"]
     table("SURFRAD, in W/m²", header, filter(None, published))
 
 
+def around_scores(data, job):
+    trained, ring = job
+    plant = Plant.of(data, "kivanc")
+    plant, test = plant.with_points_around(data) if ring else plant, plant.test
+    plan = (
+        test if trained else replace(test, untrained=True, learn_from=test.start - timedelta(120))
+    )
+    return backtest(plant.site, plant.history, plan).comparison(plant.window).scores()[ENSEMBLE]
+
+
+def around(data):
+    jobs = [(trained, ring) for trained in (True, False) for ring in (False, True)]
+    found, rows = in_parallel(partial(around_scores, data), jobs), []
+    for label, middle, ring in (("a bundle", *found[:2]), ("no bundle", *found[2:])):
+        cells = (f"{s.mae:.5f}, {s.pinball:.5f}, {s.coverage_80:.3f}" for s in (middle, ring))
+        rows.append([label, *cells, f"{ring.mae / middle.mae:.3f}"])
+    header = ["kivanc with", "the middle point", "nine points", "ratio of MAE"]
+    table("Points around the plant: MAE, pinball and coverage", header, rows)
+
+
 PARTS = {
     "plants": every_plant,
+    "around": around,
     "rivals": rivals,
     "no-weather": no_weather,
     "competition": competition,

@@ -14,7 +14,7 @@ from dayahead_trainer.history import History, load_history
 from dayahead_trainer.history.simulation import with_later_days
 
 MOST_VALIDATION_DAYS = 120
-# These have no published scores to compare with, so only the checks of inputs use them.
+# These have no published scores to compare with, and so no row in `solar-benchmark.csv`.
 _UNLISTED = {
     "kivanc": {"from": "2021-10-01", "to": "2022-05-31", "window": "24h"},
     "jeju": {"from": "2024-06-01", "to": "2024-10-20", "window": "next-day"},
@@ -43,6 +43,10 @@ class Plant:
         site = load_site(data / name / "site.toml").replacing("forecast", **settings)
         test = Plan(date.fromisoformat(row["from"]), date.fromisoformat(row["to"]))
         return cls(site, load_history(site), test, row["window"])
+
+    def with_points_around(self, data):
+        site = self.site.replacing("history", around=[data / self.site.site.id / "around.csv"])
+        return replace(self, site=site, history=load_history(site))
 
     def validation(self, days=None):
         """The last days before the test: 30% of them unless told. No forecast reaches the test."""

@@ -5,6 +5,7 @@ Each table has the shipped setting first, and the others as ratios to it.
 
 from contextlib import ExitStack
 from dataclasses import replace
+from datetime import date, timedelta
 from functools import partial
 from unittest.mock import patch
 
@@ -14,7 +15,11 @@ import numpy as np
 from backtests import Backtest, backtest, train
 from plants import Plant
 
+from dayahead.basics.series import OF_THE_RING
+from dayahead.engine.combining import Combiner
+from dayahead.members.self_trained import SELF_TRAINED
 from dayahead.numerics.quantiles import median_of
+from dayahead_trainer.backtest import Plan
 from dayahead_trainer.parallel import in_parallel
 from dayahead_trainer.scores import ENSEMBLE
 
@@ -50,6 +55,18 @@ STANDING = {
     "a new curve every three hours": {STANDS_FOR: 3 * 3600},
 }
 MOMENTS = {"as shipped": {}, "the issue time alone": {"dayahead_trainer.examples.MOMENTS_A_DAY": 0}}
+
+# The columns of the ring that are left out.
+RING = {"as shipped": (), "no gradient": OF_THE_RING[1:], "the mean alone": OF_THE_RING}
+# Bundles that are trained on a few days before these dates, and scored for six weeks.
+YOUNG_BUNDLES = {
+    "trondheim-a": date(2023, 1, 25), "surfrad-psu": date(2019, 2, 15),
+    "surfrad-bon": date(2019, 10, 15), "surfrad-tbl": date(2019, 5, 1),
+    "pvod-01": date(2018, 11, 1), "pvod-07": date(2019, 1, 10), "busan": date(2019, 3, 1),
+    "gefcom-solar-2": date(2012, 8, 15), "oibc-2023": date(2023, 3, 1),
+}  # fmt: skip
+YOUNG_DAYS = (25, 80)
+TRUST = {"as shipped": 1, "2.5 times the weight": 2.5, "0.4 of the weight": 0.4, "no weight": 1e-9}
 
 
 def patched(values):
@@ -140,7 +157,67 @@ def moments(data):
     ratios("Next-day MAE by the moments trained on", plants, MOMENTS, np.reshape(found, (-1, 2)))
 
 
+def ring_scores(data, dropped):
+    plant = Plant.of(data, "kivanc").with_points_around(data)
+    runs = [
+        run.replacing(values={n: v for n, v in run.values.items() if n not in dropped})
+        for run in plant.history.runs
+    ]
+    plan = replace(plant.validation(183), untrained=True, learn_from=date(2021, 2, 1))
+    result = backtest(plant.site, replace(plant.history, runs=runs), plan)
+    return (s := result.comparison(plant.window).scores()[ENSEMBLE]).mae, s.pinball
+
+
+def around(data):
+    found = in_parallel(partial(ring_scores, data), [*RING.values()])
+    ratios(
+        "kivanc with no bundle, by what is kept of the ring",
+        ["MAE", "pinball"],
+        RING,
+        np.transpose(found),
+    )
+
+
+def trusting(factor, steady=Combiner._steady):
+    def weights(combiner, present, regime):
+        found = steady(combiner, present, regime) * np.where(
+            np.equal(present, SELF_TRAINED), factor, 1
+        )
+        return found / found.sum()
+
+    return {"dayahead.engine.combining.Combiner._steady": weights}
+
+
+def young_scores(data, job):
+    name, days = job
+    plant, start = Plant.of(data, name, step_minutes=60), YOUNG_BUNDLES[name]
+    end = min(start + timedelta(42), plant.test.start - timedelta(1))
+    plant = replace(plant, history=plant.between(start.toordinal() - days, end.toordinal() + 1))
+    variants = {label: trusting(factor) for label, factor in TRUST.items()}
+    scores = (
+        r.comparison(plant.window).scores()[ENSEMBLE]
+        for r in replays(plant, Plan(start, end), variants)
+    )
+    return [(each.mae, each.coverage_80) for each in scores]
+
+
+def young(data):
+    jobs = [(name, days) for days in YOUNG_DAYS for name in YOUNG_BUNDLES]
+    found = np.reshape(
+        in_parallel(partial(young_scores, data), jobs), (len(YOUNG_DAYS), -1, len(TRUST), 2)
+    )
+    errors, coverage = (found[..., 0] / found[..., :1, 0]).mean(axis=1), found[..., 1].mean(axis=1)
+    rows = [
+        [label, *(f"{e:.3f}, {c:.2f}" for e, c in zip(errors[:, at], coverage[:, at], strict=True))]
+        for at, label in enumerate(TRUST)
+    ]
+    header = ["the self-trained member has", *(f"a bundle of {days} days" for days in YOUNG_DAYS)]
+    table("Beside a young bundle: ratio of MAE, and coverage", header, rows)
+
+
 PARTS = {
+    "around": around,
+    "young": young,
     "later-days": later_days,
     "hindcasts": partial(next_hours, HINDCASTS),
     "standing": partial(next_hours, STANDING),
