@@ -100,6 +100,7 @@ def _setup_commands(commands: Any) -> None:
     init.choice("--unit", "if the header doesn't say", "W", "kW", "MW", "Wh", "kWh", "MWh")
     init.choice("--date-order", "if the dates don't show", "day-first", "month-first", "year-first")
     init.value("--history-timezone", "ZONE", "the file's zone, if it is not the plant's", str)
+    init.choice("--overlap", "what to do with files of the same hours", "sum", "later")
     init.value("--broker", "HOST:PORT", "the MQTT broker", _broker)
     init.value("--topic", "TOPIC", "where the meter publishes", str)
     init.value("--preset", "NAME", "the meter's make; see docs/connect/integrations.md", str)

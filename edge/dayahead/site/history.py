@@ -25,6 +25,7 @@ class ReadingKeys(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    overlap: Literal["sum", "later"] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
 
     @property
@@ -66,6 +67,11 @@ class HistorySection(ReadingKeys):
     def _meter_keys_are_the_meters(self) -> Self:
         for name in FILE_LISTS[1:]:
             tables = (each for each in getattr(self, name) if isinstance(each, HistoryFile))
-            for key in (key for each in tables for key in each.given if key.startswith("meter_")):
+            for key in (
+                key
+                for each in tables
+                for key in each.given
+                if key.startswith(("meter_", "overlap"))
+            ):
                 raise ValueError(f"{key} is for the meter's files, and not those of {name}")
         return self

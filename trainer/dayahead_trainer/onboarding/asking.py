@@ -17,6 +17,7 @@ FLAGS = {
     "time_column": "--time-column",
     "date_order": "--date-order",
     "decimal": "--decimal",
+    "overlap": "--overlap",
     "timezone": "--history-timezone",
 }
 # Any other key takes only one of the choices.

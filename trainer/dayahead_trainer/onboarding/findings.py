@@ -11,6 +11,7 @@ from dayahead.facts import BESIDE_METER, GRID, LOAD, METER
 from dayahead.kinds import kind_of
 from dayahead.kinds.pv.sun import sun_vector
 from dayahead.numerics.arrays import FloatArray, IntArray
+from dayahead.quality.weather import HIGH_SUN_W_M2
 from dayahead.site import Site
 from dayahead.slots.behind_meter import exported
 from dayahead_trainer.history import History, Output, Series
@@ -19,6 +20,10 @@ from dayahead_trainer.survey import LISTED_SPANS, runs_of
 MOST_DAYS = 1100
 # A day's ends are where output crosses this share of its peak.
 _ENDS_SHARE = 0.01
+# A tail has under this share of the peak, and makes the day this much longer than the sun's.
+_TAIL_SHARE, _LONGER_THAN_DAYLIGHT = 0.05, 15 * MINUTE
+# The brightest hours' clear-sky index is within these. A few days may all be dull.
+LEAST_INDEX, LEAST_INDEX_IN_DAYS, MOST_INDEX = 0.55, 0.35, 1.6
 TOLERATED_SHIFT = 40 * MINUTE
 FEWEST_DAYS = 10
 # Export plainly passes a cap by the first factor, and output that may feed a load by the second.
@@ -81,9 +86,14 @@ def noon_offsets(site: Site, grid: DayGrid) -> FloatArray:
     # Soft at the ends, so that an hour's mean places dawn within the hour.
     lit = np.clip(values / np.maximum(4 * _ENDS_SHARE * peaks, 1e-12), 0, 1)
     noon = np.angle((up * np.exp(1j * angles)).sum(axis=1))
-    offsets = (
-        np.angle((lit * np.exp(1j * (angles - noon[:, None]))).sum(axis=1)) * DAY / (2 * np.pi)
+    turns = np.exp(1j * (angles - noon[:, None]))
+    # A battery's faint tail after dusk makes the day longer, which a wrong clock doesn't.
+    higher = np.clip(values / np.maximum(_TAIL_SHARE * peaks, 1e-12) - 1, 0, 1)
+    offsets, above_tail = (
+        np.angle((each * turns).sum(axis=1)) * DAY / (2 * np.pi) for each in (lit, higher)
     )
+    has_tail = (lit.sum(axis=1) - (up > 0).sum(axis=1)) * grid.step > _LONGER_THAN_DAYLIGHT
+    offsets = np.where(has_tail, above_tail, offsets)
     whole = lit.sum(axis=1) > 0.75 * (up > 0).sum(axis=1)
     usable = whole & (peaks[:, 0] > 0.4 * np.quantile(peaks, 0.9)) & (up < 0).any(axis=1)
     return np.where(usable, offsets, np.nan)
@@ -143,6 +153,22 @@ def _steady_spans(offsets: FloatArray, start: int = 0) -> list[slice]:
             cut = int(places[(np.abs(after.mean(axis=1) - before.mean(axis=1)) * jumps).argmax()])
             return _steady_spans(offsets[:cut], start) + _steady_spans(offsets[cut:], start + cut)
     return [slice(start, start + len(offsets))]
+
+
+def irradiance_finding(site: Site, grid: DayGrid, what: str) -> Iterator[Finding]:
+    clear = kind_of(site).physics.clear_sky("ghi", grid.times.ravel())
+    assert clear is not None
+    high = (clear > HIGH_SUN_W_M2) & np.isfinite(values := grid.values.ravel())
+    if not high.any():
+        return
+    index = float(np.quantile(values[high] / clear[high], 0.98))
+    said = f"{what} reaches {index:.0%} of the clear sky's."
+    least = LEAST_INDEX if len(grid.days) >= 2 * FEWEST_DAYS else LEAST_INDEX_IN_DAYS
+    if least <= index <= MOST_INDEX:
+        yield Finding("units", said)
+        return
+    advice = "Put its unit in the header, as in ghi (W/m2), or ghi (Wh/m2) for each interval's sum."
+    yield Finding("units", f"{said} {advice}", True)
 
 
 def size_finding(site: Site, meter: Series) -> Finding:

@@ -20,6 +20,7 @@ _SURELY = r"power_[km]?w|price|gridms\.totw|e_grid"
 _MADE = r"produ|generat|(\b|_)pv|solar|yield|ertrag|erzeug|opwek|inject"
 _USED = r"consum|verbrauch|load|demand|usage|offtake|afname"
 _NOT_THE_PLANT = r"export|import|grid|netz|batter|(\b|_)dc|reactive|forecast|limit|factor|cost"
+_AC_POWER = r"p_?ac|(total_)?(ac|active|output)_?power|power_?ac|(ac_|wirk)leistung"
 _PRICE = r"price|preis|prix|prijs|precio|prezzo"
 # Registers take turns if they share no more than this of their times.
 MOST_SHARED = 0.02
@@ -31,7 +32,7 @@ Term = list[Column]
 def meter_terms(kind: str, tables: Sequence[list[Column]], notes: Notes) -> list[Term]:
     """What is to be summed, from tables that share their `meter_column`."""
     if not (wanted := tables[0][0].keys.meter_column):
-        return [[_likeliest(kind, columns, notes) for columns in tables]]
+        return [[each for columns in tables for each in _of_each_device(kind, columns, notes)]]
     for columns in tables:
         names = listed([column.header.name for column in columns])
         columns[0].source.why_empty = (
@@ -53,7 +54,7 @@ def _named(tables: Sequence[list[Column]], name: str, notes: Notes) -> list[Term
     for columns in tables:
         exact = [c for c in columns if name.lower() in _spellings(c)]
         found = exact or [column for column in columns if column.header.answers_to(name)]
-        if len(found) > 1:
+        if len({column.device for column in found}) < len(found):
             raise _choice_needed(found, f"{name!r} fits several columns")
         chosen += found
     if terms := [chosen] if chosen else _fitting(tables, name, notes):
@@ -62,9 +63,10 @@ def _named(tables: Sequence[list[Column]], name: str, notes: Notes) -> list[Term
     raise _choice_needed(tables[0], f"no column of numbers is named {name!r}{hint}")
 
 
-def _spellings(column: Column) -> tuple[str, str]:
+def _spellings(column: Column) -> tuple[str, ...]:
     """The second of two columns with one name is "P #2", so the first may be "P #1"."""
-    return column.header.name.lower(), f"{column.header.name.lower()} #1"
+    name = column.header.name.lower()
+    return name, f"{name} #1", _column_of(column).lower()
 
 
 def _fitting(tables: Sequence[list[Column]], pattern: str, notes: Notes) -> list[Term]:
@@ -111,6 +113,20 @@ def _by_table(columns: Term) -> Term:
     return [replace(each, header=columns[0].described) for each in groups]
 
 
+def _of_each_device(kind: str, columns: list[Column], notes: Notes) -> list[Column]:
+    if len({column.device for column in columns}) == 1:
+        return [_likeliest(kind, columns, notes)]
+    # Each is named by its device and its column, and the choice is among the columns.
+    first = [each for each in columns if each.device == columns[0].device]
+    bare = [replace(each, header=replace(each.header, name=_column_of(each))) for each in first]
+    chosen = _likeliest(kind, bare, notes).header.texts[1:]
+    return [each for each in columns if each.header.texts[1:] == chosen]
+
+
+def _column_of(column: Column) -> str:
+    return column.header.name.removeprefix(f"{column.device} ")
+
+
 def _likeliest(kind: str, columns: list[Column], notes: Notes) -> Column:
     every = [column for column in columns if column.header.key not in (LIMIT, AVAILABLE)]
     if len(every) == 1:
@@ -121,10 +137,18 @@ def _likeliest(kind: str, columns: list[Column], notes: Notes) -> Column:
     found = found or _like_a_meter(kind, every)
     if len(found) != 1:
         rest = [column for column in every if column not in found]
+        found.sort(key=_unlikeness)
         raise _choice_needed(found + rest, "several columns could be the meter")
     if found[0].header.key not in ("power_kw", "price"):
         notes.say(f"The meter is {found[0].header.name!r}; history.meter_column changes that.")
     return found[0]
+
+
+def _unlikeness(column: Column) -> tuple[bool, ...]:
+    """An inverter's export has hundreds of columns, and its AC power is the one to offer first."""
+    key, unit = column.header.key, stated_unit(column.header)
+    is_power = isinstance(unit, Unit) and not unit.energy
+    return not re.fullmatch(_AC_POWER, key), not is_power, bool(re.search(_NOT_THE_PLANT, key))
 
 
 def _like_a_meter(kind: str, columns: list[Column]) -> list[Column]:

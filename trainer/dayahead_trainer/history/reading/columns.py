@@ -12,6 +12,7 @@ import pandas as pd
 
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.site.history import ReadingKeys
+from dayahead_trainer.history.reading.labels import VALUE, device_column, label_column
 from dayahead_trainer.history.reading.numbers import holds_numbers, read_numbers
 from dayahead_trainer.history.reading.sources import Source
 from dayahead_trainer.history.reading.stamps import ISSUED, Stamps
@@ -19,13 +20,7 @@ from dayahead_trainer.history.reading.tables import Header, Table
 from dayahead_trainer.history.reading.timing import Timing
 from dayahead_trainer.history.reading.units import looks_like_a_unit, meter_unit, stated_unit
 
-MOST_LABELS = 500
-_LABEL = (
-    r"entity(_id)?|_?field|variable|name|sensor|metric|series|channel|parameter|quantity|tag|key"
-    r"|(device|inverter|source|meter)(_?(id|key|name))?|id|type"
-)
-_VALUE = r"state|_?value|val|reading|wert|mean|volume|waarde|valeur|valore?"
-_UNIT_WORDS = r"units?(_of_measure(ment)?)?|uom|einheit|eenheid|unité|unidad|unità"
+_UNIT_WORDS = r"units?(_of_measure(ment)?)?|uom|einheit|eenheid|unit[ée]|unidad|unit[àa]"
 _BOOKKEEPING = r"index|id|row|no\.?|#|nr\.?|table|__index_level_0__|unnamed.*"
 
 
@@ -39,6 +34,8 @@ class Column:
     _numbers: Callable[[], tuple[FloatArray, str | None]]
     issued: Callable[[], FloatArray] | None = None
     parts: tuple["Column", ...] = ()
+    # The inverter that it is of, if the file says.
+    device: str = ""
 
     @classmethod
     def joined(cls, columns: Sequence[Self]) -> "Column":
@@ -98,8 +95,9 @@ def columns_of(timing: Timing, mark: str | None) -> Iterator[Column]:
     stamps, table = timing.stamps, timing.stamps.table
     issued, units = table.named(ISSUED), _unit_columns(table)
     others = [at for at in table.cells if at not in (*stamps.columns, *issued)]
-    label = _label_column(stamps, others, bool(issued))
-    skipped, values = (label, *table.named(_BOOKKEEPING)), table.named(_VALUE)
+    label = label_column(stamps, [at for at in others if at not in units], bool(issued))
+    devices = device_column(table, label)
+    skipped, values = (label, devices, *table.named(_BOOKKEEPING)), table.named(VALUE)
     numeric = [
         at
         for at in others
@@ -129,7 +127,9 @@ def columns_of(timing: Timing, mark: str | None) -> Iterator[Column]:
             header = Header(header.name, texts, unit or header.unit)
             if len(numeric) == 1 and not stated_unit(header):
                 header = replace(header, unit=_unit_above(table))
-            yield Column(header, timing, times, partial(_numbers, part, at, mark, beside), runs)
+            numbers = partial(_numbers, part, at, mark, beside)
+            device = "" if devices is None else part.cells[devices].iloc[0]
+            yield Column(header, timing, times, numbers, runs, device=device)
 
 
 def _numbers(
@@ -164,7 +164,8 @@ def _unit_columns(table: Table) -> list[int]:
 
 def _unit_above(table: Table) -> str:
     said = re.findall(rf"(?im)\b(?:{_UNIT_WORDS})[:= ]+(\S+) *$", table.preamble)
-    return next((each[-1] for each in said if looks_like_a_unit(each[-1])), "")
+    stated = (unit for name, unit in table.stated.items() if re.fullmatch(_UNIT_WORDS, name))
+    return next(filter(looks_like_a_unit, (*(each[-1] for each in said), *stated)), "")
 
 
 def _is_row_number(table: Table, column: int) -> bool:
@@ -172,27 +173,3 @@ def _is_row_number(table: Table, column: int) -> bool:
         return False
     top = table.cells[column].iloc[:20].tolist()
     return top in [[str(first + n) for n in range(len(top))] for first in (0, 1)]
-
-
-def _label_column(stamps: Stamps, others: list[int], has_runs: bool) -> int | None:
-    """The column that says which series a row is of, if the table is in long form."""
-    table = stamps.table
-    named = [at for at in table.named(_LABEL) if at in others]
-    units = _unit_columns(table)
-    worded = [at for at in others if not holds_numbers(table, at) and at not in units]
-    if not named and not worded:
-        return None
-    rows = pd.DataFrame({"date": stamps.date_of_row, "clock": stamps.seconds})
-    repeats = rows.duplicated().mean()
-    for at in (*named, *worded) if repeats > 0.1 and not has_runs else ():
-        labels = table.cells[at]
-        if (
-            labels.nunique() <= MOST_LABELS
-            and rows.assign(label=labels.array).duplicated().mean() < repeats / 2
-        ):
-            return at
-    if table.named(_VALUE):
-        return next(
-            (at for at in named if at in worded and table.cells[at].nunique() <= MOST_LABELS), None
-        )
-    return None

@@ -91,8 +91,8 @@ def _one_for_each_time(column: Column, notes: Notes) -> tuple[FloatArray, FloatA
     if rivals.sum() > max(MOST_CONTESTED * np.count_nonzero(np.nan_to_num(values)), 12):
         notes.warn(
             f"{column.path}: {column.header.name!r} has different values for the same times, and "
-            "only the later count. If they are parts of the plant, give each a column's name of "
-            "its own, and list those in history.meter_column."
+            "only the later count. If each file is a part of the plant, set history.overlap = "
+            '"sum". If the parts share a file, name them in a column of it.'
         )
     return times, values
 

@@ -20,6 +20,7 @@ from dayahead_trainer.history.reading.sources import Source
 from dayahead_trainer.history.reading.stamps import Stamps, date_order, find_stamps
 from dayahead_trainer.history.reading.tables import Table
 from dayahead_trainer.history.reading.timing import Timing
+from dayahead_trainer.history.reading.units import Unit, stated_unit
 
 COARSEST = 1.1 * HOUR
 # A file with no times and no more lines than this is empty, and not unreadable.
@@ -28,6 +29,7 @@ _NO_TIMES = "found no rows that start with a time, as in 2019-03-01T08:00:00Z,12
 _MONTH = r"(19|20)\d\d[-/.]\d\d?|(\d\d?|[^\W\d]{3,10})[-/. ](19|20)\d\d"
 # These are sent only when they change, so a file of them may have few rows.
 _SETTINGS = "|".join(["last_changed", LIMIT, AVAILABLE, *map(column_of, STATES)])
+_EVENTS = r"(event|ereignis|alarm).*|message|meldung"
 
 Dated = list[tuple[Source, Stamps]]
 
@@ -52,7 +54,7 @@ def dated_tables(sources: Sequence[Source], notes: Notes) -> Dated:
 def fine_tables(dated: Dated, on_change: bool, notes: Notes) -> Dated:
     """Without those of days or months, which many loggers write beside the fine ones."""
     fine, coarse = Dated(), Dated()
-    for source, stamps in dated:
+    for source, stamps in (dated := _without_event_logs(dated, notes)):
         # A meter that reports only changes may be silent for hours, but not always until midnight.
         few = stamps.cadence > COARSEST and not on_change
         few |= stamps.dates_only and bool(stamps.cadence or len(dated) > 1)
@@ -67,6 +69,24 @@ def fine_tables(dated: Dated, on_change: bool, notes: Notes) -> Dated:
     for source, _ in coarse:
         source.accounted_for = True
     return fine
+
+
+def _without_event_logs(dated: Dated, notes: Notes) -> Dated:
+    """Loggers keep them in the same folder as their readings."""
+    logs = [
+        (source, stamps)
+        for source, stamps in dated
+        if stamps.table.named(_EVENTS)
+        and not any(isinstance(stated_unit(header), Unit) for header in stamps.table.headers)
+        and not any(h.answers_to(n) for h in stamps.table.headers for n in source.keys.meter_column)
+    ]
+    if len(logs) in (0, len(dated)):
+        return dated
+    names = [*dict.fromkeys(stamps.table.path.name for _, stamps in logs)]
+    notes.say(f"Left out as logs of events: {listed(names)}.")
+    for source, _ in logs:
+        source.accounted_for = True
+    return [each for each in dated if not any(each[1] is stamps for _, stamps in logs)]
 
 
 def read_columns(dated: Dated, zone: str, notes: Notes) -> list[list[Column]]:

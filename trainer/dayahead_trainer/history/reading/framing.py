@@ -1,13 +1,16 @@
 """Tell a grid's titles, headers, units, totals and legends from its rows."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from dayahead.basics.errors import HistoryError
 from dayahead.basics.text import and_more
 from dayahead_trainer.history.reading.dates import is_serial, looks_like_time, parse_piece
 from dayahead_trainer.history.reading.grids import Grid
@@ -39,10 +42,24 @@ def tables_of(grid: Grid, notes: Notes) -> Iterator[Table]:
             stated = dict(zip(map(plain_name, names), values, strict=True)) | stated
         preamble = "\n".join(" ".join(row) for row in above)
         rows = _stamped(grid, rows, anchor, notes)
+        _require_most(grid, cells.iloc[first:end], rows)
         yield Table(
             grid.path, _headers(block, cells.shape[1]), rows, preamble, grid.separator, stated
         )
         cells = cells.iloc[end:]
+
+
+def _require_most(grid: Grid, every: pd.DataFrame, kept: pd.DataFrame) -> None:
+    """Titles and totals have no time. To lose most of the rows that have one is a misreading."""
+    if 2 * len(kept) < len(every):
+        lost = every.drop(kept.index).iloc[:, :LEADING_COLUMNS]
+        timed = lost.index[[any(map(looks_like_time, row)) for row in lost.to_numpy().tolist()]]
+        if len(timed) > len(kept):
+            raise HistoryError(
+                f"{grid.path}, line {timed[0]}: this and {len(timed) - 1} more rows don't fit the "
+                f"table that starts on line {every.index[0]}, which would be all that is read. "
+                "Remove the lines above the header, or any other table."
+            )
 
 
 def _first_row(top: list[Row]) -> tuple[int, int] | None:
@@ -74,9 +91,9 @@ def _counted_place(row: Row, above: list[Row]) -> int | None:
     """Spreadsheet serials and separate years look like any other number, but for their header."""
     for names in ([*map(plain_name, each[:LEADING_COLUMNS])] for each in above):
         for at, name in enumerate(names):
-            if re.fullmatch(TIME_NAME, name) and is_serial(row[at]):
+            if re.fullmatch(TIME_NAME, name) and is_serial(row[at]) and "offset" not in name:
                 return at
-            if name == "year" and "day" in names and row[at].isdecimal():
+            if name == "year" and {"day", "dy"} & {*names} and row[at].isdecimal():
                 return at
     return None
 
@@ -176,11 +193,20 @@ def _headers(block: list[Row], width: int) -> list[Header]:
         seen[name] += 1
         name = f"{name} #{seen[name]}" if seen[name] > 1 else name
         headers.append(Header(name, texts))
-    return headers
+    return _with_letters_as_names(headers)
+
+
+def _with_letters_as_names(headers: list[Header]) -> list[Header]:
+    """Beside "Inverter (B)", the A of "Inverter (A)" is no ampere."""
+    stems = [each.name.removesuffix("(B)") for each in headers if each.name.endswith("(B)")]
+    if not stems:
+        return headers
+    lettered = re.compile(rf"({'|'.join(map(re.escape, stems))})\(([A-V])\)")
+    return [replace(h, texts=tuple(lettered.sub(r"\1 \2", t) for t in h.texts)) for h in headers]
 
 
 def _is_unit(cell: str) -> bool:
     if parse_piece(cell):
         return False
     kinds = r"(?i)[\[(].*[\])]|[km]?wh?|[%°].?|k?w/m.*|k?m/[sh]|hpa|mm|analog|counter|status"
-    return bool(re.fullmatch(kinds, cell))
+    return bool(re.fullmatch(kinds, unicodedata.normalize("NFKC", cell).removesuffix(".")))

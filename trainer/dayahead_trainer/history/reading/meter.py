@@ -12,6 +12,7 @@ from dayahead.site import Site
 from dayahead_trainer.history.reading.choosing import Term, meter_terms
 from dayahead_trainer.history.reading.columns import Column
 from dayahead_trainer.history.reading.converting import column_series
+from dayahead_trainer.history.reading.devices import side_by_side
 from dayahead_trainer.history.reading.notes import Notes
 from dayahead_trainer.history.reading.units import Unit, stated_unit
 from dayahead_trainer.history.series import Series
@@ -32,7 +33,8 @@ def meter_series(site: Site, tables: Sequence[list[Column]], notes: Notes) -> Se
             by_choice[columns[0].keys.meter_column].append(columns)
     stretches = []
     for alike in by_choice.values():
-        terms = meter_terms(site.site.kind, alike, notes)
+        chosen = meter_terms(site.site.kind, alike, notes)
+        terms = [layer for term in chosen for layer in side_by_side(term, notes)]
         read = [_stretches(site, term, notes) for term in terms]
         stretches += read[0] if len(terms) == 1 else [(terms[0][0], _sum(site, terms, read, notes))]
     return _joined(stretches, notes)
@@ -44,9 +46,9 @@ def _stretches(site: Site, term: Term, notes: Notes) -> list[Stretch]:
     for column in term:
         pace = round(2 * np.log2(column.cadence or usual or 1))
         unit = stated_unit(column.described)
-        alike[repr(column.keys), column.source.exported, column.header.key, unit, pace].append(
-            column
-        )
+        make = repr(column.keys), column.source.exported, column.header.key, unit, pace
+        # One meter's two exports must not be interleaved, nor two inverters' counters joined.
+        alike[make, column.device, column if column.keys.overlap else None].append(column)
     _warn_of_overruled_units(site, term, notes)
     wholes = (Column.joined(columns) for columns in alike.values())
     return [(c, column_series(site, c, c.keys, site.meter.on_change, notes)) for c in wholes]
@@ -77,7 +79,8 @@ def _sum(site: Site, terms: list[Term], read: list[list[Stretch]], notes: Notes)
     lit = (np.nan_to_num(means) != 0).any(axis=0)
     lacking = np.isnan(means[:, lit])
     if lit.any() and (share := lacking.any(axis=0).mean()) > MOST_INCOMPLETE:
-        name = terms[lacking.sum(axis=1).argmax()][0].header.name
+        worst = terms[lacking.sum(axis=1).argmax()][0]
+        name = worst.device or worst.header.name
         notes.warn(
             f"The sum is missing for {share:.0%} of the time, mostly since {name!r} is. Leave that "
             "out of history.meter_column, or fill it with 0 where it was off."
@@ -95,7 +98,16 @@ def _joined(stretches: list[Stretch], notes: Notes) -> Series:
                 f"{column.path} reads {factor:.3g} times what {main.path} does. Check the unit and "
                 "the column of each, and give each its own keys."
             )
-    return Series.joined([series for _, series in filled])
+    parts = [series for _, series in filled]
+    for at, (column, later) in enumerate(filled):
+        if column.keys.overlap == "later":
+            parts[:at] = [_outside(each, later) for each in parts[:at]]
+    return Series.joined(parts)
+
+
+def _outside(series: Series, later: Series) -> Series:
+    start, end = later.times[0] - later.cadence / 2, later.times[-1] + later.cadence / 2
+    return series.where((series.times < start) | (series.times > end))
 
 
 def _odd_factor(series: Series, other: Series) -> float | None:

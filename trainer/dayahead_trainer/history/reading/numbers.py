@@ -19,7 +19,7 @@ MISSING = (
 )
 # So many columns are enough to show a file's decimal mark.
 MOST_ASKED = 100
-_UNIT = r"\s*([a-zA-Z°%/²€$£]+2?)$"
+_UNIT = "\\s*([a-zA-Z\uff21-\uff5a°%/²€$£]+[2.]?)$"
 _SPACES = "[ '\u2019\xa0\u202f\u2009]"
 _LOOSE = rf"[(+\u2212-]?[€$£]?[\d.,]+(?:{_SPACES}[\d.,]+)*(?:[eE][+-]?\d+)?[)-]?(?:{_UNIT[:-1]})?"
 
@@ -82,8 +82,9 @@ def read_numbers(table: Table, column: int, mark: str | None) -> tuple[FloatArra
 
 def _without_units(text: pd.Series) -> tuple[pd.Series, FloatArray, str | None]:
     factors, unit = np.ones(len(text)), None
-    if text.str.contains("[\uff10-\uff19]").any():
+    if text.str.contains("[\uff10-\uff5a]").any():
         text = text.str.normalize("NFKC")
+    text = text.str.replace(r"([Wh])\.$", r"\1", regex=True)
     for suffix in (
         text[text.str.contains(r"[^\d)-]$")]
         .str.replace(r"^.*?[\d ]([^\d ][^ ]*)$", r"\1", regex=True)

@@ -18,11 +18,17 @@ from dayahead_trainer.history.reading.notes import Notes, Question
 from dayahead_trainer.history.reading.sources import Source
 from dayahead_trainer.history.reading.stamps import Stamps
 from dayahead_trainer.history.reading.tables import NUMBER
-from dayahead_trainer.history.reading.zones import localised, offsets_of, stated_offset, stated_zone
+from dayahead_trainer.history.reading.zones import (
+    labelled_offset,
+    localised,
+    offsets_of,
+    stated_zone,
+)
 
 # Stamps this far from the rest are strays if they are this few, or if they span so little.
 APART, FEWEST_STAMPS = 30 * DAY, 4
 FAR_APART, SHORTEST_SPAN = 366 * DAY, 3 * DAY
+_VALUED = r"-?[\d.,]*\d.{0,4}"
 
 
 @dataclass(frozen=True)
@@ -81,14 +87,51 @@ class Timing:
             first, more = int(stray.argmax()), int(stray.sum()) - 1
             said = f"line {table.cells.index[first]}" + and_more(more)
             stamp = table.cells[self.stamps.columns[0]].iloc[first]
+            if stray.mean() > 0.5:
+                raise HistoryError(
+                    f"{table.path}, line {table.cells.index[first]}: {stamp!r} and most other "
+                    "stamps lie months from any steady run of readings. Check the dates."
+                )
             self.notes.say(f"{table.path.name}: left out {said}: {stamp!r} is far from the rest.")
-        return np.where(stray, np.nan, times)
+        times = np.where(stray, np.nan, times)
+        return self._with_short_days_spread(times) if self.stamps.starts or table.starts else times
+
+    def _with_short_days_spread(self, clock: FloatArray) -> FloatArray:
+        """Hours that are numbered run from 1 to 23 on the day that the clocks go forward."""
+        rows = np.flatnonzero(np.isfinite(clock) & np.isnan(self.stamps.offsets))
+        skipped = self._with_values(rows[np.isnan(localised(clock[rows], self.zone))])
+        for start in np.unique(clock[skipped] // HOUR * HOUR):
+            last = np.flatnonzero(clock // HOUR * HOUR == start // DAY * DAY + DAY - HOUR)
+            if not len(self._with_values(last)):
+                clock[last] = np.nan
+                clock[(clock >= start) & (clock // DAY == start // DAY)] += HOUR
+        return clock
+
+    def _with_values(self, rows: IntArray) -> IntArray:
+        cells = self.stamps.table.cells.iloc[rows].drop(columns=[*self.stamps.columns])
+        only = self.stamps.table.values
+        table = (cells if only is None else cells[[only]]).to_numpy().tolist()
+        return rows[np.array([any(re.fullmatch(_VALUED, c) for c in r) for r in table], bool)]
+
+    def _are_slips(self, skipped: IntArray) -> bool:
+        """Whether each clock change has one such time, and not all of an hour's worth.
+
+        A logger may write a row before it notices the change, or end an interval at 02:00.
+        """
+        every, times = self._as_written, np.unique(self._as_written[skipped])
+        lone = len(np.unique(times // DAY)) == len(times)
+        return lone and (
+            0 < self.stamps.cadence <= HOUR / 2 or not np.isin(times + HOUR, every).any()
+        )
 
     def _doubt_a_label(self, offsets: FloatArray) -> None:
         """UTC+1 may name the site's zone. Only a file with a clock change in it would show."""
         if self.source.keys.timezone:
             return
-        stated, used = stated_offset(self.stamps), np.unique(offsets[np.isfinite(offsets)].round())
+        stated, used = (
+            labelled_offset(self.stamps),
+            np.unique(offsets[np.isfinite(offsets)].round()),
+        )
         if stated is not None and len(used) == 1 and used[0] != stated:
             fixed = f"Etc/GMT{-stated / HOUR:+.0f}"
             self.notes.warn(
@@ -101,9 +144,8 @@ class Timing:
     def _account_for(self, skipped: IntArray) -> None:
         """A clock change skips an hour. A row with a value in it shows another zone."""
         table, zone = self.stamps.table, self.zone
-        cells = table.cells.drop(columns=[*self.stamps.columns]).iloc[skipped].to_numpy().tolist()
-        valued = skipped[[any(re.fullmatch(r"-?[\d.,]*\d.{0,4}", c) for c in r) for r in cells]]
-        if self.source.keys.timezone:
+        valued = self._with_values(skipped)
+        if self.source.keys.timezone or (len(valued) and self._are_slips(valued)):
             if len(valued):
                 self.notes.say(
                     f"{table.path.name}: skipped {len(valued)} rows whose time never happened in "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -108,9 +109,24 @@ def _ours(key: str) -> str:
     return next(known, found.ours if found and found.theirs == key else key)
 
 
+def _irradiance_unit_above(column: Column) -> str:
+    """The one that the lines above the table give, as in uom:"Wh m-2"."""
+    table = column.stamps.table
+    form = r"\b([kM]?(?:Wh?|J))(?:/(c?m)(?:\^?2|²)|[ .·](c?m)\^?(?:-2|⁻²))"
+    headed = {
+        each for header in table.headers for text in header.texts for each in re.findall(form, text)
+    }
+    said = {
+        f"{top}/{one or other}2" for top, one, other in {*re.findall(form, table.preamble)} - headed
+    }
+    return said.pop() if len(said) == 1 else ""
+
+
 def _conversion(name: str, column: Column, theirs: Variable | None, notes: Notes) -> Conversion:
     units, header = units_of(name), column.described
     claimed = unit_claimed(header)
+    if units == IRRADIANCE and not claimed and not unit_among(header, units):
+        header = replace(header, unit=(claimed := _irradiance_unit_above(column)))
     plain = claimed.lower().replace(" ", "").replace("²", "2").replace("^", "")
     if column.source.exported:
         return 1.0, 0.0

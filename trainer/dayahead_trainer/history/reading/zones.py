@@ -9,16 +9,18 @@ import pandas as pd
 
 from dayahead.basics.timeline import HOUR, MINUTE
 from dayahead.numerics.arrays import FloatArray
+from dayahead_trainer.history.reading.dates import parse_piece
+from dayahead_trainer.history.reading.notes import Ambiguous, Question
 from dayahead_trainer.history.reading.records import NEM12
 from dayahead_trainer.history.reading.stamps import Stamps
 
 _NAMED_ZONES = {
-    "utc|gmt": "UTC",
+    "utc?|gmt|universal time": "UTC",
     "ces?t|mes?z": "Europe/Brussels",
     "ees?t": "Europe/Athens",
     "wet/west": "Europe/Lisbon",
 }
-_ZONE_WORD = r"time.?zone|tz|zeitzone"
+_ZONE_WORD = r"time.?(?:zone|reference|standard)|tz|zeitzone"
 
 
 def stated_zone(stamps: Stamps, site: ZoneInfo) -> tzinfo:
@@ -30,6 +32,12 @@ def stated_zone(stamps: Stamps, site: ZoneInfo) -> tzinfo:
     if table.preamble.upper().startswith("PVSYST"):
         return _fixed(min(offsets_of(site)))
     said = _said_of_zone(stamps)
+    if "solar time" in said.lower():
+        raise Ambiguous(
+            f"{table.path}: its times are solar time, which no zone keeps. Download it in "
+            "universal time, or give it the nearest history.timezone.",
+            Question("timezone"),
+        )
     if (offset := stated_offset(stamps)) is not None:
         # Portals label a zone with summer time by one of its offsets.
         return site if offset in offsets_of(site) else _fixed(offset)
@@ -46,6 +54,15 @@ def stated_offset(stamps: Stamps) -> float | None:
     return int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
 
 
+def labelled_offset(stamps: Stamps) -> float | None:
+    """As `stated_offset`, or that of a lone "MEZ", which some mean for winter time all year."""
+    seasons = set(
+        re.findall(r"(?i)\b(?:cet|mez|eet)\b|\b(?:cest|mesz|eest)\b", _said_of_zone(stamps))
+    )
+    lone = parse_piece(f"0:00 {seasons.pop()}") if len(seasons) == 1 else None
+    return lone.offset if lone and lone.offset is not None else stated_offset(stamps)
+
+
 def offsets_of(zone: tzinfo) -> set[float]:
     moments = (datetime(2024, month, 15, tzinfo=UTC).astimezone(zone) for month in (1, 7))
     return {(moment.utcoffset() or timedelta()).total_seconds() for moment in moments}
@@ -56,7 +73,9 @@ def _said_of_zone(stamps: Stamps) -> str:
     table = stamps.table
     said = [text for at in stamps.columns for text in table.headers[at].texts]
     said += [table.first_cells()[at] for at in table.named(_ZONE_WORD)]
-    return " ".join(said + re.findall(rf"(?im)^\W*(?:{_ZONE_WORD})[:= ]+(.*)", table.preamble))
+    said += [zone for name, zone in table.stated.items() if re.fullmatch(_ZONE_WORD, name)]
+    lines = rf"(?im)^\W*(?:(?:{_ZONE_WORD})[:= ]+|(?:all )?time(?:stamp)?s (?:are )?in )(.*)"
+    return " ".join(said + re.findall(lines, table.preamble))
 
 
 def _fixed(seconds: float) -> tzinfo:
