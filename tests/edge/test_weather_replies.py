@@ -241,3 +241,34 @@ def test_open_weather_maps_units_are_not_guessed_and_its_errors_are_errors():
     assert "temp_air" not in decoded({"cod": "200", "list": rows}).values
     with pytest.raises(MessageError, match="Invalid API key"):
         decoded({"cod": 401, "message": "Invalid API key"})
+
+
+def solcast(**values):
+    ends = (f"2024-06-01T{hour}:00.0000000Z" for hour in ("10:30", "11:00", "11:30"))
+    return {"forecasts": [{"period_end": end, "period": "PT30M", **values} for end in ends]}
+
+
+def test_solcasts_irradiance_is_the_mean_of_the_period_before_its_stamp():
+    reply = solcast(ghi=610, air_temp=21, precipitation_rate=3, cloud_opacity=40, dni=None)
+    run = decoded(reply, at("2024-06-01T08:00Z"))
+    assert {name: value(run, name, "2024-06-01T10:00Z") for name in run.values} == {
+        "ghi": 610,
+        "temp_air": 21,
+        "precipitation": 1.5,
+    }
+    assert forecast_from(reply).has_weather.sum() == 6
+
+
+@pytest.mark.parametrize(
+    ("reply", "said"),
+    [
+        (solcast(pv_estimate=3.2), "goes to a provider's topic"),
+        (solcast(zenith=40), "no weather variable that is of use, only zenith"),
+        ({"forecasts": []}, "not a reply as the service documents it"),
+        ({"forecasts": solcast(ghi=1)["forecasts"][::-1]}, "times must rise"),
+        ({"response_status": {"message": "You have exceeded your limit"}}, "exceeded your limit"),
+    ],
+)
+def test_a_reply_of_solcasts_with_no_weather_says_why(reply, said):
+    with pytest.raises(MessageError, match=said):
+        decoded(reply)

@@ -1,7 +1,6 @@
 """Other people's forecasts of the plant: our payload, or Solcast's or Forecast.Solar's reply."""
 
 import math
-import re
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -12,6 +11,7 @@ from dayahead.basics.timeline import DAY, HOUR, MINUTE
 from dayahead.decode.intervals import column_of
 from dayahead.decode.payloads import encode_run
 from dayahead.decode.replies import fresh_since
+from dayahead.decode.solcast import solcast_power
 from dayahead.decode.values import (
     LARGEST_RUN_BYTES,
     any_moment,
@@ -25,8 +25,6 @@ from dayahead.site import Site
 LONGEST_REPLY = 31 * DAY
 # Forecast.Solar gives instants, at most an hour apart in daylight. They become slot means.
 INSTANT_GRID, LONGEST_INSTANT_GAP = 15 * MINUTE, 2 * HOUR
-# Solcast's name for the power, by endpoint. The last is for large plants.
-_SOLCAST_KEYS = ("pv_estimate", "pv_power_rooftop", "pv_power_advanced")
 # When the reply was made, if it says; its intervals' starts; and their mean kW.
 Reply = tuple[float | None, FloatArray, FloatArray]
 
@@ -67,7 +65,7 @@ def _lists(message: dict[str, Any]) -> tuple[FloatArray, FloatArray]:
 def _reply(message: dict[str, Any], site: Site) -> Reply:
     try:
         if "forecasts" in message:
-            return _solcast(message["forecasts"], site.site.capacity_kw)
+            return None, *solcast_power(message["forecasts"], site.site.capacity_kw)
         if "result" in message:
             return _forecast_solar(message, site.timeline.zone)
         if "response_status" in message:
@@ -79,27 +77,6 @@ def _reply(message: dict[str, Any], site: Site) -> Reply:
     raise MessageError(
         f"it needs issued, time and {METER}, or must be a forecast of Solcast or Forecast.Solar"
     )
-
-
-def _solcast(rows: list[dict[str, Any]], capacity_kw: float | None) -> Reply:
-    """Each row is the mean over the `period` that ends at `period_end`."""
-    if (key := next((key for key in _SOLCAST_KEYS if key in rows[0]), None)) is None:
-        raise MessageError(f"the reply has none of {', '.join(_SOLCAST_KEYS)}")
-    starts = [iso_moment(row["period_end"], "period_end") - _seconds(row["period"]) for row in rows]
-    power = column_of(key, [row.get(key) for row in rows])
-    # That endpoint's reply names no unit. No plant peaks so low for days, so then it is MW.
-    in_mw = key == _SOLCAST_KEYS[-1] and not (power > (capacity_kw or 0) / 500).any()
-    return None, np.array(starts), power * (1000 if in_mw else 1)
-
-
-def _seconds(period: str) -> int:
-    """
-    >>> _seconds("PT30M"), _seconds("PT1H")
-    (1800, 3600)
-    """
-    if not (found := re.fullmatch(r"PT([1-9]\d{0,2})([HM])", period)):
-        raise MessageError(f"period must be such as PT30M, not {period!r:.40}")
-    return int(found[1]) * (HOUR if found[2] == "H" else MINUTE)
 
 
 def _forecast_solar(reply: dict[str, Any], site_zone: ZoneInfo) -> Reply:
