@@ -16,7 +16,7 @@ from tests.support.wire import Listener, assert_valid, from_sparkplug, to_sparkp
 
 OUTPUTS = (
     'issue_time = "00:00"\ndays_ahead = 7\n[outputs]\nevcc = true\nemhass = true\nplc = "plc"\n'
-    "home_assistant = true"
+    "home_assistant = true\nsolcast = true"
 )
 OWN = "dayahead/test"
 
@@ -65,6 +65,21 @@ def test_emhass(retained):
     ):
         assert next(iter(message[key])) == "2024-06-01T11:10:00+02:00"
         assert [*message[key].values()] == pytest.approx([*np.multiply(kw, 1000), 0], abs=0.2)
+
+
+def test_solcasts_shape_holds_each_days_energy(retained):
+    state = retained.json(f"{OWN}/home-assistant/state")
+    rows = retained.json(f"{OWN}/solcast")["forecasts"]
+    assert (rows[0]["period_end"], len(rows)) == ("2024-05-31T22:30:00Z", 8 * 48)
+    for place, name in ((0, "today"), (1, "tomorrow"), (7, "day_7")):
+        sensor = retained.json(f"homeassistant/sensor/dayahead_test_energy_{name}_kwh/config")
+        key = re.search(r"value_json\.(\w+)", sensor["json_attributes_template"])[1]
+        detailed = retained.json(sensor["json_attributes_topic"])[key]["detailedForecast"]
+        assert detailed[0]["period_start"] == f"2024-06-0{place + 1}T00:00:00+02:00"
+        for half_hours in (detailed, rows[48 * place :][:48]):
+            assert sum(row["pv_estimate"] for row in half_hours) / 2 == pytest.approx(
+                state[f"energy_{name}_kwh"], abs=0.01
+            )
 
 
 def test_plc(retained):

@@ -20,7 +20,7 @@ KEYS = {
     "pv": 'latitude = 52.5\nlongitude = 13.4\ncapacity_kw = 9000\n[[neighbours]]\nid = "barn"',
     "wind": "capacity_kw = 100",
     "price": 'unit = "EUR/MWh"',
-    "load": '[net]\ngeneration = ["pv", "wind"]\nprice = "price"',
+    "load": '[net]\ngeneration = ["pv", "wind"]\nprice = "price"\n[outputs]\nemhass = true',
 }
 
 
@@ -87,6 +87,9 @@ def test_each_gives_the_backtests_forecast_and_the_net_stays_frozen(folder, brok
         )
         assert (np.subtract(net["quantiles"]["q90"], net["quantiles"]["q10"]) < 0.9 * summed)[12]
         assert net["days"]["2024-05-05"]["cost"] != 0
+
+        body = bus.json("dayahead/load/net/emhass")
+        assert {key.split("_")[0] for key in body} == {"load", "pv", "prod"}
 
         now = iso_time(timeline.issue_moment(FIRST + 3))
         bus.publish("dayahead/barn/meter", {"time": now, "power_kw": 3})

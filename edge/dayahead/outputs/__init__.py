@@ -6,7 +6,7 @@
 from collections.abc import Iterator
 
 from dayahead.engine.forecast import Forecast
-from dayahead.outputs import home_assistant, managers, places, plc
+from dayahead.outputs import home_assistant, managers, places, plc, solcast
 from dayahead.site import Site
 
 Message = tuple[str, str]
@@ -30,6 +30,8 @@ def translations(forecast: Forecast) -> Iterator[Message]:
         yield places.place_of(site, "evcc"), managers.for_evcc(forecast)
     if site.outputs.emhass:
         yield places.place_of(site, "emhass"), managers.for_emhass(forecast)
+    if site.outputs.solcast:
+        yield places.place_of(site, "solcast"), solcast.as_reply(forecast)
     if site.outputs.home_assistant:
         yield from home_assistant.states(forecast)
     if site.outputs.plc:

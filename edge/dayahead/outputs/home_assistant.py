@@ -9,6 +9,7 @@ from dayahead import __version__
 from dayahead.basics.timeline import HOUR, iso_time
 from dayahead.engine.forecast import Forecast
 from dayahead.outputs.figures import day_names, key_figures, regridded
+from dayahead.outputs.solcast import as_attributes
 from dayahead.site import Site
 
 # The recorder drops attributes of over 16,384 bytes, and Home Assistant adds a few of its own.
@@ -33,9 +34,11 @@ def discovery(site: Site, prefix: str) -> Iterator[tuple[str, str]]:
     device = f"dayahead_{plain}" + (
         "" if plain == site.site.id else f"_{zlib.crc32(site.site.id.encode()):x}"
     )
+    days = {f"energy_{day}_kwh": day for day in day_names(site.forecast.days_ahead)}
     later = {
-        f"energy_{day}_kwh": (f"Energy {day.replace('_', ' ')}", "energy", "kWh")
-        for day in day_names(site.forecast.days_ahead)[2:]
+        figure: (f"Energy {day.replace('_', ' ')}", "energy", "kWh")
+        for figure, day in days.items()
+        if figure not in _SENSORS
     }
     for figure, (name, device_class, unit) in (_SENSORS | later).items():
         # If the horizon is shortened, a later day's sensor must turn unknown, not keep its value.
@@ -59,6 +62,11 @@ def discovery(site: Site, prefix: str) -> Iterator[tuple[str, str]]:
             config["unit_of_measurement"] = unit
         if figure == "power_now_kw":
             config["json_attributes_topic"] = f"{site.prefix}/home-assistant/attributes"
+        if site.outputs.solcast and (day := days.get(figure)):
+            config["json_attributes_topic"] = f"{site.prefix}/home-assistant/solcast"
+            config["json_attributes_template"] = (
+                f"{{{{ value_json.{day} | default(dict()) | tojson }}}}"
+            )
         yield f"{prefix}/sensor/{device}_{figure}/config", json.dumps(config)
 
 
@@ -69,6 +77,8 @@ def states(forecast: Forecast) -> Iterator[tuple[str, str]]:
     prefix = f"{forecast.site.prefix}/home-assistant"
     yield f"{prefix}/state", json.dumps(figures)
     yield f"{prefix}/attributes", _attributes(forecast)
+    if forecast.site.outputs.solcast:
+        yield f"{prefix}/solcast", as_attributes(forecast)
 
 
 def _attributes(forecast: Forecast) -> str:

@@ -47,7 +47,7 @@ def _places(site: Site) -> Iterator[tuple[str, str]]:
     for key in ("forecast", "day_ahead", "status", "weather_forecast"):
         yield f"mqtt.topics.{key}", site.topics[key]
     forms = {"evcc": "{}", "emhass": "{}", "plc": "{}/#", "sparkplug": "the Sparkplug node {}"}
-    for key, form in (forms | {"portfolio": "{}/#"}).items():
+    for key, form in (forms | {"portfolio": "{}/#", "solcast": "{}"}).items():
         if getattr(site.outputs, key):
             yield f"outputs.{key}", form.format(place_of(site, key))
 

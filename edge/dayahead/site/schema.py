@@ -300,6 +300,8 @@ class Site(Section):
             raise ValueError("neighbours are for pv and wind")
         if kind == "price" and (outputs.plc or outputs.sparkplug or outputs.home_assistant):
             raise ValueError("outputs: a price can go to evcc and emhass; the rest are for power")
+        if outputs.solcast and kind in ("load", "price"):
+            raise ValueError("outputs.solcast is for pv and wind")
         if kind == "price" and (self.modbus or any(each.modbus for each in self.inputs)):
             raise ValueError("Modbus is for power, and a price has none")
         if kind == "price" and self.meter.includes:

@@ -205,3 +205,4 @@ class OutputsSection(Section):
     plc: StrictBool | Topic = False
     portfolio: StrictBool | Topic = False
     plc_slots: Annotated[StrictInt, Field(ge=1, le=24)] = 8
+    solcast: StrictBool | Topic = False

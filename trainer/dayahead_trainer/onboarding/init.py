@@ -61,6 +61,7 @@ _HINTS = {
 }
 _OTHER_HINTS = {
     ("load", "site"): ['holidays = "DE"  # the country whose holidays it keeps'],
+    ("pv", "outputs"): [*_HINTS["outputs"], "solcast = true"],
     ("price", "site"): ['unit = "EUR/MWh"'],
     ("price", "outputs"): ["evcc = true", "emhass = true"],
 }

@@ -11,6 +11,7 @@ from dayahead.daemon.snapshot import Snapshot
 from dayahead.facts import Issue
 from dayahead.net import Part, net_payload
 from dayahead.net.sites import parts_of
+from dayahead.outputs.managers import net_for_emhass
 from dayahead.site import Site
 
 FROZEN_FILE = "net.frozen"
@@ -48,6 +49,9 @@ class NetLoad(Sink):
         ]
         if len(parts) == len(snapshots) and len({part.issue.day for part in parts}) == 1:
             yield self._topic, net_payload(parts, 0)
+            if self.site.outputs.emhass:
+                forecasts = [each.forecast for each in snapshots if each.forecast]
+                yield f"{self._topic}/emhass", net_for_emhass(forecasts)
 
     def _freeze(self, snapshots: Sequence[Snapshot]) -> None:
         """Sum the parts' day-aheads once all are out, and again when one of them is replaced."""
