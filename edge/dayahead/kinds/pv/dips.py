@@ -45,7 +45,7 @@ def ceiling_in_dips(
         moving_mean(index, (HOUR // step - 1) // 2) < DEEP_SHARE * around
     )
     if deep.any():
-        beyond = np.where(moving_max(1.0 * deep, REACH // step) > 0, np.nan, index)
+        beyond = np.where(moving_max(deep.astype(float), REACH // step) > 0, np.nan, index)
         deep &= ~(-moving_max(-beyond, 4 * HOUR // step) < STEADY_SHARE * around)
         deep &= ~_is_cloud(situation.weather, ghi, reach)
     if not deep.any():
