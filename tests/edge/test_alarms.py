@@ -193,6 +193,20 @@ def test_a_dead_wind_farm_and_a_dead_load_are_named():
         assert any(said in each.get("plant", "") for each in found), kind
 
 
+def test_the_status_says_in_plain_words_how_much_has_been_learned():
+    def status_of(plant, days):
+        alarms = plant.alarms_at(moment(days))
+        return online_status(plant.engine, plant.engine.forecast(), plant.intake, alarms)
+
+    plant = Listening(make_site(30), HISTORY)
+    assert status_of(plant, 1)["learned"] == "a first guess, not trained yet"
+    status = status_of(plant, 6.1)  # with the eve of the first reading, which had weather
+    assert (status["mode"], status["learned"]) == ("cold-start", "self-trained on 7 days")
+    assert "self-trained on 7 days" in describe(status)
+    assert "cold-start" not in describe(status)
+    assert status_of(Listening(SITE, HISTORY), 4.1)["learned"] == "not trained"
+
+
 def test_the_status_says_how_much_was_set_aside_and_why():
     plant = listening(
         np.where(DAYS >= 5, 45, FLOWS[METER]), **{THROTTLED: FLOWS[THROTTLED] * (DAYS < 5)}

@@ -81,7 +81,9 @@ def test_the_status_has_the_score_and_a_new_bundle_changes_neither(
         before = score()
         assert (error["mae_kw"], error["skill"]) == (before["mae_kw"], before["skill"])
         dayahead("model", "install", plant.path, bundle_path, "--state", state)
-        assert replayed.wait_for("status", lambda s: s["model"] != "cold-start")["error"] == error
+        status = replayed.wait_for("status", lambda s: s["model"] != "cold-start")
+        assert status["error"] == error
+        assert status["learned"].startswith(f"trained on history up to {status['model'][:4]}-")
         assert score() == before
         assert (
             "of the last 3 day-aheads"

@@ -105,7 +105,8 @@ def describe(status: Status) -> str:
         )
     weights = sorted(status["weights"].items(), key=lambda item: -item[1])
     rows = {
-        "Model": f"{status['model']}, mode {status['mode']}, as of {status['time']}",
+        "Model": f"{_model(status)}, as of {status['time']}",
+        "Learned": status.get("learned", ""),
         "Score": _score(status["error"]),
         "Issued": ", ".join(
             f"{gate} {each['date']} no. {each['number']}"
@@ -152,6 +153,12 @@ def describe(status: Status) -> str:
     return "\n".join(
         lines + [f"ALARM      {name}: {text}" for name, text in status["alarms"].items()]
     )
+
+
+def _model(status: Status) -> str:
+    if status["model"] == "cold-start":
+        return "no bundle"
+    return f"{status['model']}, mode {status['mode']}"
 
 
 def _score(error: dict[str, Any]) -> str:

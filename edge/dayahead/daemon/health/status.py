@@ -14,6 +14,7 @@ from dayahead.daemon.health.plant_state import state_status
 from dayahead.daemon.ingest.intake import Intake
 from dayahead.daemon.snapshot import about, offline_status
 from dayahead.engine import Engine, Forecast
+from dayahead.engine.model import COLD_START
 from dayahead.facts import AVAILABLE, LIMIT
 from dayahead.members.providers import PROVIDER_PREFIX
 from dayahead.memory.library import DayTable
@@ -32,6 +33,7 @@ def online_status(
     labels = sorted(engine.learning.labels.items())
     weights = forecast.mean_weights() if forecast else {}
     physics = engine.kind.physics.parameters
+    fitted_days = max((each.fit.days for each in engine.self_training.members.values()), default=0)
     return offline_status(engine.site) | {
         "state": "online",
         "version": __version__,
@@ -40,6 +42,7 @@ def online_status(
         "time": None if engine.now is None else iso_time(engine.now),
         "model": engine.model.id,
         "mode": forecast.mode if forecast else None,
+        "learned": _learned(engine, fitted_days),
         "alarms": alarms,
         "combine": engine.model.combine,
         "method": engine.model.method,
@@ -62,9 +65,7 @@ def online_status(
             for each in later
         ],
         "patterns": {n: round(p, 3) for n, p in forecast.patterns().items()} if forecast else {},
-        "self_trained_days": max(
-            (member.fit.days for member in engine.self_training.members.values()), default=0
-        ),
+        "self_trained_days": fitted_days,
         "physics": physics.model_dump(mode="json") if physics else None,
         "providers": _providers(engine, weights),
         "library_days": len(DayTable(engine.memory.library.days.values())),
@@ -80,6 +81,19 @@ def online_status(
         "rejected": intake.rejected.total(),
         "last_rejection": intake.last_rejection,
     }
+
+
+def _learned(engine: Engine, self_trained_days: int) -> str:
+    """For people. `mode` is `cold-start` with no bundle, however much has been learned."""
+    if engine.site.portfolio:
+        return "the sum of its plants' forecasts"
+    model = engine.model
+    sources = [f"self-trained on {self_trained_days} days"] * bool(self_trained_days)
+    if model.id != COLD_START:
+        sources.insert(0, f"trained on history up to {iso_day(model.trained_until)}")
+    if sources:
+        return ", and ".join(sources)
+    return "a first guess, not trained yet" if engine.trains_itself else "not trained"
 
 
 def _rounded(value: float | None) -> float | None:

@@ -30,7 +30,7 @@ export const sources = ({ row }) => [
 export function draw({ row }, learning, status) {
   if (status.state !== "online") return [];
   const model = status.model === "cold-start" ? "No bundle is installed" : `Bundle ${status.model}`;
-  const about = `${model}. It has ${counted(status.library_days, "past day")} to learn from.`;
+  const about = `${model}. The forecast is ${status.learned}.`;
   const csv = download(apiLink(row.site, "learning.csv"), "CSV");
   const title = "The members' weights in each day-ahead";
   const providers = Object.entries(status.providers);
