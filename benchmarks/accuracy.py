@@ -232,12 +232,12 @@ def plant_rows(data, name):
     with unseen_starter(data, name):
         result = backtest(plant.site, plant.history, plant.test)
     ours = (rows := result.comparison(plant.window)).scores()[ENSEMBLE]
-    yardsticks = (listing.get(key) for key in ("released_mae", "boosted_mae"))
+    boosted = listing.get("boosted_mae")
     published = beside_published(data / name, result, rows) if "surfrad" in name else None
     return [
         name,
         f"{ours.mae:.5f}",
-        *(f"{ours.mae / float(mae):.3f}" if mae else "" for mae in yardsticks),
+        f"{ours.mae / float(boosted):.3f}" if boosted else "",
         f"{ours.coverage_80:.3f}",
     ], published
 
@@ -246,9 +246,9 @@ def every_plant(data):
     found = in_parallel(partial(plant_rows, data), list(with_forecasts(data)))
     rows, published = zip(*found, strict=True)
     compared = [row for row in rows if row[0] in listed(data)]
-    means = (f"**{np.mean([float(row[place]) for row in compared]):.3f}**" for place in (2, 3))
-    header = ["site", "MAE", "ratio to release 0.1.0", "ratio to plain boosting", "coverage"]
-    table("Every plant with real forecasts", header, [*rows, ["mean", "", *means, ""]])
+    mean = f"**{np.mean([float(row[2]) for row in compared]):.3f}**"
+    header = ["site", "MAE", "ratio to plain boosting", "coverage"]
+    table("Every plant with real forecasts", header, [*rows, ["mean", "", mean, ""]])
     header = ["station", "MAE", "best published MAE", "CRPS", "best published CRPS", "CRPS ratio"]
     table("SURFRAD, in W/m²", header, filter(None, published))
 

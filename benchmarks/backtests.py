@@ -2,6 +2,11 @@
 
 Importing this module puts the cache under every backtest in the process, and lets `tables.py` keep
 what the script prints. So a script that measures time or memory must never import it.
+
+A result is computed again after a change to its inputs, to any source that it imports, or to a
+library's version. So a script must read data only from `BENCHMARK_DATA`, and patch only the
+project's own modules: with plain values, or a lambda that only returns one. A patch of a library
+goes unnoticed, and under any other new function a backtest is computed every time.
 """
 
 import io

@@ -1,6 +1,8 @@
-"""Every old name, and what has taken its place. `docs/contributing.md` says how to add one.
+"""Every old name, and what has taken its place.
 
-A key is spelt as a program would reach the thing today, but for its last part, which is old.
+A key is spelt as a program would reach the thing today, but for its last part, which is old. For
+a dataclass, name the class that programs construct, and not its base. A stored field also needs its
+old spelling as an alias.
 """
 
 # A module that is gone: the modules that hold what it held.
