@@ -146,7 +146,8 @@ def with_endless_months():
 
 
 def with_no_budget():
-    application.ARCHIVE_BURST_SECONDS = 0
+    # At the real share, a fast machine repays one answer before the next request comes.
+    application.ARCHIVE_BURST_SECONDS, application.ARCHIVE_SHARE = 0, 1e-5
 
 
 def test_reading_the_state_leaves_the_daemon_its_locks(served):
