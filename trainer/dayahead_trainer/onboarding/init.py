@@ -224,7 +224,7 @@ def _capacity(meter: Series) -> float:
 
 def _text(tables: Tables, comments: dict[str, str]) -> str:
     lines = ["# docs/reference/site-file.md has every key. Paths are relative to this file."]
-    kind = tables["site"]["kind"]
+    kind = tables["site"]["kind"] or "pv"
     for name, keys in tables.items():
         given = {key: value for key, value in keys.items() if value is not None}
         lines += ["", f"[{name}]"] if given or name in _HINTS else []
