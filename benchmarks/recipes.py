@@ -154,7 +154,7 @@ def payload_from_daemon(folder, zone, longitude):
 
 
 def calls_of_recipe(python, payload, level, hours, zone):
-    page = (ROOT / "docs/connect/integrations.md").read_text()
+    page = (ROOT / "docs/connect/home.md").read_text()
     recipe = re.search(r"```yaml\n(rest_command:.*?)```", page, re.DOTALL)[1]
     sensors = {"sensor.battery_level": level, "sensor.boiler_hours_today": hours}
     given = json.dumps([recipe, payload, sensors, zone]).encode()
