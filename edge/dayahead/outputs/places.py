@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from itertools import permutations
 
 from dayahead.site import Site
+from dayahead.slots.around import KM_A_DEGREE
 
 # Plants that are nearer than this may well share a weather forecast.
-SAME_WEATHER_KM, KM_A_DEGREE = 50, 111.2
+SAME_WEATHER_KM = 50
 
 
 def place_of(site: Site, key: str) -> str:

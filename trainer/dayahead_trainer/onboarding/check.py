@@ -55,17 +55,12 @@ def check_history(site: Site, page: Path | None) -> bool:
             found += mount_findings(site, Output.of(site, history))
         found.append(findings.clipping_finding(site, grid))
         for what, series in _irradiance(history).items():
-            found += (
-                clock := [
-                    *findings.clock_findings(site, sky := findings.day_grid(site, series), what)
-                ]
-            )
+            sky = findings.day_grid(site, series)
+            clock = [*findings.clock_findings(site, sky, what)]
+            found += clock
             # A wrong clock moves the light to hours that have less.
-            found += (
-                ()
-                if any(f.problem for f in clock)
-                else findings.irradiance_finding(site, sky, what)
-            )
+            if not any(each.problem for each in clock):
+                found += findings.irradiance_finding(site, sky, what)
     found += filter(None, [None if unreadable else findings.export_limit_finding(site, history)])
     found += [*size, findings.gap_finding(site, grid)]
     # A meter that stands still does so whatever its unit or clock.
