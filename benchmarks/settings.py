@@ -45,13 +45,19 @@ HINDCASTS = {
     "one a day": {f"{NOWCASTING}.HINDCASTS_A_DAY": 1, f"{NOWCASTING}.HINDCAST_SPAN": 86400},
     "at every slot": {f"{NOWCASTING}.HINDCASTS_A_DAY": 96},
 }
-STANDS_FOR, LEAST_WEIGHT = (
+STANDS_FOR, IN_THE_DARK, LEAST_WEIGHT = (
     "dayahead.engine.standing.STANDS_FOR",
+    "dayahead.engine.standing.STANDS_IN_THE_DARK",
     "dayahead.engine.resting.LEAST_WEIGHT",
 )
 STANDING = {
     "as shipped": {},
-    "a new curve at every slot, and no member rests": {STANDS_FOR: 900, LEAST_WEIGHT: 0},
+    "a new curve each hour of the night too": {IN_THE_DARK: 3600},
+    "a new curve at every slot, and no member rests": {
+        STANDS_FOR: 900,
+        IN_THE_DARK: 900,
+        LEAST_WEIGHT: 0,
+    },
     "a new curve every three hours": {STANDS_FOR: 3 * 3600},
 }
 MOMENTS = {"as shipped": {}, "the issue time alone": {"dayahead_trainer.examples.MOMENTS_A_DAY": 0}}

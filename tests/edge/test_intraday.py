@@ -97,7 +97,8 @@ def test_the_correction_is_learned_against_the_curve_that_it_corrects(
     from the full hour and lacks the members that rest, which may move it by 1% of capacity.
     """
     if not short_cuts:
-        monkeypatch.setattr("dayahead.engine.standing.STANDS_FOR", SITE.timeline.step)
+        for span in ("STANDS_FOR", "STANDS_IN_THE_DARK"):
+            monkeypatch.setattr(f"dayahead.engine.standing.{span}", SITE.timeline.step)
         monkeypatch.setattr("dayahead.engine.resting.LEAST_WEIGHT", 0)
     history = make_history(SITE, "2024-05-01", 25)
     runs = []

@@ -84,6 +84,48 @@ def test_members_run_once_an_hour_and_each_reading_still_moves_the_next_slots():
     assert_array_equal(after.value_kw[after.tomorrow], before.value_kw[before.tomorrow])
 
 
+def test_in_the_dark_they_run_every_three_hours_and_at_once_for_a_new_run():
+    engine, feed, runs = taught()
+    midnight = SITE.timeline.day_start(TODAY + 1)
+    slots = SITE.timeline.slots(TODAY, 2)
+    lit = slots[np.concatenate([engine.kind.physics.clear(TODAY + n) for n in (0, 1)]) > 0]
+    dusk, dawn = lit[lit < midnight][-1] // HOUR * HOUR, lit[lit > midnight][0] // HOUR * HOUR
+    for now in range(dusk, dawn + 2 * HOUR, STEP):
+        feed.deliver(engine, now)
+        engine.advance(now)
+        assert engine.forecast().times[0] == now
+        if now == midnight + HOUR:
+            ghi = 0.1 * engine.kind.physics.clear_sky("ghi", slots)
+            before = engine.forecast().value_kw
+            engine.add_run(WeatherRun(issued=now, times=slots, values={"ghi": ghi}))
+            assert engine.forecast().value_kw[:80].sum() < 0.8 * before[:80].sum()
+    twilight = {dusk, dusk + HOUR, dawn - HOUR, dawn, dawn + HOUR}
+    # Closing the day makes curves of its daylight again.
+    dark = {moment for moment in runs if moment > dusk} - twilight
+    every_third = {h for h in range(dusk, dawn, HOUR) if h % (3 * HOUR) == 0} - twilight
+    assert dark == every_third | {midnight, midnight + HOUR}
+    assert {dusk + HOUR, dawn, dawn + HOUR} <= {*runs}
+
+
+def test_a_payload_is_ascii_and_never_has_a_number_that_json_lacks():
+    forecast = taught()[0].forecast()
+    named = replace(forecast, missing_weather=("température", "NaN"))
+    assert named.rolling_payload().isascii()
+    assert json.loads(named.rolling_payload())["missing_weather"] == ["température", "NaN"]
+    for wrong in (np.nan, -np.inf):
+        percentiles = forecast.percentiles_kw.copy()
+        percentiles[3, 9] = wrong
+        with pytest.raises(ValueError, match="JSON"):
+            replace(forecast, percentiles_kw=percentiles).rolling_payload()
+
+
+def test_the_odds_of_a_days_patterns_follow_its_curve():
+    forecast = taught()[0].forecast()
+    dull = replace(forecast, percentiles_kw=forecast.percentiles_kw / 10)
+    assert dull.patterns(2) != forecast.patterns(2)
+    assert replace(forecast).patterns(2) == forecast.patterns(2)
+
+
 def test_a_member_with_no_weight_rests_but_for_the_issue():
     engine, _, runs = taught()
     assert 0 < engine.todays_issue.weights["useless"] < 0.01

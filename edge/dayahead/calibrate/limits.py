@@ -19,9 +19,7 @@ def held_back(blended: FloatArray, most: FloatArray) -> FloatArray:
 
 def within_limits(curve: FloatArray, live: BoolArray, situation: Situation) -> FloatArray:
     """Ordered, between the floor and the limit, and zero where there can be no output."""
-    held = clipped(
-        np.sort(curve, axis=1) if curve.shape[1] > 1 else curve,
-        situation.floor,
-        situation.kind.limit,
-    )
-    return np.where(live[:, None], held, 0) + 0.0
+    held = np.zeros(curve.shape)
+    # Adding zero turns -0.0 into 0.0.
+    held[live] += clipped(np.sort(curve[live], axis=1), situation.floor, situation.kind.limit)
+    return held

@@ -101,7 +101,8 @@ class Forecast:
     @classmethod
     def of(cls, table: ForecastTable, context: Context, schedule: Schedule) -> Self:
         """From the table after the last stage."""
-        model, situation, ahead = context.model, context.situation, table.ahead
+        model, situation = context.model, context.situation
+        ahead = slice(int(table.ahead.argmax()), None)
         capacity, earlier = model.kind.capacity, filled(situation.measured, situation.physical)
         (level, calibration), *later = (
             (float(table.level[rows][0]), context.learner.by_lead[lead].calibration)
@@ -282,22 +283,18 @@ class Forecast:
 
     def energy_percentiles_kwh(self, slots: BoolArray) -> FloatArray:
         """The quantiles at 1 to 99% of the energy in these slots, which are of one day."""
-        kind, lit = self.model.kind, self._lit(slots)
+        kind, live = self.model.kind, slots & self.live
         hours, day = kind.timeline.step / HOUR, kind.timeline.day_of(self.times[slots][-1])
         level, calibration = self._learned_at(max(day - self.today, 1))
-        summed = level * self.blended_kw[slots & self.live].sum(axis=0) * hours
-        found = calibration.energy_percentiles(summed, bool(self.has_weather[lit].mean() > 0.5))
+        summed = level * self.blended_kw[live].sum(axis=0) * hours
+        found = calibration.energy_percentiles(summed, self._share_with_weather(slots) > 0.5)
         # Centred on what is published, which the plant's limit may have cut.
         found += self.percentiles_kw[slots, 49].sum() * hours - found[49]
-        lowest = -np.inf if self.percentiles_kw[slots].min() < 0 else 0
-        return clipped(
-            np.sort(found), lowest, (slots & self.live).sum() * hours * kind.limit * kind.capacity
-        )
+        lowest = -np.inf if self.percentiles_kw[slots, 0].min() < 0 else 0
+        return clipped(np.sort(found), lowest, live.sum() * hours * kind.limit * kind.capacity)
 
     def weather_coverage(self, slots: BoolArray) -> float:
-        has_weather = self.has_weather[self._lit(slots)]
-        # A forecast that was cut to its first hours has no tomorrow.
-        return round(float(has_weather.mean()), 3) if len(has_weather) else 0.0
+        return round(self._share_with_weather(slots), 3)
 
     def as_issue(self, day_ahead: str = "") -> Issue:
         curves = {name: curve for name, curve in self.members_kw.items() if name != SEASONAL}
@@ -387,5 +384,10 @@ class Forecast:
     def _learned_at(self, lead: int) -> tuple[float, Calibration]:
         return ((self.level, self.calibration), *self.later)[lead - 1]
 
+    def _share_with_weather(self, slots: BoolArray) -> float:
+        has_weather = self.has_weather[self._lit(slots)]
+        # A forecast that was cut to its first hours has no tomorrow.
+        return int(np.count_nonzero(has_weather)) / max(len(has_weather), 1)
+
     def _lit(self, slots: BoolArray) -> BoolArray:
-        return slots & self.live if (slots & self.live).any() else slots
+        return live if (live := slots & self.live).any() else slots

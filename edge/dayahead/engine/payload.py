@@ -5,6 +5,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from dayahead.basics.timeline import HOUR, iso_day, iso_time
 from dayahead.interfaces.kind import Kind
@@ -103,4 +104,12 @@ def _payload(forecast: "Forecast", slots: BoolArray, **extra: Any) -> str:
             if (slots & forecast.day(ahead)).any() and (odds := forecast.patterns(ahead))
         },
     }
+    return _as_json(payload)
+
+
+def _as_json(payload: dict[str, Any]) -> str:
+    """pydantic writes numbers four times as fast. `json` refuses NaN, and escapes other scripts."""
+    text = to_json(payload).decode()
+    if text.isascii() and "NaN" not in text and "Infinity" not in text:
+        return text
     return json.dumps(payload, separators=(",", ":"), allow_nan=False)

@@ -11,7 +11,7 @@ from dayahead.engine.nowcasting import signals_now
 from dayahead.engine.resting import needed_curves
 from dayahead.engine.table import Context, ForecastTable, Stage
 from dayahead.nowcast.regression import HORIZON
-from dayahead.numerics.arrays import FloatArray, filled
+from dayahead.numerics.arrays import FloatArray
 from dayahead.numerics.quantiles import PERCENTS
 
 
@@ -73,12 +73,12 @@ def next_hours(table: ForecastTable, context: Context) -> ForecastTable:
     step = situation.kind.timeline.step
     if context.model.nowcasts and table.live[table.ahead][: HORIZON // step].any():
         signals = signals_now(table, context)
-        percentiles[table.ahead] = context.learner.nowcast.corrected(
-            signals, percentiles[table.ahead]
-        )
-    return replace(
-        table, quantiles=filled(situation.measured[-len(table.times) :, None], percentiles)
-    )
+        near = np.flatnonzero(table.ahead)[: HORIZON // step]
+        percentiles[near] = context.learner.nowcast.corrected(signals, percentiles[near])
+    measured = situation.measured[-len(table.times) :]
+    known = np.isfinite(measured)
+    percentiles[known] = measured[known, None]
+    return replace(table, quantiles=percentiles)
 
 
 def limits(table: ForecastTable, context: Context) -> ForecastTable:

@@ -10,11 +10,12 @@ from dayahead.engine.stages import CURVE_STAGES, run_stages
 from dayahead.engine.state import EngineState
 from dayahead.engine.table import Context, ForecastTable
 from dayahead.facts import Issue
+from dayahead.interfaces.kind import Kind
 from dayahead.members.baselines import SmartPersistence
 from dayahead.memory.site_memory import SiteMemory
 
 # The curve is made again this often. `benchmarks/settings.py standing` has what that costs.
-STANDS_FOR = HOUR
+STANDS_FOR, STANDS_IN_THE_DARK = HOUR, 3 * HOUR
 
 
 class CurveTerms(NamedTuple):
@@ -28,11 +29,11 @@ class CurveTerms(NamedTuple):
     def of(cls, state: EngineState, now: float, todays_issue: Issue | None, lean: bool) -> Self:
         """The terms for a forecast now. They follow from stored facts, so a restart finds them.
 
-        The moment is the full hour, or a later run's or issue's. In an issue's slot, none rests.
+        The moment is a full hour, or a later run's or issue's. In an issue's slot, none rests.
         """
         timeline, issued = state.timeline, todays_issue and todays_issue.issued
         moments = (
-            now // STANDS_FOR * STANDS_FOR,
+            _last_renewal(state.kind, now),
             timeline.day_start(timeline.day_of(now)),
             state.memory.runs.newest(now),
             state.memory.providers.newest_of_all(now),
@@ -44,6 +45,15 @@ class CurveTerms(NamedTuple):
 
     def context(self, state: EngineState) -> Context:
         return replace(state.context(self.moment), may_rest=self.may_rest, lean=self.lean)
+
+
+def _last_renewal(kind: Kind, now: float) -> float:
+    """The last full hour with light on either side, unless the dark has lasted too long."""
+    today, hour = kind.timeline.day_of(now), now // STANDS_FOR * STANDS_FOR
+    lit = kind.timeline.slots(today)[kind.physics.clear(today) > 0]
+    while hour % STANDS_IN_THE_DARK and not (abs(lit - hour) <= STANDS_FOR).any():
+        hour -= STANDS_FOR
+    return hour
 
 
 @dataclass(frozen=True)

@@ -124,8 +124,9 @@ class Day(Record):
 
     def scaled(self, factor: float) -> Self:
         """As a plant would have had it that is so many times as strong."""
-        powers = {"power_kw": self.power_kw * factor, "held_kw": self.held_kw * factor}
-        return self if factor == 1 else self.replacing(**powers)
+        if factor == 1:
+            return self
+        return self.replacing(power_kw=self.power_kw * factor, held_kw=self.held_kw * factor)
 
 
 class Label(Record):

@@ -6,11 +6,14 @@ from random import Random
 
 import numpy as np
 
+from dayahead.basics.timeline import MOST_DAYS_AHEAD
 from dayahead.facts import Centroids
 from dayahead.interfaces.kind import Kind
+from dayahead.interfaces.patterns import DayPatterns
 from dayahead.learning.patterns import pattern_names
 from dayahead.numerics.arrays import FloatArray, IntArray
 from dayahead.numerics.quantiles import SCORES
+from dayahead.numerics.remembering import remembered
 from dayahead.numerics.shapes import PARTS
 
 SCENARIOS = 200
@@ -35,16 +38,25 @@ def pattern_probabilities(
     """
     if not clear.any():
         return {}
-    parts, (below, along) = kind.patterns.parts(quantiles.T, clear).ravel(), _scenarios()
-    drawn = kind.patterns.shapes_of(parts[below] + along * (parts[below + PARTS] - parts[below]))
-    distances = np.square(centroids.shapes).sum(axis=1) - 2 * drawn @ centroids.shapes.T
     counts = np.array(centroids.counts)
-    shares = np.bincount(distances.argmin(axis=1), minlength=len(counts)) / SCENARIOS
-    shares += FREQUENCY_SHARE * (counts / counts.sum() - shares)
+    drawn = _drawn_shares(quantiles, clear, centroids.shapes, kind.patterns)
+    shares = drawn + FREQUENCY_SHARE * (counts / counts.sum() - drawn)
     by_name: dict[str, float] = {}
     for name, share in zip(names or pattern_names(centroids, kind), shares.tolist(), strict=True):
         by_name[name] = by_name.get(name, 0) + share
     return dict(sorted(by_name.items(), key=lambda item: -item[1]))
+
+
+# The later days' curves stand from one slot to the next.
+@remembered(4 * MOST_DAYS_AHEAD)
+def _drawn_shares(
+    quantiles: FloatArray, clear: FloatArray, shapes: FloatArray, patterns: DayPatterns
+) -> FloatArray:
+    """The share of the drawn days that lies nearest to each of the `shapes`."""
+    parts, (below, along) = patterns.parts(quantiles.T, clear).ravel(), _scenarios()
+    drawn = patterns.shapes_of(parts[below] + along * (parts[below + PARTS] - parts[below]))
+    distances = np.square(shapes).sum(axis=1) - 2 * drawn @ shapes.T
+    return np.bincount(distances.argmin(axis=1), minlength=len(shapes)) / SCENARIOS
 
 
 @cache

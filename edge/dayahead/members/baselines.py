@@ -61,7 +61,7 @@ class Persistence(Member):
 
 def climatology(table: DayTable, target: TargetDay, days: int) -> FloatArray:
     """The quantiles of the shapes of the days nearest in the year, on the target day's slots."""
-    nearest = table.shapes[np.argsort(table.season_distance(target.day), kind="stable")[:days]]
+    nearest = table.shapes_in(np.argsort(table.season_distance(target.day), kind="stable")[:days])
     return np.column_stack(
         [to_curve(q, target.clear) for q in sample_quantile(nearest, LEVELS, axis=0)]
     )

@@ -98,6 +98,6 @@ class DayGraph(WholeDayMember):
 def last_shapes(table: DayTable, days: int, end: int = -1) -> FloatArray:
     """One row: the days up to the table's row `end`. A missing day gets the others' mean."""
     rows = table.rows_of(table.days[end] + np.arange(1 - days, 1))
-    shapes = table.shapes[rows]
+    shapes = table.shapes_in(rows)
     shapes[rows < 0] = shapes[rows >= 0].mean(axis=0)
     return shapes.reshape(1, -1)

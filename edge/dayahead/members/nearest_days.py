@@ -53,4 +53,4 @@ class NearestDays(WholeDayMember):
             if space.source != "observed" or np.isfinite(query).any():
                 total += weight**2 * squared_distances(query, points)[0]
         nearest = np.argsort(total, kind="stable")[: min(choice.k, np.isfinite(total).sum())]
-        return table.shapes[later[nearest]].mean(axis=0) if len(nearest) else None
+        return table.shapes_in(later[nearest]).mean(axis=0) if len(nearest) else None

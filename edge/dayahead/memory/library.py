@@ -180,11 +180,14 @@ class DayTable:
 
     @cached_property
     def shapes(self) -> FloatArray:
-        return self.last_shapes(len(self))
+        return self.shapes_in(range(len(self)))
+
+    def shapes_in(self, rows: Iterable[int]) -> FloatArray:
+        """These rows of `shapes`, without the work of all the others."""
+        return np.array([self.rows[row].shape for row in rows]).reshape(-1, PARTS)
 
     def last_shapes(self, count: int) -> FloatArray:
-        """The last rows of `shapes`, without the work of all the others."""
-        return np.array([past.shape for past in self.rows[-count:]]).reshape(-1, PARTS)
+        return self.shapes_in(range(len(self))[-count:])
 
     def vectors(self, source: Source, names: Sequence[str]) -> FloatArray:
         key = tuple(names)

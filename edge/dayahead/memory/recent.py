@@ -29,7 +29,8 @@ def anchor_slots(step: int, horizon: float) -> IntArray:
 
 def between_anchors(values: FloatArray, anchors: IntArray, slots_ahead: IntArray) -> FloatArray:
     """Values along the first axis, from the anchors to the slots between."""
-    return np.tensordot(_shares_of(tuple(anchors.tolist()), tuple(slots_ahead.tolist())), values, 1)
+    shares = _shares_of(tuple(anchors.tolist()), tuple(slots_ahead.tolist()))
+    return np.dot(shares, values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
 
 @lru_cache(16)

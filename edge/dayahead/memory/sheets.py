@@ -72,7 +72,8 @@ class Vetter:
 
     def sheet(self, day: int, columns: Columns, made_kw: FloatArray | None = None) -> Sheet:
         """From an open day's slots."""
-        return _sheet(self._library.kind, day, hourly(columns), made_kw)
+        kind = self._library.kind
+        return _sheet(kind, day, kind.physics.clear(day), hourly(columns), made_kw)
 
     def faults(self, today: Sheet, tomorrow: Sheet) -> list[Faults]:
         """Those of each of the two days."""
@@ -112,12 +113,15 @@ def _past_sheet(past: PastDay) -> Sheet:
         for name, values in named.items()
         if not (named is record.forecast and name in mixed)
     }
-    sheet = _sheet(past.kind, past.day, profiles, None if record.snow else record.made_kw)
+    made_kw = None if record.snow else record.made_kw
+    sheet = _sheet(past.kind, past.day, past.clear, profiles, made_kw)
     return replace(sheet, faults={fault.input: fault for fault in record.faults})
 
 
-def _sheet(kind: Kind, day: int, profiles: Columns, made_kw: FloatArray | None) -> Sheet:
-    clear, absent = kind.physics.clear(day), np.full(HOURS, np.nan)
+def _sheet(
+    kind: Kind, day: int, clear: FloatArray, profiles: Columns, made_kw: FloatArray | None
+) -> Sheet:
+    absent = np.full(HOURS, np.nan)
     made = clear * np.nan if made_kw is None else made_kw / kind.capacity
     made, clear = regrouped(np.array([made, clear]), even_overlaps(len(clear), HOURS))
     shares = {of: v / kind.capacity if of.is_power else v for of, v in profiles.items()}

@@ -43,6 +43,9 @@ class NowcastRegression:
             prior, count = start * np.exp(-hours / fall), len(names)
             gram = np.zeros((len(self.anchors), count + 1, count + 1))
             for day, weight in zip(self._days, self._fading, strict=True):
+                if day.signals == names:
+                    gram += weight * np.asarray(day.gram)
+                    continue
                 ours = [at for at, name in enumerate((*names, "")) if name in (*day.signals, "")]
                 theirs = [(*day.signals, "").index((*names, "")[at]) for at in ours]
                 gram[:, np.array(ours)[:, None], ours] += weight * day.gram.among(theirs)

@@ -54,13 +54,17 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike) -> FloatArray:
     return np.divide(numerator, np.where(np.greater(denominator, 0), denominator, np.nan))
 
 
-def known_mean(values: FloatArray, axis: int = 0, weights: FloatArray | float = 1.0) -> FloatArray:
+def known_mean(
+    values: FloatArray, axis: int = 0, weights: FloatArray | float | None = None
+) -> FloatArray:
     """Weighted mean of the values that are not NaN; NaN if there are none.
 
     >>> known_mean(np.array([[1.0, np.nan], [3.0, np.nan]]))
     array([ 2., nan])
     """
     known = np.isfinite(values)
+    if weights is None:
+        return ratio(np.where(known, values, 0).sum(axis), known.sum(axis))
     return ratio((np.where(known, values, 0) * weights).sum(axis), (known * weights).sum(axis))
 
 

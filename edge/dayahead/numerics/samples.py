@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dayahead.numerics.arrays import clipped
+
 # Hyndman and Fan's definitions 7, 5 and 6, by their alpha.
 LINEAR, HAZEN, WEIBULL = 1.0, 0.5, 0.0
 
@@ -19,10 +21,11 @@ def sample_quantile(
     >>> sample_quantile([4.0, 1.0, 2.0], [0.25, 0.75]).tolist()
     [1.5, 3.0]
     """
-    ordered, levels = np.moveaxis(np.sort(values, axis), axis or 0, 0), np.asarray(levels)
+    ordered, levels = np.sort(values, axis), np.asarray(levels)
+    ordered = np.moveaxis(ordered, axis, 0) if axis else ordered
     if not (count := len(ordered)):
         return np.full(levels.shape + ordered.shape[1:], np.nan)[()]
-    place = np.clip(alpha - 1 + levels * (count + 1 - 2 * alpha), 0, count - 1)
+    place = clipped(alpha - 1 + levels * (count + 1 - 2 * alpha), 0, count - 1)
     below = place.astype(int)
     low, high = ordered[below], ordered[np.minimum(below + 1, count - 1)]
     share = (place - below).reshape(levels.shape + (1,) * (ordered.ndim - 1))

@@ -66,7 +66,10 @@ def frozen(share: FloatArray, could_be: BoolArray, step: int) -> BoolArray:
     >>> frozen(np.array([0.1, 0.3, 0.3, 0.3, 0.8, 0.8, 0.8]), np.full(7, True), HOUR).astype(int)
     array([0, 1, 1, 1, 0, 0, 0])
     """
-    run = _runs(np.abs(steps(share)) < 1e-9)
+    repeats = np.abs(steps(share)) < 1e-9
+    if not (share[repeats] >= DEAD_SHARE).any():
+        return np.zeros(len(share), bool)
+    run = _runs(repeats)
     length = np.bincount(run)[run]
     unreal = np.bincount(run, ~could_be)[run]
     # A sensor's offset is flat all night, and perhaps through a dim dawn.
@@ -96,17 +99,21 @@ def held_down(share: FloatArray, clear: FloatArray, usual_peak: float, step: int
     [4, 0]
     """
     width = max(3, FLAT_FOR // step)
+    none, high = np.zeros(len(share), bool), _at_peak(share) & (share > 0)
+    if high.sum() < width:
+        return none
     runs, sun = windows(share, width), windows(clear, width)
     level = runs.mean(axis=1)
     flat = (np.ptp(runs, axis=1) < 0.006 * level) & (np.ptp(sun, axis=1) > 0.1 * sun.max(axis=1))
-    flat &= windows(_at_peak(share), width).all(axis=1)
+    flat &= windows(high, width).all(axis=1)
     flat &= (level > IDLE_SHARE) & (level < 0.85 * np.minimum(usual_peak, sun.max(axis=1)))
-    return share >= 0.99 * level[flat].min() if flat.any() else np.zeros(len(share), bool)
+    return share >= 0.99 * level[flat].min() if flat.any() else none
 
 
 def dead(share: FloatArray, clear: FloatArray, step: int) -> BoolArray:
     """Runs of no output that hold at least an hour of high sun."""
-    nothing = (share < DEAD_SHARE) & (clear > 0)
+    if not (nothing := (share < DEAD_SHARE) & (clear > 0)).any():
+        return nothing
     run = _runs(nothing & np.roll(nothing, 1))
     return nothing & (np.bincount(run, clear > BRIGHT_SHARE)[run] * step >= HOUR)
 

@@ -28,7 +28,7 @@ def across_sources(weather: Weather, variable: str, count: int) -> FloatArray:
     if variable in weather:
         return weather[variable]
     columns = [weather[name] for name in sorted(weather) if key_of(name).variable == variable]
-    return known_mean(np.array(columns).reshape(len(columns), count))
+    return known_mean(np.array(columns)) if columns else np.full(count, np.nan)
 
 
 def with_snow_gain(run: WeatherRun) -> WeatherRun:

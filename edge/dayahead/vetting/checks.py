@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dayahead.numerics.arrays import FloatArray, known_mean, ratio
+from dayahead.numerics.arrays import FloatArray, filled, known_mean, ratio
 from dayahead.vetting.habit import FEWEST_DAYS
 from dayahead.vetting.past import (
     FEWEST_HOURS,
@@ -99,7 +99,7 @@ class Checks(InputPast):
         """Whether the input, which has passed its checks, shows that its feed's clock is right."""
         profile = sheet.profiles[self.input]
         if self.follows_sun:
-            return bool(np.nansum(profile) > 0)
+            return bool(filled(profile, 0).sum() > 0)
         return self.has_cycle and bool(self.matches(profile)[0] > CYCLE_CORRELATION)
 
     def repeats(self, profile: FloatArray, sheet: Sheet) -> bool:
@@ -288,7 +288,7 @@ class Checks(InputPast):
 
     @cached_property
     def _usual_swings(self) -> FloatArray:
-        swing = np.nan_to_num(self.usual - known_mean(self.usual))
+        swing = np.nan_to_num(self.usual - self.usual_mean)
         return ratio(swing, math.sqrt(swing @ swing))[_LAGS]
 
     def _over_meter(self, profile: FloatArray, sheet: Sheet) -> FloatArray:

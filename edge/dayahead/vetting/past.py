@@ -60,6 +60,10 @@ class InputPast:
         return known_mean(self.rows)
 
     @cached_property
+    def usual_mean(self) -> float:
+        return float(known_mean(self.usual))
+
+    @cached_property
     def highest(self) -> FloatArray:
         """The most that each hour has had."""
         return np.fmax.reduce(self.rows, initial=0)

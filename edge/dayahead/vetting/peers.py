@@ -69,9 +69,9 @@ class Panel:
 
         A sensor fails more often than a forecast is far out, so it is no forecast's peer.
         """
-        others = (each for each in self._told(group, sheet) if each.feed != of.feed)
-        fair = (each for each in others if of.role == "observed" or each.role != "observed")
-        return [each for each in fair if each not in out]
+        alike = (each for each in sheet.profiles if self.group(each) == group)
+        fair = (each for each in alike if of.role == "observed" or each.role != "observed")
+        return [each for each in fair if each.feed != of.feed and each not in out]
 
     def is_bright(self, peers: Sequence[Input], sheet: Sheet) -> BoolArray:
         return (known_mean(self._consensus(peers, sheet), -1) > BRIGHT_INDEX) & self.has_nights
@@ -148,7 +148,7 @@ class Panel:
         if self.group(of) == OUTPUT:
             usual = checks.usual_peak if self.has_nights else self._usual_output
             return checks.index(profile, sheet) / usual
-        usual = float(known_mean(checks.usual))
+        usual = checks.usual_mean
         return profile - usual if checks.nature.additive else profile / usual
 
     @cached_property

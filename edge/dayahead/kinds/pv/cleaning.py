@@ -23,9 +23,9 @@ def clean_day(physics: SolarPhysics, day: int, measured: Measured) -> Cleaned:
     told = faults["curtailed"] | faults["outage"] | (held & live)
     # Under the midnight sun, its lowest hours stand in for the night.
     by_day = live if not live.all() else sky.up.mean(axis=1) > sample_quantile(sky.up, 0.2)
-    faults["frozen"] = meter.frozen(share, by_day, step) & ~(
-        told & _ends_with_the_sun(share, by_day)
-    )
+    faults["frozen"] = meter.frozen(share, by_day, step)
+    if told.any():
+        faults["frozen"] &= ~(told & _ends_with_the_sun(share, by_day))
     if measured.read is not None:
         absurd = faults["power at night"] | (share < -meter.IDLE_SHARE)
         goes_on = any(map(_ended_frozen, measured.earlier[-1:]))

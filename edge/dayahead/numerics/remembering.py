@@ -1,0 +1,34 @@
+"""A cache for functions of arrays, which `functools.lru_cache` can't take."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def remembered(most: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
+    """Keep so many results of a pure function. An array counts by what is in it.
+
+    >>> total = remembered(1)(lambda values: [int(values.sum())])
+    >>> total(np.arange(3)) is total(np.arange(3)), total(np.arange(4))
+    (True, [6])
+    """
+
+    def decorate(work: Callable[..., T]) -> Callable[..., T]:
+        results: dict[tuple[Any, ...], T] = {}
+
+        @wraps(work)
+        def recall(*arguments: Any) -> T:
+            key = tuple(hash(a.tobytes()) if isinstance(a, np.ndarray) else a for a in arguments)
+            if (result := results.get(key)) is None:
+                if len(results) >= most:
+                    results.clear()
+                result = results[key] = work(*arguments)
+            return result
+
+        return recall
+
+    return decorate
