@@ -54,6 +54,5 @@ def importing() -> Iterator[None]:
     try:
         yield
     finally:
-        gc.collect()  # or the imports' own garbage would stay too
         gc.freeze()
         gc.enable()
