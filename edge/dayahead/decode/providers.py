@@ -11,7 +11,7 @@ from dayahead.basics.timeline import DAY, HOUR, MINUTE
 from dayahead.decode.intervals import column_of
 from dayahead.decode.payloads import encode_run
 from dayahead.decode.replies import fresh_since
-from dayahead.decode.solcast import solcast_power
+from dayahead.decode.solcast import solcast_power, solcast_refusal
 from dayahead.decode.values import (
     LARGEST_RUN_BYTES,
     any_moment,
@@ -69,7 +69,7 @@ def _reply(message: dict[str, Any], site: Site) -> Reply:
         if "result" in message:
             return _forecast_solar(message, site.timeline.zone)
         if "response_status" in message:
-            raise MessageError(f"the service said {message['response_status']['message']!r:.120}")
+            raise solcast_refusal(message)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OSError) as error:
         raise MessageError(
             f"it is not a reply as the service documents it: {error!r:.80}"

@@ -9,7 +9,7 @@ from dayahead.basics.timeline import DAY, HOUR, iso_time
 from dayahead.decode.intervals import Reply, as_intervals, column_of, columns_of
 from dayahead.decode.open_meteo import is_open_meteo, open_meteo_columns, open_meteo_made
 from dayahead.decode.open_weather_map import five_days, one_call
-from dayahead.decode.solcast import solcast_weather
+from dayahead.decode.solcast import solcast_refusal, solcast_weather
 from dayahead.decode.values import iso_moment
 from dayahead.facts import WeatherRun
 from dayahead.numerics.arrays import FloatArray, filled
@@ -43,7 +43,7 @@ def decode_reply(
         elif "forecasts" in message:
             reply = solcast_weather(message["forecasts"], unused)
         elif "response_status" in message:
-            raise MessageError(f"the service said {message['response_status']['message']!r:.120}")
+            raise solcast_refusal(message)
         else:
             return None
     except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:

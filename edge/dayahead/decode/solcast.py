@@ -26,6 +26,11 @@ _WEATHER_NAMES = {
 }
 
 
+def solcast_refusal(reply: dict[str, Any]) -> MessageError:
+    """The error in a reply that has a `response_status`."""
+    return MessageError(f"the service said {reply['response_status']['message']!r:.120}")
+
+
 def solcast_power(rows: Rows, capacity_kw: float | None) -> tuple[FloatArray, FloatArray]:
     """The periods' starts, and their mean kW."""
     if (key := next((key for key in _POWER_KEYS if key in rows[0]), None)) is None:
