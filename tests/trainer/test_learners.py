@@ -86,6 +86,11 @@ def test_only_a_filter_that_is_really_linear_is_exported(random):
     assert checked_graph("ets", [LinearFilter(lambda window: 1 + window[-2:] / 2, 3)], rows)
     with pytest.raises(BundleError, match="differ"):
         checked_graph("ets", [LinearFilter(lambda window: window[-2:] ** 2, 3)], rows)
+    # Among many rows, one extreme is enough.
+    many = np.random.default_rng(0).uniform(0, 1, (20_000, 3))
+    many[1, 2] = 9
+    with pytest.raises(BundleError, match="differ"):
+        checked_graph("ets", [LinearFilter(lambda window: np.minimum(window[-2:], 2), 3)], many)
 
 
 def test_controllers_quantile_regression_agrees_with_statsmodels(random):

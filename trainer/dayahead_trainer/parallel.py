@@ -14,6 +14,8 @@ from dayahead_trainer.progress import SILENT, Progress
 T = TypeVar("T")
 R = TypeVar("R")
 
+NICENESS = 10
+
 # Workers are forked, so they inherit the job and its data without pickling either.
 _job: Callable[[int], Any] | None = None
 
@@ -44,7 +46,8 @@ def started(job: Callable[[T], R], items: Sequence[T]) -> Iterator[list[Callable
         yield [cache(partial(job, item)) for item in items]
         return
     _job = lambda place: job(items[place])  # noqa: E731
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"))
+    # What the caller does meanwhile can't be shared out, so it goes first.
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), os.nice, (NICENESS,))
     try:
         yield [pool.submit(_run, place).result for place in range(len(items))]
     finally:

@@ -17,6 +17,7 @@ INPUT = "features"
 OPSET, ML_OPSET, IR_VERSION = 17, 5, 10
 # In shares of a slot's clear-sky output.
 TOLERANCE, USUAL_RANGE = 1e-4, 1.5
+CHECKED_ROWS = 3000
 
 
 class GraphBuilder:
@@ -63,8 +64,13 @@ class Exportable(Protocol):
 
 
 def checked_graph(name: str, models: Sequence[Exportable], rows: FloatArray) -> bytes:
-    """One graph with the models' outputs side by side, proved equal to them on these rows."""
-    rows = rows.astype(np.float32).astype(float)
+    """One graph with the models' outputs side by side, checked against them on these rows.
+
+    Of many rows, it takes an even spread, and those with each input's extremes.
+    """
+    spread = np.arange(0, len(rows), len(rows) // CHECKED_ROWS + 1)
+    checked = np.union1d(spread, [rows.argmin(axis=0), rows.argmax(axis=0)])
+    rows = rows[checked].astype(np.float32).astype(float)
     builder = GraphBuilder(rows.shape[1])
     graph = builder.finish(builder.node("Concat", *(m.build(builder) for m in models), axis=1))
     _check_parity(name, graph, rows, np.hstack([model.predict(rows) for model in models]))
