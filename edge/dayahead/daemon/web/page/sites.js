@@ -4,7 +4,7 @@ import { alarmList, el, figure, sentence, viewLink } from "./elements.js";
 import { amount, clockOf, counted, dayAndMonth, percent, written } from "./format.js";
 
 const KINDS = { pv: "Solar", wind: "Wind", load: "Load", price: "Price", portfolio: "Portfolio" };
-const MODES = { "no-weather": "no weather forecast", "cold-start": "self-trained, with no bundle" };
+const MODES = { "no-weather": "no weather forecast", "cold-start": "learning, with no bundle" };
 const STATES = { ok: "All is well", starting: "Starting", stale: "Stale", stopped: "Stopped" };
 
 // A replay, or a wrong clock, can be further off. A price's own clock moves once a day.
