@@ -6,6 +6,7 @@ import sqlite3
 import zipfile
 import zlib
 from contextlib import closing
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -125,12 +126,15 @@ def test_a_released_state_opens_whole(state, request):
         "physics": [learned.physics],
         "centroids": [learned.centroids],
     }
-    source = MODELS / request.node.callspec.id / FILE_NAME
+    source = MODELS / (folder_name := request.node.callspec.id) / FILE_NAME
     with closing(sqlite3.connect(f"{source.as_uri()}?immutable=1", uri=True)) as db:
         rows = db.execute("SELECT type, body FROM records ORDER BY model, key").fetchall()
         [(progress,)] = db.execute("SELECT body FROM progress")
         readings = db.execute("SELECT value FROM readings").fetchall()
         [(slots,)] = db.execute("SELECT count(*) FROM slots")
+    # Release 0.2.0 stored none. Those that are made from its issues have a test of their own.
+    if folder_name != "state-0.2.0":
+        loaded["nomination"] = [*store.nominations(0, date.max.toordinal())]
     assert {sort for sort, _ in rows} == {*loaded}
     for sort, records in loaded.items():
         stored = [json.loads(zlib.decompress(body)) for each, body in rows if each == sort]

@@ -17,7 +17,7 @@ RECORDS = {path.stem: outline.parsed(path.read_text()) for path in sorted(OFFERS
 EXCEPTIONS = tomllib.loads((OFFERS / "exceptions.toml").read_text())
 # What packages export on purpose since the last release, such as "dayahead.engine.Engine". Each is
 # a promise for good. The next release's record takes them over.
-ADDED = {"dayahead.facts.NowcastStatistics"}
+ADDED = set()
 
 
 def lost_since(release):
