@@ -6,7 +6,6 @@ import sqlite3
 import zipfile
 import zlib
 from contextlib import closing
-from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -134,7 +133,7 @@ def test_a_released_state_opens_whole(state, request):
         [(slots,)] = db.execute("SELECT count(*) FROM slots")
     # Release 0.2.0 stored none. Those that are made from its issues have a test of their own.
     if folder_name != "state-0.2.0":
-        loaded["nomination"] = [*store.nominations(0, date.max.toordinal())]
+        loaded["nomination"] = [*store.nominations()]
     assert {sort for sort, _ in rows} == {*loaded}
     for sort, records in loaded.items():
         stored = [json.loads(zlib.decompress(body)) for each, body in rows if each == sort]
