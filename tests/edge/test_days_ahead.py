@@ -192,7 +192,6 @@ def test_trust_is_learned_from_how_fast_the_weather_decays():
     assert trust[1] < 0.3
 
 
-@pytest.mark.thorough
 def test_where_the_weather_ends_it_is_the_seasons_usual_with_a_wide_band():
     history = make_history(WEEK, "2024-04-01", 70)
     result = replayed(WEEK, history, 60)

@@ -93,7 +93,6 @@ def test_a_horizon_is_learned_where_the_history_shows_one(horizon, expected):
         assert_allclose(found, expected, atol=3)
 
 
-@pytest.mark.thorough
 def test_a_bundle_gives_way_to_self_training_in_shade_that_it_has_not_seen(monkeypatch):
     monkeypatch.setattr(resting, "LEAST_WEIGHT", 0)
     site = make_site(horizon=[[0, 30]], forecast={"members": ["qr"]})

@@ -252,7 +252,6 @@ def test_a_weather_model_that_is_far_worse_is_dropped(seed, weakens):
     assert min(weights["ghi.a"], weights["ghi.b"]) > 0.3
 
 
-@pytest.mark.thorough
 def test_training_prefers_the_better_source_and_the_controller_outlives_it():
     site = make_site(forecast={"members": ["qr"]})
     history, random = make_history(site, "2024-03-01", 70), np.random.default_rng(0)

@@ -65,7 +65,6 @@ def test_it_learns_from_a_cold_start(trained):
     assert 0.65 < scores.coverage_80 < 0.92
 
 
-@pytest.mark.thorough
 def test_a_holiday_is_forecast_like_a_sunday():
     energies = []
     for holidays in ([], ["DE"], [date(2024, 5, 9)]):

@@ -112,7 +112,6 @@ def test_a_corrected_capacity_alone_leaves_the_forecast_where_it_was(bundle):
         make_engine(SITE.replacing("site", capacity_kw=100_000.0), bundle)
 
 
-@pytest.mark.thorough
 def test_training_across_a_change_suits_the_plant_as_it_is_now(bundle):
     larger, start = SITE.replacing("site", capacity_kw=200.0), SITE.timeline.day_start(FIRST)
     grown = scaled(2, since=-20)

@@ -168,7 +168,6 @@ def test_a_week_of_curtailment_or_outage_does_not_lower_the_forecast(trained):
         assert found[3:].sum() / usual[3:].sum() == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.thorough
 def test_one_odd_day_passes_and_a_lasting_loss_is_followed(trained):
     usual, engine = energies(trained)
     assert "retrain" not in input_alarms(engine, engine.forecast(), 0)

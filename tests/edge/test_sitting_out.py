@@ -88,7 +88,6 @@ def test_a_restart_changes_no_verdict(tmp_path):
     assert sum('"sat_out":["forecast pressure","provider a"]' in each for each in steady) >= 2
 
 
-@pytest.mark.thorough
 def test_a_change_for_good_is_taken_as_new_once_its_past_has_gone_and_calls_for_training():
     history, engine = make_history(SITE, "2024-05-01", 62), make_engine(SITE)
     history = spoilt(history, Input("forecast", "temp_air"), lambda v: v + 35, days=99)

@@ -26,7 +26,6 @@ def outcomes(printed):
     return {line.split()[0]: line.split()[1] for line in printed.splitlines() if line[1:3] == "  "}
 
 
-@pytest.mark.thorough
 def test_one_failure_stops_no_other_and_a_rerun_skips_what_is_current(sites, tmp_path):
     shutil.move(sites / "b/meter.csv", tmp_path)
     (sites / "b/meter.csv").write_text("time,power_kw\n2013-03-01T18:00Z,1\n2013-03-01T19:00Z,2\n")

@@ -61,7 +61,6 @@ def test_gates_issue_on_the_system_clock_through_a_bad_folder_and_a_kill(tmp_pat
         assert printed.stdout == (out / "test_2024-06-03_003_revision.csv").read_text()
 
 
-@pytest.mark.thorough
 def test_the_status_has_the_score_and_a_new_bundle_changes_neither(
     plant, bundle_path, broker, tmp_path
 ):
@@ -100,9 +99,7 @@ def test_the_status_has_the_score_and_a_new_bundle_changes_neither(
     "plants",
     [
         'sites = ["east/site.toml", "west/site.toml"]',
-        pytest.param(
-            'sites = "east/site.toml"\nremote = "west/site.toml"', marks=pytest.mark.thorough
-        ),
+        'sites = "east/site.toml"\nremote = "west/site.toml"',
     ],
     ids=["in one process", "with a remote plant"],
 )

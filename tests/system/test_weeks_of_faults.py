@@ -5,8 +5,9 @@ import pytest
 from tests.support.faults import Ordeal
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.thorough) for n in (1, 2))]
+)
 def test_nothing_is_lost_or_invented_and_the_status_tells_the_truth(tmp_path, seed):
     counts = Ordeal(tmp_path, seed).play()
     assert counts["kills"] >= 5

@@ -142,7 +142,6 @@ def test_clock_changes_and_far_eastern_zones(zone, latitude, longitude, change, 
     assert result.comparison("next-day").scores()["ensemble"].mae < 0.02
 
 
-@pytest.mark.thorough
 def test_no_feedback_hides_the_meter_until_the_refit():
     site = make_site(forecast=QUICK)
     history = make_history(site, "2024-05-01", 66)
@@ -154,7 +153,6 @@ def test_no_feedback_hides_the_meter_until_the_refit():
     assert [f.model.id[:10] for f in forecasts] == ["2024-06-26"] * 4 + ["2024-06-30"] * 2
 
 
-@pytest.mark.thorough
 def test_command_with_one_method_on_simulated_weather(plant, tmp_path):
     result = dayahead(
         "backtest", plant.path, "--from", "2013-03-04", "--to", "2013-03-06", "--out", tmp_path,
@@ -173,7 +171,6 @@ def test_command_with_one_method_on_simulated_weather(plant, tmp_path):
     assert scores["ensemble"]["mae"] == pytest.approx(scores["persistence"]["mae"])
 
 
-@pytest.mark.thorough
 def test_command_with_days_ahead(plant, tmp_path):
     command = (
         "backtest",

@@ -143,7 +143,6 @@ def test_check_tests_each_sources_clock_and_fails_on_a_doubt(original, tmp_path,
     assert "PROBLEM files" in printed
 
 
-@pytest.mark.thorough
 def test_an_ascii_locale_crashes_nothing(original, tmp_path):
     rows = original[1][:3000].rename(columns={"power_kw": "Süd (kW)"}).assign(Nord=0)
     rows.to_csv(export := tmp_path / "Dach Süd.csv", index=False)

@@ -32,7 +32,6 @@ def test_manifest_describes_the_training(plant, bundle):
     assert scores["ensemble"].mae < 0.8 * scores["persistence"].mae
 
 
-@pytest.mark.thorough
 def test_same_inputs_give_the_same_bytes(plant, bundle_path, tmp_path):
     write_bundle(train(plant.site, plant.history, plant.until), tmp_path / "again")
     assert (tmp_path / "again").read_bytes() == bundle_path.read_bytes()
@@ -86,7 +85,6 @@ def test_training_says_what_it_kept_and_why(bundle):
     assert next(iter(bundle.manifest.validation.importance)) == "modelled output"
 
 
-@pytest.mark.thorough
 def test_the_ensemble_that_is_validated_is_the_one_that_ships(plant):
     """So its first weights and bands owe nothing to members that were left out."""
     site = plant.site.replacing("forecast", max_bundle_mb=0.3)
@@ -97,7 +95,6 @@ def test_the_ensemble_that_is_validated_is_the_one_that_ships(plant):
     assert scored == {*bundle.manifest.members, "self-trained", "self-trained-meter"}
 
 
-@pytest.mark.thorough
 def test_sources_are_mixed_without_the_validation_days():
     site = make_site(forecast={"method": "physical"}).replacing("weather", combine="mape")
     history, random = make_history(site, "2024-05-01", 40), np.random.default_rng(0)
