@@ -35,24 +35,25 @@ def timed(*command):
 def training(data):
     site, out = data / "pvod-01/site.toml", scratch()
     command = [*DAYAHEAD, "train", site, "--until", "2019-03-01", "--out", out / "bundle"]
-    rival, ours, theirs = Rival(data), [], []
+    backtest = [*DAYAHEAD, "backtest", site, "--from", "2019-03-01", "--to", "2019-06-09"]
+    rival, ours, theirs, backtests = Rival(data), [], [], []
     for _ in range(2):
+        backtests.append(timed(*backtest, "--out", out)[0])
         ours.append(timed(*command)[0])
         began = time.perf_counter()
         rival.fit()
         theirs.append(time.perf_counter() - began)
-    train, fit = np.mean(ours), np.mean(theirs)
+    train, fit, both = map(np.mean, (ours, theirs, backtests))
     table(
         "Training against OpenSTEF",
         ["`train`, s", "one OpenSTEF fit, s", "times as long"],
         [[f"{train:.1f}", f"{fit:.1f}", f"**{train / fit:.2f}**"]],
     )
-    both, _ = timed(
-        *DAYAHEAD, "backtest", site, "--from", "2019-03-01", "--to", "2019-06-09", "--out", out
-    )
     compare, _ = timed(*DAYAHEAD, "compare", site, "--out", out)
-    row = [f"{both:.0f}", f"{compare:.0f}"]
-    table("The other commands", ["`backtest` of 100 days, s", "`compare`, s"], [row])
+    header = ["`backtest` of 100 days, s", "times as long as `train`", "`compare`, s"]
+    table(
+        "The other commands", header, [[f"{both:.0f}", f"**{both / train:.2f}**", f"{compare:.0f}"]]
+    )
 
 
 def reading(data):
