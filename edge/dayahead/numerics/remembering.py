@@ -9,8 +9,12 @@ import numpy as np
 T = TypeVar("T")
 
 
-def remembered(most: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
+def remembered(
+    most: int, depends_on: Callable[..., tuple[Any, ...]] = lambda *arguments: arguments
+) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """Keep so many results of a pure function. An array counts by what is in it.
+
+    `depends_on` picks from the arguments all that the result follows from.
 
     >>> total = remembered(1)(lambda values: [int(values.sum())])
     >>> total(np.arange(3)) is total(np.arange(3)), total(np.arange(4))
@@ -22,7 +26,8 @@ def remembered(most: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
 
         @wraps(work)
         def recall(*arguments: Any) -> T:
-            key = tuple(hash(a.tobytes()) if isinstance(a, np.ndarray) else a for a in arguments)
+            parts = depends_on(*arguments)
+            key = tuple(hash(p.tobytes()) if isinstance(p, np.ndarray) else p for p in parts)
             if (result := results.get(key)) is None:
                 if len(results) >= most:
                     results.clear()

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from dayahead.numerics.arrays import FloatArray, filled, known_mean, ratio
+from dayahead.numerics.remembering import remembered
 from dayahead.vetting.habit import FEWEST_DAYS
 from dayahead.vetting.past import (
     FEWEST_HOURS,
@@ -86,7 +87,9 @@ class Checks(InputPast):
             "bounds": (self.tells_of_cloud and self.is_known, self._out_of_bounds),
             "level": (self.has_level, self._off_level),
         }
-        return {name: _remembering(check) for name, (suits, check) in suited.items() if suits}
+        # These read no other input. A forecast is judged each hour, and seldom changes.
+        keep = remembered(KEPT_STRAINS, lambda hours, sheet: (hours, sheet.day, sheet.is_finished))
+        return {name: keep(check) for name, (suits, check) in suited.items() if suits}
 
     @cached_property
     def has_cycle(self) -> bool:
@@ -307,17 +310,3 @@ def _hours_after_noon(profile: FloatArray, sheet: Sheet) -> FloatArray:
     whole &= ours.sum(-1) > WHOLE_DAYLIGHT * suns.sum(-1)
     turn = (ours @ _HANDS) * np.conj(suns @ _HANDS)
     return np.where(whole & (np.abs(turn) > 1), np.angle(turn) * HOURS / (2 * np.pi), np.nan)
-
-
-def _remembering(check: Check) -> Check:
-    """For a check that reads no other input. A forecast is judged each hour, and seldom changes."""
-    strains: dict[int, float] = {}
-
-    def remembered(profile: FloatArray, sheet: Sheet) -> float:
-        if (key := hash((sheet.day, sheet.is_finished, profile.tobytes()))) not in strains:
-            if len(strains) >= KEPT_STRAINS:
-                strains.clear()
-            strains[key] = check(profile, sheet)
-        return strains[key]
-
-    return remembered
