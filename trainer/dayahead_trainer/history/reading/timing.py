@@ -128,10 +128,8 @@ class Timing:
         """UTC+1 may name the site's zone. Only a file with a clock change in it would show."""
         if self.source.keys.timezone:
             return
-        stated, used = (
-            labelled_offset(self.stamps),
-            np.unique(offsets[np.isfinite(offsets)].round()),
-        )
+        stated = labelled_offset(self.stamps)
+        used = np.unique(offsets[np.isfinite(offsets)].round())
         if stated is not None and len(used) == 1 and used[0] != stated:
             fixed = f"Etc/GMT{-stated / HOUR:+.0f}"
             self.notes.warn(

@@ -53,7 +53,7 @@ def meter_unit(text: str) -> Unit | None:
     """
     if re.fullmatch(r"mWh?", text := text.strip()):
         return None  # a thousandth of a watt, or a slip for a million?
-    plain = _plain(text).removesuffix(".")
+    plain = as_written = _plain(text).removesuffix(".")
     for written, ours in _IN_OTHER_SCRIPTS.items():
         plain = plain.replace(written, ours)
     plain = re.sub(r"wh ?/ ?h$", "w", plain)
@@ -62,11 +62,7 @@ def meter_unit(text: str) -> Unit | None:
         return None
     factor = float(found["times"] or found["part"] or 10 ** int(found["power"] or 0))
     factor *= _MYRIADS.get(found["myriad"], 1) * _PREFIXES[found["prefix"]]
-    return Unit(
-        spelled(_plain(text).removesuffix("."), POWER | ENERGY) or text,
-        factor,
-        bool(found["hours"]),
-    )
+    return Unit(spelled(as_written, POWER | ENERGY) or text, factor, bool(found["hours"]))
 
 
 def stated_unit(header: Header) -> Unit | str | None:
